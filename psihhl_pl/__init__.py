@@ -1,0 +1,1 @@
+"""HHL and Psi-HHL for PennyLane."""

@@ -1,0 +1,56 @@
+"""The limits on size and memory, checked before anything large is allocated."""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+
+from .errors import TooLargeError
+
+MAX_DIMENSION = 4096
+MAX_CLOCK_QUBITS = 40
+MAX_GATES = 2_000_000
+
+
+def check_dimensions(rows: int, columns: int, name: str = "A") -> None:
+    if max(rows, columns) > MAX_DIMENSION:
+        raise TooLargeError(
+            f"{name} is {rows}×{columns}, and the limit is {MAX_DIMENSION}×{MAX_DIMENSION}. Use a smaller "
+            "system, or give A as a sum of Pauli words with bounds=(lo, hi)."
+        )
+
+
+def check_gates(count: float, what: str) -> None:
+    if count > MAX_GATES:
+        raise TooLargeError(
+            f"{what} takes about {count:.2g} gates, and the limit is {MAX_GATES:,}. Use a smaller clock or "
+            'system, or estimate on device="lightning.qubit" or "model", which need no gate list.'
+        )
+
+
+def check_memory(needed: float, what: str, remedy: str) -> None:
+    allowed = memory_allowed()
+    if needed > allowed:
+        raise TooLargeError(
+            f"{what} needs about {needed / 2**30:.3g} GiB of memory, and this process may use "
+            f"{allowed / 2**30:.3g} GiB. {remedy}"
+        )
+
+
+def memory_allowed() -> float:
+    """Bytes: the least of the machine's memory, its container's limit and the address space left."""
+    if sys.platform == "win32":
+        return 16 * 2**30
+    import resource
+
+    page = os.sysconf("SC_PAGE_SIZE")
+    limits = [page * os.sysconf("SC_PHYS_PAGES")]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if space != resource.RLIM_INFINITY:
+        with contextlib.suppress(OSError):
+            space -= page * int(Path("/proc/self/statm").read_text().split()[0])
+        limits.append(space)
+    return min(limits)

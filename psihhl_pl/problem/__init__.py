@@ -1,0 +1,1 @@
+"""What is asked: the system, its embedding in qubits, files, quantities and example systems."""
