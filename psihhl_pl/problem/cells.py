@@ -1,0 +1,139 @@
+"""The cells of a text table: what separates them, and which mark in them is the decimal one."""
+
+import contextlib
+import csv
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .text import Line, fault, parse_number, quoted
+
+_ENDS_IN_NUMBER = re.compile(r"(?:[\d.)]|[\d+-][ij]|nan|inf)$", re.IGNORECASE)
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) (?=[\d.,eE+-]+[ij])")
+_COMMA_DECIMAL = re.compile(r"[+-]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,'’\xa0\u202f])\d{3}(?:(?P=mark)\d{3})*(?:[.,]\d+)?")
+_MAY_BE_GROUPED = re.compile(r"[.,]\d{3}[.,]|['’\xa0\u202f]")
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-., ]")
+# A mark that cannot separate thousands, for want of 1 to 3 digits before it or of 3 digits after it.
+_SURELY_DECIMAL = re.compile(r"(?<!\d)0?[.,]|\d{4}[.,]|[.,](?!\d{3}(?![\deEdD]))")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def find_separator(lines: list[Line], vector: bool) -> str:
+    """Judged from the bottom of the table, since a title may hold any punctuation."""
+    if vector and _is_column_with_decimal_commas(lines):
+        return ";"
+    texts = [re.sub(r'"[^"]*"', "0", line.text) for line in reversed(lines[-20:])]
+    texts = [text for text in texts if _ENDS_IN_NUMBER.search(text.rstrip(" \t,;"))]
+    for position, text in enumerate(texts):
+        inner = text.strip(" \t,;")
+        if position and inner[0].isalpha():
+            break
+        if ";" in (text if vector else inner):
+            return ";"
+        if "\t" in inner and not re.search(r", *\t", inner):
+            mixed = re.search(r"[\d.] +[+-]?[\d.]", inner) and not re.search(r"\d \d{3}(?!\d)|\d[ij]", inner)
+            return " " if mixed and "\t\t" not in inner else "\t"
+        spaced = re.search(r"[\d.ij)] +[(+-]*[\d.]", inner)
+        if "," in inner and (not spaced or re.search(r"(?<!\d),|,(?!\d)", inner) or "." in inner):
+            return ","
+        if " " in _SPACED_COMPLEX.sub(r"\1", inner):
+            return " "
+    return "\t" if texts and "\t" in texts[0] else ","
+
+
+def split(line: Line, separator: str) -> Row:
+    """The line's cells, less the empty ones at its end."""
+    text = line.text
+    if separator == " ":
+        text = _SPACED_COMPLEX.sub(r"\1", text.replace("\t", " ").strip())
+    try:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        raise fault(
+            line.number, "a cell is too long for a number. Check the separators and quotes."
+        ) from None
+    cells = [cell.strip() for cell in cells]
+    if _MAY_BE_GROUPED.search(" ".join(cells)):
+        cells = [_ungrouped(cell) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(line.number, cells)
+
+
+def to_numbers(rows: Iterable[Row], separator: str) -> np.ndarray:
+    """The value of every cell. One decimal mark must serve the whole table."""
+    values, first, sure = [], dict[str, tuple[int, str]](), False
+    for row in rows:
+        text = " ".join(row.cells)
+        values.append(_convert(row, text))
+        sure = sure or bool(_SURELY_DECIMAL.search(text))
+        for mark in ".,":
+            if mark in text and mark not in first:
+                first[mark] = row.line, next(cell for cell in row.cells if mark in cell)
+
+    if len(first) == 2:
+        line, cell = max(first.values())
+        raise fault(
+            line,
+            f"{quoted(cell)} and {quoted(min(first.values())[1])} use different decimal marks. "
+            "Use one mark throughout, and no thousands separators.",
+        )
+    for mark, (line, cell) in first.items():
+        if not sure and mark != ("," if separator == ";" else "."):
+            raise fault(
+                line,
+                f"the {mark!r} in {quoted(cell)} could mark decimals or thousands. "
+                "Save the table with commas between cells, decimal points and no thousands separators.",
+            )
+    return np.array(values)
+
+
+def _ungrouped(cell: str) -> str:
+    """Without its thousands separators, where a second mark or their kind shows that they are such."""
+    match = _GROUPED.fullmatch(cell)
+    if match and (match["mark"] not in ".," or {".", ","} <= set(cell)):
+        return cell.replace(match["mark"], "")
+    return cell
+
+
+def _convert(row: Row, text: str) -> np.ndarray:
+    if not _NOT_PLAIN.search(text):
+        with contextlib.suppress(ValueError):
+            return np.array([float(cell.replace(",", ".")) for cell in row.cells])
+    values = [parse_number(cell) for cell in row.cells]
+    if None in values:
+        cell = row.cells[values.index(None)]
+        if not cell:
+            raise fault(row.line, "a cell is empty. Fill it in, with 0 if that is meant.")
+        raise fault(
+            row.line,
+            f"{quoted(cell)} is not a number. Write it like -1.5e3 or 1+2i, with no unit or grouping.",
+        )
+    return np.array(values)
+
+
+def _is_column_with_decimal_commas(lines: list[Line]) -> bool:
+    """A spreadsheet saves one column with no separator, so `1,5` may be one number or two."""
+    column = [line for line in lines if not line.text.strip()[0].isalpha()]
+    texts = [line.text.strip() for line in column]
+    if (
+        len(texts) < 2
+        or not all(map(_COMMA_DECIMAL.fullmatch, texts))
+        or not any("," in text for text in texts)
+    ):
+        return False
+    # Pairs of integers would all have a comma, and none would be written -0 or 05.
+    if any("," not in text or re.search(r"^-0,|,0\d|[eE]", text) for text in texts):
+        return True
+    raise fault(
+        column[0].number,
+        f"{quoted(texts[0])} could be two columns or one decimal number, and b must be one row or column. "
+        "Write decimal points, or remove a column.",
+    )
