@@ -1,0 +1,160 @@
+"""The result of an estimate, and how it is put together from outcomes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..clocks.clock import AnyClock
+from ..errors import InputError, warn
+from ..methods.base import Method
+from ..methods.recipe import Recipe
+from ..problem.embedding import Dense
+from ..problem.inputs import length, number_between
+from ..templates.readouts import Outcomes
+from .bias import bias_bound, cautions, trotter_notes
+from .statistics import Posterior, Summary
+
+_NOISE = "the error bar covers shot noise and the clock's bias, but not the device's noise."
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A value in the user's units, with its error budget. ``-estimate`` is the estimate of minus the value.
+
+    Attributes:
+        value: a float, a complex number where the mathematics makes it one, or an array for ``Solution``.
+        stderr: the standard error from the shots: real, in ``value``'s shape, and 0 with exact probabilities.
+        bias_bound: a bound, in 2-norm, on the error that no number of shots removes.
+        reliable: whether the shots sufficed for ``stderr`` to be trusted. ``interval`` holds either way.
+        shots: the total over all circuits; ``None`` with exact probabilities.
+        counts: for each circuit, its shots by class: ``"rejected"``, or a sign and a place such as ``"+0"``.
+        method: the method that ran.
+        clock: the clock that ran, with its qubits filled in.
+        device: the device's name.
+        qubits: the width of the widest circuit.
+        constant: the scaling constant ``C``.
+        notes: every warning that was given, and what else bears on the value.
+        pilot_shots: the shots that tuning spent, if the method came from a pilot.
+
+    >>> result = ph.estimate(ph.examples.toy(5), ph.Overlap(), shots=10**6, seed=0)
+    >>> low, high = result.interval(0.99)
+    >>> result.reliable, low < 1.24013 < high
+    (True, True)
+    """
+
+    value: Any
+    stderr: Any
+    bias_bound: float
+    reliable: bool
+    shots: int | None
+    counts: list[dict[str, int]] | None = field(repr=False)
+    method: Method
+    clock: AnyClock
+    device: str
+    qubits: int
+    constant: float = field(repr=False)
+    notes: tuple[str, ...]
+    pilot_shots: int = field(default=0, repr=False)
+    _posterior: Posterior | None = field(default=None, repr=False)
+    _unit: float = field(default=1.0, repr=False)
+
+    @property
+    def total_shots(self) -> int:
+        """The whole cost: ``shots`` and ``pilot_shots``."""
+        return (self.shots or 0) + self.pilot_shots
+
+    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """``(low, high)`` in ``value``'s shape, for each entry and each part, covering shot noise and bias."""
+        level = number_between(level, "level", 0, 1)
+        reach = np.zeros((2, np.size(self.value), 1 + np.iscomplexobj(self.value)))
+        if self._posterior is not None:
+            reach = self._posterior.reach(level, ndtri((1 + level) / 2))[:: 1 if self._unit > 0 else -1]
+        below, above = (shaped(x * abs(self._unit) + self.bias_bound, np.ndim(self.value) > 0) for x in reach)
+        return self.value - below, self.value + above
+
+    def __neg__(self) -> Estimate:
+        return replace(self, value=-self.value, _unit=-self._unit)
+
+    def __str__(self) -> str:
+        if np.ndim(self.value):
+            value = f"{np.array2string(self.value, precision=6)} ± {length(self.stderr):.2g} in norm"
+        else:
+            value = f"{self.value:.8g} ± {self.stderr:.2g}"
+        shots = "exact probabilities" if self.shots is None else f"{self.total_shots:,} shots"
+        return "\n".join([f"{value} (bias ≤ {self.bias_bound:.2g}; {shots} on {self.device})", *self.notes])
+
+
+def shaped(parts: Any, vector: bool) -> Any:
+    """`[entry, part]` as the user's number or vector."""
+    values = parts[:, 0] + 1j * parts[:, 1] if parts.shape[1] == 2 else parts[:, 0]
+    return values if vector else values[0].item()
+
+
+def check_unit(recipe: Recipe) -> None:
+    if not 0 < abs(recipe.unit) < math.inf:
+        raise InputError("the value's scale is outside the range of float64. Rescale A, b or the quantity.")
+
+
+def conclude(
+    summary: Summary,
+    outcomes: Sequence[Outcomes],
+    *,
+    device: str,
+    rounding: float,
+    noisy: bool | None,
+    warnings: Sequence[str] = (),
+) -> Estimate:
+    """The estimate that `summary` stands for. This is where its warnings are given."""
+    recipe = summary.recipe
+    question, method, unit = recipe.question, recipe.method, recipe.unit
+    recipe.check_signs(summary.limit("margin", -1))
+    warnings = [
+        *_least_squares(recipe),
+        *cautions(question, method.gamma),
+        *warnings,
+        *[_NOISE] * bool(noisy),
+    ]
+    for message in warnings:
+        warn(message)
+    posterior, vector = Posterior.of(summary), question.target.kind == "solution"
+    return Estimate(
+        value=shaped(unit * posterior.value + 0.0, vector),
+        stderr=shaped(abs(unit) * np.linalg.norm(posterior.errors, axis=1, keepdims=True), vector),
+        bias_bound=float(abs(unit) * bias_bound(summary, rounding)),
+        reliable=summary.reliable,
+        shots=sum(int(found.total) for found in outcomes) if summary.sampled else None,
+        counts=[labelled(found) for found in outcomes] if summary.sampled else None,
+        method=method,
+        clock=question.clock._resized(question.schedule.qubits),
+        device=device,
+        qubits=recipe.qubits,
+        constant=method.gamma * question.registers.c_max,
+        notes=(*warnings, *trotter_notes(question), *[_NOISE] * (noisy is None)),
+        _posterior=posterior if summary.sampled else None,
+        _unit=unit,
+    )
+
+
+def _least_squares(recipe: Recipe) -> list[str]:
+    embedding = recipe.question.target.system._embedding
+    if not (isinstance(embedding, Dense) and embedding.spectrum.singular):
+        return []
+    rows, columns = embedding.shape
+    kind = "singular" if rows == columns else "rectangular"
+    return [
+        f"A is {kind} ({rows}×{columns}, rank {embedding.rank}), so x is the least-squares solution of least norm."
+    ]
+
+
+def labelled(outcomes: Outcomes) -> dict[str, int]:
+    counts: dict[str, int] = {}
+    for sign, cell, count in zip(outcomes.signs, outcomes.cells, outcomes.weights, strict=True):
+        label = f"{'+' if sign > 0 else '-'}{round(cell)}"
+        counts[label] = counts.get(label, 0) + int(count)
+    return counts | {"rejected": int(outcomes.total) - sum(counts.values())}

@@ -1,0 +1,61 @@
+"""The solution vector, with iterative refinement."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem.embedding import Dense
+from ..problem.inputs import EPS, length, whole_number
+from ..problem.quantities import Solution
+from ..problem.system import LinearSystem
+from .estimate import estimate
+from .result import Estimate
+from .setting import as_rng
+
+
+def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
+    """The ``Estimate`` of ``x = A⁺b``.
+
+    Args:
+        refine: more rounds, each of which solves for the residual ``b − Ax`` on the circuits and adds the
+            result. The error left is the last round's, plus rounding. It stops early once rounding is reached.
+        options: ``LinearSystem``'s ``bounds``, ``definite`` and ``trotter_steps``, and ``estimate``'s
+            ``method`` and keywords. ``shots`` and ``rtol`` are for each round; the result's ``shots`` is the
+            total, and its ``counts`` are the last round's.
+
+    >>> ph.solve([[0, 2], [1, 0]], [4, -3]).value.round(2)
+    array([-3.,  2.])
+    """
+    refine = whole_number(refine, "refine", 0, 1000)
+    system = LinearSystem(
+        A, b, **{k: options.pop(k) for k in ("bounds", "definite", "trotter_steps") if k in options}
+    )
+    embedding = system._embedding
+    if refine and isinstance(embedding, Dense) and embedding.rank < system.shape[1]:
+        raise InputError(
+            "A has a null space, and no residual shows the error that falls in it, so refinement cannot keep "
+            "the error bar true. Use refine=0 with more shots."
+        )
+    options["seed"] = as_rng(options.get("seed"))
+    result = estimate(system, Solution(), **options)
+    if not refine:
+        return result
+
+    options |= {"method": result.method, "clock": result.clock}
+    matrix = (
+        system.A
+        if isinstance(embedding, Dense)
+        else embedding.matrix() * embedding.sign * embedding.spectrum.high
+    )
+    # The residual is rounded by about eps·‖A‖‖x‖, and the next correction inverts that too.
+    floor = 4 * np.sqrt(system.shape[1]) * embedding.spectrum.kappa * EPS
+    for _ in range(refine):
+        residual = system.b - matrix @ result.value
+        if not residual.any() or length(result.stderr) + result.bias_bound < floor * length(result.value):
+            break
+        last = estimate(system._with_b(residual), Solution(), **options)
+        shots = last.shots and last.shots + (result.shots or 0)
+        result = replace(last, value=result.value + last.value, shots=shots, pilot_shots=result.pilot_shots)
+    return replace(result, bias_bound=result.bias_bound + floor * length(result.value))

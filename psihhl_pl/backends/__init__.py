@@ -1,0 +1,1 @@
+"""Outcome probabilities and counts, from a PennyLane device or the model."""

@@ -1,0 +1,1 @@
+"""The window, the evolution time, the rotation table and their bias. NumPy and SciPy only."""

@@ -1,0 +1,109 @@
+"""A clock made definite for one spectrum: its size, window, time and rotation table."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..limits import check_memory
+from .kernel import spread, window
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Positions are in bins: the upper bound lands on `top`, the lower on `bottom`, and C_max is `constant`.
+
+    This class holds the textbook's table, `constant/k`.
+    """
+
+    qubits: int
+    beta: float
+    signed: bool
+    bottom: float
+    top: float
+    constant: float
+
+    @property
+    def size(self) -> int:
+        return 2**self.qubits
+
+    @property
+    def time(self) -> float:
+        """The evolution time of one clock unit, times the upper bound."""
+        return 2 * np.pi * self.top / self.size
+
+    def window(self) -> np.ndarray:
+        self._check_memory()
+        return window(self.qubits, self.beta)
+
+    def table(self) -> np.ndarray:
+        self._check_memory()
+        return self.entries(np.arange(self.size))
+
+    def _check_memory(self) -> None:
+        check_memory(80 * self.size, f"the table of a {self.qubits}-qubit clock", 'Use device="model".')
+
+    def signed_bins(self, bins: np.ndarray) -> np.ndarray:
+        return np.where(bins >= self.size / 2, bins - self.size, bins) if self.signed else bins
+
+    def entries(self, bins: np.ndarray) -> np.ndarray:
+        """The table at γ = 1, before clipping. Between rough places it is smooth in `bins`."""
+        k = self.signed_bins(bins)
+        return self.constant / np.where(k == 0, np.inf, k)
+
+    def rotations(self, bins: np.ndarray, gamma: float) -> np.ndarray:
+        """The amplitude r that each bin gives the ancilla's 1."""
+        return np.clip(gamma * self.entries(bins), -1, 1)
+
+    def largest_rotation(self, gamma: float) -> float:
+        return min(1.0, gamma * self.constant)
+
+    def rough(self, gamma: float | None) -> tuple[int, int]:
+        """The positive bins where the clipped table is not smooth, at `gamma` or at any γ."""
+        start, stop = (0.0, self.constant) if gamma is None else (gamma * self.constant,) * 2
+        return int(min(start, self.size)), int(min(stop + 2, self.size))
+
+    def spread(self, positions: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray]:
+        start, stop = self.rough(gamma)
+        half = self.size // 2
+        mirror = ((-stop, 1 - start), (half, half)) if self.signed else ()
+        return spread(positions, self.qubits, self.beta, ((start, stop), *mirror))
+
+    def response(
+        self, ratios: np.ndarray, gamma: float | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Bins, weights and table entries for eigenvalues at `ratios` of the upper bound. Remembered."""
+        return _response(self, ratios.tobytes(), None if self.rough(gamma) == self.rough(None) else gamma)
+
+    def samples(self) -> np.ndarray:
+        """Positions that stand for the whole range: the error has one ripple a bin, on a smooth trend."""
+        coarse = np.geomspace(self.bottom, self.top, 2 * int(np.log2(self.top / self.bottom)) + 2)
+        starts = np.unique(np.floor(np.r_[self.bottom + np.arange(48), coarse, self.top - np.arange(6)]))
+        positions = (starts[:, None] + np.arange(8) / 8).ravel()
+        return np.r_[self.bottom, positions[(self.bottom < positions) & (positions < self.top)], self.top]
+
+    def error(self, gamma: float, ratios: np.ndarray | None = None) -> float:
+        """ε, the largest |r̄λ/C − 1| over the nonzero `ratios`, or over the whole range."""
+        margin = 1.0
+        if ratios is None:
+            ratios = self.samples() / self.top
+            ratios = np.r_[ratios, -ratios] if self.signed else ratios
+            margin = 1.1 if self.bottom < self.top else 1.0  # for a ripple that peaks between samples
+        _, weights, entries = self.response(ratios, gamma)
+        mean = np.einsum("ik,ik->i", weights, np.clip(gamma * entries, -1, 1))
+        return margin * float(
+            np.abs(mean * ratios * self.top / (gamma * self.constant) - 1)[ratios != 0].max()
+        )
+
+    def leak(self, gamma: float) -> float:
+        """|r̄(0)|: what the null space adds to the kept state."""
+        bins, weights = self.spread(np.zeros(1), gamma)
+        return abs(float((weights * self.rotations(bins, gamma)).sum()))
+
+
+@lru_cache(maxsize=6)
+def _response(
+    schedule: Schedule, ratios: bytes, gamma: float | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    bins, weights = schedule.spread(np.frombuffer(ratios) * schedule.top, gamma)
+    return bins, weights, schedule.entries(bins)
