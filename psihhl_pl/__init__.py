@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import chemistry, circuits, examples, templates
+    from . import chemistry, circuits, examples, plot, templates
     from .analysis.compare import Comparison, compare
     from .analysis.estimate import estimate
     from .analysis.plan import Plan, plan
@@ -25,10 +25,12 @@ if TYPE_CHECKING:
     from .methods.catalog import HHL, Balanced, PsiHHL, Spectral
     from .problem.quantities import Expectation, Norm, Overlap, Solution
     from .problem.system import LinearSystem
+    from .studies.sweep import sweep
+    from .studies.table import SweepTable
 
 __version__ = "0.1.0"
 
-_MODULES = ("chemistry", "circuits", "examples", "templates")
+_MODULES = ("chemistry", "circuits", "examples", "plot", "templates")
 _HOMES = {
     "analysis.compare": ("Comparison", "compare"),
     "analysis.estimate": ("estimate",),
@@ -47,13 +49,16 @@ _HOMES = {
     "methods.catalog": ("HHL", "Balanced", "PsiHHL", "Spectral"),
     "problem.quantities": ("Expectation", "Norm", "Overlap", "Solution"),
     "problem.system": ("LinearSystem",),
+    "studies.sweep": ("sweep",),
+    "studies.table": ("SweepTable",),
 }
 
 __all__ = [
     "HHL", "Balanced", "Clock", "Comparison", "Estimate", "Expectation", "InputError", "LinearSystem", "Method",
     "Norm", "Overlap", "Plan", "Postselection", "PsiHHL", "PsiHHLWarning", "Resources", "Signal", "Solution",
-    "Spectral", "TextbookClock", "TooLargeError", "Tuning", "chemistry", "circuits", "compare", "estimate",
-    "examples", "plan", "postselection", "recover", "resources", "solve", "templates", "tune", "variance",
+    "Spectral", "SweepTable", "TextbookClock", "TooLargeError", "Tuning", "chemistry", "circuits", "compare",
+    "estimate", "examples", "plan", "plot", "postselection", "recover", "resources", "solve", "sweep", "templates",
+    "tune", "variance",
 ]  # fmt: skip
 
 

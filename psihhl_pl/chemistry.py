@@ -278,16 +278,12 @@ def _check_mean_field(mean_field: Any) -> None:
 
 def _indices(chosen: Iterable[int] | None, count: int, name: str) -> list[int]:
     if count < 1:
-        raise InputError(
-            f"the molecule has no {name} orbitals, so no correlation. Check its basis and charge."
-        )
+        raise InputError(f"the molecule has no {name} orbitals, so no correlation. Check its basis and charge.")
     if chosen is None:
         return list(range(count))
     # One too many is enough to refuse, however long the iterable is.
     indices = list(itertools.islice(chosen, count + 1)) if np.iterable(chosen) else []
-    valid = all(
-        isinstance(i, numbers.Integral) and not isinstance(i, bool) and 0 <= i < count for i in indices
-    )
+    valid = all(isinstance(i, numbers.Integral) and not isinstance(i, bool) and 0 <= i < count for i in indices)
     if not indices or not valid or len(set(indices)) < len(indices):
         raise InputError(
             f"{name} is {chosen!r}. Give a list of distinct integers from 0 to {count - 1}, where 0 is "

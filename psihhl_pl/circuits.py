@@ -17,12 +17,13 @@ from .clocks.clock import AnyClock, as_clock
 from .errors import InputError
 from .methods.catalog import PsiHHL
 from .methods.recipe import Recipe
-from .problem.inputs import EPS, whole_number
+from .problem.inputs import EPS, is_traced, whole_number
 from .problem.quantities import Norm, Overlap, Quantity, as_quantity
+from .problem.queuing import unrecorded
 from .problem.system import LinearSystem, as_system
 from .templates.lowering import lower
 from .templates.operations import check_ranges
-from .templates.parts import Part
+from .templates.parts import Constant, Part
 from .templates.readouts import Circuit, Question, Stage
 
 __all__ = ["cross_term", "hhl1", "hhl2"]
@@ -94,9 +95,7 @@ def _circuit(
     recipe = Recipe(Question(quantity._target(system), as_clock(clock)), PsiHHL(readout=readout))
     if stage not in recipe.formula.stages:
         raise InputError("only Expectation and Norm have a cross term. Use hhl1 and hhl2 for this quantity.")
-    return recipe.question, Circuit(
-        stage, recipe.formula.readout, whole_number(basis, "basis", 0, recipe.bases - 1)
-    )
+    return recipe.question, Circuit(stage, recipe.formula.readout, whole_number(basis, "basis", 0, recipe.bases - 1))
 
 
 def _parts(
@@ -105,9 +104,7 @@ def _parts(
     """The circuit's function of α and γ, and what makes a QNode of such a function."""
     device = as_device(device)
     if isinstance(device, str):
-        raise InputError(
-            'the model is no PennyLane device, so it has no QNodes. Use device="lightning.qubit".'
-        )
+        raise InputError('the model is no PennyLane device, so it has no QNodes. Use device="lightning.qubit".')
     check_state(device, question, [circuit])
 
     def run(alpha: Any, gamma: Any) -> Any:
@@ -122,12 +119,12 @@ def _parts(
     return run, lambda function: qp.QNode(function, device, diff_method=_differences)
 
 
+@unrecorded()
 def _expand(tape: Any) -> Any:
-    return (
-        qp.gradients.param_shift.expand_transform(tape)
-        if tape.shots
-        else ([tape], lambda results: results[0])
-    )
+    if is_traced([gate.data for gate in tape.operations]):
+        gates = [Constant(wires=g.wires, gate=g) if g.data and not is_traced(g.data) else g for g in tape.operations]
+        tape = tape.copy(operations=gates)
+    return qp.gradients.param_shift.expand_transform(tape) if tape.shots else ([tape], lambda results: results[0])
 
 
 def _difference_tapes(tape: Any) -> Any:
@@ -146,9 +143,7 @@ def _difference_tapes(tape: Any) -> Any:
         widths.append((high - low)[..., None])
 
     def slopes(results: Any) -> Any:
-        found = tuple(
-            (high - low) / w for low, high, w in zip(results[::2], results[1::2], widths, strict=True)
-        )
+        found = tuple((high - low) / w for low, high, w in zip(results[::2], results[1::2], widths, strict=True))
         return found[0] if len(found) == 1 else found
 
     return tapes, slopes

@@ -1,8 +1,7 @@
 """The example systems of arXiv:2407.21641, for tests, docs and studies."""
 
-from collections.abc import Sequence
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .problem.inputs import whole_number
 from .problem.system import LinearSystem
@@ -10,7 +9,7 @@ from .problem.system import LinearSystem
 __all__ = ["singular", "toy"]
 
 
-def toy(n: int, b: Sequence[float] = (0.1, 0.01, 0.2, 1.0)) -> LinearSystem:
+def toy(n: int, b: ArrayLike = (0.1, 0.01, 0.2, 1.0)) -> LinearSystem:
     """``A = diag(2^-(n-1), 0.75, 0.5, 1)``, whose eigenvalues fall on the bins of ``TextbookClock(n)``.
 
     >>> ph.examples.toy(13).kappa

@@ -48,9 +48,7 @@ def test_small_molecules(atoms, basis, size, kappa, expected):
     assert energy(system) == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize(
-    ("shift", "kappa", "expected"), [("mp2", 64.072, -0.029959), ("hf", 75.665, -0.031892)]
-)
+@pytest.mark.parametrize(("shift", "kappa", "expected"), [("mp2", 64.072, -0.029959), ("hf", 75.665, -0.031892)])
 def test_lithium(lithium, shift, kappa, expected):
     system = lccsd(lithium, shift=shift)
     assert system.shape == (53, 53)

@@ -37,18 +37,14 @@ def saved(save, *arguments, **options):
 
 
 def npy_header(shape, dtype="<f8"):
-    return saved(
-        np.lib.format.write_array_header_1_0, {"descr": dtype, "fortran_order": False, "shape": shape}
-    )
+    return saved(np.lib.format.write_array_header_1_0, {"descr": dtype, "fortran_order": False, "shape": shape})
 
 
 def zipped(**members):
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
-            archive.writestr(
-                name + ".npy", content if isinstance(content, bytes) else saved(np.save, content)
-            )
+            archive.writestr(name + ".npy", content if isinstance(content, bytes) else saved(np.save, content))
     return stream.getvalue()
 
 
@@ -171,9 +167,7 @@ def test_the_other_side_tells_a_header_from_data(write):
     assert read_system(write(ROWS), write("0\n1\n2\n3", "b"))[1].tolist() == [0, 1, 2, 3]
 
 
-@pytest.mark.parametrize(
-    "typo", ["1O", "l.5", "x", "2.5x", "", "NA", "#N/A", "1_0", "(5)", "1 000", "1.2.3", "5%"]
-)
+@pytest.mark.parametrize("typo", ["1O", "l.5", "x", "2.5x", "", "NA", "#N/A", "1_0", "(5)", "1 000", "1.2.3", "5%"])
 @pytest.mark.parametrize("separator", [",", ";", "\t"])
 def test_a_typo_in_any_cell_is_refused_with_its_line(write, typo, separator):
     for row, column in np.ndindex(A.shape):

@@ -50,9 +50,7 @@ def bias_bound(summary: Summary, rounding: float) -> float:
     target, schedule = question.target, question.schedule
     error, singular = _relative_error(question, gamma), target.system._embedding.spectrum.singular
     leak = 16 * rounding + (schedule.leak(gamma) if singular else 0)
-    value = float(
-        np.linalg.norm(summary.outputs["value"]) + LEAST_SIGMAS * np.linalg.norm(summary.errors("value"))
-    )
+    value = float(np.linalg.norm(summary.outputs["value"]) + LEAST_SIGMAS * np.linalg.norm(summary.errors("value")))
     longest = gamma * schedule.constant / schedule.bottom
     # However bad the clock is, the true signal is no larger than this.
     worst = 2.0 if target.kind == "ratio" else value + longest**target.power
@@ -68,9 +66,7 @@ def bias_bound(summary: Summary, rounding: float) -> float:
     moved = error * length + leak
     if target.kind == "ratio":
         shortest = (np.sqrt(max(summary.limit("size", -1), 0)) - leak) / (1 + error)
-        bound = 2 * (
-            error + leak / max(shortest, leak if singular else longest * schedule.bottom / schedule.top)
-        )
+        bound = 2 * (error + leak / max(shortest, leak if singular else longest * schedule.bottom / schedule.top))
     else:
         bound = moved * (2 * length + moved) if target.kind == "expectation" else moved / spread
     return float(min(worst, bound + summary.rounding))
@@ -85,10 +81,7 @@ def cautions(question: Question, gamma: float) -> list[str]:
             f"the clock is too coarse for this system: 1/λ may be off by {error:.2%}, which bias_bound covers. "
             f"{_finer_clock(question, gamma)}"
         )
-    if (
-        isinstance(question.target.system._embedding, PauliSum)
-        and _trotter(question)[1] > clock.tolerance / 2
-    ):
+    if isinstance(question.target.system._embedding, PauliSum) and _trotter(question)[1] > clock.tolerance / 2:
         found.append("the Trotter steps are too long for the clock's tolerance. Leave trotter_steps out.")
     return found
 
@@ -118,9 +111,7 @@ def _finer_clock(question: Question, gamma: float) -> str:
                 advice.append(f"TextbookClock with {qubits} qubits")
                 break
     try:
-        fitted = Question(
-            question.target, Clock(tolerance=clock.tolerance) if isinstance(clock, Clock) else Clock()
-        )
+        fitted = Question(question.target, Clock(tolerance=clock.tolerance) if isinstance(clock, Clock) else Clock())
         advice.append(f"Clock with {fitted.schedule.qubits} qubits")
     except TooLargeError as error:
         return str(error)

@@ -24,6 +24,7 @@ from .result import check_unit
 from .sampling import circuit_shares, shots_for
 from .setting import Tuning, as_method, question_for
 from .statistics import exact_summary
+from .table import aligned
 from .tune import tuned
 
 
@@ -79,14 +80,7 @@ class Comparison:
         return cells
 
     def __repr__(self) -> str:
-        cells = self._cells()
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        return "\n".join(
-            "  ".join(
-                c.ljust(w) if i < 2 else c.rjust(w) for i, (c, w) in enumerate(zip(line, widths, strict=True))
-            )
-            for line in cells
-        )
+        return aligned(self._cells(), 2)
 
     def _repr_html_(self) -> str:
         lines = (
@@ -118,7 +112,8 @@ def compare(
         raise InputError(f"methods is {methods!r}. Give a list of methods, or None for all.")
     saved = next((method for method in methods or () if isinstance(method, Tuning)), None)
     backend = backend_for(question_for(system, quantity, saved, clock), device)
-    recipes, refusals = {}, []
+    recipes: dict[Any, Recipe] = {}
+    refusals = []
     for start in candidates() if methods is None else map(as_method, methods):
         try:
             recipe = Recipe(backend.question, start)
@@ -133,12 +128,8 @@ def compare(
         raise refusals[0]
     for message in [*(refusals if methods else ()), *cautions(backend.question, 1.0)]:
         warn(str(message))
-    rows = [
-        _row(backend, tuned(backend, r.method), "", rtol) for r in progress(recipes.values(), "comparing")
-    ]
-    rows += [
-        _row(backend, method, " (paper)", rtol) for method in (paper_settings() if methods is None else ())
-    ]
+    rows = [_row(backend, tuned(backend, r.method), "", rtol) for r in progress(recipes.values(), "comparing")]
+    rows += [_row(backend, method, " (paper)", rtol) for method in (paper_settings() if methods is None else ())]
     # Rounded, so that of two plans with the same circuits the plainer stays first.
     rows.sort(key=lambda row: (float(f"{row.shots:.10g}"), float(f"{row.variance:.10g}")))
     return Comparison(tuple(rows), rtol)

@@ -15,7 +15,7 @@ from .variance import Objective, differentiable
 
 # The optimizer moves arccos γ. The variance is smooth in that, but has a root's infinite slope at γ = 1.
 _RANGES = {"alpha": ALPHA_RANGE, "gamma": tuple(np.arccos(GAMMA_RANGE[::-1]))}
-_FLAT = 0.02  # a slope of log V that leaves about 1e-4 of V to gain
+_FLAT = 0.004  # a slope of log V that leaves about 1e-5 of V to gain
 _SIGN_MARGIN = 0.02  # about 40,000 shots confirm a sign with this much room
 _PATIENCE = 8
 
@@ -37,9 +37,7 @@ def descend(
     path, converged = [(start, objective(start))], True
     if free:
         with jax.enable_x64(True):
-            converged = _iterate(
-                objective, first, free, optimizer or optax.adam(0.1, b1=0.5), steps, show, path
-            )
+            converged = _iterate(objective, first, free, optimizer or optax.adam(0.1, b1=0.5), steps, show, path)
     best, least = min([(first, objective(first)), *path[1:]], key=lambda pair: pair[1])
     # The loop stays inside the ranges, but plain HHL is on their edge. It runs fewer circuits, so it wins a tie.
     for edge in ({"alpha": 0.0}, {"alpha": 0.0, "gamma": 1.0}):
@@ -80,9 +78,7 @@ def _iterate(
     state = optimizer.init(position)
     value, slopes = jax.value_and_grad(loss)(position)
     least, stalled, blocked = float(value), 0, False
-    for step in (
-        bar := progress(range(200 if steps is None else steps), "tuning", show, total=np.inf, unit=" steps")
-    ):
+    for step in (bar := progress(range(200 if steps is None else steps), "tuning", show, total=np.inf, unit=" steps")):
         updates, state = optimizer.update(slopes, state, position, value=value, grad=slopes, value_fn=loss)
         if not all(np.isfinite(update) for update in updates.values()):
             break
@@ -93,14 +89,10 @@ def _iterate(
         path.append((method, float(np.exp(value))))
         bar.set_postfix(alpha=f"{np.degrees(method.alpha):.1f}°", gamma=f"{method.gamma:.4f}", refresh=False)
 
-        stalled, blocked = (
-            (0, False) if value < least - 1e-4 else (stalled + 1, blocked or method is not wanted)
-        )
+        stalled, blocked = (0, False) if value < least - 1e-4 else (stalled + 1, blocked or method is not wanted)
         least = min(least, float(value))
         # arccos γ is flat at γ = 1 whatever the variance does, so the first steps prove nothing.
-        at_rest = step >= 2 and all(
-            _at_rest(name, float(position[name]), float(slopes[name])) for name in free
-        )
+        at_rest = step >= 2 and all(_at_rest(name, float(position[name]), float(slopes[name])) for name in free)
         if (at_rest and value < least + 1e-4) or (stalled >= _PATIENCE and (blocked or at_rest)):
             bar.close()
             return True
@@ -109,9 +101,7 @@ def _iterate(
 
 def _at_rest(name: str, position: float, slope: float) -> bool:
     low, high = _RANGES[name]
-    return abs(position - np.clip(position - slope, low, high)) < _FLAT * (
-        1 if low < position - slope < high else 0.01
-    )
+    return abs(position - np.clip(position - slope, low, high)) < _FLAT * (1 if low < position - slope < high else 0.01)
 
 
 def _safe(objective: Objective, method: Method) -> bool:

@@ -64,11 +64,10 @@ def estimate(
         backend.check(recipe.circuits)
     check_unit(recipe)
 
-    expected, warnings = None, []
+    expected = None
+    warnings: list[str] = []
     if shots is None and rtol is None:
-        outcomes = [
-            backend.probabilities(c, recipe.method.alpha, recipe.method.gamma) for c in recipe.circuits
-        ]
+        outcomes = [backend.probabilities(c, recipe.method.alpha, recipe.method.gamma) for c in recipe.circuits]
     else:
         expected = forecast(recipe, backend)
         shares = circuit_shares(recipe, expected)
@@ -109,7 +108,7 @@ def _until_precise(
             rtol * np.linalg.norm(summary.outputs["value"]),
         )
         # A sign that more shots would confirm is no reason to refuse.
-        unconfirmed = recipe.signs_sure(summary.outputs["margin"].item()) != recipe.signs_sure(
+        unconfirmed = recipe.signs_sure(summary.outputs["margin"].min()) != recipe.signs_sure(
             summary.limit("margin", -1)
         )
         if summary.reliable and error <= allowed and not unconfirmed:

@@ -34,9 +34,7 @@ def sketch(recipe: Recipe, backend: Backend, shots: int, rng: np.random.Generato
     for alpha, count in zip((0.0, _ALPHA), allocate(np.full(2, 0.5), shots), strict=True):
         signs, cells, counts, _ = backend.counts(circuit, alpha, recipe.method.gamma, count, rng)
         squares = counts @ recipe.scores(circuit, signs, cells)[:, :2] / count
-        measured.append(
-            (np.sqrt(np.maximum(squares, 0)), (np.bincount(cells, counts, 2) + 0.5) / (count + 1))
-        )
+        measured.append((np.sqrt(np.maximum(squares, 0)), (np.bincount(cells, counts, 2) + 0.5) / (count + 1)))
     ((wrong, _), (p0, p1)), ((_, mixed), (_, p_mixed)) = measured
     sine, cosine = np.sin(_ALPHA), np.cos(_ALPHA)
     # Noise must not take the moments where no semidefinite system can be.
@@ -45,9 +43,7 @@ def sketch(recipe: Recipe, backend: Backend, shots: int, rng: np.random.Generato
     cross = np.clip((p_mixed - p0 * sine**2 - p1 * cosine**2) / (2 * sine * cosine), 0, right * wrong)
     wrong_rest, right_rest = np.sqrt(np.maximum([p0 - wrong**2, p1 - right**2], 1e-24))
     shared = max((cross - right * wrong) / wrong_rest, -right_rest)
-    return Sketch(
-        backend.question, [wrong, wrong_rest, 0], [right, shared, np.sqrt(right_rest**2 - shared**2)]
-    )
+    return Sketch(backend.question, [wrong, wrong_rest, 0], [right, shared, np.sqrt(right_rest**2 - shared**2)])
 
 
 def trial(
@@ -58,9 +54,7 @@ def trial(
     for method, count in zip(methods, allocate(np.full(len(methods), 1 / len(methods)), shots), strict=True):
         recipe = Recipe(backend.question, method._with(split="optimal") if choose_split else method)
         equal = np.full(len(recipe.circuits), 1 / len(recipe.circuits))
-        variances = Summary(
-            recipe, sample(recipe, backend, equal, count, rng), True, backend.rounding
-        ).stage_variances
+        variances = Summary(recipe, sample(recipe, backend, equal, count, rng), True, backend.rounding).stage_variances
         shares = recipe.shares(variances)
         tuned = recipe.method._with(split=shares) if len(shares) > 1 else recipe.method
         results.append((tuned, float((variances / shares).sum()) * recipe.unit * recipe.unit))

@@ -1,7 +1,7 @@
 """The steps of an estimate apart: the circuits, and the way from their outcomes to the value."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -71,9 +71,7 @@ class Plan:
     def shares(self) -> tuple[float, ...]:
         """Each circuit's share of the shots. The best split comes from the model."""
         recipe = self._recipe
-        return tuple(
-            circuit_shares(recipe, forecast(recipe, None) if recipe.needs_variances else None).tolist()
-        )
+        return tuple(circuit_shares(recipe, forecast(recipe, None) if recipe.needs_variances else None).tolist())
 
     def allocate(self, shots: int) -> list[int]:
         """Each circuit's whole shots, out of ``shots`` in all."""
@@ -135,12 +133,8 @@ class Plan:
         result = conclude(summary, outcomes, device="counts", rounding=EPS, noisy=None, warnings=warnings)
         return replace(result, pilot_shots=self._pilot_shots)
 
-    def _each(self, items: Any, what: str) -> Any:
-        if (
-            isinstance(items, Mapping | str)
-            or not hasattr(items, "__len__")
-            or len(items) != len(self.circuits)
-        ):
+    def _each(self, items: Any, what: str) -> Iterator[tuple[Circuit, int, Any]]:
+        if isinstance(items, Mapping | str) or not hasattr(items, "__len__") or len(items) != len(self.circuits):
             raise InputError(
                 f"the plan has {len(self.circuits)} circuits ({', '.join(c.stage for c in self.circuits)}). "
                 f"Give a list of {len(self.circuits)} {what}, in that order."
@@ -150,12 +144,8 @@ class Plan:
     def _read(self, circuit: Circuit, width: int, counts: Any, bit_order: str) -> Outcomes:
         name = f"the counts of {circuit.stage}"
         if not isinstance(counts, Mapping):
-            raise InputError(
-                f"{name} are a {type(counts).__name__}. Give a dictionary from bitstrings to shots."
-            )
-        numbers = {
-            key: whole_number(count, f"in {name}, {key!r}", 0, 10**15) for key, count in counts.items()
-        }
+            raise InputError(f"{name} are a {type(counts).__name__}. Give a dictionary from bitstrings to shots.")
+        numbers = {key: whole_number(count, f"in {name}, {key!r}", 0, 10**15) for key, count in counts.items()}
         if not any(numbers.values()):
             raise InputError(f"{name} hold no shots. Run every circuit once at least.")
         if "rejected" in numbers:

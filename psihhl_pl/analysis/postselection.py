@@ -33,15 +33,12 @@ def postselection(
 
     >>> shares = ph.postselection(ph.examples.toy(13), ph.PsiHHL(), clock=ph.TextbookClock(13))
     >>> round(shares.p1, 4), round(shares.p1_mixed, 4)
-    (0.0095, 0.7454)
+    (0.0095, 0.7455)
     """
     backend = backend_for(question_for(system, Norm(), method, clock), device)
     method = as_method(method)
     circuits = [Circuit("hhl1", "observable"), Circuit("hhl", "observable"), Circuit("hhl2", "observable")]
     backend.check(circuits)
     plain, mixed = (backend.ancilla(alpha, method.gamma) for alpha in (0.0, method.alpha))
-    kept = (
-        float(backend.probabilities(circuit, method.alpha, method.gamma).weights.sum())
-        for circuit in circuits
-    )
+    kept = (float(backend.probabilities(circuit, method.alpha, method.gamma).weights.sum()) for circuit in circuits)
     return Postselection(1 - plain, plain, 1 - mixed, mixed, *kept)

@@ -54,15 +54,11 @@ def recover(
     means, variances = [], []
     for found, score in zip(map(jnp.asarray, probabilities), map(jnp.asarray, scores), strict=True):
         if found.size != score.size or jnp.iscomplexobj(score):
-            raise InputError(
-                f"a circuit has {found.size} outcomes and {score.size} scores. Give one real score each."
-            )
+            raise InputError(f"a circuit has {found.size} outcomes and {score.size} scores. Give one real score each.")
         if not is_traced(found) and not (
             abs(np.sum(np.asarray(found)) - 1) < 1e-4 and np.min(np.asarray(found)) > -1e-6
         ):
-            raise InputError(
-                "a circuit's probabilities do not sum to 1. Give all outcomes, the discarded ones too."
-            )
+            raise InputError("a circuit's probabilities do not sum to 1. Give all outcomes, the discarded ones too.")
         means.append(jnp.vdot(found, score))
         variances.append(jnp.vdot(found, (score - means[-1]) ** 2))
 

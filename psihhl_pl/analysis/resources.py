@@ -82,11 +82,7 @@ def resources(
         )
         costs.append(Cost(circuit, qubits, *cost(gates, qubits)))
     expected = forecast(recipe, None)
-    shots = (
-        shots_for(expected, circuit_shares(recipe, expected), rtol)
-        if expected
-        else _most_shots(recipe) / rtol**2
-    )
+    shots = shots_for(expected, circuit_shares(recipe, expected), rtol) if expected else _most_shots(recipe) / rtol**2
     shots = max(math.ceil(shots), len(costs)) if shots < math.inf else shots
     return Resources(
         qubits=recipe.qubits,
@@ -107,14 +103,10 @@ def _most_shots(recipe: Recipe) -> float:
     if recipe.formula.readout in ("swap", "uncompute"):
         # Each signal is concave in r, so it is least with all of b at one end of the spectrum.
         ends = [Sketch(question, [np.sqrt(max(1 - r * r, 0))], [r]) for r in (least, most)]
-        floors = np.resize(
-            np.min([exact_summary(recipe, end).outputs["guards"] for end in ends], axis=0), MAX_GUARDS
-        )
+        floors = np.resize(np.min([exact_summary(recipe, end).outputs["guards"] for end in ends], axis=0), MAX_GUARDS)
     scores = np.array([np.abs(recipe.extreme_scores(circuit)).max(axis=0) for circuit in recipe.circuits])
     scores = scores.reshape(-1, recipe.bases, scores.shape[1])
-    jacobian = in_float64(linearised, recipe.formula, 0 * scores[None], recipe.method.alpha, floors + TINY)[
-        0
-    ]["value"]
+    jacobian = in_float64(linearised, recipe.formula, 0 * scores[None], recipe.method.alpha, floors + TINY)[0]["value"]
     # A ratio's denominator can add as much again as its numerator.
     spreads = (np.abs(jacobian[0]) * scores).sum(axis=-1) * (2 if target.kind == "ratio" else 1)
     variances = recipe.bases * (spreads**2).sum(axis=(0, 2))

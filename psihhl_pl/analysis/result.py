@@ -147,9 +147,7 @@ def _least_squares(recipe: Recipe) -> list[str]:
         return []
     rows, columns = embedding.shape
     kind = "singular" if rows == columns else "rectangular"
-    return [
-        f"A is {kind} ({rows}×{columns}, rank {embedding.rank}), so x is the least-squares solution of least norm."
-    ]
+    return [f"A is {kind} ({rows}×{columns}, rank {embedding.rank}), so x is the least-squares solution of least norm."]
 
 
 def labelled(outcomes: Outcomes) -> dict[str, int]:

@@ -27,16 +27,14 @@ def circuit_shares(recipe: Recipe, expected: Summary | None) -> np.ndarray:
             'split="optimal" needs the model or a simulator, and there is neither here. Give the shares, or '
             "find them with ph.tune(..., pilot_shots=N)."
         )
-    return np.repeat(recipe.shares(expected and expected.stage_variances), recipe.bases) / recipe.bases
+    return np.repeat(recipe.shares(expected.stage_variances if expected else None), recipe.bases) / recipe.bases
 
 
 def allocate(shares: np.ndarray, shots: int) -> list[int]:
     """Whole shots that sum to `shots`. A circuit with next to no share still gets enough to tell its error."""
     shots = whole_number(shots, "shots", 1, 10**15)
     if shots < len(shares):
-        raise InputError(
-            f"shots is {shots}, but the plan has {len(shares)} circuits. Give each a shot at least."
-        )
+        raise InputError(f"shots is {shots}, but the plan has {len(shares)} circuits. Give each a shot at least.")
     floor = max(1, min(shots // (20 * len(shares)), math.isqrt(shots)))
     ends = np.cumsum(np.maximum(shares * shots - floor, 0))
     ends = np.round(ends / (ends[-1] or 1) * (shots - floor * len(shares))).astype(np.int64)
@@ -76,9 +74,7 @@ def too_few_shots(summary: Summary, expected: Summary | None) -> list[str]:
     shots = summary.shots.sum()
     needed = expected.reliable_shots(summary.shots / shots) if expected else 0
     if needed > 1e18:
-        advice = (
-            "Not even 1e+18 shots would do: a signal is zero, or too small for this method. See ph.compare."
-        )
+        advice = "Not even 1e+18 shots would do: a signal is zero, or too small for this method. See ph.compare."
     else:
         needed = max(needed, 2 * shots) if expected else 10 * shots
         step = 10 ** max(0, int(math.log10(needed)) - 1)

@@ -85,10 +85,8 @@ class Tuning:
                 method=as_method(_built(METHODS, record["method"])),
                 clock=_built(_CLOCKS, record["clock"]),
                 variance=float(record["variance"]),
-                converged=bool(record["converged"]),
-                history={
-                    name: np.array(record["history"][name], float) for name in ("alpha", "gamma", "variance")
-                },
+                converged={True: True, False: False}[record["converged"]],
+                history={name: np.array(record["history"][name], float) for name in ("alpha", "gamma", "variance")},
                 pilot_shots=whole_number(record["pilot_shots"], "pilot_shots", 0, np.inf),
             )
         except (KeyError, TypeError, ValueError) as error:

@@ -29,9 +29,7 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
     array([-3.,  2.])
     """
     refine = whole_number(refine, "refine", 0, 1000)
-    system = LinearSystem(
-        A, b, **{k: options.pop(k) for k in ("bounds", "definite", "trotter_steps") if k in options}
-    )
+    system = LinearSystem(A, b, **{k: options.pop(k) for k in ("bounds", "definite", "trotter_steps") if k in options})
     embedding = system._embedding
     if refine and isinstance(embedding, Dense) and embedding.rank < system.shape[1]:
         raise InputError(
@@ -44,11 +42,7 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
         return result
 
     options |= {"method": result.method, "clock": result.clock}
-    matrix = (
-        system.A
-        if isinstance(embedding, Dense)
-        else embedding.matrix() * embedding.sign * embedding.spectrum.high
-    )
+    matrix = system.A if isinstance(embedding, Dense) else embedding.matrix() * embedding.sign * embedding.spectrum.high
     # The residual is rounded by about eps·‖A‖‖x‖, and the next correction inverts that too.
     floor = 4 * np.sqrt(system.shape[1]) * embedding.spectrum.kappa * EPS
     for _ in range(refine):

@@ -96,9 +96,7 @@ class Summary:
         self.variances |= {name: variance(jacobians[name]) for name in ("value", "size", "margin")}
         self.rounding = float(np.linalg.norm(rounded(jacobians["value"])))
 
-    def _linearise(
-        self, means: list[np.ndarray], floors: np.ndarray
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _linearise(self, means: list[np.ndarray], floors: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
         recipe = self.recipe
         moments = np.stack(means, axis=1).reshape(len(means[0]), -1, recipe.bases, means[0].shape[1])
         jacobians, outputs = in_float64(linearised, recipe.formula, moments, recipe.method.alpha, floors)
@@ -122,7 +120,7 @@ class Summary:
         if not self.sampled:
             return self.recipe.formula.kind != "ratio" or bool(self.outputs["guards"][0] > 2 * self.floors)
         clear = self.outputs["guards"] >= LEAST_SIGMAS * self.errors("guards")
-        return bool(clear.all()) and min(tally.kept for tally in self.tallies) >= _LEAST_KEPT
+        return bool(clear.all() and min(tally.kept for tally in self.tallies) >= _LEAST_KEPT)
 
     def reliable_shots(self, shares: np.ndarray) -> float:
         """From exact probabilities: the shots, shared so among the circuits, that are all but sure to be reliable."""
@@ -169,9 +167,7 @@ class Posterior:
         rng, entries = np.random.default_rng(0), len(self.value)
         quantiles = []
         for first in range(0, entries, 64):
-            moments = np.stack(
-                [_draw(tally, slice(first, first + 64), rng) for tally in self.tallies], axis=1
-            )
+            moments = np.stack([_draw(tally, slice(first, first + 64), rng) for tally in self.tallies], axis=1)
             moments = moments.reshape(len(moments), len(self.formula.stages), -1, moments.shape[-1])
             draws = in_float64(values, self.formula, moments, self.alpha, _JUST_POSITIVE)
             draws = np.clip(draws, *self.limits).reshape(_DRAWS, -1, draws.shape[-1])

@@ -86,9 +86,7 @@ def tune(
     # The loop works in units where the variance is of ordinary size, whatever the user's are.
     scale = 1.0 if family else abs(recipes[0].unit)
     scales = [_size(*pair) for pair in zip(recipes, backends, strict=True)] if family else [scale]
-    best, least, converged, path = descend(
-        Objective(backends, scales), start, fixed, optimizer, steps, show=True
-    )
+    best, least, converged, path = descend(Objective(backends, scales), start, fixed, optimizer, steps, show=True)
     return Tuning(best, used, least * scale * scale, converged, _history(path, scale), pilot_shots or 0)
 
 

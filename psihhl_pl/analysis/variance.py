@@ -1,22 +1,23 @@
 """The shot variance of a method, as a function that JAX can differentiate."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.lax import bitcast_convert_type
 
 from ..backends.base import Backend
 from ..backends.select import as_device, backend_for
 from ..backends.steps import alpha_points, gamma_points
 from ..clocks.clock import AnyClock
 from ..errors import InputError
-from ..methods.base import Method
+from ..methods.base import GAMMA_RANGE, Method
 from ..methods.recipe import Recipe
 from ..problem.inputs import is_traced
 from ..problem.quantities import Quantity
+from ..problem.queuing import unrecorded
 from ..problem.system import LinearSystem
 from .setting import Tuning, as_method, question_for
 from .statistics import Summary, exact_summary
@@ -36,6 +37,9 @@ def variance(
     JAX's setting. A gradient runs the circuits again on the device, at two more values each of α and γ.
     Only first derivatives exist. A method out of range is refused, or gives ``nan`` under ``jit`` or ``vmap``.
 
+    With α > 0 the slope in γ grows without limit as γ nears 1. From ``1 − 1e-5`` on, where ``clip`` stops, a
+    rising slope is cut to ``V``.
+
     >>> system, clock = ph.examples.toy(5), ph.TextbookClock(5)
     >>> slopes = jax.grad(lambda m: ph.variance(system, ph.Overlap(), m, clock=clock))(ph.PsiHHL(1.0, 0.8))
     >>> round(float(slopes.alpha), 2), round(float(slopes.gamma), 1)
@@ -44,7 +48,7 @@ def variance(
     question = question_for(system, quantity, method, clock)
     method, device = as_method(method, traced=True), as_device(device)
     backend_for(question, device).check(Recipe(question, method).circuits)
-    return differentiable(lambda: Objective([backend_for(question, device)], [1.0]), method)
+    return differentiable(lambda: _Tamed([backend_for(question, device)], [1.0]), method)
 
 
 class Objective:
@@ -75,9 +79,7 @@ class Objective:
         for name, points in (("alpha", alpha_points), ("gamma", gamma_points)):
             if name in free and name in method.__dataclass_fields__:
                 low, high = points(getattr(method, name), rounding)
-                slopes.append(
-                    (self(method._with(**{name: high})) - self(method._with(**{name: low}))) / (high - low)
-                )
+                slopes.append((self(method._with(**{name: high})) - self(method._with(**{name: low}))) / (high - low))
             else:
                 slopes.append(0.0)
         if isinstance(method.split, tuple):
@@ -86,9 +88,17 @@ class Objective:
         return slopes
 
 
-def differentiable(
-    objective: Callable[[], Objective], method: Method, free: Sequence[str] = ("alpha", "gamma")
-) -> Any:
+class _Tamed(Objective):
+    """For users' own loops. One huge slope at the edge would freeze Adam's steps in γ for thousands more."""
+
+    def gradient(self, method: Method, free: Sequence[str]) -> list[float]:
+        slopes = super().gradient(method, free)
+        if method._mixes and np.float32(method.gamma) >= np.float32(GAMMA_RANGE[1]):
+            slopes[1] = min(slopes[1], self(method))
+        return slopes
+
+
+def differentiable(objective: Callable[[], Objective], method: Method, free: Sequence[str] = ("alpha", "gamma")) -> Any:
     """The objective at `method`, as a JAX function of its leaves.
 
     A QNode in float64 fails inside a float32 jit, so the circuits run in a host callback, and the derivative
@@ -97,6 +107,7 @@ def differentiable(
     shares = method.split if isinstance(method.split, tuple) else ()
     blank = jax.tree.map(lambda _: 0.5, method)
 
+    @unrecorded()
     def host(points: Any, slopes: bool, strict: bool) -> np.ndarray:
         points, function = np.asarray(points), objective()
         rows = np.full((*points.shape[:-1], 1 + slopes * points.shape[-1]), np.nan)
@@ -116,10 +127,15 @@ def differentiable(
     def call(points: Any, slopes: bool) -> Any:
         if not is_traced(points):
             return jnp.asarray(host(points, slopes, True))
-        result = jax.ShapeDtypeStruct((*points.shape[:-1], 1 + slopes * points.shape[-1]), points.dtype)
-        return jax.pure_callback(
-            partial(host, slopes=slopes, strict=False), result, points, vmap_method="broadcast_all"
-        )
+        # The numbers travel as bytes: the callback's thread does not see a caller's `with jax.enable_x64()`.
+        dtype = points.dtype
+
+        def on_bytes(raw: Any) -> np.ndarray:
+            return host(np.array(raw, order="C").view(dtype)[..., 0], slopes, False)[..., None].view(np.uint8)
+
+        result = jax.ShapeDtypeStruct((*points.shape[:-1], 1 + slopes * points.shape[-1], dtype.itemsize), np.uint8)
+        raw = jax.pure_callback(on_bytes, result, bitcast_convert_type(points, np.uint8), vmap_method="broadcast_all")
+        return bitcast_convert_type(raw, dtype)
 
     @jax.custom_jvp
     def function(points: Any) -> Any:
@@ -133,4 +149,4 @@ def differentiable(
     leaves = method.alpha, method.gamma, *shares
     if not is_traced(leaves):
         return call(np.stack(np.broadcast_arrays(*leaves), axis=-1), False)[..., 0]
-    return function(jnp.stack(jnp.broadcast_arrays(*leaves), axis=-1))
+    return function(1.0 * jnp.stack(jnp.broadcast_arrays(*leaves), axis=-1))

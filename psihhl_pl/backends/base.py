@@ -26,9 +26,7 @@ class Backend:
     def probabilities(self, circuit: Circuit, alpha: float, gamma: float) -> Outcomes:
         raise NotImplementedError
 
-    def counts(
-        self, circuit: Circuit, alpha: float, gamma: float, shots: int, rng: np.random.Generator
-    ) -> Outcomes:
+    def counts(self, circuit: Circuit, alpha: float, gamma: float, shots: int, rng: np.random.Generator) -> Outcomes:
         """One multinomial draw, whose cost does not depend on `shots`."""
         signs, cells, weights, _ = self.probabilities(circuit, alpha, gamma)
         weights = np.maximum(weights, 0) / max(1.0, weights.sum())
@@ -71,9 +69,7 @@ class Ideal(Backend):
         wrong, right = np.array(self._kept[gamma], complex)
         mixed = np.sin(alpha) * wrong + np.cos(alpha) * right
         other = np.cos(alpha) * wrong - np.sin(alpha) * right
-        kept = np.array(
-            {"hhl": [right], "hhl1": [wrong], "balanced": [other, mixed]}.get(circuit.stage, [mixed])
-        )
+        kept = np.array({"hhl": [right], "hhl1": [wrong], "balanced": [other, mixed]}.get(circuit.stage, [mixed]))
         target = self.question.target
         if circuit.readout == "observable":
             states = [(wrong + mixed) / 2, (wrong - mixed) / 2] if circuit.controlled else [kept[0]]

@@ -8,6 +8,7 @@ import pennylane as qp
 
 from ..errors import InputError
 from ..limits import check_memory
+from ..problem.queuing import unrecorded
 from ..templates.lowering import lower
 from ..templates.readouts import Circuit, Outcomes, Question
 from .base import Backend
@@ -29,9 +30,7 @@ def too_large(question: Question, circuits: Sequence[Circuit], name: str) -> tup
     """What is too large, and the remedy."""
     qubits = max(question.qubits(circuit) for circuit in circuits)
     kappa = question.target.system._embedding.spectrum.kappa
-    what = (
-        f"simulating {qubits} qubits ({question.schedule.qubits} for the clock, at κ = {kappa:.3g}) on {name}"
-    )
+    what = f"simulating {qubits} qubits ({question.schedule.qubits} for the clock, at κ = {kappa:.3g}) on {name}"
     if has_model(question):
         return what, 'Use device="model", which holds no state vector, or a smaller clock.'
     return what, "Use a smaller system or clock; ph.resources and ph.plan simulate nothing."
@@ -43,9 +42,7 @@ def check_state(device: Any, question: Question, circuits: Sequence[Circuit]) ->
     qubits = max(len(device.wires or ()), *(question.qubits(circuit) for circuit in circuits))
     if isinstance(device, qp.devices.DefaultMixed):
         check_memory(64 * 4.0**qubits, *too_large(question, circuits, device.name))
-    elif isinstance(device, qp.devices.DefaultQubit) or type(device).__module__.startswith(
-        "pennylane_lightning"
-    ):
+    elif isinstance(device, qp.devices.DefaultQubit) or type(device).__module__.startswith("pennylane_lightning"):
         check_memory(48 * 2.0**qubits, *too_large(question, circuits, device.name))
 
 
@@ -54,7 +51,7 @@ def on_device(gates: list[Any], qubits: int, device: Any) -> tuple[list[Any], li
     wires = list(device.wires or range(qubits))[:qubits]
     if wires == list(range(qubits)):
         return gates, wires
-    with qp.QueuingManager.stop_recording():
+    with unrecorded():
         return [gate.map_wires(dict(enumerate(wires))) for gate in gates], wires
 
 
@@ -76,7 +73,7 @@ class Device(Backend):
     def check(self, circuits: Sequence[Circuit]) -> None:
         check_state(self.device, self.question, circuits)
 
-    @qp.QueuingManager.stop_recording()
+    @unrecorded()
     def _run(self, circuit: Circuit, alpha: float, gamma: float, shots: int | None) -> Any:
         gates = lower(self.question.gates(circuit, alpha, gamma))
         gates, wires = on_device(gates, self.question.qubits(circuit), self.device)
@@ -99,9 +96,7 @@ class Device(Backend):
             self._known[key] = Outcomes(signs, cells, self._all_probabilities(circuit, alpha, gamma)[places])
         return self._known[key]
 
-    def counts(
-        self, circuit: Circuit, alpha: float, gamma: float, shots: int, rng: np.random.Generator
-    ) -> Outcomes:
+    def counts(self, circuit: Circuit, alpha: float, gamma: float, shots: int, rng: np.random.Generator) -> Outcomes:
         if self.simulates:
             return super().counts(circuit, alpha, gamma, shots, rng)
         counts: dict[str, int] = {}

@@ -40,9 +40,7 @@ class Model(Ideal):
         return np.einsum("ik,ik->i", self._response[1], values)
 
     def evolve(self, gamma: float) -> tuple[np.ndarray, np.ndarray]:
-        wrong, right = (
-            self._embedding.from_eigenbasis(self._b * self._mean(x)) for x in self._rotations(gamma)
-        )
+        wrong, right = (self._embedding.from_eigenbasis(self._b * self._mean(x)) for x in self._rotations(gamma))
         return wrong, right
 
     def bins(self) -> tuple[np.ndarray, np.ndarray]:

@@ -37,8 +37,4 @@ def backend_for(question: Question, device: Any) -> Backend:
         return Model(question)
     ideal = type(device).__name__ in _IDEAL and type(device).__module__.startswith("pennylane")
     fusable = has_model(question) or len(question.registers.system) <= MAX_FUSED_QUBITS
-    return (
-        Simulator(question, device)
-        if ideal and fusable and not device.shots
-        else Device(question, device, ideal)
-    )
+    return Simulator(question, device) if ideal and fusable and not device.shots else Device(question, device, ideal)

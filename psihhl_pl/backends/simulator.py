@@ -21,6 +21,7 @@ import scipy.sparse
 
 from ..limits import check_gates, check_memory
 from ..problem.embedding import Dense
+from ..problem.queuing import unrecorded
 from ..templates.parts import PhaseEstimation, TrotterSteps, clock_state, eigenphases, inverse_fourier
 from ..templates.readouts import Circuit, Question
 from .base import Ideal
@@ -50,7 +51,7 @@ class Simulator(Ideal):
         if not self._sparse:
             check_gates(self._schedule.size / 2**_BLOCK_QUBITS * 16, f"the rotation on {self.name}")
 
-    @qp.QueuingManager.stop_recording()
+    @unrecorded()
     def _run(self, state: np.ndarray, wires: list[Any], gates: list[Any]) -> np.ndarray:
         # These gates are all native, so the device's own preprocessing would only copy them.
         tape = qp.tape.QuantumScript([qp.StatePrep(state, wires), *gates], [qp.state()])
@@ -76,7 +77,7 @@ class Simulator(Ideal):
     def _undo(self) -> list[Any]:
         return self._estimation(self._after[1:], inverse=True)
 
-    @qp.QueuingManager.stop_recording()
+    @unrecorded()
     def _estimation(self, wires: list[Any], inverse: bool = False) -> list[Any]:
         """Phase estimation after the window and the change of basis."""
         system, count = self.question.target.system, self._schedule.qubits
@@ -88,16 +89,12 @@ class Simulator(Ideal):
                 for j in reversed(range(first, min(first + width, count))):
                     phases = np.exp((-1j if inverse else 1j) * eigenphases(system, self._schedule, j))
                     diagonal = np.vstack([diagonal, diagonal * phases])
-                powers += self._block_diagonal(
-                    diagonal.reshape(-1, 1, 1), [*clock[first : first + width], *register]
-                )
+                powers += self._block_diagonal(diagonal.reshape(-1, 1, 1), [*clock[first : first + width], *register])
         else:
             gates = PhaseEstimation.compute_decomposition(wires, system, self.question.clock)
             steps = [gate.adjoint() if inverse else gate for gate in gates if isinstance(gate, TrotterSteps)]
             step = qp.matrix(qp.tape.QuantumScript(steps[0].one_step()), wire_order=steps[0].wires)
-            power = np.linalg.matrix_power(
-                step[len(step) // 2 :, len(step) // 2 :], steps[0].hyperparameters["count"]
-            )
+            power = np.linalg.matrix_power(step[len(step) // 2 :, len(step) // 2 :], steps[0].hyperparameters["count"])
             for gate in steps:
                 # Rounding would grow with the power, so each is brought back to the nearest unitary.
                 power = power @ (3 * np.eye(len(power)) - power.conj().T @ power) / 2
@@ -123,7 +120,7 @@ class Simulator(Ideal):
             for i in range(2**controls)
         ]
 
-    @qp.QueuingManager.stop_recording()
+    @unrecorded()
     def _final(self, gamma: float) -> np.ndarray:
         """`[ancilla, clock, system]` just before the window is undone."""
         right = np.clip(gamma * self._schedule.table(), -1, 1)
@@ -138,9 +135,7 @@ class Simulator(Ideal):
     def evolve(self, gamma: float) -> tuple[np.ndarray, np.ndarray]:
         wrong, right = self._window @ self._final(gamma)
         if isinstance(self._embedding, Dense):
-            wrong, right = (
-                self._embedding.from_eigenbasis(x[self._embedding.support]) for x in (wrong, right)
-            )
+            wrong, right = (self._embedding.from_eigenbasis(x[self._embedding.support]) for x in (wrong, right))
         return wrong, right
 
     def bins(self) -> tuple[np.ndarray, np.ndarray]:

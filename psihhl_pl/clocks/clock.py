@@ -87,11 +87,7 @@ class TextbookClock:
             object.__setattr__(self, "time", number_between(self.time, "time", 0, np.inf))
 
     def _schedule(self, spectrum: Spectrum) -> Schedule:
-        turns = (
-            (0.25 if spectrum.signed else 0.5)
-            if self.time is None
-            else self.time * spectrum.high / (2 * np.pi)
-        )
+        turns = (0.25 if spectrum.signed else 0.5) if self.time is None else self.time * spectrum.high / (2 * np.pi)
         if not 1e-12 < turns < 1e6:
             raise InputError(
                 f"time={self.time:g} turns the largest eigenvalue's phase {turns:.3g} times. Give a time under "
@@ -114,7 +110,5 @@ def as_clock(clock: Any) -> AnyClock:
     if clock is None:
         return Clock()
     if not isinstance(clock, AnyClock):
-        raise InputError(
-            f"clock is {clock!r}. Give ph.Clock(), ph.Clock(qubits) or ph.TextbookClock(qubits)."
-        )
+        raise InputError(f"clock is {clock!r}. Give ph.Clock(), ph.Clock(qubits) or ph.TextbookClock(qubits).")
     return clock

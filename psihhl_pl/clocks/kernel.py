@@ -62,9 +62,7 @@ def _amplitude(fraction: np.ndarray, distance: np.ndarray, size: int, beta: floa
     return total
 
 
-def _panels(
-    centres: np.ndarray, qubits: int, rough: tuple[tuple[int, int], ...]
-) -> tuple[np.ndarray, np.ndarray]:
+def _panels(centres: np.ndarray, qubits: int, rough: tuple[tuple[int, int], ...]) -> tuple[np.ndarray, np.ndarray]:
     size = 2**qubits
     widths = 2 ** np.arange(4, qubits + 1)[:, None]
 
@@ -74,9 +72,7 @@ def _panels(
         return (cells * widths + widths // 2).reshape(len(points), -1) % size
 
     one_by_one = [np.arange(start // 16 * 16, stop, _NODES) % size for start, stop in rough]
-    fixed = np.unique(
-        np.concatenate([[0, size], halvings(np.ravel([(0, 0), *rough]) % size).ravel(), *one_by_one])
-    )
+    fixed = np.unique(np.concatenate([[0, size], halvings(np.ravel([(0, 0), *rough]) % size).ravel(), *one_by_one]))
     edges = np.sort(np.hstack([np.tile(fixed, (len(centres), 1)), halvings(centres)]))
     # Repeated edges make empty panels. Move them to the end, and drop those that no row needs.
     edges[:, 1:][edges[:, 1:] == edges[:, :-1]] = size

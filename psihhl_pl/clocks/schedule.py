@@ -69,9 +69,7 @@ class Schedule:
         mirror = ((-stop, 1 - start), (half, half)) if self.signed else ()
         return spread(positions, self.qubits, self.beta, ((start, stop), *mirror))
 
-    def response(
-        self, ratios: np.ndarray, gamma: float | None = None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def response(self, ratios: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Bins, weights and table entries for eigenvalues at `ratios` of the upper bound. Remembered."""
         return _response(self, ratios.tobytes(), None if self.rough(gamma) == self.rough(None) else gamma)
 
@@ -91,9 +89,7 @@ class Schedule:
             margin = 1.1 if self.bottom < self.top else 1.0  # for a ripple that peaks between samples
         _, weights, entries = self.response(ratios, gamma)
         mean = np.einsum("ik,ik->i", weights, np.clip(gamma * entries, -1, 1))
-        return margin * float(
-            np.abs(mean * ratios * self.top / (gamma * self.constant) - 1)[ratios != 0].max()
-        )
+        return margin * float(np.abs(mean * ratios * self.top / (gamma * self.constant) - 1)[ratios != 0].max())
 
     def leak(self, gamma: float) -> float:
         """|r̄(0)|: what the null space adds to the kept state."""
@@ -102,8 +98,6 @@ class Schedule:
 
 
 @lru_cache(maxsize=6)
-def _response(
-    schedule: Schedule, ratios: bytes, gamma: float | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _response(schedule: Schedule, ratios: bytes, gamma: float | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     bins, weights = schedule.spread(np.frombuffer(ratios) * schedule.top, gamma)
     return bins, weights, schedule.entries(bins)

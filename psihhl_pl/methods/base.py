@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import jax
@@ -36,9 +35,6 @@ class Method:
     split: Any = None
     readout: str = "auto"
 
-    _overlap: ClassVar[Callable[[Signals, Any], Any]]
-    _expectation: ClassVar[Callable[[Signals, Any], Any]]
-
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
 
@@ -54,9 +50,7 @@ class Method:
     def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[tuple[str, Any], ...]]:
         settings = {name: getattr(self, name) for name in self.__dataclass_fields__}
         static = {name: value for name, value in settings.items() if isinstance(value, str)}
-        leaves = [
-            (jax.tree_util.GetAttrKey(name), value) for name, value in settings.items() if name not in static
-        ]
+        leaves = [(jax.tree_util.GetAttrKey(name), value) for name, value in settings.items() if name not in static]
         return leaves, tuple(static.items())
 
     @classmethod
@@ -68,9 +62,7 @@ class Method:
 
     def _with(self, **settings: Any) -> Self:
         """A checked copy, with those of `settings` that this method has."""
-        return dataclasses.replace(
-            self, **{k: v for k, v in settings.items() if k in self.__dataclass_fields__}
-        )
+        return dataclasses.replace(self, **{k: v for k, v in settings.items() if k in self.__dataclass_fields__})
 
     def clip(self) -> Self:
         """The nearest method just inside the ranges, where the variance has a gradient. Use it after each update.
@@ -95,6 +87,16 @@ class Method:
         raise NotImplementedError
 
     @staticmethod
+    def _overlap(signals: Signals, alpha: Any) -> Any:
+        """⟨reference|r⟩ from each stage's ⟨reference|·⟩."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _expectation(signals: Signals, alpha: Any) -> Any:
+        """⟨r|op|r⟩ from each stage's ⟨·|op|·⟩."""
+        raise NotImplementedError
+
+    @staticmethod
     def _sign_margin(signals: Signals, alpha: Any) -> Any:
         """Positive where the magnitudes in `signals` are sure to be the signals themselves."""
         return jnp.ones(())
@@ -113,7 +115,5 @@ class Method:
                 lost = "the sign of the overlap, because A has eigenvalues of both signs"
             else:
                 lost = "the sign of the overlap, because the state is not b"
-            raise InputError(
-                f'the {self.readout} readout cannot tell {lost}. Use readout="hadamard" or "auto".'
-            )
+            raise InputError(f'the {self.readout} readout cannot tell {lost}. Use readout="hadamard" or "auto".')
         return "uncompute" if self.readout == "uncompute" else "swap"

@@ -92,9 +92,7 @@ def _shares(split: Any) -> tuple[float, ...]:
     except (TypeError, ValueError):
         shares = np.zeros(0)
     if shares.shape not in ((2,), (3,)) or not (np.isfinite(shares) & (shares > 0)).all():
-        raise InputError(
-            f'split is {split!r}. Give None, "optimal", or a positive share for each of 2 or 3 stages.'
-        )
+        raise InputError(f'split is {split!r}. Give None, "optimal", or a positive share for each of 2 or 3 stages.')
     total = shares.sum()
     return tuple((shares if abs(total - 1) < 1e-12 else shares / total).tolist())
 
@@ -144,9 +142,7 @@ class Spectral(Method):
 
     def _stages(self, target: Target) -> tuple[Stage, ...]:
         if not target.on_b:
-            raise InputError(
-                "Spectral answers only Overlap(), b†x, and only for Hermitian A. Use PsiHHL or HHL."
-            )
+            raise InputError("Spectral answers only Overlap(), b†x, and only for Hermitian A. Use PsiHHL or HHL.")
         return ("spectral",)
 
     def _readout(self, target: Target) -> Readout:

@@ -46,11 +46,7 @@ class Formula:
             value, size = totals[:-1], totals[-1]
             if self.kind != "expectation":
                 guards = totals[-1:]
-                value = (
-                    jnp.sqrt(_raised(guards, floors))
-                    if self.kind == "norm"
-                    else value / _raised(guards, floors)
-                )
+                value = jnp.sqrt(_raised(guards, floors)) if self.kind == "norm" else value / _raised(guards, floors)
         else:
             signals = moments[..., :-1]
             if self.readout in ("swap", "uncompute"):
@@ -92,9 +88,7 @@ class Recipe:
     @property
     def circuits(self) -> tuple[Circuit, ...]:
         formula = self.formula
-        return tuple(
-            Circuit(stage, formula.readout, basis) for stage in formula.stages for basis in range(self.bases)
-        )
+        return tuple(Circuit(stage, formula.readout, basis) for stage in formula.stages for basis in range(self.bases))
 
     @property
     def qubits(self) -> int:
@@ -109,9 +103,7 @@ class Recipe:
     def unit(self) -> Any:
         """The user's value for a signal of 1."""
         # Multiplied in turn, since a square alone could overflow.
-        return math.prod(
-            [self.amplitude_unit] * self.question.target.power, start=self.question.target.weight
-        )
+        return math.prod([self.amplitude_unit] * self.question.target.power, start=self.question.target.weight)
 
     def shares(self, variances: np.ndarray | None = None) -> np.ndarray:
         """Each stage's share of the shots. The best split needs `variances`, each stage's for one shot."""

@@ -37,13 +37,9 @@ def read_npz(stream: IO[bytes], names: tuple[str, ...]) -> dict[str, np.ndarray]
     with _refusing_damage(), zipfile.ZipFile(stream) as archive:
         members = [member.removesuffix(".npy") for member in archive.namelist() if member.endswith(".npy")]
         if not members:
-            raise InputError(
-                "this archive holds no NumPy array. Unpack it or, if it is a workbook, save as CSV."
-            )
+            raise InputError("this archive holds no NumPy array. Unpack it or, if it is a workbook, save as CSV.")
         # zipfile expands the other kinds of compression without a bound, and NumPy writes none of them.
-        if any(
-            item.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for item in archive.filelist
-        ):
+        if any(item.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for item in archive.filelist):
             raise InputError("this archive is not compressed as NumPy does it. Save it with numpy.savez.")
         if {"format", "shape", "data"} <= set(members) <= _SPARSE_PARTS:
             _check_sparse(archive, names[0])
@@ -135,6 +131,4 @@ def _refusing_damage() -> Iterator[None]:
     except (InputError, TooLargeError, MemoryError):
         raise
     except Exception as error:  # zipfile, NumPy and SciPy raise a dozen unrelated types for a damaged file.
-        raise InputError(
-            f"the file is damaged or cut short ({quoted(str(error))}). Save it again."
-        ) from error
+        raise InputError(f"the file is damaged or cut short ({quoted(str(error))}). Save it again.") from error

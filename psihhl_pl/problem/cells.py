@@ -56,9 +56,7 @@ def split(line: Line, separator: str) -> Row:
     try:
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     except csv.Error:
-        raise fault(
-            line.number, "a cell is too long for a number. Check the separators and quotes."
-        ) from None
+        raise fault(line.number, "a cell is too long for a number. Check the separators and quotes.") from None
     cells = [cell.strip() for cell in cells]
     if _MAY_BE_GROUPED.search(" ".join(cells)):
         cells = [_ungrouped(cell) for cell in cells]
@@ -123,11 +121,7 @@ def _is_column_with_decimal_commas(lines: list[Line]) -> bool:
     """A spreadsheet saves one column with no separator, so `1,5` may be one number or two."""
     column = [line for line in lines if not line.text.strip()[0].isalpha()]
     texts = [line.text.strip() for line in column]
-    if (
-        len(texts) < 2
-        or not all(map(_COMMA_DECIMAL.fullmatch, texts))
-        or not any("," in text for text in texts)
-    ):
+    if len(texts) < 2 or not all(map(_COMMA_DECIMAL.fullmatch, texts)) or not any("," in text for text in texts):
         return False
     # Pairs of integers would all have a comma, and none would be written -0 or 05.
     if any("," not in text or re.search(r"^-0,|,0\d|[eE]", text) for text in texts):

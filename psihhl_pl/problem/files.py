@@ -94,9 +94,7 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
         # Seeking keeps nothing, so a decompression bomb costs no memory.
         stream.seek(_MAX_BYTES)
         if stream.read(1):
-            raise TooLargeError(
-                "the file holds over 1 GiB, which is the limit. Use a smaller system, or .npy."
-            )
+            raise TooLargeError("the file holds over 1 GiB, which is the limit. Use a smaller system, or .npy.")
         stream.seek(0)
         yield stream
 
@@ -116,9 +114,7 @@ def _blaming(path: str | os.PathLike[str]) -> Iterator[None]:
 
 def _as_matrix(values: np.ndarray) -> np.ndarray:
     if values.ndim != 2 and values.size != 1:
-        raise InputError(
-            f"A must be a matrix, and this has shape {values.shape}. Give A's file first, then b's."
-        )
+        raise InputError(f"A must be a matrix, and this has shape {values.shape}. Give A's file first, then b's.")
     return np.atleast_2d(values)
 
 

@@ -11,6 +11,7 @@ import scipy.sparse
 
 from ..errors import InputError
 from ..limits import check_dimensions
+from .queuing import unrecorded
 
 EPS = float(np.finfo(float).eps)
 
@@ -53,9 +54,8 @@ def as_array(value: Any, name: str) -> np.ndarray:
 
 
 def as_matrix(value: Any, name: str) -> np.ndarray:
-    shape = getattr(value, "shape", ())
-    if len(shape) == 2:
-        check_dimensions(shape[0], shape[1], name)
+    if len(getattr(value, "shape", ())) == 2:
+        check_dimensions(value.shape[0], value.shape[1], name)
     array = as_array(value, name)
     if array.size == 1:
         return array.reshape(1, 1)
@@ -70,9 +70,7 @@ def as_vector(value: Any, name: str) -> np.ndarray:
         check_dimensions(value.shape[0], value.shape[-1], name)
     array = as_array(value, name)
     if array.squeeze().ndim > 1:
-        raise InputError(
-            f"{name} has shape {array.shape}, which is not a vector. Give one row or one column."
-        )
+        raise InputError(f"{name} has shape {array.shape}, which is not a vector. Give one row or one column.")
     return array.reshape(-1)
 
 
@@ -134,7 +132,7 @@ def wire_order(wires: Sequence[Any], qubits: int, name: str) -> list[Any]:
 def operator_matrix(operator: Any, order: Sequence[Any], name: str) -> np.ndarray:
     check_dimensions(2 ** len(order), 2 ** len(order), name)
     try:
-        with qp.QueuingManager.stop_recording():
+        with unrecorded():
             return as_matrix(qp.matrix(operator, wire_order=order), name)
     except qp.operation.MatrixUndefinedError:
         raise InputError(f"{name} has no matrix. Give an observable, a gate or an array.") from None

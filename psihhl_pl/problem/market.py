@@ -105,9 +105,7 @@ def _without_comments(lines: Iterator[Line]) -> Iterator[Line]:
             raise fault(line.number, "over a million lines are comments. Remove them.")
 
 
-def _size(
-    line: Line | None, axes: int, sparse: bool, symmetry: str, name: str
-) -> tuple[tuple[int, int], int]:
+def _size(line: Line | None, axes: int, sparse: bool, symmetry: str, name: str) -> tuple[tuple[int, int], int]:
     """The shape, and the number of entries that must follow."""
     if line is None:
         raise InputError("the file ends before its size line. Copy or export it again.")
@@ -143,14 +141,10 @@ def _entries(lines: Iterator[Line], count: int, width: int) -> tuple[np.ndarray,
         entries.append(_parse(batch, width))
     found = np.concatenate(numbers)
     if len(found) < count:
-        message = (
-            f"the file ends after {len(found):,} of {count:,} entries. Copy it again, or correct its size."
-        )
+        message = f"the file ends after {len(found):,} of {count:,} entries. Copy it again, or correct its size."
         raise fault(found[-1], message) if len(found) else InputError(message)
     if extra := next(lines, None):
-        raise fault(
-            extra.number, f"the header promises {count:,} entries, and more follow. Correct the header."
-        )
+        raise fault(extra.number, f"the header promises {count:,} entries, and more follow. Correct the header.")
     return found, np.concatenate(entries)
 
 

@@ -9,6 +9,7 @@ import pennylane as qp
 from ..errors import InputError
 from .inputs import EPS, operator_matrix, power_of_two, qubits_for
 from .pauli import is_real, pauli_terms
+from .queuing import unrecorded
 
 # Above this, the change to an operator's eigenbasis would take more than 10⁴ CNOTs.
 _MAX_EIGENBASIS_QUBITS = 7
@@ -73,7 +74,7 @@ class PauliGroup(Basis):
             if letter != "Z"
         ]
 
-    @qp.QueuingManager.stop_recording()
+    @unrecorded()
     def rotate(self, vector: np.ndarray) -> np.ndarray:
         for gate in self.gates(list(range(qubits_for(self.size)))):
             vector = (gate.matrix() @ vector.reshape(2 ** gate.wires[0], 2, -1)).reshape(-1)
@@ -93,9 +94,7 @@ def dense(operator: Any, size: int) -> np.ndarray:
     if isinstance(operator, qp.operation.Operator):
         return operator_matrix(operator, _wires(operator, size), "the operator")[:size, :size]
     if operator.shape != (size, size):
-        raise InputError(
-            f"the operator has shape {operator.shape}, but x has {size} entries. Make them match."
-        )
+        raise InputError(f"the operator has shape {operator.shape}, but x has {size} entries. Make them match.")
     return operator
 
 
@@ -106,11 +105,7 @@ def measurement(operator: Any, size: int, real_x: bool, by_groups: bool) -> tupl
         terms = pauli_terms(operator, _wires(operator, size), "the operator")
     if terms:
         groups, scale = _groups(terms, qubits_for(size), real_x)
-        if (
-            by_groups
-            or qubits_for(size) > _MAX_EIGENBASIS_QUBITS
-            or (len(groups), groups[0].size) == (1, size)
-        ):
+        if by_groups or qubits_for(size) > _MAX_EIGENBASIS_QUBITS or (len(groups), groups[0].size) == (1, size):
             return groups, scale
     return _eigenbases(dense(operator, size), real_x)
 
@@ -133,9 +128,7 @@ def _eigenbases(matrix: np.ndarray, real_x: bool) -> tuple[list[Basis], float]:
     if np.abs(parts[1].real if real_x else parts[1]).max() <= 8 * EPS:
         parts.pop()
     pairs = [
-        (part.diagonal().real, None)
-        if np.array_equal(part, np.diag(part.diagonal()))
-        else np.linalg.eigh(part)
+        (part.diagonal().real, None) if np.array_equal(part, np.diag(part.diagonal())) else np.linalg.eigh(part)
         for part in parts
     ]
     scale = float(np.linalg.norm([np.abs(values).max() for values, _ in pairs])) or 1.0
@@ -145,7 +138,7 @@ def _eigenbases(matrix: np.ndarray, real_x: bool) -> tuple[list[Basis], float]:
     ], scale * unit
 
 
-@qp.QueuingManager.stop_recording()
+@unrecorded()
 def _groups(terms: dict[Any, complex], qubits: int, real_x: bool) -> tuple[list[Basis], float]:
     words, coefficients = list(terms), np.array(list(terms.values()))
     scale = float(np.abs(coefficients).sum())

@@ -84,9 +84,7 @@ class PauliSum(Embedding):
         for j, size in enumerate(sizes):
             partners = j + 1 + np.flatnonzero(anticommute[j, j + 1 :])
             nested = anticommute[j + 1 :, partners] != anticommute[j + 1 :, [j]]
-            total += (
-                size * (sizes[j + 1 :] @ nested @ sizes[partners]) / 3 + size**2 * sizes[partners].sum() / 6
-            )
+            total += size * (sizes[j + 1 :] @ nested @ sizes[partners]) / 3 + size**2 * sizes[partners].sum() / 6
         return float(total)
 
 

@@ -51,9 +51,7 @@ class Target:
     @property
     def on_b(self) -> bool:
         """Whether this is b†x of a Hermitian matrix."""
-        return (
-            self.kind == "overlap" and self.reference is self.system._rhs and self.system._embedding.hermitian
-        )
+        return self.kind == "overlap" and self.reference is self.system._rhs and self.system._embedding.hermitian
 
     @property
     def sign_known(self) -> bool:

@@ -8,6 +8,7 @@ import pennylane as qp
 
 from ..errors import InputError, TooLargeError
 from .inputs import as_vector, is_traced, length, power_of_two, qubits_for, refuse_traced, wire_order
+from .queuing import unrecorded
 
 _MAX_SIMULATED_QUBITS = 20
 
@@ -47,9 +48,7 @@ def as_gates(value: Any) -> tuple[Any, ...] | None:
         try:
             value = qp.tape.make_qscript(value.func if isinstance(value, qp.QNode) else value)()
         except TypeError as error:
-            raise InputError(
-                f"a state preparation is called without arguments ({error}). Use a lambda."
-            ) from None
+            raise InputError(f"a state preparation is called without arguments ({error}). Use a lambda.") from None
     if isinstance(value, qp.tape.QuantumScript):
         return tuple(value.operations)
     if isinstance(value, list | tuple) and value and all(isinstance(x, qp.operation.Operator) for x in value):
@@ -66,21 +65,19 @@ def as_state(value: Any, size: int, name: str, fits: str) -> State:
     if len(vector) != size:
         raise InputError(f"{name} has {len(vector)} entries, but {fits}. Make the shapes match.")
     if not vector.any():
-        raise InputError(
-            f"{name} is zero, so it is no quantum state and the answer is 0. Give a nonzero {name}."
-        )
+        raise InputError(f"{name} is zero, so it is no quantum state and the answer is 0. Give a nonzero {name}.")
     return State(length(vector), vector)
 
 
 def all_ones(size: int) -> State:
     qubits = qubits_for(size)
     entries = as_vector(np.ones(size), "b") if qubits <= _MAX_SIMULATED_QUBITS else None
-    with qp.QueuingManager.stop_recording():
+    with unrecorded():
         gates = tuple(qp.Hadamard(wire) for wire in range(qubits)) if size == 2**qubits else None
     return State(size**0.5, entries, gates)
 
 
-@qp.QueuingManager.stop_recording()
+@unrecorded()
 def _prepared(gates: tuple[Any, ...], size: int, name: str) -> State:
     if is_traced([gate.data for gate in gates]):
         raise refuse_traced(name)
@@ -94,9 +91,7 @@ def _prepared(gates: tuple[Any, ...], size: int, name: str) -> State:
     try:
         amplitudes = qp.execute([tape], qp.device("default.qubit", wires=qubits))[0]
     except (qp.exceptions.DeviceError, ValueError) as error:
-        raise InputError(
-            f"{name} is not a state preparation ({error}). Give unitary gates or a vector."
-        ) from None
+        raise InputError(f"{name} is not a state preparation ({error}). Give unitary gates or a vector.") from None
     vector = as_vector(amplitudes[:size], name)
     if abs(length(vector) - 1) > 1e-6:
         raise InputError(

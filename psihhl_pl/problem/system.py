@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pennylane as qp
+import scipy.linalg
 
 from ..errors import InputError
 from .embedding import Dense, as_bounds, embed
@@ -120,7 +121,7 @@ class LinearSystem:
         """The classical value of ``quantity``, for comparison. No estimate uses it."""
         embedding = self._embedding
         if isinstance(embedding, PauliSum):
-            x = np.linalg.pinv(embedding.matrix(), rtol=None, hermitian=True) @ self.b
+            x = scipy.linalg.pinvh(embedding.matrix()) @ self.b
         else:
             inverse = 1 / np.where(embedding.ratios == 0, np.inf, embedding.ratios)
             x = embedding.from_eigenbasis(inverse * embedding.to_eigenbasis(self.b))

@@ -79,9 +79,7 @@ def read_table(source: Iterator[Line], name: str) -> Table:
     skip = int(width > 1 and _labels_the_rows(first_column, header, width))
     _refuse_other_layouts(header, first_column, separator, width)
     if header and len(header.cells) > width and separator != " " and lines[-1].text.endswith(separator):
-        raise fault(
-            header.line, f"column {quoted(header.cells[width])} is empty. Fill it in or delete its name."
-        )
+        raise fault(header.line, f"column {quoted(header.cells[width])} is empty. Fill it in or delete its name.")
     check_dimensions(len(first_column), width - skip, name)
 
     def body() -> Iterator[Row]:
@@ -162,9 +160,7 @@ def _numbers_the_columns(row: Row, below: list[Row], width: int, separator: str)
     if _INDEX_NAME.fullmatch(corner):
         return True
     if len(labels) == width - 1 > 1 or row.cells[1:3] == ["0", "1"]:
-        raise fault(
-            row.line, "this could be column numbers or data. Empty a header's first cell, or write 1.0."
-        )
+        raise fault(row.line, "this could be column numbers or data. Empty a header's first cell, or write 1.0.")
     return False
 
 
@@ -219,9 +215,7 @@ def _no_numbers(top: list[Row]) -> InputError:
     remedy = "Separate numbers with commas, semicolons, tabs or spaces, and write them like -1.5e3."
     if not top:
         return InputError(f"the file holds no numbers. {remedy}")
-    return fault(
-        top[-1].line, f"no row of numbers was found, only {quoted(' '.join(top[-1].cells))}. {remedy}"
-    )
+    return fault(top[-1].line, f"no row of numbers was found, only {quoted(' '.join(top[-1].cells))}. {remedy}")
 
 
 def _is_number(cell: str) -> bool:

@@ -9,6 +9,7 @@ from pennylane.templates.state_preparations.mottonen import compute_theta
 
 from ..errors import InputError
 from ..limits import check_gates
+from ..problem.queuing import unrecorded
 from .parts import TrotterSteps
 
 # Each is in OpenQASM 2's qelib1.inc.
@@ -35,7 +36,7 @@ def _pieces(gates: Iterable[Any]) -> Iterator[Any]:
             raise InputError(f"{gate.name} cannot be written in basic gates. Give the state as a vector.")
 
 
-@qp.QueuingManager.stop_recording()
+@unrecorded()
 def lower(gates: Iterable[Any]) -> list[Any]:
     """The same circuit up to a global phase."""
     pieces = list(_pieces(gates))
@@ -64,7 +65,7 @@ def _multiplexer(piece: Any) -> list[Any]:
     return gates
 
 
-@qp.QueuingManager.stop_recording()
+@unrecorded()
 def count_gates(gates: Iterable[Any]) -> tuple[int, int]:
     """All gates, and the CNOTs, that `lower` would give."""
     total = cnots = 0
@@ -80,7 +81,7 @@ def count_gates(gates: Iterable[Any]) -> tuple[int, int]:
     return total, cnots
 
 
-@qp.QueuingManager.stop_recording()
+@unrecorded()
 def cost(gates: Iterable[Any], qubits: int) -> tuple[int, int]:
     """The CNOTs and the depth that `lower` would give, on wires 0 … qubits−1."""
     pieces = list(_pieces(gates))
@@ -100,9 +101,7 @@ def _advance(times: np.ndarray, pieces: Iterable[Any]) -> np.ndarray:
             # The target is in every gate. Control j from the last first meets it at gate 2·2^j, where it may
             # make the target wait, and leaves as many gates before the end (the first control, at the end).
             length, controls = 2 ** len(wires), wires[-2::-1]
-            delay = np.max(
-                [times[wires[-1]], *(times[w] + 1 - 2 * 2**j for j, w in enumerate(controls))], axis=0
-            )
+            delay = np.max([times[wires[-1]], *(times[w] + 1 - 2 * 2**j for j, w in enumerate(controls))], axis=0)
             for j, wire in enumerate(controls[:-1]):
                 times[wire] = delay + length - 2 * 2**j
             times[[controls[-1], wires[-1]]] = delay + length

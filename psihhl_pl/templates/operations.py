@@ -129,7 +129,5 @@ class HHL2(Part):
         super().__init__(alpha, gamma, wires=wires, id=id, system=system, clock=as_clock(clock))
 
     @staticmethod
-    def compute_decomposition(
-        alpha: Any, gamma: Any, wires: Any, system: LinearSystem, clock: AnyClock
-    ) -> list[Any]:
+    def compute_decomposition(alpha: Any, gamma: Any, wires: Any, system: LinearSystem, clock: AnyClock) -> list[Any]:
         return [*inversion(gamma, wires, system, clock), qp.RY(2 * alpha, wires[0])]

@@ -8,13 +8,16 @@ power 2^j, so the Fourier transform needs no swaps, and leaves the bin with wire
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import numpy as np
 import pennylane as qp
 
 from ..clocks.clock import AnyClock
 from ..clocks.schedule import Schedule
 from ..limits import check_gates
+from ..problem.inputs import is_traced
 from ..problem.pauli import PauliSum
+from ..problem.queuing import unrecorded
 from ..problem.system import LinearSystem
 
 
@@ -46,17 +49,14 @@ def clock_state(schedule: Schedule) -> np.ndarray:
 def eigenphases(system: LinearSystem, schedule: Schedule, wire: int) -> np.ndarray:
     """The phase that each eigenvector gains when clock wire `wire` is 1."""
     assert not isinstance(system._embedding, PauliSum)
-    return (
-        2 * np.pi * (system._embedding.padded_ratios() * schedule.top * 2.0 ** (wire - schedule.qubits) % 1)
-    )
+    return 2 * np.pi * (system._embedding.padded_ratios() * schedule.top * 2.0 ** (wire - schedule.qubits) % 1)
 
 
 def inverse_fourier(clock: Sequence[Any]) -> list[Any]:
     gates = []
     for j in reversed(range(len(clock))):
         gates += [
-            qp.ControlledPhaseShift(-np.pi / 2 ** (k - j), [clock[k], clock[j]])
-            for k in range(j + 1, len(clock))
+            qp.ControlledPhaseShift(-np.pi / 2 ** (k - j), [clock[k], clock[j]]) for k in range(j + 1, len(clock))
         ]
         gates.append(qp.Hadamard(clock[j]))
     return gates
@@ -82,35 +82,63 @@ class Part(qp.operation.Operation):
     def ndim_params(self) -> tuple[int, ...]:
         return (0,) * self.num_params
 
+    def decomposition(self) -> list[Any]:
+        # Under jit this runs in a callback. JAX arithmetic there is slow, and can deadlock on PennyLane's queue.
+        plain = [np.asarray(x, float) if isinstance(x, jax.Array) and not is_traced(x) else x for x in self.data]
+        return self.compute_decomposition(*plain, wires=self.wires, **self.hyperparameters)
+
+
+class Constant(Part):
+    """A gate whose numbers are hidden from JAX, so that they stay NumPy's and in float64."""
+
+    num_params = 0
+
+    @staticmethod
+    def compute_decomposition(wires: Any, gate: Any) -> list[Any]:
+        return [qp.apply(gate) if qp.QueuingManager.recording() else gate]
+
 
 class PhaseEstimation(Part):
     """On the clock's wires, then the system's. It leaves a dense matrix's system in its eigenbasis."""
 
     num_params = 0
 
+    def adjoint(self) -> "Part":
+        return InversePhaseEstimation(wires=self.wires, **self.hyperparameters)
+
+    def _controlled(self, wire: Any) -> "Part":
+        # Under qp.ctrl, the inverse cancels this unless the rotation between them acts. So it needs no control,
+        # which also spares lightning's adjoint method a controlled matrix that it fails on.
+        return type(self)(wires=self.wires, **self.hyperparameters)
+
     @staticmethod
     def compute_decomposition(wires: Any, system: LinearSystem, clock: AnyClock) -> list[Any]:
         embedding, schedule = system._embedding, clock._schedule(system._embedding.spectrum)
         times, register = wires[: schedule.qubits], wires[schedule.qubits :]
-        gates = (
-            prepare(clock_state(schedule), times) if schedule.beta else [qp.Hadamard(wire) for wire in times]
-        )
+        gates = prepare(clock_state(schedule), times) if schedule.beta else [qp.Hadamard(wire) for wire in times]
         if isinstance(embedding, PauliSum):
             steps = embedding.trotter_steps(schedule.time, clock.tolerance)
             gates += [
-                TrotterSteps(
-                    wires=[wire, *register], system=system, step=schedule.time / steps, count=steps * 2**j
-                )
+                TrotterSteps(wires=[wire, *register], system=system, step=schedule.time / steps, count=steps * 2**j)
                 for j, wire in enumerate(times)
             ]
         else:
             vectors = embedding.padded_vectors()
             if not np.array_equal(vectors, np.eye(len(vectors))):
                 gates.append(qp.QubitUnitary(vectors.conj().T.astype(complex), register))
-            gates += [
-                qp.SelectPauliRot(eigenphases(system, schedule, j), register, w) for j, w in enumerate(times)
-            ]
+            gates += [qp.SelectPauliRot(eigenphases(system, schedule, j), register, w) for j, w in enumerate(times)]
         return gates + inverse_fourier(times)
+
+
+class InversePhaseEstimation(PhaseEstimation):
+    def adjoint(self) -> "Part":
+        return PhaseEstimation(wires=self.wires, **self.hyperparameters)
+
+    @staticmethod
+    def compute_decomposition(wires: Any, system: LinearSystem, clock: AnyClock) -> list[Any]:
+        with unrecorded():
+            gates = PhaseEstimation.compute_decomposition(wires, system, clock)
+        return [qp.adjoint(gate) for gate in reversed(gates)]
 
 
 class TrotterSteps(Part):
@@ -120,20 +148,16 @@ class TrotterSteps(Part):
 
     def adjoint(self) -> "TrotterSteps":
         # The formula is symmetric, so running it backwards inverts it exactly.
-        return TrotterSteps(
-            wires=self.wires, **self.hyperparameters | {"step": -self.hyperparameters["step"]}
-        )
+        return TrotterSteps(wires=self.wires, **self.hyperparameters | {"step": -self.hyperparameters["step"]})
 
-    @qp.QueuingManager.stop_recording()
+    @unrecorded()
     def one_step(self) -> list[Any]:
         embedding, control, register = (
             self.hyperparameters["system"]._embedding,
             self.wires[0],
             self.wires[1:],
         )
-        words = [
-            word.map_wires(dict(enumerate(register))).operation(register[:1]) for word in embedding.words
-        ]
+        words = [word.map_wires(dict(enumerate(register))).operation(register[:1]) for word in embedding.words]
         # TrotterProduct takes two terms at least.
         operator = qp.ops.LinearCombination([*embedding.ratios, 0.0], [*words, qp.Identity(register[0])])
         factors = qp.TrotterProduct(operator, self.hyperparameters["step"], order=2).decomposition()
@@ -179,15 +203,13 @@ class EigenvalueRotation(Part):
         return [qp.SelectPauliRot(2 * angles, wires[:-1], wires[-1], "Y")]
 
 
-def inversion(
-    gamma: Any, wires: Any, system: LinearSystem, clock: AnyClock, control: Sequence[Any] = ()
-) -> list[Any]:
+def inversion(gamma: Any, wires: Any, system: LinearSystem, clock: AnyClock, control: Sequence[Any] = ()) -> list[Any]:
     """HHL on ancilla, clock and system. Only the rotation needs `control`: without it the rest cancels."""
     times = wires[1 : len(wires) - system._embedding.qubits]
     return [
         PhaseEstimation(wires=wires[1:], system=system, clock=clock),
         EigenvalueRotation(gamma, wires=[*control, *times, wires[0]], system=system, clock=clock),
-        qp.adjoint(PhaseEstimation(wires=wires[1:], system=system, clock=clock)),
+        InversePhaseEstimation(wires=wires[1:], system=system, clock=clock),
     ]
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..clocks.clock import AnyClock
 from ..clocks.schedule import Schedule
 from ..problem.inputs import qubits_for
 from ..problem.quantities import Target
+from ..problem.queuing import unrecorded
 from ..problem.states import State
 from .operations import HHL, HHL1, HHL2, Registers, registers
 from .parts import PhaseEstimation, inversion, prepare
@@ -74,7 +76,7 @@ class Question:
     def qubits(self, circuit: Circuit) -> int:
         return sum(self.widths(circuit))
 
-    @qp.QueuingManager.stop_recording()
+    @unrecorded()
     def gates(self, circuit: Circuit, alpha: Any, gamma: Any) -> list[Any]:
         """The circuit on wires 0, 1, 2, …, all of which are then measured."""
         system, clock, wires = self.target.system, self.clock, list(range(self.qubits(circuit)))
@@ -99,11 +101,7 @@ class Question:
         if circuit.readout == "swap":
             second = wires[len(core) :]
             gates += self._prepare(system._rhs, second)
-            gates += [
-                g
-                for pair in zip(register, second, strict=True)
-                for g in (qp.CNOT(pair), qp.Hadamard(pair[0]))
-            ]
+            gates += [g for pair in zip(register, second, strict=True) for g in (qp.CNOT(pair), qp.Hadamard(pair[0]))]
         elif circuit.readout == "uncompute":
             gates += [qp.adjoint(gate) for gate in reversed(self._prepare(system._rhs, register))]
         elif circuit.readout == "observable":
@@ -111,10 +109,10 @@ class Question:
         return gates
 
     def _template(self, stage: Stage, alpha: Any, gamma: Any) -> Any:
-        fixed = {"wires": self.registers.wires, "system": self.target.system, "clock": self.clock}
+        fixed = self.target.system, self.registers.wires, self.clock
         if stage in ("hhl2", "balanced"):
-            return HHL2(alpha, gamma, **fixed)
-        return (HHL1 if stage == "hhl1" else HHL)(gamma, **fixed)
+            return HHL2(alpha, gamma, *fixed)
+        return (HHL1 if stage == "hhl1" else HHL)(gamma, *fixed)
 
     def _prepare(self, state: State, register: list[int], offset: int = 0) -> list[Any]:
         system = self.target.system
@@ -132,9 +130,7 @@ class Question:
         if target.on_b:
             return [qp.Hadamard(control), *self._prepare(rhs, register)]
         if rhs.gates is None and (reference.gates is None or target.kind == "solution"):
-            return prepare(
-                np.r_[target.reference_vector(), embedding.place(rhs.unit)] / 2**0.5, [control, *register]
-            )
+            return prepare(np.r_[target.reference_vector(), embedding.place(rhs.unit)] / 2**0.5, [control, *register])
         first, second = self._prepare(reference, register, embedding.offset), self._prepare(rhs, register)
         return [
             qp.Hadamard(control),
@@ -150,9 +146,7 @@ class Question:
             return np.ones(len(clock), bool), np.ones(len(clock), int), clock
         both = circuit.stage == "balanced"
         kept = (clock == 0) & (both | (ancilla == int(circuit.stage != "hhl1")))
-        odd = {"swap": np.bitwise_count(system & extra) % 2, "uncompute": system != 0}.get(
-            circuit.readout, extra
-        )
+        odd = {"swap": np.bitwise_count(system & extra) % 2, "uncompute": system != 0}.get(circuit.readout, extra)
         cells = ancilla * both if self.target.kind == "overlap" else system
         return kept, np.where(odd[kept], -1, 1), cells[kept]
 
@@ -166,9 +160,6 @@ class Question:
 
     def from_counts(self, circuit: Circuit, counts: dict[str, int]) -> Outcomes:
         ends = np.cumsum((0, *self.widths(circuit)))
-        fields = [
-            np.array([int("0" + bits[a:b], 2) for bits in counts])
-            for a, b in zip(ends, ends[1:], strict=False)
-        ]
+        fields = [np.array([int("0" + bits[a:b], 2) for bits in counts]) for a, b in pairwise(ends)]
         kept, signs, cells = self.decode(circuit, fields)
         return Outcomes(signs, cells, np.array(list(counts.values()))[kept], sum(counts.values()))

@@ -1,0 +1,35 @@
+"""The command ``psihhl``. PennyLane and JAX are imported only once the arguments have been parsed."""
+
+import json
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..errors import InputError, PsiHHLWarning, TooLargeError
+from .arguments import parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = parser().parse_args(argv)
+        from . import commands
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", PsiHHLWarning)
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            record, text = getattr(commands, arguments.command)(arguments)
+    except (InputError, TooLargeError) as error:
+        _say(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return 130
+    output = json.dumps(commands.plain(record)) if arguments.json else text
+    encoding = sys.stdout.encoding or "utf-8"
+    print(output.encode(encoding, "replace").decode(encoding))
+    return 0
+
+
+def _say(message: str) -> None:
+    line = " ".join("".join(c if c.isprintable() else " " for c in message).split())
+    print(f"psihhl: {line}", file=sys.stderr)

@@ -1,0 +1,103 @@
+"""The command line's grammar."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import InputError
+from ..studies import STUDIES
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def _count(text: str) -> int | float:
+    """1000000, 1_000_000 or 1e6. The library checks that it is whole."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+_count.__name__ = "number"
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--quantity": {
+        "choices": ("overlap", "expectation", "norm", "solution"),
+        "help": "what to find (default: overlap, b†x; expectation if --operator is given)",
+    },
+    "--state": {"metavar": "FILE", "help": "the overlap's state, in place of b"},
+    "--operator": {"metavar": "FILE", "help": "the matrix of an expectation value"},
+    "--normalized": {"action": "store_true", "help": "divide the expectation value by x†x"},
+    "--method": {
+        "type": lambda text: text.lower().replace("-", ""),
+        "choices": ("psihhl", "hhl", "balanced", "spectral"),
+        "help": "default: psihhl. It is tuned, unless --alpha or --gamma is given",
+    },
+    "--alpha": {"type": float, "help": "the mixing angle in radians; tune starts from it"},
+    "--gamma": {"type": float, "help": "the scaling, above 0 and up to 1; tune starts from it"},
+    "--readout": {"choices": ("auto", "swap", "uncompute", "hadamard"), "help": "default: auto"},
+    "--setting": {"metavar": "FILE", "help": "the method and clock that psihhl tune --save wrote"},
+    "--shots": {"type": _count, "metavar": "N", "help": "total shots (default: exact probabilities)"},
+    "--rtol": {"type": float, "metavar": "R", "help": "the relative standard error to reach"},
+    "--seed": {"type": int, "metavar": "S", "help": "for the shots"},
+    "--steps": {"type": int, "metavar": "N", "help": "the most optimizer steps"},
+    "--fixed": {
+        "action": "append",
+        "choices": ("alpha", "gamma", "split"),
+        "help": "leave this untuned; repeatable",
+    },
+    "--pilot-shots": {"type": _count, "metavar": "N", "help": "tune from this many shots alone"},
+    "--save": {"metavar": "FILE", "help": "write the setting as JSON"},
+    "--refine": {"type": int, "default": 0, "metavar": "K", "help": "rounds of iterative refinement"},
+    "--bounds": {
+        "type": float,
+        "nargs": 2,
+        "metavar": ("LO", "HI"),
+        "help": "limits of the nonzero singular values",
+    },
+    "--clock": {"choices": ("fitted", "textbook"), "help": "default: fitted"},
+    "--clock-qubits": {"type": int, "metavar": "N", "help": "default: the fewest that meet the tolerance"},
+    "--tolerance": {"type": float, "help": "the fitted clock's relative bias (default: 1e-3)"},
+    "--device": {"help": "a PennyLane device, or model (default: lightning.qubit)"},
+}
+_QUANTITY = ("--quantity", "--state", "--operator", "--normalized")
+_METHOD = ("--method", "--alpha", "--gamma", "--readout", "--setting")
+_SHOTS = ("--shots", "--rtol", "--seed")
+_EVERY = ("--bounds", "--clock", "--clock-qubits", "--tolerance", "--device")
+_COMMANDS = {
+    "estimate": ("a quantity of x, with its error bar", (*_SHOTS, *_QUANTITY, *_METHOD)),
+    "tune": (
+        "the α, γ and split with the least variance",
+        (*_QUANTITY, *_METHOD, "--steps", "--fixed", "--pilot-shots", "--seed", "--save"),
+    ),
+    "compare": ("every valid method, tuned, cheapest first", ("--rtol", *_QUANTITY)),
+    "solve": ("the solution x, with error bars", (*_SHOTS, "--refine", *_METHOD)),
+    "resources": ("qubits, CNOTs, depth and shots, without simulating", ("--rtol", *_QUANTITY, *_METHOD)),
+}
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="psihhl", description="Solve A x = b with HHL and Psi-HHL circuits.", allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"psihhl {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, summary: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=f"Print {summary}.", allow_abbrev=False)
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+        return command
+
+    for name, (summary, options) in _COMMANDS.items():
+        command = add(name, summary)
+        command.add_argument("A", help="a Matrix Market, NumPy or text file")
+        command.add_argument("b", nargs="?", help="likewise (default: the b in A's .npz, or all ones)")
+        for option in (*options, *_EVERY):
+            command.add_argument(option, **_OPTIONS[option])
+    add("demo", "the paper's toy system tuned through lightning, beside HHL and the paper's α")
+    reproduce = add("reproduce", "the names of the tables and figures that it writes for the paper's studies")
+    listed = "; ".join(f"{name}: {summary}" for name, summary in STUDIES.items())
+    reproduce.add_argument("study", nargs="?", choices=STUDIES, metavar="study", help=f"default: all. {listed}")
+    reproduce.add_argument("--out", required=True, metavar="DIR", help="the folder to write to")
+    return top

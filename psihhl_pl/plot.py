@@ -1,0 +1,204 @@
+"""Figures of tunings and sweeps. Each function draws on ``ax``, or on a new figure, and returns the axes.
+
+They need matplotlib, which the ``plot`` extra installs.
+"""
+
+from __future__ import annotations
+
+import importlib
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from .analysis.setting import Tuning, as_method
+from .analysis.variance import variance
+from .clocks.clock import AnyClock
+from .errors import InputError
+from .methods.base import Method
+from .methods.catalog import paper_settings
+from .problem.inputs import number_between
+from .problem.quantities import Quantity
+from .problem.system import LinearSystem
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["error_by_kappa", "error_by_shots", "landscape", "postselection_by_kappa", "shots_by_kappa"]
+
+_KAPPA = "condition number κ"
+_ERROR = "root-mean-square error, %"
+
+
+def landscape(
+    system: LinearSystem,
+    quantity: Quantity,
+    method: Method | Tuning,
+    *,
+    clock: AnyClock | None = None,
+    device: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The variance of a ``PsiHHL`` or ``Balanced`` over α and γ, with the paper's three angles marked.
+
+    Give a ``Tuning`` to see the tuner's path too. The variance is then that of the best split at each point.
+
+    >>> best = ph.tune(ph.examples.toy(5), ph.Overlap(), ph.PsiHHL(gamma=0.5), clock=ph.TextbookClock(5))
+    >>> ph.plot.landscape(ph.examples.toy(5), ph.Overlap(), best).get_xlabel()
+    'mixing angle α, degrees'
+    """
+    colors, start = _matplotlib("colors"), as_method(method)
+    if "alpha" not in vars(start):
+        raise InputError(f"{type(start).__name__} has no α to draw. Give a PsiHHL or Balanced, or its Tuning.")
+    if isinstance(method, Tuning):
+        start, clock = start._with(split="optimal"), clock or method.clock
+    degrees, gammas = np.linspace(1, 86, 35), np.linspace(0.1, 1, 19)
+    # γ is the outer axis, so a simulator evolves its state once for each row.
+    grid = start._with(alpha=np.radians(degrees)[None], gamma=gammas[:, None])
+    with jax.enable_x64(True):
+        values = np.asarray(variance(system, quantity, grid, clock=clock, device=device))
+
+    ax = _axes(ax)
+    levels = np.geomspace(0.99 * values.min(), 1.01 * values.max(), 25)
+    shades = ax.contourf(degrees, gammas, values, levels, norm=colors.LogNorm(), cmap="viridis_r")
+    ticker = _matplotlib("ticker")
+    ticks = ticker.LogLocator(subs=(1,) if levels[-1] > 1e3 * levels[0] else (1, 2, 5))
+    ax.figure.colorbar(shades, ax=ax, ticks=ticks, format="%g", label="variance × shots")
+    marks: dict[str, Any] = {"markeredgecolor": "black", "clip_on": False, "zorder": 3}
+    angles = np.degrees([setting.alpha for setting in paper_settings()])
+    ax.plot(angles, np.ones(len(angles)), "s", color="white", label="the paper's angles", **marks)
+    if isinstance(method, Tuning):
+        path = np.degrees(method.history["alpha"]), method.history["gamma"]
+        ax.plot(*path, ".-", color="black", linewidth=1, label="the tuner's path")
+        best = np.degrees(method.method.alpha), method.method.gamma
+        ax.plot(*best, "*", color="red", markersize=15, label="tuned", **marks)
+    ax.set(xlabel="mixing angle α, degrees", ylabel="scaling γ")
+    ax.legend(loc="lower left", fontsize="small")
+    return ax
+
+
+def error_by_shots(table: Iterable[Any], *, ax: Axes | None = None) -> Axes:
+    """From a ``SweepTable``: the relative error over the repeats, with a line for each method and system.
+
+    A marker is hollow where some repeat had too few shots to be reliable.
+
+    >>> table = ph.sweep([ph.examples.toy(3)], ph.Overlap(), [ph.HHL()], shots=[10**3, 10**5], repeats=3)
+    >>> ph.plot.error_by_shots(table).lines[0].get_xdata().tolist()
+    [1000, 100000]
+    """
+    rows = _rows(table, "pfd", "shots")
+    return _finished(_lines(ax, rows, "shots", "system", _error, hollow=True), "shots", _ERROR)
+
+
+def error_by_kappa(table: Iterable[Any], *, ax: Axes | None = None) -> Axes:
+    """From a ``SweepTable``: the relative error over the repeats, with a line for each method and shot count.
+
+    A marker is hollow where some repeat had too few shots to be reliable.
+
+    >>> table = ph.sweep([ph.examples.toy(3), ph.examples.toy(4)], ph.Overlap(), [ph.HHL()], shots=10**5)
+    >>> ph.plot.error_by_kappa(table).lines[0].get_xdata().tolist()
+    [4.0, 8.0]
+    """
+    return _finished(_lines(ax, _rows(table, "pfd"), "kappa", "shots", _error, hollow=True), _KAPPA, _ERROR)
+
+
+def shots_by_kappa(table: Iterable[Any], *, rtol: float = 0.01, ax: Axes | None = None) -> Axes:
+    """From a ``SweepTable``: the shots for a relative standard error of ``rtol``, by each method's variance.
+
+    >>> table = ph.sweep([ph.examples.toy(3)], ph.Overlap(), [ph.HHL()], clock=ph.TextbookClock(3))
+    >>> round(ph.plot.shots_by_kappa(table, rtol=0.1).lines[0].get_ydata()[0])
+    363
+    """
+    rtol = number_between(rtol, "rtol", 0, np.inf)
+    rows = _rows(table, "variance", "pfd")
+    ax = _lines(ax, rows, "kappa", "method", lambda group: group[0].variance / abs(rtol * group[0].exact) ** 2)
+    return _finished(ax, _KAPPA, f"shots for a standard error of {100 * rtol:g}%")
+
+
+def postselection_by_kappa(table: Iterable[Any], *, ax: Axes | None = None) -> Axes:
+    """From a ``SweepTable``: the probability that the ancilla is 1. It is ``P(1)`` for HHL, else ``P′(1)``.
+
+    >>> table = ph.sweep([ph.examples.toy(8)], ph.Overlap(), [ph.PsiHHL()], clock=ph.TextbookClock(8))
+    >>> ph.plot.postselection_by_kappa(table).lines[0].get_ydata().round(2).tolist()
+    [0.75]
+    """
+    ax = _lines(ax, _rows(table, "p1_mixed"), "kappa", "method", lambda group: group[0].p1_mixed)
+    return _finished(ax, _KAPPA, "probability that the ancilla is 1")
+
+
+def _matplotlib(module: str) -> Any:
+    try:
+        return importlib.import_module(f"matplotlib.{module}")
+    except ImportError as error:
+        raise ImportError(
+            'psihhl_pl.plot needs matplotlib. In a clone of psihhl_pl, run: pip install ".[plot]"'
+        ) from error
+
+
+def _axes(ax: Any) -> Axes:
+    if ax is None:
+        return _matplotlib("pyplot").subplots(layout="constrained")[1]
+    if not isinstance(ax, _matplotlib("axes").Axes):
+        raise InputError(f"ax is of type {type(ax).__name__}. Give one matplotlib Axes, or leave it out.")
+    return ax
+
+
+def _rows(table: Any, *needed: str) -> list[Any]:
+    rows = list(table) if np.iterable(table) else [table]
+    if not all(hasattr(row, "sweep") for row in rows):
+        raise InputError(f"the table is of type {type(table).__name__}. Give what ph.sweep returns.")
+    rows = [row for row in rows if all(getattr(row, name) is not None for name in needed)]
+    if not rows:
+        raise InputError(
+            f"no row has {' and '.join(needed)}, so there is nothing to draw. Check the table's error, exact "
+            "and shots columns."
+        )
+    return rows
+
+
+def _error(rows: Sequence[Any]) -> float:
+    return float(np.sqrt(np.mean([abs(row.pfd) ** 2 for row in rows])))
+
+
+def _lines(
+    ax: Axes | None,
+    rows: list[Any],
+    x: str,
+    apart: str,
+    height: Callable[[Sequence[Any]], float],
+    hollow: bool = False,
+) -> Axes:
+    """A line for each method and each value in the column `apart`, with a point for each system and `x`."""
+    ax = _axes(ax)
+    several = apart != "method" and len({getattr(row, apart) for row in rows}) > 1
+    lines: dict[tuple[str, Any], dict[tuple[Any, str], list[Any]]] = {}
+    for row in rows:
+        points = lines.setdefault((row.method, getattr(row, apart)), {})
+        points.setdefault((getattr(row, x), row.system), []).append(row)
+    for ((method, other), points), marker in zip(lines.items(), itertools.cycle("os^vDPX")):
+        if apart == "shots":
+            other = "exact probabilities" if other is None else f"{other:,} shots"
+        groups = [points[place] for place in sorted(points)]
+        xs, ys = np.array([getattr(group[0], x) for group in groups]), np.array(list(map(height, groups)))
+        style: dict[str, Any] = {"marker": marker, "markersize": 5}
+        (line,) = ax.plot(xs, ys, label=_literal(f"{method}, {other}" if several else method), **style)
+        unsure = [hollow and not all(row.reliable for row in group) for group in groups]
+        if any(unsure):
+            ax.plot(xs[unsure], ys[unsure], linestyle="", color=line.get_color(), mfc="white", **style)
+    return ax
+
+
+def _literal(label: str) -> str:
+    """matplotlib takes what is between dollars as mathematics, and hides a label that starts with _."""
+    return " " * label.startswith("_") + label.replace("$", r"\$")
+
+
+def _finished(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+    ax.set(xscale="log", xlabel=xlabel, ylabel=ylabel)
+    if any((np.asarray(line.get_ydata()) > 0).any() for line in ax.lines):
+        ax.set_yscale("log", nonpositive="mask")
+    ax.grid(True, alpha=0.3)
+    ax.legend(fontsize="small")
+    return ax

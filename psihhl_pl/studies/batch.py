@@ -1,0 +1,137 @@
+"""The work of a sweep: some points of one system and one method, wherever they run."""
+
+import contextlib
+import threading
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+
+from ..analysis.estimate import estimate
+from ..analysis.postselection import postselection
+from ..analysis.setting import question_for
+from ..analysis.tune import tuned
+from ..analysis.variance import variance
+from ..backends.model import has_model
+from ..backends.select import backend_for
+from ..clocks.clock import AnyClock
+from ..errors import InputError, PsiHHLWarning, TooLargeError
+from ..methods.base import Method
+from ..methods.recipe import Recipe
+from ..problem.quantities import Quantity
+from ..problem.system import LinearSystem
+from .rows import Row
+
+
+class _Silence:
+    """Hides warnings that the table's notes hold. Threads share one `catch_warnings`, since it is global."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._stack = threading.Lock(), 0, contextlib.ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._stack.enter_context(warnings.catch_warnings(action="ignore", category=PsiHHLWarning))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._stack.close()
+
+
+_SILENCE = _Silence()
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """`points` are rows that say only where they are in the sweep. Running fills them in."""
+
+    system: LinearSystem
+    quantity: Quantity
+    method: Method
+    tune: bool
+    clock: AnyClock
+    device: Any
+    points: tuple[Row, ...]
+
+    def __call__(self) -> list[Row]:
+        return list(self.rows())
+
+    def rows(self) -> Iterator[Row]:
+        try:
+            with _SILENCE:
+                method, shared = self._prepared()
+        except Exception as error:
+            yield from self.failed(error)
+            return
+        for point in self.points:
+            row = point._replace(**shared)
+            try:
+                with _SILENCE:
+                    row = self._measured(method, row)
+            except Exception as error:
+                row = _failed(row, error)
+            yield row
+
+    def failed(self, error: BaseException) -> list[Row]:
+        return [_failed(point, error) for point in self.points]
+
+    def _prepared(self) -> tuple[Method, dict[str, Any]]:
+        """The method to run, and the cells that do not depend on the shots."""
+        question, method = question_for(self.system, self.quantity, None, self.clock), self.method
+        recipe, backend = Recipe(question, method), backend_for(question, self.device)
+        backend.check(recipe.circuits)
+        if self.tune:
+            method = tuned(backend_for(question, "model") if has_model(question) else backend, method)
+        cells: dict[str, Any] = {name: getattr(method, name) for name in ("alpha", "gamma") if name in vars(method)}
+        cells["readout"] = recipe.formula.readout
+        # An estimate stands without these, so one that is out of reach stays empty.
+        with contextlib.suppress(InputError, TooLargeError):
+            cells["exact"] = self.system.exact(self.quantity)
+        if backend.simulates:
+            options = {"clock": self.clock, "device": self.device}
+            with contextlib.suppress(InputError, TooLargeError):
+                with jax.enable_x64(True):
+                    cells["variance"] = float(variance(self.system, self.quantity, method, **options))
+                if "gamma" in cells:
+                    shares = postselection(self.system, method, **options)
+                    cells |= {name: getattr(shares, name) for name in ("p0", "p1", "p0_mixed", "p1_mixed")}
+        return method, cells
+
+    def _measured(self, method: Method, row: Row) -> Row:
+        result = estimate(
+            self.system,
+            self.quantity,
+            method,
+            shots=row.shots,
+            seed=row.seed,
+            clock=self.clock,
+            device=self.device,
+        )
+        low, high = result.interval(0.95)
+        return row._replace(
+            value=result.value,
+            stderr=result.stderr,
+            low=low,
+            high=high,
+            bias_bound=result.bias_bound,
+            reliable=result.reliable,
+            pfd=100 * (row.exact - result.value) / row.exact if row.exact else None,
+            clock=repr(result.clock),
+            qubits=result.qubits,
+            notes=_one_line(" ".join(result.notes)),
+        )
+
+
+def _failed(row: Row, error: BaseException) -> Row:
+    return row._replace(error=_one_line(f"{type(error).__name__}: {error}"))
+
+
+def _one_line(text: str) -> str:
+    """A row is one line of its file, and short enough for any CSV reader."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text[:2000]).split())

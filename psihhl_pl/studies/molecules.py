@@ -1,0 +1,106 @@
+"""The paper's studies of molecules, in its convention: the MP2 shift. The clock is the library's default."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import plot
+from ..analysis.progress import progress
+from ..chemistry import PaperMolecule, lccsd, reference_energies
+from .report import LIGHTNING, METHODS, TUNED, Case, Report, groups
+
+_MOLECULES = ("Li2", "KH", "RbH", "CsH")
+_SHOTS = (10**3, 10**4, 10**5, 10**6)
+_REPEATS = 30
+_PAIRS = {"KH": 10, "RbH": 19, "CsH": 28}  # of electrons
+_SPACES = {
+    6: (6, 9, 12, 16, 21),
+    8: (8, 10, 12),
+    10: (10,),
+}  # virtual orbitals, for each number of occupied ones
+_BONDS = (1.4925, 1.7425, 1.9925, 2.2425, 2.4925, 2.7425, 2.9925)  # Å
+
+
+def conditioning(report: Report) -> None:
+    molecules = {name: PaperMolecule(name) for name in _PAIRS}
+    spaces = [(name, held, empty) for name in _PAIRS for held in _SPACES for empty in _SPACES[held]]
+    cases: dict[str, Case] = {}
+    records: list[dict[str, Any]] = []
+    for name, held, empty in progress(spaces, "building"):
+        occupied = range(_PAIRS[name] - held, _PAIRS[name])
+        system = lccsd(molecules[name], occupied=occupied, virtual=range(empty), shift="mp2")
+        cases[f"{name} ({held}, {empty})"] = system, None
+        space = {"molecule": name, "occupied": held, "virtual": empty, "device": "classical"}
+        records.append(space | {"size": system.shape[0], "kappa": system.kappa})
+    report.table("conditioning-sizes", records)
+    table = report.sweep("conditioning", cases, METHODS)
+    with report.figure("conditioning", 1, 2) as axes:
+        left, right = axes[0]
+        for index, name in enumerate(_PAIRS):
+            color = f"C{len(METHODS) + index}"
+            left.plot([], [], color=color, label=name)
+            for held, marker in zip(_SPACES, "osD", strict=False):
+                line = [r for r in records if (r["molecule"], r["occupied"]) == (name, held)]
+                left.plot([r["size"] for r in line], [r["kappa"] for r in line], color=color, marker=marker)
+        for held, marker in zip(_SPACES, "osD", strict=False):
+            left.plot([], [], marker, color="0.4", label=f"{held} occupied orbitals")
+        left.set(xlabel="size of A", yscale="log", ylabel="condition number κ")
+        left.grid(True, alpha=0.3)
+        # Neighbours in κ are different molecules, so a line between them would mean nothing.
+        for drawn in plot.shots_by_kappa(table, ax=right).lines:
+            drawn.set_linestyle("")
+
+
+def molecules(report: Report) -> None:
+    cases: dict[str, Case] = {name: (lccsd(name, shift="mp2"), None) for name in _MOLECULES}
+    report.sweep("molecules-lightning", cases, {TUNED: METHODS[TUNED]}, 10**6, device=LIGHTNING)
+    table = report.sweep("molecules", cases, METHODS, _SHOTS, _REPEATS)
+    with report.figure("molecules", 2, 2, sharex=True, sharey=True) as axes:
+        for (name, (system, _)), ax in zip(cases.items(), axes.flat, strict=False):
+            plot.error_by_shots(table.where(system=name), ax=ax).set_title(f"{name}, κ = {system.kappa:.0f}")
+            ax.label_outer()
+
+
+def curve(report: Report) -> None:
+    points = {f"KH at {bond} Å": PaperMolecule("KH", bond) for bond in _BONDS}
+    cases: dict[str, Case] = {label: (lccsd(point, shift="mp2"), None) for label, point in points.items()}
+    references = {label: reference_energies(point).mp2 for label, point in points.items()}
+    table = report.sweep("curve", cases, METHODS, 50_000, _REPEATS)
+    repeats: list[Any] = groups(table)
+    records = [
+        {
+            "bond_angstrom": points[first.system].bond,
+            "method": first.method,
+            "device": first.device,
+            "kappa": first.kappa,
+            "classical_total_mha": 1e3 * (references[first.system] - first.exact),
+            "mean_total_mha": 1e3 * (references[first.system] - float(np.mean([row.value for row in rows]))),
+            "deviation_mha": 1e3 * float(np.std([row.value for row in rows], ddof=1)),
+            "rms_pfd": plot._error(rows),
+        }
+        for rows in repeats
+        for first in rows[:1]
+    ]
+    report.table("curve-energies", records)
+    with report.figure("curve", 1, 3) as axes:
+        total, difference, error = axes[0]
+        for index, (label, marker) in enumerate(zip(METHODS, "os^v", strict=True)):
+            line = {key: np.array([r[key] for r in records if r["method"] == label]) for key in records[0]}
+            style = {"marker": marker, "markersize": 5}
+            difference.errorbar(
+                line["bond_angstrom"] + 0.03 * (index - 1.5),
+                line["mean_total_mha"] - line["classical_total_mha"],
+                line["deviation_mha"],
+                linestyle="",
+                **style,
+            )
+            error.plot(_BONDS, line["rms_pfd"], label=label, **style)
+        classical = line["classical_total_mha"]
+        total.plot(_BONDS, classical - classical.min(), "k.-", label="classical")
+        total.set_ylabel("total energy above the least, mHa")
+        difference.axhline(0, color="black", linewidth=0.8)
+        difference.set(title="mean ± standard deviation of a run", ylabel="estimate − classical, mHa")
+        error.set(title="50,000 shots", ylabel="error in the correlation energy, % rms", ylim=(0, None))
+        for ax in axes[0]:
+            ax.set_xlabel("K–H bond, Å")
+            ax.grid(True, alpha=0.3)

@@ -1,0 +1,129 @@
+"""What the paper's studies share: their methods, their choice of device, and the files they write."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.setting import question_for
+from ..clocks.clock import AnyClock
+from ..methods.base import Method
+from ..methods.catalog import HHL, PsiHHL, paper_settings
+from ..plot import _matplotlib
+from ..problem.quantities import Overlap
+from ..problem.system import LinearSystem
+from .rows import Row, write_lines
+from .sweep import sweep
+from .table import SweepTable
+
+PLAIN, PAPER, TUNED, UNCOMPUTE = "HHL, swap", "Psi-HHL 60°, swap", "Psi-HHL tuned, swap", "HHL, uncompute"
+# In this order in every figure, so that a method keeps its colour.
+METHODS: dict[str, Method] = {
+    PLAIN: HHL(readout="swap"),
+    PAPER: PsiHHL(readout="swap"),
+    TUNED: PsiHHL(readout="swap"),
+    UNCOMPUTE: HHL(readout="uncompute"),
+}
+ANGLES = METHODS | {
+    f"Psi-HHL {math.degrees(method.alpha):.0f}°, swap": method._with(readout="swap") for method in paper_settings()
+}
+LIGHTNING = "lightning.qubit"
+_LIGHTNING_QUBITS = 16  # of clock, system and ancilla: above it, thousands of estimates take too long
+
+Case = tuple[LinearSystem, AnyClock | None]
+
+
+def device_for(system: LinearSystem, clock: AnyClock | None) -> str:
+    qubits = len(question_for(system, Overlap(), None, clock).registers.wires)
+    return LIGHTNING if qubits <= _LIGHTNING_QUBITS else "model"
+
+
+def groups(table: SweepTable) -> list[list[Row]]:
+    """The repeats of each system, method and shot count."""
+    found: dict[Any, list[Row]] = {}
+    for row in table:
+        found.setdefault((row.system, row.method, row.shots), []).append(row)
+    return list(found.values())
+
+
+class Report:
+    """A folder that studies write to, and the `files` they have written."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.files: list[Path] = []
+
+    def sweep(
+        self,
+        name: str,
+        cases: Mapping[str, Case],
+        methods: Mapping[str, Method],
+        shots: Any = None,
+        repeats: int = 1,
+        device: str | None = None,
+    ) -> SweepTable:
+        """Sweep b†x, and write its rows and, if there are repeats, their summary."""
+        table = sweep(
+            {label: system for label, (system, _) in cases.items()},
+            Overlap(),
+            methods,
+            shots=shots,
+            repeats=repeats,
+            tune=[TUNED],
+            clock={label: clock for label, (_, clock) in cases.items()},  # type: ignore[misc]
+            device=device or {label: device_for(*case) for label, case in cases.items()},
+        )
+        table.save(self._path(f"{name}.csv"))
+        if repeats > 1:
+            self.table(f"{name}-summary", [_summary(rows) for rows in groups(table)])
+        return table
+
+    def table(self, name: str, records: Sequence[Mapping[str, Any]]) -> None:
+        write_lines(self._path(f"{name}.csv"), [records[0].keys(), *(record.values() for record in records)])
+
+    @contextlib.contextmanager
+    def figure(self, name: str, rows: int, columns: int, **shared: Any) -> Iterator[Any]:
+        """`axes[row, column]` to draw on. No pyplot, so no window opens and nothing stays in memory."""
+        size = (6.4, 4.4) if rows == columns == 1 else (4.3 * columns, 3.4 * rows)
+        figure = _matplotlib("figure").Figure(figsize=size, layout="constrained")
+        axes = figure.subplots(rows, columns, squeeze=False, **shared)
+        yield axes
+        if axes.size > 1:
+            _gather_legends(figure, columns)
+        figure.savefig(self._path(f"{name}.png"), dpi=110)
+
+    def _path(self, name: str) -> Path:
+        self.files.append(self._folder / name)
+        return self.files[-1]
+
+
+def _gather_legends(figure: Any, columns: int) -> None:
+    """One legend under all panels, where it hides no data."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        if ax.get_legend():
+            ax.get_legend().remove()
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=2 * columns, frameon=False)
+
+
+def _summary(rows: Sequence[Any]) -> dict[str, Any]:
+    first, finished = rows[0], [row for row in rows if not row.error]
+    record = {name: getattr(first, name) for name in ("system", "method", "shots", "device", "kappa", "exact")}
+    record["alpha_degrees"] = None if first.alpha is None else math.degrees(first.alpha)
+    record["repeats"] = len(finished)
+    record["reliable"] = sum(row.reliable for row in finished)
+    record["covered"] = sum(row.low <= row.exact <= row.high for row in finished)
+    errors = np.array([row.pfd for row in finished if row.pfd is not None])
+    for name, measure in {
+        "mean_pfd": np.mean,
+        "range_pfd": np.ptp,
+        "rms_pfd": lambda x: np.sqrt(np.mean(x**2)),
+        "shots_for_1_percent": lambda _: first.variance / (0.01 * first.exact) ** 2,
+    }.items():
+        record[name] = float(measure(errors)) if len(errors) else None  # type: ignore[operator]
+    return record

@@ -1,0 +1,48 @@
+"""Run the paper's studies."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from ..analysis.progress import progress
+from ..chemistry import _require
+from ..errors import InputError
+from ..plot import _matplotlib
+from . import STUDIES, molecules, scope, toys
+from .report import Report
+
+_MOLECULAR = {
+    "conditioning": molecules.conditioning,
+    "molecules": molecules.molecules,
+    "curve": molecules.curve,
+}
+_RUNS = {
+    "probabilities": toys.probabilities,
+    "toys": toys.toys,
+    "sizes": toys.sizes,
+    "budget": toys.budget,
+    "singular": scope.singular,
+    "scope": scope.scope,
+    "overlap": scope.overlap,
+    **_MOLECULAR,
+}
+
+
+def reproduce(study: str | None, out: str | os.PathLike[str]) -> list[Path]:
+    """Write the tables and figures of one of `STUDIES`, or of all, into the folder `out`, and list them."""
+    if study is not None and study not in list(STUDIES):
+        raise InputError(f"there is no study {study!r}. Choose from {', '.join(STUDIES)}.")
+    names = list(STUDIES) if study is None else [study]
+    _matplotlib("figure")
+    if _MOLECULAR.keys() & names:
+        _require("pyscf")
+        _require("basis_set_exchange")
+    try:
+        Path(out).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise InputError(f"{out} cannot be written ({error.strerror}). Choose another folder.") from None
+    report = Report(Path(out))
+    for name in progress(names, "studies", len(names) > 1):
+        _RUNS[name](report)
+    return report.files

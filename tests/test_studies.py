@@ -1,0 +1,177 @@
+"""The studies, the longer ones on fewer points than `psihhl reproduce` takes."""
+
+import csv
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import psihhl_pl as ph
+from psihhl_pl.studies import STUDIES, molecules, report, scope, toys
+from psihhl_pl.studies import reproduce as runner
+from psihhl_pl.studies.report import PAPER, PLAIN, TUNED, UNCOMPUTE
+from psihhl_pl.studies.reproduce import reproduce
+from psihhl_pl.studies.table import SweepTable
+
+pytest.importorskip("matplotlib")
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    """Runs a study with some constants changed, checks what all have in common, and gives its tables."""
+    # Laying figures out takes longer than the studies do, so only one test keeps it.
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+
+    def run(name, module, **constants):
+        for constant, value in constants.items():
+            monkeypatch.setattr(module, constant, value)
+        files = reproduce(name, tmp_path / "new")
+        assert sorted(files) == sorted((tmp_path / "new").iterdir())
+        assert tmp_path / "new" / f"{name}.png" in files
+        tables = {}
+        for path in (path for path in files if path.suffix == ".csv"):
+            records = list(csv.DictReader(path.read_text("utf-8").splitlines()))
+            assert {record["device"] for record in records} <= {"lightning.qubit", "model", "classical"}
+            assert not any(record.get("error") for record in records)
+            if "sweep" in records[0]:
+                records = SweepTable.load(path)
+                assert len(records.where(method=TUNED))
+            tables[path.stem] = records
+        return tables
+
+    return run
+
+
+def costs(table, **where):
+    return {row.method: row.variance / (0.01 * row.exact) ** 2 for row in table.where(**where)}
+
+
+def test_the_list_of_studies_is_light_and_whole():
+    code = "import sys, psihhl_pl.studies; print({'jax', 'pennylane', 'numpy'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+    assert list(STUDIES) == list(runner._RUNS)
+
+
+def test_no_name_runs_them_all(tmp_path, monkeypatch):
+    pytest.importorskip("pyscf")
+    runs = {name: lambda found, name=name: found.table(name, [{"a": 1}]) for name in STUDIES}
+    monkeypatch.setattr(runner, "_RUNS", runs)
+    assert [path.stem for path in reproduce(None, str(tmp_path))] == list(STUDIES)
+
+
+def test_bad_input(tmp_path):
+    with pytest.raises(ph.InputError, match=", ".join(STUDIES)):
+        reproduce("toy", tmp_path)
+    (tmp_path / "file").touch()
+    with pytest.raises(ph.InputError, match="cannot be written"):
+        reproduce("budget", tmp_path / "file")
+
+
+@pytest.mark.parametrize(("module", "extra"), [("matplotlib.figure", "plot"), ("pyscf", "chemistry")])
+def test_a_missing_extra_is_reported_before_any_work(module, extra, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=rf'pip install "\.\[{extra}\]"'):
+        reproduce(None, tmp_path / "new")
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_figure_of_several_panels_has_one_legend(tmp_path):
+    with report.Report(tmp_path).figure("panels", 1, 2) as axes:
+        for ax in axes.flat:
+            ax.plot([1, 2], label="shared")
+            ax.legend()
+    assert [text.get_text() for text in ax.figure.legends[0].get_texts()] == ["shared"]
+    assert ax.get_legend() is None
+    assert (tmp_path / "panels.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_probabilities(study):
+    records = study("probabilities", toys, _BOUND_CLOCKS=[3])["probabilities"]
+    found = {(record["b"], record["setting"]): record for record in records}
+    # Here the rotation is cos α, so HHL₂ keeps every shot, which is more than the paper's bound.
+    middle = found["b on λ = 0.5", "α = 60°, γ = 1"]
+    assert (float(middle["p0"]), float(middle["p1_mixed"])) == pytest.approx((0.75, 1))
+    assert float(middle["p1_mixed_most"]) == pytest.approx((np.sqrt(15 / 16 * 3 / 4) + 1 / 8) ** 2)
+    assert float(middle["p1_mixed_least"]) == pytest.approx(1 / 4)
+
+
+def test_toys(study):
+    tables = study("toys", toys, _TOY_CLOCKS=[21], _REPEATS=1)
+    expected = {PLAIN: 289_400e4, PAPER: 6155e4, TUNED: 3179e4, "Spectral": 104.0e4}
+    assert {name: costs(tables["shots"])[name] for name in expected} == pytest.approx(expected, rel=1e-3)
+    coupled = tables["toys-coupled"].where(shots=10**6)
+    assert [row.reliable for row in coupled] == [False] + [True] * 5
+    assert set(coupled.columns["device"]) == {"model"}
+
+
+@pytest.mark.parametrize(("size", "sparsity"), [(8, 3), (16, 4), (32, 5), (64, 7)])
+def test_a_larger_toy_has_the_papers_shape(size, sparsity):
+    A = toys.larger_toy(size, 9).A
+    assert (len(A), np.count_nonzero(A, axis=1).max()) == (size, sparsity)
+    assert np.linalg.eigvalsh(A)[[0, -1]] == pytest.approx([2.0**-8, 1])
+    assert (2 * np.diag(A) > np.abs(A).sum(axis=1)).all()
+
+
+def test_sizes(study):
+    table = study("sizes", toys, _SIZE_CLOCKS=[7], _SPARSITY={8: 3}, _REPEATS=1)["sizes-8"]
+    system = toys.larger_toy(8, 7)
+    exact = system.b @ np.linalg.solve(system.A, system.b)
+    assert all(abs(row.value - exact) < 4 * row.stderr + row.bias_bound for row in table)
+
+
+def test_budget_and_its_summary(study):
+    tables = study("budget", toys, _REPEATS=3)
+    found = costs(tables["budget"])
+    assert (found[PLAIN], found[PAPER], found[UNCOMPUTE]) == pytest.approx((260_900e4, 5840e4, 2617e4), rel=1e-3)
+    assert len(tables["budget-summary"]) == 20
+    for record in tables["budget-summary"]:
+        errors = tables["budget"].where(method=record["method"], shots=int(record["shots"])).columns["pfd"]
+        assert float(record["mean_pfd"]) == pytest.approx(sum(errors) / 3)
+        assert float(record["range_pfd"]) == pytest.approx(max(errors) - min(errors))
+
+
+def test_singular(study):
+    table = study("singular", scope, _REPEATS=1)["singular"]
+    for row in table:
+        if "null space" in row.system:
+            assert (row.p1, row.p1_mixed) == pytest.approx((0, np.sin(row.alpha or 0) ** 2), abs=1e-12)
+            assert row.low <= 0 <= row.high
+        else:
+            assert abs(row.value - np.linalg.pinv(ph.examples.singular()[1].A).sum()) < 4 * row.stderr
+
+
+def test_scope(study):
+    tables = study("scope", scope, _REPEATS=1, _SHOTS=[10**5], _GROWTH_CLOCKS=[11])
+    found = costs(tables["growth"])
+    assert (found[PLAIN], found[PAPER]) == pytest.approx((1024**2 / 4e-4, 1024**2 / 2e-4), rel=0.01)
+    assert tables["scope"].where(system="κ = 1024, b on the smallest λ", method=TUNED).rows[0].alpha == 0
+
+
+def test_overlap(study):
+    (record,) = study("overlap", scope, _OVERLAPS=[0.6], _OVERLAP_REPEATS=20)["overlap-bare"]
+    expected = 100 * np.sqrt((1 - 0.6**4) / 1000) / (2 * 0.6**2)
+    # Three standard errors of a root mean square over 20 repeats.
+    assert float(record["rms_pfd"]) == pytest.approx(expected, rel=3 / np.sqrt(40))
+
+
+def test_conditioning(study):
+    pytest.importorskip("pyscf")
+    (record,) = study("conditioning", molecules, _PAIRS={"KH": 10}, _SPACES={6: [6]})["conditioning-sizes"]
+    assert (int(record["size"]), float(record["kappa"])) == pytest.approx((235, 233.616), abs=1e-3)
+
+
+def test_molecules_go_from_geometry_to_energy_on_lightning(study):
+    pytest.importorskip("pyscf")
+    tables = study("molecules", molecules, _MOLECULES=["Li2", "KH"], _SHOTS=[10**4], _REPEATS=1)
+    for row, classical in zip(tables["molecules-lightning"], (29.959e-3, 0.6713e-3), strict=True):
+        assert (row.device, row.reliable) == ("lightning.qubit", True)
+        assert row.exact == pytest.approx(classical, rel=1e-4)
+        assert abs(row.value - classical) < 4 * row.stderr + row.bias_bound < 0.05 * classical
+
+
+def test_curve(study):
+    pytest.importorskip("pyscf")
+    for record in study("curve", molecules, _BONDS=[1.9925], _REPEATS=4)["curve-energies"]:
+        assert float(record["classical_total_mha"]) == pytest.approx(-598967.444, abs=1e-3)
+        assert float(record["mean_total_mha"]) == pytest.approx(-598967.444, abs=0.2)
