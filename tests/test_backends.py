@@ -93,6 +93,12 @@ def test_a_device_with_its_own_wires(name, method):
     assert (result.value, result.device, result.notes) == (pytest.approx(11), name, ())
 
 
+@pytest.mark.parametrize("clock", [ph.TextbookClock(13), ph.Clock(15)])
+def test_the_fused_fourier_transform_of_a_long_clock(clock):
+    values = [ph.estimate(GENERAL, ph.Solution(), ph.PsiHHL(), clock=clock, device=d).value for d in (None, "model")]
+    assert values[0] == pytest.approx(values[1], abs=1e-9)
+
+
 def test_the_answer_comes_from_the_device(monkeypatch):
     device = qp.device("lightning.qubit")
     execute = device.execute

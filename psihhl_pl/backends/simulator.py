@@ -7,6 +7,7 @@ eigenvalue rotation and the inverses of the first two. Around that:
   overlap with the window;
 - phase estimation runs once for all γ, and without the ancilla;
 - the rotation is one sparse gate, and the controlled powers are a few, not 2ⁿ gates made in Python;
+- on a long clock, most of the Fourier transform's controlled phases are fused into diagonals;
 - the Trotter steps of a power are fused into one gate;
 - the readouts are those of `Ideal`.
 """
@@ -30,6 +31,7 @@ from .device import check_wires, too_large
 MAX_FUSED_QUBITS = 9
 _DIAGONAL_QUBITS = 14  # a diagonal this wide still fits the cache
 _BLOCK_QUBITS = 5
+_FOURIER_QUBITS = 4
 
 
 class Simulator(Ideal):
@@ -100,12 +102,29 @@ class Simulator(Ideal):
                 power = power @ (3 * np.eye(len(power)) - power.conj().T @ power) / 2
                 powers.append(qp.ControlledQubitUnitary(power, gate.wires))
                 power = power @ power
-        fourier = inverse_fourier(clock)
-        return [gate.adjoint() for gate in reversed(fourier)] + powers if inverse else powers + fourier
+        fourier = self._fourier(clock, inverse)
+        return fourier + powers if inverse else powers + fourier
+
+    def _fourier(self, clock: list[Any], inverse: bool) -> list[Any]:
+        """The inverse Fourier transform, or its inverse. The phases between groups of wires are a few diagonals."""
+        size = _FOURIER_QUBITS if self.name == "lightning.qubit" and len(clock) > 12 else len(clock)
+        gates, turn = [], (1j if inverse else -1j) * np.pi
+        for start in reversed(range(0, len(clock), size)):
+            group = clock[start : start + size]
+            for first in range(start + size, len(clock), _DIAGONAL_QUBITS - size):
+                later = clock[first : first + _DIAGONAL_QUBITS - size]
+                # Wires j and k > j share the phase π·2^j/2^k, so the sum over pairs is a product of two sums.
+                left = np.arange(2**size).reshape((2,) * size).T.ravel()
+                right = np.arange(2 ** len(later)) * 2.0 ** (start + 1 - first - len(later))
+                gates += self._block_diagonal(np.exp(turn * np.outer(left, right)).reshape(-1, 1, 1), group + later)
+            gates += [gate.adjoint() if inverse else gate for gate in inverse_fourier(group)]
+        return gates[::-1] if inverse else gates
 
     def _block_diagonal(self, blocks: np.ndarray, wires: list[Any]) -> list[Any]:
-        index = np.arange(len(blocks) + 1)
-        matrix = scipy.sparse.bsr_matrix((blocks.astype(complex), index[:-1], index)).tocsr()
+        count, width, _ = blocks.shape
+        columns = np.arange(count * width, dtype=np.int32).reshape(count, width).repeat(width, axis=0).ravel()
+        rows = np.arange(0, blocks.size + 1, width)
+        matrix = scipy.sparse.csr_matrix((blocks.ravel().astype(complex, copy=False), columns, rows))
         if self._sparse:
             return [qp.QubitUnitary(matrix, wires)]
         controls, size = len(wires) - _BLOCK_QUBITS, 2**_BLOCK_QUBITS

@@ -1,0 +1,145 @@
+"""Time and peak memory, as ratios in one run: python tests/benchmarks/speed.py [study ...]
+
+Each job has a new process, warms up on a tiny system, and reports its best time from the arrays to the result.
+"""
+
+import multiprocessing
+import re
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import baselines
+import numpy as np
+
+ALPHA = np.pi / 3
+
+
+def toy(n):
+    return np.diag([2.0 ** (1 - n), 0.75, 0.5, 1]), np.array([0.1, 0.01, 0.2, 1])
+
+
+def dense(size, kappa=30):
+    rng = np.random.default_rng(size)
+    vectors = np.linalg.qr(rng.normal(size=(size, size)))[0]
+    return (vectors * np.geomspace(1 / kappa, 1, size)) @ vectors.T, rng.normal(size=size)
+
+
+def ours(A, b, clock_qubits, alpha, device="lightning.qubit"):
+    """A whole `estimate`, with the value and its bias bound. The probabilities are caught on their way there."""
+    import warnings
+    from unittest import mock
+
+    import psihhl_pl as ph
+    from psihhl_pl.analysis import estimate as module
+
+    with warnings.catch_warnings(action="ignore"), mock.patch.object(module, "Summary", wraps=module.Summary) as spy:
+        system, clock = ph.LinearSystem(A, b), ph.TextbookClock(clock_qubits)
+        ph.estimate(system, ph.Overlap(), ph.PsiHHL(alpha), clock=clock, device=device)
+    return np.array([outcomes.weights for outcomes in spy.call_args.args[1]])
+
+
+def tuning(A, b, device):
+    import psihhl_pl as ph
+
+    return len(ph.tune(ph.LinearSystem(A, b), ph.Overlap(), ph.PsiHHL(), device=device).history["alpha"]) - 1
+
+
+def hadamards(qubits):
+    import pennylane as qp
+
+    tape = qp.tape.QuantumScript([qp.Hadamard(i % qubits) for i in range(1000)], [qp.probs(0)])
+    return qp.device("lightning.qubit", wires=qubits).execute(tape)
+
+
+def eigh(A):
+    return np.linalg.eigh(A)[0]
+
+
+def _forget():
+    """Drop the remembered clocks, so that a repeat does all the work again."""
+    for name, function in ("psihhl_pl.clocks.fit", "fit"), ("psihhl_pl.clocks.schedule", "_response"):
+        if name in sys.modules:
+            getattr(sys.modules[name], function).cache_clear()
+
+
+def _peak():
+    """MiB, on Linux. `getrusage` would count the parent's peak too."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+def _job(function, warm_up, arguments):
+    function(*warm_up)
+    before, times = _peak(), []
+    while len(times) < 15 and sum(times) < 8:
+        _forget()
+        start = time.perf_counter()
+        result = function(*arguments)
+        times.append(time.perf_counter() - start)
+    return min(times), _peak(), _peak() - before, result
+
+
+def measure(label, function, warm_up, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        seconds, peak, added, result = pool.submit(_job, function, warm_up, arguments).result()
+    print(f"  {label:<46}{seconds:10.4f} s  peak {peak:6.0f} MiB, of which the run {added:6.0f}", flush=True)
+    return seconds, result
+
+
+TINY = (*toy(3), 3, ALPHA)
+
+
+def contest():
+    for name, system, qubits in ("toy(13)", toy(13), 13), ("64×64, 8 clock qubits", dense(64), 8):
+        print(name)
+        seconds, expected = measure("psihhl_pl", ours, TINY, *system, qubits, ALPHA)
+        for baseline in baselines.pennylane, baselines.aer:
+            theirs, found = measure(baseline.__name__, baseline, TINY, *system, qubits, ALPHA)
+            np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
+            print(f"    {theirs / seconds:.0f} times as long; probabilities within {abs(found - expected).max():.0e}")
+
+
+def largest():
+    print("toy(21)")
+    seconds, expected = measure("lightning", ours, TINY, *toy(21), 21, ALPHA)
+    gates, _ = measure("1,000 Hadamards on 24 qubits", hadamards, (2,), 24)
+    model, found = measure("model", ours, (*TINY, "model"), *toy(21), 21, ALPHA, "model")
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
+    print(f"    lightning takes {seconds / gates:.2f} of the Hadamards' time, and {seconds / model:.0f} of the model's")
+
+
+def tunes():
+    from psihhl_pl import chemistry
+
+    print("a whole tune")
+    lithium = chemistry.lccsd("Li2", shift="mp2")
+    seconds, steps = measure("Li₂ on lightning", tuning, (*toy(3), None), lithium.A, lithium.b, None)
+    theirs, _ = measure("pennylane, 64×64 with 10 clock qubits", baselines.pennylane, TINY, *dense(64), 10, ALPHA)
+    print(f"    {steps} steps in {seconds / theirs:.3f} of that time")
+    A, b = dense(1024, 1e4)
+    seconds, steps = measure("1024×1024, κ = 10⁴, on the model", tuning, (*toy(3), "model"), A, b, "model")
+    theirs, _ = measure("numpy.linalg.eigh", eigh, toy(3)[:1], A)
+    print(f"    {steps} steps in {seconds / theirs:.1f} times that")
+
+
+def growth():
+    cases = {f"toy({n})": (toy(n), n) for n in (15, 17, 19, 21)}
+    cases |= {f"{size}×{size}, 12 clock qubits": (dense(size), 12) for size in (16, 64, 256, 1024)}
+    print("growth")
+    for name, (system, qubits) in cases.items():
+        amplitudes = 2 ** (qubits + 1) * len(system[1])
+        seconds, _ = measure(f"{name}: {16 * amplitudes / 2**20:g} MiB state", ours, TINY, *system, qubits, ALPHA)
+        print(f"    {1e9 * seconds / amplitudes:.0f} ns an amplitude")
+
+
+def devices():
+    print("toy(17) by device")
+    for device in "lightning.qubit", "lightning.kokkos", "default.qubit":
+        measure(device, ours, (*TINY, device), *toy(17), 17, ALPHA, device)
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (contest, largest, tunes, growth, devices)}
+    for name in sys.argv[1:] or studies:
+        studies[name]()
