@@ -134,7 +134,7 @@ def _difference_tapes(tape: Any) -> Any:
     tapes, widths = [], []
     for i, (index, value) in enumerate(zip(tape.trainable_params, tape.get_parameters(), strict=True)):
         gate, _, place = tape.get_operation(i)
-        value = np.asarray(value, float)
+        value = np.asarray(qp.math.toarray(value), float)
         if isinstance(gate, Part) and place == gate.num_params - 1:
             low, high = np.vectorize(gamma_points)(value, EPS)
         else:

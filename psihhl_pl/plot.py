@@ -5,7 +5,6 @@ They need matplotlib, which the ``plot`` extra installs.
 
 from __future__ import annotations
 
-import importlib
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,6 +16,7 @@ from .analysis.setting import Tuning, as_method
 from .analysis.variance import variance
 from .clocks.clock import AnyClock
 from .errors import InputError
+from .extras import require
 from .methods.base import Method
 from .methods.catalog import paper_settings
 from .problem.inputs import number_between
@@ -49,7 +49,7 @@ def landscape(
     >>> ph.plot.landscape(ph.examples.toy(5), ph.Overlap(), best).get_xlabel()
     'mixing angle α, degrees'
     """
-    colors, start = _matplotlib("colors"), as_method(method)
+    colors, start = require("matplotlib.colors"), as_method(method)
     if "alpha" not in vars(start):
         raise InputError(f"{type(start).__name__} has no α to draw. Give a PsiHHL or Balanced, or its Tuning.")
     if isinstance(method, Tuning):
@@ -63,7 +63,7 @@ def landscape(
     ax = _axes(ax)
     levels = np.geomspace(0.99 * values.min(), 1.01 * values.max(), 25)
     shades = ax.contourf(degrees, gammas, values, levels, norm=colors.LogNorm(), cmap="viridis_r")
-    ticker = _matplotlib("ticker")
+    ticker = require("matplotlib.ticker")
     ticks = ticker.LogLocator(subs=(1,) if levels[-1] > 1e3 * levels[0] else (1, 2, 5))
     ax.figure.colorbar(shades, ax=ax, ticks=ticks, format="%g", label="variance × shots")
     marks: dict[str, Any] = {"markeredgecolor": "black", "clip_on": False, "zorder": 3}
@@ -128,19 +128,10 @@ def postselection_by_kappa(table: Iterable[Any], *, ax: Axes | None = None) -> A
     return _finished(ax, _KAPPA, "probability that the ancilla is 1")
 
 
-def _matplotlib(module: str) -> Any:
-    try:
-        return importlib.import_module(f"matplotlib.{module}")
-    except ImportError as error:
-        raise ImportError(
-            'psihhl_pl.plot needs matplotlib. In a clone of psihhl_pl, run: pip install ".[plot]"'
-        ) from error
-
-
 def _axes(ax: Any) -> Axes:
     if ax is None:
-        return _matplotlib("pyplot").subplots(layout="constrained")[1]
-    if not isinstance(ax, _matplotlib("axes").Axes):
+        return require("matplotlib.pyplot").subplots(layout="constrained")[1]
+    if not isinstance(ax, require("matplotlib.axes").Axes):
         raise InputError(f"ax is of type {type(ax).__name__}. Give one matplotlib Axes, or leave it out.")
     return ax
 

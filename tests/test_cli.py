@@ -110,6 +110,8 @@ def test_warnings_go_to_standard_error(run):
         ("estimate A.mtx --setting b.csv", "not JSON"),
         ("estimate A.mtx --clock textbook", "--clock-qubits"),
         ("tune A.mtx --steps 0 --save no/such/folder.json", "cannot be written"),
+        ("tune A.mtx --save ./A.mtx", "overwrite the input"),
+        ("reproduce toy --out figures", "invalid choice"),
         ("", "COMMAND"),
     ],
 )

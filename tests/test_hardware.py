@@ -147,6 +147,8 @@ def test_noise_biases_the_value_and_the_result_says_so():
     best = ph.tune(SMALL, ph.Overlap(), ph.PsiHHL(), steps=2, **options)
     assert best.variance == pytest.approx(float(ph.variance(SMALL, ph.Overlap(), best, **options)), rel=1e-6)
     assert best.variance < best.history["variance"][0]
+    with pytest.raises(ph.InputError, match=r"default\.mixed"):
+        ph.estimate(SMALL, ph.Overlap(), clock=COARSE, device=qp.add_noise(qp.device("lightning.qubit"), noise))
 
 
 @pytest.mark.filterwarnings("ignore:the Trotter steps are too long")

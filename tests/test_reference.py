@@ -113,6 +113,14 @@ def test_slopes_at_the_edges_point_the_right_way(float64):
     assert ph.tune(identity, OVERLAP, ph.PsiHHL(), clock=ph.TextbookClock(2)).variance < 1e-12
 
 
+def test_what_the_variance_cannot_give_is_never_silent():
+    with pytest.raises(ph.InputError, match="first derivatives only"):
+        jax.hessian(lambda alpha: toy5(ph.PsiHHL(alpha)))(0.3)
+    for scale in 1e-15, 1e15:
+        with pytest.warns(ph.PsiHHLWarning, match="range of float32"):
+            ph.variance(ph.LinearSystem(np.diag([1, 2]), [scale, scale]), OVERLAP, ph.HHL())
+
+
 def test_out_of_range_is_refused_or_nan():
     outside = jax.tree.map(lambda x: x + 0.5, ph.PsiHHL())
     with pytest.raises(ph.InputError, match="gamma"):

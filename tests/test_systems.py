@@ -253,5 +253,16 @@ def test_refinement_gains_digits_and_keeps_its_error_bar():
         assert np.mean([covers(run, x) for run in runs]) >= 0.9
     assert runs[0].shots < 11 * 10**6
     assert runs[0].bias_bound < 1e-12
-    with pytest.raises(ph.InputError, match="null space"):
-        ph.solve(np.diag([1, 0]), [1, 1], refine=1)
+
+
+@pytest.mark.filterwarnings("ignore:A is (singular|rectangular)")
+@pytest.mark.parametrize(("kind", "shape"), [("singular", (3, 3)), ("general", (2, 4)), ("general", (4, 2))])
+@pytest.mark.parametrize("consistent", [True, False])
+def test_refinement_of_a_least_squares_solution(kind, shape, consistent):
+    rng = np.random.default_rng(4)
+    A = random_matrix(rng, kind, *shape, complex_=True)
+    b = A @ rng.normal(size=shape[1]) if consistent else rng.normal(size=shape[0])
+    x = np.linalg.pinv(A, rtol=1e-10) @ b
+    runs = [ph.solve(A, b, method=ph.HHL(), refine=3, shots=10**6, seed=seed, device="model") for seed in range(30)]
+    assert np.mean([covers(run, x) for run in runs]) >= 0.9
+    assert np.linalg.norm(runs[0].value - x) < (1e-6 if consistent else 0.1) * np.linalg.norm(x)

@@ -116,6 +116,12 @@ def test_the_papers_qnodes_differentiate_in_few_runs(x64, wrap):
         assert edge == pytest.approx(2 * moments(5)[2], rel=1e-3)
 
 
+def test_autograd_agrees_with_jax():
+    circuit = ph.circuits.hhl2(SYSTEM, clock=CLOCK)
+    found = qp.jacobian(circuit)(qp.numpy.array(0.4), qp.numpy.array(0.8))
+    assert np.array(found) == pytest.approx(np.array(jax.jacobian(circuit, (0, 1))(0.4, 0.8)), abs=1e-5)
+
+
 def test_the_qnodes_take_shots_vmap_and_transforms():
     circuit = ph.circuits.hhl2(SYSTEM, ph.Norm(), clock=CLOCK, device=qp.device("lightning.qubit", seed=1))
     exact = jax.jacobian(circuit, (0, 1))(0.4, 0.8)

@@ -16,6 +16,7 @@ from ..methods.base import Method
 from ..methods.catalog import METHODS
 from ..problem.inputs import is_traced, whole_number
 from ..problem.quantities import Quantity, as_quantity
+from ..problem.saving import save_text
 from ..problem.system import LinearSystem, as_system
 from ..templates.readouts import Question
 
@@ -55,13 +56,7 @@ class Tuning:
             "history": {name: values.tolist() for name, values in self.history.items()},
             "pilot_shots": self.pilot_shots,
         }
-        draft = Path(f"{os.fspath(path)}.{os.getpid()}.part")
-        try:
-            draft.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
-            draft.replace(path)
-        except OSError as error:
-            draft.unlink(missing_ok=True)
-            raise InputError(f"{path} cannot be written ({error.strerror}). Choose another path.") from None
+        save_text(path, json.dumps(record, indent=1) + "\n")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Tuning:

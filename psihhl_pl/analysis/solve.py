@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..problem.embedding import Dense
 from ..problem.inputs import EPS, length, whole_number
 from ..problem.quantities import Solution
@@ -21,6 +20,7 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
     Args:
         refine: more rounds, each of which solves for the residual ``b − Ax`` on the circuits and adds the
             result. The error left is the last round's, plus rounding. It stops early once rounding is reached.
+            It gains little if ``b`` is not in A's range, since the residual then stays large.
         options: ``LinearSystem``'s ``bounds``, ``definite`` and ``trotter_steps``, and ``estimate``'s
             ``method`` and keywords. ``shots`` and ``rtol`` are for each round; the result's ``shots`` is the
             total, and its ``counts`` are the last round's.
@@ -31,11 +31,6 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
     refine = whole_number(refine, "refine", 0, 1000)
     system = LinearSystem(A, b, **{k: options.pop(k) for k in ("bounds", "definite", "trotter_steps") if k in options})
     embedding = system._embedding
-    if refine and isinstance(embedding, Dense) and embedding.rank < system.shape[1]:
-        raise InputError(
-            "A has a null space, and no residual shows the error that falls in it, so refinement cannot keep "
-            "the error bar true. Use refine=0 with more shots."
-        )
     options["seed"] = as_rng(options.get("seed"))
     result = estimate(system, Solution(), **options)
     if not refine:
@@ -46,10 +41,15 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
     # The residual is rounded by about eps·‖A‖‖x‖, and the next correction inverts that too.
     floor = 4 * np.sqrt(system.shape[1]) * embedding.spectrum.kappa * EPS
     for _ in range(refine):
-        residual = system.b - matrix @ result.value
-        if not residual.any() or length(result.stderr) + result.bias_bound < floor * length(result.value):
+        if length(result.stderr) + result.bias_bound < floor * length(result.value):
+            break
+        # No residual shows the error in A's null space, so no later round would remove it.
+        value = embedding.without_null_part(result.value) if isinstance(embedding, Dense) else result.value
+        residual = system.b - matrix @ value
+        if not residual.any():
+            result = replace(result, value=value)
             break
         last = estimate(system._with_b(residual), Solution(), **options)
         shots = last.shots and last.shots + (result.shots or 0)
-        result = replace(last, value=result.value + last.value, shots=shots, pilot_shots=result.pilot_shots)
+        result = replace(last, value=value + last.value, shots=shots, pilot_shots=result.pilot_shots)
     return replace(result, bias_bound=result.bias_bound + floor * length(result.value))

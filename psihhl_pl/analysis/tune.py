@@ -87,7 +87,7 @@ def tune(
     scale = 1.0 if family else abs(recipes[0].unit)
     scales = [_size(*pair) for pair in zip(recipes, backends, strict=True)] if family else [scale]
     best, least, converged, path = descend(Objective(backends, scales), start, fixed, optimizer, steps, show=True)
-    return Tuning(best, used, least * scale * scale, converged, _history(path, scale), pilot_shots or 0)
+    return Tuning(best, used, float(least * scale * scale), converged, _history(path, scale), pilot_shots or 0)
 
 
 def tuned(backend: Backend, start: Method) -> Method:

@@ -12,7 +12,7 @@ from ..backends.base import Backend
 from ..backends.select import as_device, backend_for
 from ..backends.steps import alpha_points, gamma_points
 from ..clocks.clock import AnyClock
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..methods.base import GAMMA_RANGE, Method
 from ..methods.recipe import Recipe
 from ..problem.inputs import is_traced
@@ -108,7 +108,7 @@ def differentiable(objective: Callable[[], Objective], method: Method, free: Seq
     blank = jax.tree.map(lambda _: 0.5, method)
 
     @unrecorded()
-    def host(points: Any, slopes: bool, strict: bool) -> np.ndarray:
+    def host(points: Any, slopes: bool, dtype: Any, strict: bool) -> np.ndarray:
         points, function = np.asarray(points), objective()
         rows = np.full((*points.shape[:-1], 1 + slopes * points.shape[-1]), np.nan)
         for index in np.ndindex(points.shape[:-1]):
@@ -121,32 +121,44 @@ def differentiable(objective: Callable[[], Objective], method: Method, free: Seq
                 continue
             rows[index] = [function(point), *(function.gradient(point, free) if slopes else ())]
             rows[index][3:] /= sum(split) or 1
+        held = jnp.finfo(dtype)
+        if (np.abs(rows) > held.max).any() or ((rows[..., 0] > 0) & (rows[..., 0] < held.tiny)).any():
+            remedy = " or enable JAX's float64" * (held.bits < 64)
+            warn(f"the variance in your units is outside the range of {held.dtype}. Rescale A or b{remedy}.")
         with np.errstate(over="ignore"):
-            return rows.astype(points.dtype)
+            return rows.astype(dtype)
 
     def call(points: Any, slopes: bool) -> Any:
+        dtype = jax.dtypes.canonicalize_dtype(np.result_type(points.dtype, np.float32))
         if not is_traced(points):
-            return jnp.asarray(host(points, slopes, True))
-        # The numbers travel as bytes: the callback's thread does not see a caller's `with jax.enable_x64()`.
-        dtype = points.dtype
+            return jnp.asarray(host(points, slopes, dtype, True))
 
+        # The numbers travel as bytes: the callback's thread does not see a caller's `with jax.enable_x64()`.
         def on_bytes(raw: Any) -> np.ndarray:
-            return host(np.array(raw, order="C").view(dtype)[..., 0], slopes, False)[..., None].view(np.uint8)
+            return host(np.array(raw, order="C").view(dtype)[..., 0], slopes, dtype, False)[..., None].view(np.uint8)
 
         result = jax.ShapeDtypeStruct((*points.shape[:-1], 1 + slopes * points.shape[-1], dtype.itemsize), np.uint8)
-        raw = jax.pure_callback(on_bytes, result, bitcast_convert_type(points, np.uint8), vmap_method="broadcast_all")
+        raw = jax.pure_callback(
+            on_bytes, result, bitcast_convert_type(points.astype(dtype), np.uint8), vmap_method="broadcast_all"
+        )
         return bitcast_convert_type(raw, dtype)
 
     @jax.custom_jvp
     def function(points: Any) -> Any:
         return call(points, False)[..., 0]
 
+    with_slopes = jax.custom_jvp(lambda points: call(points, True))
+
+    @with_slopes.defjvp
+    def second_derivative(primals: Any, tangents: Any) -> Any:
+        raise InputError("the variance has first derivatives only. Take differences of its gradient.")
+
     @function.defjvp
     def derivative(primals: Any, tangents: Any) -> Any:
-        rows = call(primals[0], True)
+        rows = with_slopes(primals[0])
         return rows[..., 0], (rows[..., 1:] * tangents[0]).sum(axis=-1)
 
     leaves = method.alpha, method.gamma, *shares
     if not is_traced(leaves):
         return call(np.stack(np.broadcast_arrays(*leaves), axis=-1), False)[..., 0]
-    return function(1.0 * jnp.stack(jnp.broadcast_arrays(*leaves), axis=-1))
+    return function(jnp.stack(jnp.broadcast_arrays(*leaves), axis=-1))

@@ -15,6 +15,7 @@ from .base import Backend
 from .model import has_model
 
 _BATCH = 1_000_000  # shots in one execution: a device holds every sample at once
+_GIVE_SHOTS = "Give shots= to estimate and pilot_shots= to tune, or use a simulator."
 
 
 def check_wires(device: Any, question: Question, circuits: Sequence[Circuit]) -> None:
@@ -78,16 +79,17 @@ class Device(Backend):
         gates = lower(self.question.gates(circuit, alpha, gamma))
         gates, wires = on_device(gates, self.question.qubits(circuit), self.device)
         measurement = qp.probs(wires) if shots is None else qp.counts(wires=wires)
-        return qp.execute([qp.tape.QuantumScript(gates, [measurement], shots)], self.device, cache=False)[0]
+        try:
+            return qp.execute([qp.tape.QuantumScript(gates, [measurement], shots)], self.device, cache=False)[0]
+        except (qp.exceptions.DeviceError, qp.exceptions.OperatorPropertyUndefined) as error:
+            what = "ran no circuit" if shots else "gave no exact probabilities"
+            remedy = 'For noise, use "default.mixed".' if self.noisy else "Use another." if shots else _GIVE_SHOTS
+            raise InputError(f"{self.name} {what} ({error}). {remedy}") from error
 
     def _all_probabilities(self, circuit: Circuit, alpha: float, gamma: float) -> np.ndarray:
-        remedy = "Give shots= to estimate and pilot_shots= to tune, or use a simulator."
         if self.device.shots:
-            raise InputError(f"{self.name} was given shots, so it has no exact probabilities. {remedy}")
-        try:
-            return np.asarray(self._run(circuit, alpha, gamma, None), float)
-        except qp.exceptions.DeviceError as error:
-            raise InputError(f"{self.name} gave no exact probabilities ({error}). {remedy}") from error
+            raise InputError(f"{self.name} was given shots, so it has no exact probabilities. {_GIVE_SHOTS}")
+        return np.asarray(self._run(circuit, alpha, gamma, None), float)
 
     def probabilities(self, circuit: Circuit, alpha: float, gamma: float) -> Outcomes:
         key = circuit, 0.0 if circuit.stage == "hhl1" else alpha, gamma

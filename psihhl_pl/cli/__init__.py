@@ -12,7 +12,7 @@ from .arguments import parser
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parser().parse_args(argv)
-        from . import commands
+        from . import commands, reports
 
         with warnings.catch_warnings():
             warnings.simplefilter("default", PsiHHLWarning)
@@ -21,10 +21,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, TooLargeError) as error:
         _say(f"error: {error}")
         return 2
+    except MemoryError:
+        _say("error: the memory ran out. Use --device model, or a smaller system or clock.")
+        return 2
     except KeyboardInterrupt:
         _say("interrupted")
         return 130
-    output = json.dumps(commands.plain(record)) if arguments.json else text
+    output = json.dumps(reports.plain(record)) if arguments.json else text
     encoding = sys.stdout.encoding or "utf-8"
     print(output.encode(encoding, "replace").decode(encoding))
     return 0

@@ -68,6 +68,11 @@ class Dense(Embedding):
         placed[self.support] = vector
         return placed
 
+    def without_null_part(self, x: np.ndarray) -> np.ndarray:
+        null = self.to_eigenbasis(self.place(x, self.offset)) * (self.ratios == 0)
+        part = self.from_eigenbasis(null)[self.offset :][: len(x)]
+        return x - (part if np.iscomplexobj(x) else part.real)
+
     def padded_ratios(self) -> np.ndarray:
         ratios = np.ones(2**self.qubits)
         ratios[self.support] = self.ratios

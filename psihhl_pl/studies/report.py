@@ -10,9 +10,9 @@ import numpy as np
 
 from ..analysis.setting import question_for
 from ..clocks.clock import AnyClock
+from ..extras import require
 from ..methods.base import Method
 from ..methods.catalog import HHL, PsiHHL, paper_settings
-from ..plot import _matplotlib
 from ..problem.quantities import Overlap
 from ..problem.system import LinearSystem
 from .rows import Row, write_lines
@@ -88,7 +88,7 @@ class Report:
     def figure(self, name: str, rows: int, columns: int, **shared: Any) -> Iterator[Any]:
         """`axes[row, column]` to draw on. No pyplot, so no window opens and nothing stays in memory."""
         size = (6.4, 4.4) if rows == columns == 1 else (4.3 * columns, 3.4 * rows)
-        figure = _matplotlib("figure").Figure(figsize=size, layout="constrained")
+        figure = require("matplotlib.figure").Figure(figsize=size, layout="constrained")
         axes = figure.subplots(rows, columns, squeeze=False, **shared)
         yield axes
         if axes.size > 1:

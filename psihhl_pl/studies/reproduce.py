@@ -1,13 +1,12 @@
 """Run the paper's studies."""
 
 import os
-import tempfile
 from pathlib import Path
 
 from ..analysis.progress import progress
-from ..chemistry import _require
 from ..errors import InputError
-from ..plot import _matplotlib
+from ..extras import require
+from ..problem.saving import check_writable, writing
 from . import STUDIES, molecules, scope, toys
 from .report import Report
 
@@ -33,15 +32,13 @@ def reproduce(study: str | None, out: str | os.PathLike[str]) -> list[Path]:
     if study is not None and study not in list(STUDIES):
         raise InputError(f"there is no study {study!r}. Choose from {', '.join(STUDIES)}.")
     names = list(STUDIES) if study is None else [study]
-    _matplotlib("figure")
+    require("matplotlib.figure")
     if _MOLECULAR.keys() & names:
-        _require("pyscf")
-        _require("basis_set_exchange")
-    try:
+        require("pyscf")
+        require("basis_set_exchange")
+    with writing(out):
         Path(out).mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise InputError(f"{out} cannot be written ({error.strerror}). Choose another folder.") from None
+    check_writable(Path(out, f"{names[0]}.png"))
     report = Report(Path(out))
     for name in progress(names, "studies", len(names) > 1):
         _RUNS[name](report)

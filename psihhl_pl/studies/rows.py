@@ -1,16 +1,16 @@
 """A sweep's row, and its CSV format."""
 
 import codecs
-import contextlib
 import csv
 import io
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, get_args, get_type_hints
 
 from ..errors import InputError
+from ..problem.saving import save_text, writing
 from ..problem.text import quoted
 
 _FORMAT, _VERSION = "psihhl_pl.sweep/", "1"
@@ -63,16 +63,7 @@ def csv_line(cells: Iterable[Any]) -> str:
 
 
 def write_lines(path: str | os.PathLike[str], lines: Iterable[Iterable[Any]]) -> None:
-    target = Path(os.path.realpath(path))
-    draft = Path(f"{target}.{os.getpid()}.part")
-    with _writing(path):
-        if target.exists() and not target.is_file():
-            raise InputError(f"{path} is not a regular file. Choose another path.")
-        try:
-            draft.write_text("".join(map(csv_line, lines)), encoding="utf-8", newline="")
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+    save_text(path, "".join(map(csv_line, lines)))
 
 
 def write_rows(path: str | os.PathLike[str], rows: Iterable[Row]) -> None:
@@ -80,16 +71,8 @@ def write_rows(path: str | os.PathLike[str], rows: Iterable[Row]) -> None:
 
 
 def append_row(path: str | os.PathLike[str], row: Row) -> None:
-    with _writing(path), open(path, "a", encoding="utf-8", newline="") as file:
+    with writing(path), open(path, "a", encoding="utf-8", newline="") as file:
         file.write(csv_line((*row, _FORMAT + _VERSION)))
-
-
-@contextlib.contextmanager
-def _writing(path: str | os.PathLike[str]) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path} cannot be written ({error.strerror}). Choose another path.") from None
 
 
 def read_rows(path: str | os.PathLike[str]) -> list[Row]:

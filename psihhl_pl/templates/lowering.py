@@ -1,6 +1,7 @@
 """Circuits in one-qubit gates and CNOTs, and what they cost."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from .parts import TrotterSteps
 _BASIC = {"CNOT", "Hadamard", "PauliX", "PauliY", "PauliZ", "S", "T", "RX", "RY", "RZ", "PhaseShift"}
 
 
-def _pieces(gates: Iterable[Any]) -> Iterator[Any]:
+def _pieces(gates: Iterable[Any], remember: bool = True) -> Iterator[Any]:
     """Basic gates, and the two kinds of block that are too long to write out just for counting."""
     for gate in gates:
         base = gate.base if isinstance(gate, qp.ops.Adjoint) else gate
@@ -26,14 +27,21 @@ def _pieces(gates: Iterable[Any]) -> Iterator[Any]:
             yield gate if base is gate else qp.SelectPauliRot(-base.data[0], **base.hyperparameters)
         elif isinstance(base, qp.GlobalPhase | qp.Identity | qp.Barrier):
             continue
-        elif isinstance(base, qp.QubitUnitary):
+        elif isinstance(base, qp.QubitUnitary) and remember:
             check_gates(2 * 4 ** len(base.wires), f"a dense gate on {len(base.wires)} qubits")
-            matrix = base.data[0] if base is gate else base.data[0].conj().T
-            yield from _pieces(qp.QubitUnitary(matrix, base.wires).decomposition())
+            pieces = _synthesised(np.asarray(base.data[0], complex).tobytes(), base.wires)
+            yield from pieces if base is gate else _pieces(qp.adjoint(piece) for piece in reversed(pieces))
         elif gate.has_decomposition:
-            yield from _pieces(gate.decomposition())
+            yield from _pieces(gate.decomposition(), remember)
         else:
             raise InputError(f"{gate.name} cannot be written in basic gates. Give the state as a vector.")
+
+
+@lru_cache(maxsize=4)
+def _synthesised(matrix: bytes, wires: Any) -> tuple[Any, ...]:
+    """Remembered, since every circuit of a plan changes to the same eigenbasis and back."""
+    unitary = qp.QubitUnitary(np.frombuffer(matrix, complex).reshape(2 ** len(wires), -1).copy(), wires)
+    return tuple(_pieces(unitary.decomposition(), remember=False))
 
 
 @unrecorded()

@@ -1,0 +1,122 @@
+"""From a molecule to the linear system of linearised coupled cluster (LCCSD), and its correlation energy."""
+
+import itertools
+import numbers
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..analysis.estimate import estimate
+from ..analysis.result import Estimate
+from ..errors import InputError
+from ..problem.quantities import Overlap
+from ..problem.system import LinearSystem
+from .hamiltonian import check_size, cisd_hamiltonian, mp2_correlation, orbital_irreps, ordered_orbitals
+from .molecules import PAPER, PaperMolecule, as_pyscf, hartree_fock, named
+
+__all__ = ["PaperMolecule", "ReferenceEnergies", "correlation_energy", "lccsd", "reference_energies"]
+_MOST_IRREPS = 8  # of D2h
+
+
+class ReferenceEnergies(NamedTuple):
+    """Total energies in Hartree. Each is named after the `shift` whose correlation energy adds to it."""
+
+    hf: float
+    mp2: float
+
+
+def lccsd(
+    molecule: Any,
+    *,
+    occupied: Iterable[int] | None = None,
+    virtual: Iterable[int] | None = None,
+    shift: str = "hf",
+) -> LinearSystem:
+    """The LCCSD equations of a closed-shell molecule. The correlation energy is ``−b†A⁻¹b``.
+
+    Over the orthonormal, totally symmetric singlet singles and doubles, ``A = ⟨μ|H − shift|ν⟩`` and
+    ``b = ⟨μ|H|HF⟩``.
+
+    Args:
+        molecule: a PySCF `Mole` or converged RHF, a `qp.qchem.Molecule`, a `PaperMolecule` or its name.
+        occupied: the active occupied orbitals, from 0 in order of energy. By default all, or the paper's.
+        virtual: the active virtual orbitals, with the lowest as 0. By default all, or the paper's.
+        shift: ``"hf"`` for LCCSD as usually defined. ``"mp2"`` is the frozen-core MP2 energy, which
+            reproduces arXiv:2407.21641 and counts correlation twice.
+
+    >>> system = lccsd("Li2", shift="mp2")
+    >>> system.shape, round(float(system.kappa), 2)
+    ((53, 53), 64.07)
+    """
+    if not isinstance(shift, str) or shift not in ("hf", "mp2"):
+        raise InputError(f'shift is {shift!r}. Use "hf" for the usual LCCSD, or "mp2" for the paper\'s.')
+    if isinstance(molecule, str | PaperMolecule):
+        recipe = PAPER[named(molecule).name]
+        occupied = recipe.occupied if occupied is None else occupied
+        virtual = recipe.virtual if virtual is None else virtual
+
+    source = as_pyscf(molecule)
+    is_solved = hasattr(source, "mo_coeff")
+    pairs = (source.mol if is_solved else source).nelectron // 2
+    orbitals = source.mo_coeff.shape[1] if is_solved else source.nao
+    holes = _indices(occupied, pairs, "occupied")
+    particles = _indices(virtual, orbitals - pairs, "virtual")
+    # No symmetry can leave fewer doubles than this, so a hopeless case need not wait for Hartree-Fock.
+    check_size((len(holes) * len(particles)) ** 2 // (2 * _MOST_IRREPS))
+
+    mean_field = source if is_solved else hartree_fock(source)
+    irreps = orbital_irreps(mean_field)
+    filled, empty = ordered_orbitals(mean_field, irreps)
+    if len(empty) < orbitals - pairs:  # PySCF has dropped linearly dependent functions.
+        particles = _indices(None if virtual is None else particles, len(empty), "virtual")
+    filled, empty = filled[holes], empty[particles]
+    hamiltonian = cisd_hamiltonian(mean_field, filled, empty, irreps[filled, None] ^ irreps[empty])
+
+    A, b = hamiltonian[1:, 1:], hamiltonian[1:, 0]
+    if shift == "mp2":
+        A = A - mp2_correlation(mean_field) * np.eye(len(A))
+    return LinearSystem(A, b)
+
+
+def correlation_energy(system: LinearSystem, method: Any = None, **options: Any) -> Estimate:
+    """The `Estimate` of ``−b†A⁻¹b`` in Hartree, for a system from `lccsd`. The options are `estimate`'s.
+
+    >>> from pyscf import gto
+    >>> hydrogen = gto.M(atom="H 0 0 0; H 0 0 1.4", unit="Bohr", basis="6-31G")
+    >>> round(float(correlation_energy(lccsd(hydrogen)).value), 3)
+    -0.025
+    """
+    if not isinstance(system, LinearSystem):
+        raise InputError(f"expected a LinearSystem, not {type(system).__name__}. Pass lccsd(molecule).")
+    return -estimate(system, Overlap(), method, **options)
+
+
+def reference_energies(molecule: Any) -> ReferenceEnergies:
+    """The Hartree-Fock and MP2 total energies of anything that `lccsd` takes.
+
+    MP2 runs over all virtual orbitals, with each atom's noble-gas core frozen.
+
+    >>> energies = reference_energies("Li2")
+    >>> round(energies.mp2 - energies.hf, 6)
+    -0.015944
+    """
+    source = as_pyscf(molecule)
+    mean_field = source if hasattr(source, "mo_coeff") else hartree_fock(source)
+    return ReferenceEnergies(float(mean_field.e_tot), float(mean_field.e_tot + mp2_correlation(mean_field)))
+
+
+def _indices(chosen: Iterable[int] | None, count: int, name: str) -> list[int]:
+    if count < 1:
+        raise InputError(f"the molecule has no {name} orbitals, so no correlation. Check its basis and charge.")
+    if chosen is None:
+        return list(range(count))
+    # One too many is enough to refuse, however long the iterable is.
+    indices = list(itertools.islice(chosen, count + 1)) if np.iterable(chosen) else []
+    valid = all(isinstance(i, numbers.Integral) and not isinstance(i, bool) and 0 <= i < count for i in indices)
+    if not indices or not valid or len(set(indices)) < len(indices):
+        raise InputError(
+            f"{name} is {chosen!r}. Give a list of distinct integers from 0 to {count - 1}, where 0 is "
+            f"the lowest {name} orbital."
+        )
+    return sorted(indices)

@@ -1,0 +1,92 @@
+"""Results as JSON records and as lines for people."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import psihhl_pl as ph
+
+from ..analysis.setting import described, question_for
+from ..analysis.table import aligned
+from ..methods.recipe import Recipe
+from ..problem.quantities import Quantity
+
+
+def plain(value: Any) -> Any:
+    """For JSON: a complex number is [re, im], and an infinite one is null."""
+    if isinstance(value, ph.Method | ph.Clock | ph.TextbookClock):
+        value = described(value)
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, complex):
+        return plain([value.real, value.imag])
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def angles(method: ph.Method) -> str:
+    has = method.__dataclass_fields__
+    texts = {"alpha": f"α = {math.degrees(method.alpha):.1f}°", "gamma": f"γ = {method.gamma:.4f}"}
+    return ", ".join(text for name, text in texts.items() if name in has)
+
+
+def named(method: ph.Method) -> str:
+    shares = f"shares {' : '.join(f'{x:.2f}' for x in method.split)}" if isinstance(method.split, tuple) else ""
+    return ", ".join(filter(None, [type(method).__name__, angles(method), shares]))
+
+
+def setting_report(
+    system: ph.LinearSystem, quantity: Quantity, method: ph.Method, clock: ph.Clock | ph.TextbookClock
+) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    recipe = Recipe(question_for(system, quantity, None, clock), method)
+    schedule, readout = recipe.question.schedule, recipe.formula.readout
+    sizes = np.abs(system._embedding.ratios)
+    ratio = float(method.gamma * schedule.constant / schedule.top / sizes[sizes > 0].min())
+    record = {
+        "method": method,
+        "alpha": method.alpha,
+        "gamma": method.gamma,
+        "readout": readout,
+        "clock": clock,
+    }
+    record |= {"c_over_lambda_min": ratio, "qubits": recipe.qubits, "kappa": system.kappa}
+    return record, [
+        ("system", f"{system.shape[0]}×{system.shape[1]}, κ = {system.kappa:.4g}"),
+        ("method", f"{named(method)}, {readout} readout"),
+        ("C/λ_min", f"{ratio:.3f}"),
+        ("qubits", f"{recipe.qubits}, of which {schedule.qubits} are the clock"),
+    ]
+
+
+def estimate_report(
+    system: ph.LinearSystem, quantity: Quantity, result: ph.Estimate
+) -> tuple[dict[str, Any], list[Any]]:
+    setting, setting_lines = setting_report(system, quantity, result.method, result.clock)
+    names = "value", "stderr", "bias_bound", "reliable", "shots", "pilot_shots", "device", "notes"
+    record = {name: getattr(result, name) for name in names} | {"interval": result.interval()} | setting
+    lines = []
+    if not np.ndim(result.value):
+        symbol = {ph.Norm: "‖x‖", ph.Expectation: "expectation"}.get(type(quantity), "b†A⁻¹b")
+        lines += [
+            (symbol if getattr(quantity, "state", None) is None else "state†x", f"{result.value:.8g}"),
+            ("standard error", f"{result.stderr:.3g}{'' if result.reliable else ' (too few shots)'}"),
+            ("95% interval", "{:.8g} to {:.8g}".format(*record["interval"])),
+        ]
+    shots = "exact probabilities" if result.shots is None else f"{result.shots:,}"
+    pilot = f" and {result.pilot_shots:,} in the pilot" if result.pilot_shots else ""
+    lines += [
+        ("bias bound", f"{result.bias_bound:.3g}"),
+        *setting_lines,
+        ("shots", f"{shots}{pilot}, on {result.device}"),
+    ]
+    return record, lines
+
+
+def entry_table(result: ph.Estimate) -> str:
+    if not np.ndim(result.value):
+        return ""
+    columns = enumerate(zip(result.value, result.stderr, *result.interval(), strict=True))
+    rows = [[str(i), f"{x:.12g}", f"{error:.3g}", f"{low:.8g}", f"{high:.8g}"] for i, (x, error, low, high) in columns]
+    return "\n\n" + aligned([["entry", "x", "stderr", "95% from", "to"], *rows], 1)
