@@ -178,6 +178,8 @@ def _lines(
         unsure = [hollow and not all(row.reliable for row in group) for group in groups]
         if any(unsure):
             ax.plot(xs[unsure], ys[unsure], linestyle="", color=line.get_color(), mfc="white", **style)
+    if hollow and not all(row.reliable for row in rows):
+        ax.plot([], [], "o", color="0.4", mfc="white", markersize=5, label="too few shots")
     return ax
 
 

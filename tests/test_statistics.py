@@ -71,6 +71,13 @@ def test_other_quantities_cover_with_next_to_no_shots(quantity, method):
     assert np.mean([covers(run, ph.examples.toy(8).exact(quantity)) for run in runs]) >= 0.9
 
 
+@pytest.mark.filterwarnings("ignore:too few shots")
+def test_an_interval_does_not_cross_zero_where_the_value_cannot():
+    for quantity in OVERLAP, ph.Norm():
+        result = toy(13, ph.HHL(), quantity, shots=10, seed=0)
+        assert result.interval()[0] == (-result).interval()[1] == 0
+
+
 def test_the_warning_names_shots_that_do():
     assert all(toy(13, ph.PsiHHL(), shots=1000, seed=seed).reliable for seed in range(20))
     with pytest.warns(ph.PsiHHLWarning, match="too few shots") as caught:

@@ -83,7 +83,7 @@ def resources(
         costs.append(Cost(circuit, qubits, *cost(gates, qubits)))
     expected = forecast(recipe, None)
     shots = shots_for(expected, circuit_shares(recipe, expected), rtol) if expected else _most_shots(recipe) / rtol**2
-    shots = max(math.ceil(shots), len(costs)) if shots < math.inf else shots
+    shots = math.ceil(shots) if shots < math.inf else shots
     return Resources(
         qubits=recipe.qubits,
         cnots=max(each.cnots for each in costs),

@@ -63,6 +63,7 @@ class Estimate:
     pilot_shots: int = field(default=0, repr=False)
     _posterior: Posterior | None = field(default=None, repr=False)
     _unit: float = field(default=1.0, repr=False)
+    _has_sign_of_unit: bool = field(default=False, repr=False)
 
     @property
     def total_shots(self) -> int:
@@ -76,7 +77,10 @@ class Estimate:
         if self._posterior is not None:
             reach = self._posterior.reach(level, ndtri((1 + level) / 2))[:: 1 if self._unit > 0 else -1]
         below, above = (shaped(x * abs(self._unit) + self.bias_bound, np.ndim(self.value) > 0) for x in reach)
-        return self.value - below, self.value + above
+        low, high = self.value - below, self.value + above
+        if not self._has_sign_of_unit:
+            return low, high
+        return (max(low, min(self.value, 0.0)), high) if self._unit > 0 else (low, min(high, max(self.value, 0.0)))
 
     def __neg__(self) -> Estimate:
         return replace(self, value=-self.value, _unit=-self._unit)
@@ -138,6 +142,7 @@ def conclude(
         notes=(*warnings, *trotter_notes(question), *[_NOISE] * (noisy is None)),
         _posterior=posterior if summary.sampled else None,
         _unit=unit,
+        _has_sign_of_unit=question.target.sign_known or question.target.kind == "norm",
     )
 
 

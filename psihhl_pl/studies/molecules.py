@@ -13,11 +13,7 @@ _MOLECULES = ("Li2", "KH", "RbH", "CsH")
 _SHOTS = (10**3, 10**4, 10**5, 10**6)
 _REPEATS = 30
 _PAIRS = {"KH": 10, "RbH": 19, "CsH": 28}  # of electrons
-_SPACES = {
-    6: (6, 9, 12, 15, 18),
-    8: (8, 11),
-    10: (10,),
-}  # virtual orbitals, for each number of occupied ones
+_SPACES = {6: (6, 9, 12, 15, 18), 8: (8, 11), 10: (10,)}  # occupied orbitals: virtual ones
 _BONDS = (1.4925, 1.7425, 1.9925, 2.2425, 2.4925, 2.7425, 2.9925)  # Å
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -73,6 +74,7 @@ class Report:
             shots=shots,
             repeats=repeats,
             tune=[TUNED],
+            seed=zlib.crc32(name.encode()),  # or like labels would share their noise between studies
             clock={label: clock for label, (_, clock) in cases.items()},  # type: ignore[misc]
             device=device or {label: device_for(*case) for label, case in cases.items()},
         )

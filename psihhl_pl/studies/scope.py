@@ -56,6 +56,7 @@ def scope(report: Report) -> None:
     with report.figure("scope", 2, 2, sharex=True) as axes:
         for name, ax in zip(cases, axes.flat, strict=True):
             plot.error_by_shots(table.where(system=name), ax=ax).set_title(name)
+        axes[0, 1].text(0.03, 0.04, "HHL and tuned Psi-HHL: no error", transform=axes[0, 1].transAxes)
     table = report.sweep("growth", {f"kappa 2^{n - 1}": _pair(n, (0, 1)) for n in _GROWTH_CLOCKS}, METHODS)
     with report.figure("growth", 1, 1) as axes:
         plot.shots_by_kappa(table, ax=axes[0, 0]).set_title("With b on the largest λ, every method needs κ² shots")

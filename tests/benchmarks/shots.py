@@ -1,0 +1,99 @@
+"""The tables of shots, pilots, refinement and noise in the manual: python tests/benchmarks/shots.py [study ...]"""
+
+import math
+import sys
+import warnings
+
+import numpy as np
+import pennylane as qp
+
+import psihhl_pl as ph
+
+toy, OVERLAP = ph.examples.toy, ph.Overlap()
+SYSTEMS = {
+    "toy(3)": (toy(3), ph.TextbookClock(3)),
+    "toy(8)": (toy(8), ph.TextbookClock(8)),
+    "toy(13)": (toy(13), ph.TextbookClock(13)),
+    "toy(13), b = (1, 1, 1, 1)": (toy(13, (1, 1, 1, 1)), ph.TextbookClock(13)),
+    "toy(13), b = (1, .1, .1, .1)": (toy(13, (1, 0.1, 0.1, 0.1)), ph.TextbookClock(13)),
+    "toy(13), b = (0, 0, 0, 1)": (toy(13, (0, 0, 0, 1)), ph.TextbookClock(13)),
+}
+
+
+def row(*cells):
+    print("| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else cell for cell in cells) + " |", flush=True)
+
+
+def methods():
+    """Shots for 1%."""
+    for name, (system, clock) in (SYSTEMS | {"Li₂": (ph.chemistry.lccsd("Li2"), None)}).items():
+        table = ph.compare(system, OVERLAP, clock=clock, device="model")
+        found = {(each.name, each.readout): each for each in reversed(table.rows)}
+        columns = [(kind, "swap") for kind in ("HHL", "PsiHHL (paper)", "PsiHHL", "Balanced")]
+        columns += [("HHL", "uncompute"), ("HHL", "hadamard"), ("Spectral", "clock")]
+        row(name, *(found[key].shots for key in columns), f"{math.degrees(found['PsiHHL', 'swap'].method.alpha):.1f}°")
+
+
+def quantities():
+    """Shots for 1% on toy(8): HHL, the paper's 60°, tuned Psi-HHL and its α."""
+    system, clock = SYSTEMS["toy(8)"]
+    for name, quantity, readout in [
+        *((f"Overlap(), {readout}", OVERLAP, readout) for readout in ("swap", "uncompute", "hadamard")),
+        ("Expectation(Z(0))", ph.Expectation(qp.Z(0)), "auto"),
+        ("Norm()", ph.Norm(), "auto"),
+        ("Solution()", ph.Solution(), "auto"),
+    ]:
+        best = ph.tune(system, quantity, ph.PsiHHL(readout=readout), clock=clock).method
+        costs = [
+            float(ph.resources(system, quantity, method, clock=clock).shots)
+            for method in (ph.HHL(readout=readout), ph.PsiHHL(readout=readout), best)
+        ]
+        row(name, *costs, f"{math.degrees(best.alpha):.1f}°")
+
+
+def pilots():
+    """Of 100 pilots of 10⁵ shots: how many come within 10% of the least variance, and the worst."""
+    for name, (system, clock) in list(SYSTEMS.items())[1:5]:
+        options = {"clock": clock, "device": "model"}
+        least = ph.tune(system, OVERLAP, ph.PsiHHL(), **options).variance
+        found = (ph.tune(system, OVERLAP, ph.PsiHHL(), pilot_shots=10**5, seed=i, **options) for i in range(100))
+        ratios = np.array([float(ph.variance(system, OVERLAP, each, **options)) / least for each in found])
+        row(name, str((ratios < 1.1).sum()), ratios.max())
+
+
+def refinement():
+    """A real 4×4 system with κ = 5, at 10⁶ shots a round, over 100 seeds: relative error and coverage."""
+    rng = np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.normal(size=(4, 4)))[0] for _ in range(2))
+    A, b = left * [1, 2, 3, 5] @ right, rng.normal(size=4)
+    x = np.linalg.solve(A, b)
+    for refine in 0, 1, 3, 5, 10:
+        runs = [ph.solve(A, b, method=ph.HHL(), refine=refine, shots=10**6, seed=seed) for seed in range(100)]
+        errors = [np.linalg.norm(run.value - x) / np.linalg.norm(x) for run in runs]
+        covered = np.mean([(low <= x) & (x <= high) for low, high in (run.interval() for run in runs)])
+        row(str(refine), np.median(errors), max(errors), f"{covered:.1%}")
+
+
+def noise():
+    """The bias of b†x on toy(4) with exact probabilities, when both wires depolarise after every CNOT."""
+    warnings.filterwarnings("ignore", "the error bar covers")
+    system, clock = toy(4), ph.TextbookClock(4)
+    tuned = ph.tune(system, OVERLAP, ph.PsiHHL(), clock=clock).method
+    settings = ph.HHL(), ph.PsiHHL(), tuned, ph.HHL(readout="uncompute"), ph.Spectral()
+    row("CNOTs", *(str(ph.resources(system, OVERLAP, method, clock=clock).cnots) for method in settings))
+    for rate in 1e-5, 1e-4, 1e-3, 1e-2:
+
+        def depolarise(gate, rate=rate, **_):
+            for wire in gate.wires:
+                qp.DepolarizingChannel(rate, wire)
+
+        device = qp.add_noise(qp.device("default.mixed"), qp.NoiseModel({qp.noise.op_eq(qp.CNOT): depolarise}))
+        values = (ph.estimate(system, OVERLAP, method, clock=clock, device=device).value for method in settings)
+        row(rate, *(f"{value / system.exact(OVERLAP) - 1:+.2%}" for value in values))
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (methods, quantities, pilots, refinement, noise)}
+    for name in sys.argv[1:] or studies:
+        print(f"\n{studies[name].__doc__}")
+        studies[name]()
