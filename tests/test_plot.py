@@ -44,11 +44,11 @@ def error(rows):
 
 def test_error_by_shots(table, ax):
     assert plot.error_by_shots(table, ax=ax) is ax
-    assert len(drawn(ax)) == 4
+    assert list(drawn(ax))[4:] == ["too few shots"]
     expected = [[shots, error(table.where(system="toy 8", method="HHL", shots=shots))] for shots in (1000, 10**7)]
     np.testing.assert_allclose(drawn(ax)["HHL, toy 8"], expected)
     hollow = [line.get_xydata().tolist() for line in ax.lines if line.get_markerfacecolor() == "white"]
-    assert hollow == [drawn(ax)["HHL, toy 8"][:1].tolist()]
+    assert hollow == [drawn(ax)["HHL, toy 8"][:1].tolist(), []]
 
 
 def test_error_by_kappa(table, ax):

@@ -78,6 +78,12 @@ def test_an_interval_does_not_cross_zero_where_the_value_cannot():
         assert result.interval()[0] == (-result).interval()[1] == 0
 
 
+def test_spectral_is_not_reliable_until_the_rare_bins_are_seen():
+    with pytest.warns(ph.PsiHHLWarning, match="too few shots"):
+        assert not any(toy(9, ph.Spectral(), shots=200, seed=seed).reliable for seed in range(20))
+    assert all(toy(9, ph.Spectral(), shots=5000, seed=seed).reliable for seed in range(20))
+
+
 def test_the_warning_names_shots_that_do():
     assert all(toy(13, ph.PsiHHL(), shots=1000, seed=seed).reliable for seed in range(20))
     with pytest.warns(ph.PsiHHLWarning, match="too few shots") as caught:

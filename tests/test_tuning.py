@@ -3,6 +3,7 @@ import json
 import jax
 import numpy as np
 import optax
+import pennylane as qp
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -176,6 +177,13 @@ def test_balanced_refuses_where_it_could_lose_a_sign(system, clock, readout):
     tuned = [ph.tune(system, OVERLAP, ph.Balanced(readout=readout), fixed=f, **options) for f in ((), "alpha", "gamma")]
     for method in *tuned, ph.Balanced(gamma=0.86, readout=readout), ph.Balanced(readout="hadamard"):
         assert ph.estimate(system, OVERLAP, method, **options).value == pytest.approx(truth, rel=1e-3)
+
+
+@pytest.mark.parametrize("device", ["model", None, qp.device("lightning.qubit", c_dtype=np.complex64)])
+def test_balanced_refuses_where_n_is_exactly_minus_sin_alpha(device):
+    for alpha in np.linspace(0.1, 1.4, 14):
+        with pytest.raises(ph.InputError, match="sign"):
+            ph.estimate(ph.LinearSystem(3 * np.eye(2)), OVERLAP, ph.Balanced(alpha), clock=CLOCK, device=device)
 
 
 @pytest.mark.parametrize("row", [REFERENCE[i] for i in (2, 3, 5, 6)], ids=lambda row: f"{row[0]}-{row[1][1]}")

@@ -61,7 +61,12 @@ def _tally(recipe: Recipe, circuit: Circuit, outcomes: Outcomes) -> Tally:
         weights = np.r_[np.zeros(len(ends) + 1), found][None]
     kept = weights.sum(axis=1)
     weights[:, len(ends)] = np.maximum(total - kept, 0)
-    return Tally(scores, weights, (np.arange(len(scores)) <= len(ends)) / 2, kept.min(), total)
+    prior = (np.arange(len(scores)) <= len(ends)) / 2
+    if circuit.readout == "clock":
+        # Every shot is kept, but the mean may rest on the few in the lowest bins. Count what they are worth.
+        shots, sizes = weights[0] + prior * (total > 1), np.abs(scores[:, 0])
+        kept = np.minimum(kept, (shots @ sizes) ** 2 / max(shots @ sizes**2, TINY))
+    return Tally(scores, weights, prior, kept.min(), total)
 
 
 class Summary:
@@ -95,6 +100,8 @@ class Summary:
         jacobians, _ = self._linearise(smooth, np.r_[self.floors, _JUST_POSITIVE][:MAX_GUARDS])
         self.variances |= {name: variance(jacobians[name]) for name in ("value", "size", "margin")}
         self.rounding = float(np.linalg.norm(rounded(jacobians["value"])))
+        # Where all of b is on an eigenvalue that rotates fully, the margin is 0 and must not round up.
+        self.outputs["margin"] = self.outputs["margin"] - rounded(jacobians["margin"])
 
     def _linearise(self, means: list[np.ndarray], floors: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
         recipe = self.recipe
