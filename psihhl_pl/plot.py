@@ -192,6 +192,8 @@ def _finished(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     ax.set(xscale="log", xlabel=xlabel, ylabel=ylabel)
     if any((np.asarray(line.get_ydata()) > 0).any() for line in ax.lines):
         ax.set_yscale("log", nonpositive="mask")
+    if ax.get_xlim()[1] > 10 * ax.get_xlim()[0]:
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.grid(True, alpha=0.3)
     ax.legend(fontsize="small")
     return ax

@@ -38,6 +38,11 @@ def test_out_to_qiskit_and_back(quantity):
     assert (result.shots, result.reliable) == (200_000, True)
     flipped = steps.estimate([{bits[::-1]: n for bits, n in found.items()} for found in counts])
     assert np.array_equal(flipped.value, result.value)
+    with pytest.warns(ph.PsiHHLWarning) as caught:
+        steps.estimate(counts)
+    assert any('far better with bit_order="qiskit"' in str(warning.message) for warning in caught)
+    with pytest.raises(ph.InputError, match="sum to 1"):
+        steps.value([np.ones(2**width) for width in steps.qubits])
 
 
 @pytest.mark.filterwarnings("ignore:the clock is too coarse")

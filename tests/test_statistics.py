@@ -120,6 +120,17 @@ def test_a_result_is_seeded_negated_and_pickled_whole():
     assert steps.estimate(result.counts).value == result.value
 
 
+def test_a_seeded_device_seeds_the_shots():
+    devices = [qp.device("lightning.qubit", seed=seed) for seed in (1, 1, 2)]
+    first, same, other = (ph.estimate(COMPLEX, ph.Norm(), ph.HHL(), shots=10**5, device=d).value for d in devices)
+    assert first == same != other
+
+
+def test_rtol_below_the_bias_warns():
+    with pytest.warns(ph.PsiHHLWarning, match="bias may exceed"):
+        ph.estimate(ph.LinearSystem([[2, 1], [1, 3.3]]), OVERLAP, rtol=1e-6, seed=0)
+
+
 def test_a_circuit_with_no_weight_is_not_run():
     plain, unmixed = (toy(5, method, shots=10**5, seed=0) for method in (ph.HHL(), ph.PsiHHL(0.0)))
     assert (len(unmixed.counts), unmixed.value, unmixed.stderr) == (1, plain.value, plain.stderr)

@@ -111,6 +111,17 @@ def test_a_device_that_samples_leaves_the_exact_probabilities_out():
         assert abs(row.value - row.exact) < 4 * row.stderr
 
 
+def test_a_sweep_does_not_resume_under_other_noise(tmp_path):
+    def noisy(rate):
+        noise = qp.NoiseModel({qp.noise.op_eq(qp.CNOT): lambda gate, **_: qp.BitFlip(rate, gate.wires[1])})
+        device = qp.add_noise(qp.device("default.mixed"), noise)
+        return quick(device=device, clock=ph.TextbookClock(2), repeats=1, path=tmp_path / "noise.csv")
+
+    assert noisy(1e-4) == noisy(1e-4)
+    with pytest.raises(ph.InputError, match="different sweep"):
+        noisy(5e-2)
+
+
 def test_threads_give_the_serial_table(serial, monkeypatch):
     monkeypatch.setattr(sys.modules[sweep.__module__], "_TASK_POINTS", 4)
     with ThreadPoolExecutor(3) as executor:

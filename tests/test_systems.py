@@ -163,6 +163,37 @@ def test_states_given_as_gates(A):
     assert "RX(0.70)" in qp.draw(ph.circuits.hhl1(system), max_length=999)(1.0)
 
 
+def test_a_function_may_return_its_gates():
+    gates = [qp.X(0)]
+    for function in (lambda: gates), (lambda: gates[0]), (lambda: qp.X(0)):
+        assert ph.LinearSystem(np.eye(2), function).b.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("dense", [True, False])
+def test_states_and_operators_share_the_systems_labels(dense):
+    H = 2 * qp.I("p") + 0.5 * qp.Z("p") + 0.2 * qp.X("q")
+    A = qp.matrix(H, ["p", "q"])
+    system = ph.LinearSystem(A if dense else H, [qp.H("p"), qp.X("q")])
+    x = np.linalg.solve(A, np.array([0, 1, 0, 1]) / 2**0.5)
+    for quantity, truth in [
+        (ph.Overlap([qp.X("q"), qp.H("p")]), (x[1] + x[3]) / 2**0.5),
+        (ph.Overlap(qp.X("q")), x[1]),
+        (ph.Expectation(qp.Z("q")), np.abs(x) ** 2 @ [1, -1, 1, -1]),
+    ]:
+        assert (ph.estimate(system, quantity).value, system.exact(quantity)) == pytest.approx([truth] * 2, rel=1e-3)
+    with pytest.raises(ph.InputError, match="this system's are"):
+        ph.estimate(system, ph.Overlap([qp.X("q"), qp.H("r")]))
+
+
+def test_arguments_built_inside_a_qnode_are_no_gates_of_it():
+    with qp.queuing.AnnotatedQueue() as queue:
+        system = ph.LinearSystem(1.5 * qp.I(0) + 0.5 * qp.Z(0), qp.X(0))
+        system.exact(ph.Expectation(qp.Z(0)))
+        system.exact(ph.Overlap([qp.H(0), qp.T(0)]))
+        ph.LinearSystem(1.5 * qp.I("a") + 0.5 * qp.Z("a"), lambda: qp.X("a"), bounds=(1, 2))
+    assert not queue.queue
+
+
 GOOD = ph.LinearSystem([[2, 1], [1, 2]])
 SIGNED = ph.LinearSystem([[2, 0], [0, -1]])
 BAD = {
@@ -178,6 +209,7 @@ BAD = {
     "A is empty": lambda: ph.LinearSystem([[]]),
     "A is traced": lambda: jax.jit(lambda A: ph.LinearSystem(A).kappa)(jnp.eye(2)),
     "b is traced": lambda: jax.grad(lambda t: ph.LinearSystem(np.eye(2), qp.RY(t, 0)).kappa)(0.3),
+    "applied no gate": lambda: ph.LinearSystem(np.eye(2), lambda: np.array([0, 1.0])),
     "norm 1.41421": lambda: ph.LinearSystem(np.eye(2), qp.StatePrep([1.0, 1.0], 0)),
     r"b acts on wires \[1\]": lambda: ph.LinearSystem(np.eye(2), qp.H(1)),
     "reach from 1 to 3": lambda: ph.LinearSystem(GOOD.A, bounds=(1.1, 5)),

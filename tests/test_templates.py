@@ -79,6 +79,36 @@ def test_lightnings_default_gradient_is_right(system, controlled, trained, x64):
             assert np.array(function(*point.tolist())) == pytest.approx(expected, abs=1e-7 if x64 else 1e-4)
 
 
+@pytest.mark.parametrize("diff_method", ["best", "parameter-shift"])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        qp.adjoint,
+        lambda op: qp.ctrl(op, 4),
+        lambda op: qp.ctrl(qp.adjoint(op), 4),
+        lambda op: qp.adjoint(qp.ctrl(op, 4)),
+    ],
+    ids=["adjoint", "ctrl", "ctrl of adjoint", "adjoint of ctrl"],
+)
+def test_gradients_under_control_and_adjoint(wrap, diff_method):
+    @qp.qnode(qp.device("lightning.qubit"), diff_method=diff_method)
+    def circuit(theta, gamma):
+        qp.RY(theta, 3)
+        qp.H(4)
+        wrap(HHL(gamma, SYSTEM, range(4), CLOCK))
+        return qp.expval(qp.Z(0))
+
+    expected = [(circuit(0.6 + a, 0.8 + b) - circuit(0.6 - a, 0.8 - b)) / 2e-6 for a, b in 1e-6 * np.eye(2)]
+    assert np.array(jax.grad(circuit, (0, 1))(0.6, 0.8)) == pytest.approx(expected, abs=1e-4)
+    assert float(jax.grad(circuit)(0.6, 0.8)) == pytest.approx(expected[0], abs=1e-4)
+
+
+@pytest.mark.parametrize("device", ["lightning.qubit", "default.qubit"])
+def test_a_traced_gamma_out_of_range_gives_nan(device):
+    circuit = users_circuit(qp.device(device), SYSTEM, False)
+    assert np.isnan([jax.jit(circuit)(0.6, 0.4, 1.3), jax.grad(circuit, 2)(0.6, 0.4, -0.5)]).all()
+
+
 def test_the_gradient_with_shots_is_right():
     exact = jax.grad(users_circuit(qp.device("default.qubit"), SYSTEM, False), (0, 1, 2))(0.6, 0.4, 0.8)
     sampled = qp.set_shots(users_circuit(qp.device("lightning.qubit", seed=0), SYSTEM, False), 200_000)

@@ -13,10 +13,11 @@ from ..errors import InputError
 from ..methods.base import Method
 from ..methods.catalog import HHL
 from ..methods.recipe import Recipe
-from ..problem.inputs import number_between, whole_number
+from ..problem.inputs import length, number_between, whole_number
 from ..problem.quantities import Quantity
 from ..problem.system import LinearSystem
 from ..templates.readouts import Outcomes
+from .bias import bias_bound
 from .result import Estimate, check_unit, conclude
 from .sampling import circuit_shares, forecast, sample, shots_for, too_few_shots
 from .setting import Tuning, as_method, as_rng, question_for
@@ -43,7 +44,7 @@ def estimate(
         shots: the total over all circuits. ``None`` gives exact probabilities.
         rtol: in place of ``shots``: add shots until the result is reliable and ``stderr`` is this share of the
             value, in norm. It warns and stops at 10¹⁵ shots on a simulator, and at 10⁷ on a device that samples.
-        seed: an integer or a NumPy generator. A device that samples uses its own.
+        seed: an integer or a NumPy generator. Without one, and on a device that samples, the device's own.
         clock: ``Clock()`` by default.
         device: a PennyLane device or its name, or ``"model"``; ``"lightning.qubit"`` by default.
 
@@ -55,7 +56,7 @@ def estimate(
         raise InputError("both shots and rtol are given, but rtol chooses the shots. Give one of them.")
     shots = None if shots is None else whole_number(shots, "shots", 1, 10**15)
     rtol = None if rtol is None else number_between(rtol, "rtol", 0, np.inf)
-    question, rng = question_for(system, quantity, method, clock), as_rng(seed)
+    question, rng = question_for(system, quantity, method, clock), as_rng(seed, device)
     backend = backend_for(question, device)
     recipe = Recipe(question, HHL() if method is None else as_method(method))
     backend.check(recipe.circuits)
@@ -77,6 +78,8 @@ def estimate(
             outcomes, warnings = _until_precise(recipe, backend, shares, expected, rtol, rng)
     summary = Summary(recipe, outcomes, shots is not None or rtol is not None, backend.rounding)
     warnings += too_few_shots(summary, expected)
+    if rtol and not warnings and bias_bound(summary, backend.rounding) > rtol * length(summary.outputs["value"]):
+        warnings.append(f"the bias may exceed rtol={rtol:g}, whatever the shots. Use a Clock of smaller tolerance.")
     result = conclude(
         summary,
         outcomes,

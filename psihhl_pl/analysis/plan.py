@@ -22,6 +22,7 @@ from ..problem.quantities import Quantity
 from ..problem.system import LinearSystem
 from ..templates.lowering import lower
 from ..templates.readouts import Circuit, Outcomes
+from .recover import check_probabilities
 from .result import Estimate, check_unit, conclude
 from .sampling import allocate, circuit_shares, forecast, too_few_shots
 from .setting import Tuning, as_method, question_for
@@ -108,6 +109,7 @@ class Plan:
                     f"the probabilities of {circuit.stage} have shape {np.shape(found)}, but its {width} wires "
                     f"have {2**width} outcomes. Measure all wires, in order."
                 )
+            check_probabilities(found)
             places, signs, cells = recipe.question.decode_all(circuit)
             moments.append(recipe.moments(circuit, Outcomes(signs, cells, jnp.asarray(found)[places])))  # type: ignore[arg-type]
         stacked = jnp.stack(moments, axis=1).reshape(len(moments[0]), -1, recipe.bases, moments[0].shape[1])
@@ -129,7 +131,13 @@ class Plan:
         check_unit(recipe)
         outcomes = [self._read(*item, bit_order) for item in self._each(counts, "dictionaries of counts")]
         summary = Summary(recipe, outcomes, True, EPS)
-        warnings = [] if summary.reliable else too_few_shots(summary, forecast(recipe, None))
+        expected = forecast(recipe, None)
+        warnings = too_few_shots(summary, expected)
+        if expected:
+            other = "qiskit" if bit_order == "pennylane" else "pennylane"
+            reversed_ = [self._read(*item, other) for item in zip(self.circuits, self.qubits, counts, strict=True)]
+            if _misfit(summary, expected) > 25 + 10 * _misfit(Summary(recipe, reversed_, True, EPS), expected):
+                warnings.append(f'the counts fit the circuits far better with bit_order="{other}". Check the order.')
         result = conclude(summary, outcomes, device="counts", rounding=EPS, noisy=None, warnings=warnings)
         return replace(result, pilot_shots=self._pilot_shots)
 
@@ -171,3 +179,11 @@ class Plan:
                 raise InputError(f"{key!r} is no outcome of {circuit.stage}. Give counts from the same plan.")
         rows = np.array([(int(key[0] + "1"), int(key[1:]), n) for key, n in kept.items()], int).reshape(-1, 3)
         return Outcomes(rows[:, 0], rows[:, 1], rows[:, 2], sum(counts.values()))
+
+
+def _misfit(measured: Summary, expected: Summary) -> float:
+    """The squared distance between the moments and the model's, in units of the most that shot noise gives."""
+    return sum(
+        found.total * np.square(found.weights @ found.scores / found.total - ideal.weights @ ideal.scores).sum()
+        for found, ideal in zip(measured.tallies, expected.tallies, strict=True)
+    )

@@ -21,6 +21,11 @@ class Signal(NamedTuple):
     stderr: jax.Array
 
 
+def check_probabilities(found: Any) -> None:
+    if not is_traced(found) and not (abs(np.sum(np.asarray(found)) - 1) < 1e-4 and np.min(np.asarray(found)) > -1e-6):
+        raise InputError("a circuit's probabilities do not sum to 1. Give all outcomes, the discarded ones too.")
+
+
 def recover(
     alpha: Any,
     probabilities: Sequence[Any],
@@ -55,10 +60,7 @@ def recover(
     for found, score in zip(map(jnp.asarray, probabilities), map(jnp.asarray, scores), strict=True):
         if found.size != score.size or jnp.iscomplexobj(score):
             raise InputError(f"a circuit has {found.size} outcomes and {score.size} scores. Give one real score each.")
-        if not is_traced(found) and not (
-            abs(np.sum(np.asarray(found)) - 1) < 1e-4 and np.min(np.asarray(found)) > -1e-6
-        ):
-            raise InputError("a circuit's probabilities do not sum to 1. Give all outcomes, the discarded ones too.")
+        check_probabilities(found)
         means.append(jnp.vdot(found, score))
         variances.append(jnp.vdot(found, (score - means[-1]) ** 2))
 

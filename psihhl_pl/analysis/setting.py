@@ -124,8 +124,10 @@ def as_method(method: Any, *, traced: bool = False) -> Method:
     return method._with()
 
 
-def as_rng(seed: Any) -> np.random.Generator:
+def as_rng(seed: Any, device: Any) -> np.random.Generator:
+    """We draw a simulator's shots for it, so with no `seed` we use the generator that it was seeded with."""
+    own = getattr(device, "_rng", None)
     try:
-        return np.random.default_rng(seed)
+        return own if seed is None and isinstance(own, np.random.Generator) else np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(f"seed is {seed!r}. Give a whole number from 0, or a NumPy Generator.") from None

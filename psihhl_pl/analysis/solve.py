@@ -31,7 +31,7 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
     refine = whole_number(refine, "refine", 0, 1000)
     system = LinearSystem(A, b, **{k: options.pop(k) for k in ("bounds", "definite", "trotter_steps") if k in options})
     embedding = system._embedding
-    options["seed"] = as_rng(options.get("seed"))
+    options["seed"] = as_rng(options.get("seed"), options.get("device"))
     result = estimate(system, Solution(), **options)
     if not refine:
         return result

@@ -74,7 +74,7 @@ def tune(
     if pilot_shots is not None:
         if family:
             raise InputError("a pilot tunes one system. Give one, or leave pilot_shots out.")
-        pilot_shots, rng = whole_number(pilot_shots, "pilot_shots", 100, 10**15), as_rng(seed)
+        pilot_shots, rng = whole_number(pilot_shots, "pilot_shots", 100, 10**15), as_rng(seed, device)
         if recipes[0].formula.readout not in ("swap", "uncompute"):
             # Here mixing gains nothing on an ideal device, so the start is only tried against plain HHL.
             methods = [start] if "alpha" in fixed or not start._mixes else [start, start._with(alpha=0.0)]

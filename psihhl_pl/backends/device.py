@@ -84,7 +84,7 @@ class Device(Backend):
         except (qp.exceptions.DeviceError, qp.exceptions.OperatorPropertyUndefined) as error:
             what = "ran no circuit" if shots else "gave no exact probabilities"
             remedy = 'For noise, use "default.mixed".' if self.noisy else "Use another." if shots else _GIVE_SHOTS
-            raise InputError(f"{self.name} {what} ({error}). {remedy}") from error
+            raise InputError(f"{self.name} {what} ({str(error) or type(error).__name__}). {remedy}") from error
 
     def _all_probabilities(self, circuit: Circuit, alpha: float, gamma: float) -> np.ndarray:
         if self.device.shots:

@@ -109,7 +109,10 @@ def _convert(row: Row, text: str) -> np.ndarray:
     if None in values:
         cell = row.cells[values.index(None)]
         if not cell:
-            raise fault(row.line, "a cell is empty. Fill it in, with 0 if that is meant.")
+            raise fault(
+                row.line,
+                "a cell is empty. Fill it in, with 0 if that is meant; beside numbers that are labels, delete those.",
+            )
         raise fault(
             row.line,
             f"{quoted(cell)} is not a number. Write it like -1.5e3 or 1+2i, with no unit or grouping.",

@@ -13,6 +13,7 @@ from ..limits import check_dimensions
 from .inputs import as_matrix, as_vector, length
 from .observables import Basis, dense, measurement
 from .pauli import PauliSum
+from .queuing import dequeued
 from .states import State, all_ones, as_gates, as_state
 
 if TYPE_CHECKING:
@@ -105,7 +106,7 @@ class Overlap(Quantity):
     def _target(self, system: LinearSystem) -> Target:
         (rows, columns), state = system.shape, system._rhs
         if self.state is not None:
-            given = as_state(self.state, columns, "state", f"x has {columns}")
+            given = as_state(system._numbered(self.state, "state"), columns, "state", f"x has {columns}")
             if given.entries is None or not np.array_equal(given.entries, state.entries):  # type: ignore[arg-type]
                 state = given
         elif rows != columns:
@@ -137,14 +138,16 @@ class Expectation(Quantity):
     _measurements: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.op, qp.operation.Operator):
+        if isinstance(self.op, qp.operation.Operator):
+            dequeued(self.op)
+        else:
             object.__setattr__(self, "op", as_matrix(self.op, "the operator"))
 
     def _target(self, system: LinearSystem) -> Target:
         key = system.shape[1], _real_x(system), isinstance(system._embedding, PauliSum)
-        if key not in self._measurements:
-            self._measurements[key] = measurement(self.op, *key)
-        bases, scale = self._measurements[key]
+        if (key, system._labels) not in self._measurements:
+            self._measurements[key, system._labels] = measurement(system._numbered(self.op, "the operator"), *key)
+        bases, scale = self._measurements[key, system._labels]
         kind: Kind = "ratio" if self.normalized else "expectation"
         return Target(system, kind, scale, bases[0].extremes().shape[1], bases=tuple(bases))
 
@@ -153,7 +156,7 @@ class Expectation(Quantity):
             if not x.any():
                 raise InputError("x is zero, so it cannot be normalised. Use normalized=False.")
             x = x / length(x)
-        return np.vdot(x, dense(self.op, len(x)) @ x)
+        return np.vdot(x, dense(target.system._numbered(self.op, "the operator"), len(x)) @ x)
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,18 @@
 import contextlib
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 import pennylane as qp
 
 _OURS = threading.RLock()
 _PATIENCE = 2  # seconds
+
+
+def dequeued(operator: Any) -> Any:
+    """An operator that is given as an argument is no gate of the QNode it was made in, as with `qp.adjoint`."""
+    qp.QueuingManager.remove(operator)
+    return operator
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import pennylane as qp
 
 from ..errors import InputError, TooLargeError
 from .inputs import as_vector, is_traced, length, power_of_two, qubits_for, refuse_traced, wire_order
-from .queuing import unrecorded
+from .queuing import dequeued, unrecorded
 
 _MAX_SIMULATED_QUBITS = 20
 
@@ -43,17 +43,31 @@ class State:
 def as_gates(value: Any) -> tuple[Any, ...] | None:
     """The gates of an operation, a list of them, a tape or a function without arguments; else None."""
     if isinstance(value, qp.operation.Operator):
-        return (value,)
-    if callable(value):
-        try:
-            value = qp.tape.make_qscript(value.func if isinstance(value, qp.QNode) else value)()
-        except TypeError as error:
-            raise InputError(f"a state preparation is called without arguments ({error}). Use a lambda.") from None
+        value = [value]
+    elif callable(value):
+        return _called(value.func if isinstance(value, qp.QNode) else value)
     if isinstance(value, qp.tape.QuantumScript):
         return tuple(value.operations)
     if isinstance(value, list | tuple) and value and all(isinstance(x, qp.operation.Operator) for x in value):
-        return tuple(value)
+        return tuple(map(dequeued, value))
     return None
+
+
+def _called(function: Any) -> tuple[Any, ...]:
+    try:
+        with qp.queuing.AnnotatedQueue() as queue:
+            returned = function()
+    except TypeError as error:
+        raise InputError(f"a state preparation is called without arguments ({error}). Use a lambda.") from None
+    if queue.queue or returned is None:
+        return tuple(qp.tape.QuantumScript.from_queue(queue).operations)
+    gates = as_gates(returned)
+    if gates is None:
+        raise InputError(
+            f"a state preparation applied no gate, and returned a {type(returned).__name__}. Let the function "
+            "apply PennyLane gates, or give the vector itself."
+        )
+    return gates
 
 
 def as_state(value: Any, size: int, name: str, fits: str) -> State:

@@ -19,6 +19,7 @@ from .files import read_system
 from .inputs import as_matrix, as_vector, operator_matrix, precision, qubits_for, wire_order
 from .pauli import PauliSum, embed_pauli, pauli_terms
 from .quantities import as_quantity
+from .queuing import dequeued, unrecorded
 from .states import all_ones, as_gates, as_state
 
 if TYPE_CHECKING:
@@ -57,14 +58,16 @@ class LinearSystem:
         self._bounds = None if bounds is None else as_bounds(bounds)
         gates = as_gates(b)
         b = b if gates is None else qp.tape.QuantumScript(gates)
+        named = dequeued(A) if isinstance(A, qp.operation.Operator) else b if gates is not None else None
+        wires = () if named is None else tuple(named.wires)
+        self._labels = () if any(isinstance(wire, numbers.Integral) for wire in wires) else wires
         terms = None
         if isinstance(A, qp.operation.Operator):
             order = wire_order(A.wires, _operator_qubits(A, b), "A")
             terms = pauli_terms(A, order, "A") if self._bounds else None
             if terms is None or np.iscomplex(list(terms.values())).any():
                 A, terms = operator_matrix(A, order, "A"), None
-            if gates is not None:
-                b = qp.tape.QuantumScript([g.map_wires({w: i for i, w in enumerate(order)}) for g in gates])
+            b = b if gates is None else self._numbered(b, "b")
         if terms is None and (definite is not None or trotter_steps is not None):
             raise InputError(
                 "definite= and trotter_steps= are for a Hermitian sum of Pauli words with bounds=. Give "
@@ -131,6 +134,22 @@ class LinearSystem:
         value = value if target.parts == 2 else value.real
         return value if value.ndim else value.item()
 
+    @unrecorded()
+    def _numbered(self, given: Any, name: str) -> Any:
+        """An operator or a tape, with the wire labels of A (or else of b) turned into 0 … n−1."""
+        labelled = [wire for wire in getattr(given, "wires", ()) if not isinstance(wire, numbers.Integral)]
+        if not (self._labels and labelled):
+            return given
+        if not set(given.wires) <= set(self._labels):
+            raise InputError(
+                f"{name} acts on wires {list(given.wires)}, but this system's are {list(self._labels)}. Relabel "
+                "them with qp.map_wires."
+            )
+        numbers_of = {wire: i for i, wire in enumerate(self._labels)}
+        if isinstance(given, qp.tape.QuantumScript):
+            return qp.tape.QuantumScript([gate.map_wires(numbers_of) for gate in given.operations])
+        return given.map_wires(numbers_of)
+
     def _with_b(self, b: np.ndarray) -> LinearSystem:
         """The same matrix, not diagonalised again."""
         other = copy.copy(self)
@@ -143,7 +162,7 @@ class LinearSystem:
     def _digest(self) -> str:
         embedding = self._embedding
         extra = (embedding.words, embedding.steps) if isinstance(embedding, PauliSum) else None
-        digest = hashlib.sha256(repr((self.shape, embedding.spectrum, embedding.sign, extra)).encode())
+        digest = hashlib.sha256(repr((self.shape, embedding.spectrum, embedding.sign, extra, self._labels)).encode())
         digest.update(np.ascontiguousarray(embedding.ratios if extra else self._A).data)
         entries = self._rhs.entries
         digest.update(repr(self._rhs.gates).encode() if entries is None else entries.tobytes())

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import itertools
 import os
 from collections.abc import Collection, Generator, Mapping, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
@@ -20,6 +21,7 @@ from ..errors import InputError, TooLargeError, warn
 from ..methods.base import Method
 from ..problem.inputs import whole_number
 from ..problem.quantities import Quantity, Solution, as_quantity
+from ..problem.queuing import unrecorded
 from ..problem.system import LinearSystem, as_system
 from .batch import Batch
 from .rows import Row, append_row, read_rows, write_rows
@@ -27,6 +29,7 @@ from .table import SweepTable
 
 _MAX_POINTS = 10**6
 _MAX_LABEL = 200
+_PROBED_WIRES = 14  # more than a density matrix can have
 _TASK_POINTS = 64  # enough to outweigh sending the system and tuning again
 
 
@@ -229,6 +232,22 @@ def _for_each(systems: Mapping[str, Any], setting: Any, name: str) -> Mapping[st
     return setting
 
 
+@unrecorded()
+def _behaviour(device: Any) -> Any:
+    """A noise model has no repr that shows its strengths, so see what it does to the gates that we run."""
+    settings = [repr(getattr(device, name, None)) for name in ("c_dtype", "readout_err")]
+    if not hasattr(device, "original_device"):
+        return settings
+    wires = list(device.wires or range(_PROBED_WIRES))[:_PROBED_WIRES]
+    gates = [gate(wire) for wire in wires for gate in (qp.H, qp.X, qp.S)]
+    gates += [gate(0.5, wire) for wire in wires for gate in (qp.RX, qp.RY, qp.RZ, qp.PhaseShift)]
+    gates += [qp.CNOT(pair) for pair in itertools.permutations(wires, 2)]
+    # The points themselves report a device that cannot run these.
+    with contextlib.suppress(Exception):
+        settings += _plain(device.preprocess()[0]([qp.tape.QuantumScript(gates, [qp.probs(wires)])])[0])
+    return settings
+
+
 def _digest(*parts: Any) -> str:
     return hashlib.sha256(repr(_plain(parts)).encode()).hexdigest()
 
@@ -240,7 +259,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, LinearSystem):
         return value._digest
     if isinstance(value, qp.devices.Device):
-        return [type(value).__name__, value.name, repr(value.shots), repr(value.wires)]
+        return [type(value).__name__, value.name, repr(value.shots), repr(value.wires), _behaviour(value)]
     if isinstance(value, qp.tape.QuantumScript):
         return _plain(value.operations)
     if isinstance(value, qp.operation.Operator):

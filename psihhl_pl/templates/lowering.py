@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pennylane as qp
-from pennylane.templates.state_preparations.mottonen import compute_theta
 
 from ..errors import InputError
 from ..limits import check_gates
 from ..problem.queuing import unrecorded
-from .parts import TrotterSteps
+from .parts import EigenvalueRotation, TrotterSteps, multiplexer
 
 # Each is in OpenQASM 2's qelib1.inc.
 _BASIC = {"CNOT", "Hadamard", "PauliX", "PauliY", "PauliZ", "S", "T", "RX", "RY", "RZ", "PhaseShift"}
@@ -25,6 +24,9 @@ def _pieces(gates: Iterable[Any], remember: bool = True) -> Iterator[Any]:
             yield gate
         elif isinstance(base, qp.SelectPauliRot) and base.hyperparameters["rot_axis"] != "X":
             yield gate if base is gate else qp.SelectPauliRot(-base.data[0], **base.hyperparameters)
+        elif isinstance(gate, EigenvalueRotation):
+            angles = gate.angles(*gate.data, gate.wires, **gate.hyperparameters)
+            yield qp.SelectPauliRot(angles, gate.wires[:-1], gate.wires[-1], "Y")
         elif isinstance(base, qp.GlobalPhase | qp.Identity | qp.Barrier):
             continue
         elif isinstance(base, qp.QubitUnitary) and remember:
@@ -54,23 +56,10 @@ def lower(gates: Iterable[Any]) -> list[Any]:
         if isinstance(piece, TrotterSteps):
             lowered += lower(piece.one_step()) * piece.hyperparameters["count"]
         elif isinstance(piece, qp.SelectPauliRot):
-            lowered += _multiplexer(piece)
+            lowered += multiplexer(piece.data[0], piece.wires, piece.hyperparameters["rot_axis"])
         else:
             lowered.append(piece)
     return lowered
-
-
-def _multiplexer(piece: Any) -> list[Any]:
-    """Rotations and CNOTs in Gray-code order. PennyLane's own form drops small angles, so its depth is not known."""
-    *controls, target = piece.wires
-    rotation = qp.RY if piece.hyperparameters["rot_axis"] == "Y" else qp.RZ
-    cnots = [qp.CNOT([control, target]) for control in reversed(controls)]
-    gates = []
-    for step, angle in enumerate(compute_theta(piece.data[0], len(controls)), start=1):
-        gates.append(rotation(angle, target))
-        if cnots:
-            gates.append(cnots[min((step & -step).bit_length(), len(cnots)) - 1])
-    return gates
 
 
 @unrecorded()

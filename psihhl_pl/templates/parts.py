@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 import pennylane as qp
+from pennylane.templates.state_preparations.mottonen import compute_theta
 
 from ..clocks.clock import AnyClock
 from ..clocks.schedule import Schedule
@@ -39,6 +40,21 @@ def prepare(vector: np.ndarray, wires: Sequence[Any]) -> list[Any]:
         if angles.any()
     ]
     return gates if real else [*gates, qp.GlobalPhase(-phases[0], wires=wires[0])]
+
+
+def multiplexer(angles: Any, wires: Any, axis: str) -> list[Any]:
+    """`SelectPauliRot` as rotations and CNOTs in Gray-code order.
+
+    PennyLane's own form drops small angles, so its depth is not known, and breaks gradients under `qp.ctrl` and
+    `qp.adjoint`.
+    """
+    *controls, target = wires
+    rotation, gates = qp.RY if axis == "Y" else qp.RZ, []
+    for step, angle in enumerate(qp.math.T(compute_theta(angles, len(controls))), start=1):
+        gates.append(rotation(angle, target))
+        if controls:
+            gates.append(qp.CNOT([controls[-min((step & -step).bit_length(), len(controls))], target]))
+    return gates
 
 
 def clock_state(schedule: Schedule) -> np.ndarray:
@@ -192,6 +208,10 @@ class EigenvalueRotation(Part):
 
     @staticmethod
     def compute_decomposition(gamma: Any, wires: Any, system: LinearSystem, clock: AnyClock) -> list[Any]:
+        return multiplexer(EigenvalueRotation.angles(gamma, wires, system, clock), wires, "Y")
+
+    @staticmethod
+    def angles(gamma: Any, wires: Any, system: LinearSystem, clock: AnyClock) -> Any:
         table = clock._schedule(system._embedding.spectrum).table()
         table = np.r_[np.zeros(2 ** (len(wires) - 1) - len(table)), table]
         amplitudes = qp.math.expand_dims(gamma, -1) * table
@@ -200,7 +220,8 @@ class EigenvalueRotation(Part):
             # arcsin has no derivative at 1, which γ = 1 reaches. The next float down has one.
             amplitudes = amplitudes * (1 - np.finfo(qp.math.get_dtype_name(amplitudes)).epsneg)
         angles = qp.math.where(inside, qp.math.arcsin(amplitudes * inside), np.sign(table) * np.pi / 2)
-        return [qp.SelectPauliRot(2 * angles, wires[:-1], wires[-1], "Y")]
+        # A traced γ passed no range check. The slack is for a finite difference at 1.
+        return angles * qp.math.expand_dims(qp.math.where((gamma > 0) & (gamma < 1.001), 2.0, np.nan), -1)
 
 
 def inversion(gamma: Any, wires: Any, system: LinearSystem, clock: AnyClock, control: Sequence[Any] = ()) -> list[Any]:
