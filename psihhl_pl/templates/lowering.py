@@ -25,7 +25,7 @@ def _pieces(gates: Iterable[Any], remember: bool = True) -> Iterator[Any]:
         elif isinstance(base, qp.SelectPauliRot) and base.hyperparameters["rot_axis"] != "X":
             yield gate if base is gate else qp.SelectPauliRot(-base.data[0], **base.hyperparameters)
         elif isinstance(gate, EigenvalueRotation):
-            angles = gate.angles(*gate.data, gate.wires, **gate.hyperparameters)
+            angles = gate.angles(gate.data[0], gate.wires, **gate.hyperparameters)
             yield qp.SelectPauliRot(angles, gate.wires[:-1], gate.wires[-1], "Y")
         elif isinstance(base, qp.GlobalPhase | qp.Identity | qp.Barrier):
             continue
