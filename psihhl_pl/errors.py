@@ -17,6 +17,11 @@ class PsiHHLWarning(UserWarning):
     """The result needs care: too few shots, a coarse clock, a noisy device or a singular matrix."""
 
 
+def one_line(message: str) -> str:
+    """Without line breaks or control characters, which a user's file or path may have put in."""
+    return " ".join("".join(c if c.isprintable() else " " for c in message).split())
+
+
 def warn(message: str) -> None:
     """Issue a `PsiHHLWarning` that points at the user's line, however deep the call is."""
     package, frame, level = os.path.dirname(__file__) + os.sep, inspect.currentframe(), 1

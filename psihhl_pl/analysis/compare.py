@@ -138,12 +138,11 @@ def compare(
 def _row(backend: Backend, method: Method, suffix: str, rtol: float) -> Row:
     recipe = Recipe(backend.question, method)
     summary, readout = exact_summary(recipe, backend), recipe.formula.readout
-    variances = summary.stage_variances
     return Row(
         name=type(method).__name__ + suffix,
         readout=readout,
         method=method._with(readout="auto") if readout == "observable" else method,
-        variance=float((variances / recipe.shares(variances)).sum()) * recipe.unit * recipe.unit,
+        variance=summary.variance,
         shots=shots_for(summary, circuit_shares(recipe, summary), rtol),
         qubits=recipe.qubits,
         bias_bound=abs(recipe.unit) * bias_bound(summary, backend.rounding),

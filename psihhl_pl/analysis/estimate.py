@@ -20,7 +20,7 @@ from ..templates.readouts import Outcomes
 from .bias import bias_bound
 from .result import Estimate, check_unit, conclude
 from .sampling import circuit_shares, forecast, sample, shots_for, too_few_shots
-from .setting import Tuning, as_method, as_rng, question_for
+from .setting import Tuning, as_method, as_rng, pilot_shots_of, question_for
 from .statistics import Summary
 from .tune import default_method
 
@@ -88,7 +88,7 @@ def estimate(
         noisy=backend.noisy,
         warnings=warnings,
     )
-    return replace(result, pilot_shots=method.pilot_shots) if isinstance(method, Tuning) else result
+    return replace(result, pilot_shots=pilot_shots_of(method))
 
 
 def _until_precise(

@@ -54,8 +54,8 @@ def trial(
     for method, count in zip(methods, allocate(np.full(len(methods), 1 / len(methods)), shots), strict=True):
         recipe = Recipe(backend.question, method._with(split="optimal") if choose_split else method)
         equal = np.full(len(recipe.circuits), 1 / len(recipe.circuits))
-        variances = Summary(recipe, sample(recipe, backend, equal, count, rng), True, backend.rounding).stage_variances
-        shares = recipe.shares(variances)
+        summary = Summary(recipe, sample(recipe, backend, equal, count, rng), True, backend.rounding)
+        shares = recipe.shares(summary.stage_variances)
         tuned = recipe.method._with(split=shares) if len(shares) > 1 else recipe.method
-        results.append((tuned, float((variances / shares).sum()) * recipe.unit * recipe.unit))
+        results.append((tuned, summary.variance))
     return results

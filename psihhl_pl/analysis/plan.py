@@ -25,7 +25,7 @@ from ..templates.readouts import Circuit, Outcomes
 from .recover import check_probabilities
 from .result import Estimate, check_unit, conclude
 from .sampling import allocate, circuit_shares, forecast, too_few_shots
-from .setting import Tuning, as_method, question_for
+from .setting import Tuning, as_method, pilot_shots_of, question_for
 from .statistics import Summary, limits
 
 
@@ -46,7 +46,7 @@ def plan(
     1.1201
     """
     recipe = Recipe(question_for(system, quantity, method, clock), as_method(method, traced=True))
-    return Plan(recipe, as_device(device), method.pilot_shots if isinstance(method, Tuning) else 0)
+    return Plan(recipe, as_device(device), pilot_shots_of(method))
 
 
 class Plan:

@@ -18,7 +18,7 @@ from ..templates.lowering import cost
 from ..templates.readouts import Circuit
 from .pilot import Sketch
 from .sampling import circuit_shares, forecast, shots_for
-from .setting import Tuning, as_method, question_for
+from .setting import Tuning, as_method, pilot_shots_of, question_for
 from .statistics import exact_summary, in_float64, linearised
 from .tune import default_method
 
@@ -83,12 +83,12 @@ def resources(
         costs.append(Cost(circuit, qubits, *cost(gates, qubits)))
     expected = forecast(recipe, None)
     shots = shots_for(expected, circuit_shares(recipe, expected), rtol) if expected else _most_shots(recipe) / rtol**2
-    shots = math.ceil(shots) if shots < math.inf else shots
+    shots = max(math.ceil(shots), len(costs)) if shots < math.inf else shots
     return Resources(
         qubits=recipe.qubits,
         cnots=max(each.cnots for each in costs),
         depth=max(each.depth for each in costs),
-        shots=shots + (method.pilot_shots if isinstance(method, Tuning) else 0),
+        shots=shots + pilot_shots_of(method),
         shots_are_bound=expected is None,
         method=recipe.method,
         circuits=tuple(costs),

@@ -62,8 +62,8 @@ def sample(
 def shots_for(expected: Summary, shares: np.ndarray, rtol: float) -> float:
     """The shots whose standard error is `rtol` of the value: one a circuit at least, and infinite if the value is 0."""
     spread = (expected.variances["value"].sum(axis=(1, 2)) / shares).sum()
-    size = float(np.linalg.norm(expected.outputs["value"]))
-    return max(float(spread / rtol**2 / size**2), len(shares)) if size > expected.rounding + 1e-15 else math.inf
+    size = expected.magnitude
+    return max(float(spread / rtol**2 / size**2), len(shares)) if size else math.inf
 
 
 def too_few_shots(summary: Summary, expected: Summary | None) -> list[str]:

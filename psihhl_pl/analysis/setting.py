@@ -102,9 +102,15 @@ def _built(kinds: dict[str, Any], record: Any) -> Any:
 
 
 def question_for(system: LinearSystem, quantity: Quantity, method: Any, clock: AnyClock | None) -> Question:
-    if clock is None and isinstance(method, Tuning):
-        clock = method.clock
-    return Question(as_quantity(quantity)._target(as_system(system)), as_clock(clock))
+    return Question(as_quantity(quantity)._target(as_system(system)), clock_for(method, clock))
+
+
+def clock_for(method: Any, clock: AnyClock | None) -> AnyClock:
+    return as_clock(method.clock if clock is None and isinstance(method, Tuning) else clock)
+
+
+def pilot_shots_of(method: Any) -> int:
+    return method.pilot_shots if isinstance(method, Tuning) else 0
 
 
 def as_method(method: Any, *, traced: bool = False) -> Method:

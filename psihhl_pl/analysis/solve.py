@@ -28,9 +28,12 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
     >>> ph.solve([[0, 2], [1, 0]], [4, -3]).value.round(2)
     array([-3.,  2.])
     """
-    refine = whole_number(refine, "refine", 0, 1000)
     system = LinearSystem(A, b, **{k: options.pop(k) for k in ("bounds", "definite", "trotter_steps") if k in options})
-    embedding = system._embedding
+    return solve_system(system, refine, **options)
+
+
+def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
+    refine, embedding = whole_number(refine, "refine", 0, 1000), system._embedding
     options["seed"] = as_rng(options.get("seed"), options.get("device"))
     result = estimate(system, Solution(), **options)
     if not refine:

@@ -123,6 +123,18 @@ class Summary:
         return bases * self.variances["value"].sum(axis=(1, 2)).reshape(-1, bases).sum(axis=1)
 
     @property
+    def variance(self) -> float:
+        """For one shot at the method's split, in the user's units."""
+        variances, unit = self.stage_variances, self.recipe.unit
+        return float((variances / self.recipe.shares(variances)).sum()) * unit * unit
+
+    @property
+    def magnitude(self) -> float:
+        """The value's norm, or 0 if rounding could be all of it."""
+        norm = float(np.linalg.norm(self.outputs["value"]))
+        return norm if norm > self.rounding + 1e-15 else 0.0
+
+    @property
     def reliable(self) -> bool:
         if not self.sampled:
             return self.recipe.formula.kind != "ratio" or bool(self.outputs["guards"][0] > 2 * self.floors)

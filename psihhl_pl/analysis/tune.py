@@ -110,9 +110,8 @@ def _checked_names(fixed: Any) -> set[str]:
 
 
 def _size(recipe: Recipe, backend: Backend) -> float:
-    summary = exact_summary(recipe, backend)
-    size = float(np.linalg.norm(summary.outputs["value"]))
-    if size <= summary.rounding + 1e-15:
+    size = exact_summary(recipe, backend).magnitude
+    if not size:
         raise InputError("a system's value is 0, so it has no relative variance. Leave it out of the list.")
     return size * abs(recipe.unit)
 

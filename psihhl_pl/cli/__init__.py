@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..errors import InputError, PsiHHLWarning, TooLargeError
+from ..errors import InputError, PsiHHLWarning, TooLargeError, one_line
 from .arguments import parser
 
 
@@ -34,5 +34,4 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(message: str) -> None:
-    line = " ".join("".join(c if c.isprintable() else " " for c in message).split())
-    print(f"psihhl: {line}", file=sys.stderr)
+    print(f"psihhl: {one_line(message)}", file=sys.stderr)

@@ -7,6 +7,7 @@ from typing import Any
 import psihhl_pl as ph
 
 from ..analysis.setting import question_for
+from ..analysis.solve import solve_system
 from ..analysis.table import aligned
 from ..analysis.variance import Objective
 from ..backends.model import Model
@@ -26,12 +27,12 @@ def estimate(arguments: Namespace) -> Output:
     if result.shots:
         model = Model(question_for(system, quantity, None, result.clock))
         variance = Objective([model], [Recipe(model.question, result.method).unit])
-        readout = result.method.readout
+        readout, ours = result.method.readout, variance(result.method)
         for key, name, other in (
             ("shots_hhl", "plain HHL", ph.HHL(readout=readout)),
             ("shots_paper", "the paper's α = 60°", ph.PsiHHL(readout=readout)),
         ):
-            record[key] = result.shots * variance(other) / variance(result.method)
+            record[key] = result.shots * variance(other) / ours
             used = Recipe(model.question, other).formula.readout
             lines.append((name, f"would need {record[key]:.3g} shots for this precision ({used} readout)"))
     return record, aligned(lines, 2) + entry_table(result)
@@ -39,9 +40,9 @@ def estimate(arguments: Namespace) -> Output:
 
 def solve(arguments: Namespace) -> Output:
     system, quantity = system_of(arguments), ph.Solution()
-    options = given(arguments, "shots", "rtol", "seed", "device", "refine", "bounds")
+    options = given(arguments, "shots", "rtol", "seed", "device", "refine")
     method = method_of(arguments, system, quantity)
-    result = ph.solve(system.A, system.b, method=method, clock=clock_of(arguments), **options)
+    result = solve_system(system, method=method, clock=clock_of(arguments), **options)
     record, lines = estimate_report(system, quantity, result)
     return record, aligned(lines, 2) + entry_table(result)
 

@@ -17,7 +17,7 @@ from ..analysis.variance import variance
 from ..backends.model import has_model
 from ..backends.select import backend_for
 from ..clocks.clock import AnyClock
-from ..errors import InputError, PsiHHLWarning, TooLargeError
+from ..errors import InputError, PsiHHLWarning, TooLargeError, one_line
 from ..methods.base import Method
 from ..methods.recipe import Recipe
 from ..problem.quantities import Quantity
@@ -124,14 +124,14 @@ class Batch:
             pfd=100 * (row.exact - result.value) / row.exact if row.exact else None,
             clock=repr(result.clock),
             qubits=result.qubits,
-            notes=_one_line(" ".join(result.notes)),
+            notes=_cell(" ".join(result.notes)),
         )
 
 
 def _failed(row: Row, error: BaseException) -> Row:
-    return row._replace(error=_one_line(f"{type(error).__name__}: {error}"))
+    return row._replace(error=_cell(f"{type(error).__name__}: {error}"))
 
 
-def _one_line(text: str) -> str:
+def _cell(text: str) -> str:
     """A row is one line of its file, and short enough for any CSV reader."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text[:2000]).split())
+    return one_line(text[:2000])

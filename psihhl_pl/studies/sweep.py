@@ -14,9 +14,9 @@ import pennylane as qp
 import scipy.sparse
 
 from ..analysis.progress import progress
-from ..analysis.setting import Tuning, as_method
+from ..analysis.setting import Tuning, as_method, clock_for
 from ..backends.select import as_device
-from ..clocks.clock import AnyClock, as_clock
+from ..clocks.clock import AnyClock
 from ..errors import InputError, TooLargeError, warn
 from ..methods.base import Method
 from ..problem.inputs import whole_number
@@ -182,13 +182,13 @@ def _batches(
     pairs = {}
     for name, system in systems.items():
         for label, method in methods.items():
-            used = method.clock if clocks[name] is None and isinstance(method, Tuning) else clocks[name]
+            used = clock_for(method, clocks[name])
             pairs[name, label] = Batch(
                 as_system(system),
                 quantity,
                 as_method(method),
                 label in tune,
-                as_clock(used),
+                used,
                 devices[name],
                 (),
             )
