@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from .analysis.solve import solve
     from .analysis.tune import tune
     from .analysis.variance import variance
-    from .clocks.clock import Clock, TextbookClock
     from .errors import InputError, PsiHHLWarning, TooLargeError
+    from .inverters.phase_estimation.clock import Clock, TextbookClock
     from .methods.base import Method
     from .methods.catalog import HHL, Balanced, PsiHHL, Spectral
     from .problem.quantities import Expectation, Norm, Overlap, Solution
@@ -43,7 +43,7 @@ _HOMES = {
     "analysis.solve": ("solve",),
     "analysis.tune": ("tune",),
     "analysis.variance": ("variance",),
-    "clocks.clock": ("Clock", "TextbookClock"),
+    "inverters.phase_estimation.clock": ("Clock", "TextbookClock"),
     "errors": ("InputError", "PsiHHLWarning", "TooLargeError"),
     "methods.base": ("Method",),
     "methods.catalog": ("HHL", "Balanced", "PsiHHL", "Spectral"),

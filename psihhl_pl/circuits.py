@@ -13,17 +13,17 @@ import pennylane as qp
 from .backends.device import check_state, on_device
 from .backends.select import as_device
 from .backends.steps import gamma_points
-from .clocks.clock import AnyClock, as_clock
 from .errors import InputError
+from .gates.lowering import lower
+from .gates.operation import Constant, Part
+from .inverters.phase_estimation.clock import AnyClock, as_clock
 from .methods.catalog import PsiHHL
 from .methods.recipe import Recipe
 from .problem.inputs import EPS, is_traced, whole_number
 from .problem.quantities import Norm, Overlap, Quantity, as_quantity
 from .problem.queuing import unrecorded
 from .problem.system import LinearSystem, as_system
-from .templates.lowering import lower
 from .templates.operations import check_ranges
-from .templates.parts import Constant, Part
 from .templates.readouts import Circuit, Question, Stage
 
 __all__ = ["cross_term", "hhl1", "hhl2"]

@@ -14,9 +14,9 @@ import numpy as np
 
 from .analysis.setting import Tuning, as_method
 from .analysis.variance import variance
-from .clocks.clock import AnyClock
 from .errors import InputError
 from .extras import require
+from .inverters.phase_estimation.clock import AnyClock
 from .methods.base import Method
 from .methods.catalog import paper_settings
 from .problem.inputs import number_between

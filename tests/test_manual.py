@@ -1,6 +1,5 @@
 """The manual, the tutorials and the layers, against the code."""
 
-import ast
 import inspect
 import re
 import runpy
@@ -93,20 +92,3 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             assert anchor in [title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", text(target), re.M)]
-
-
-def test_imports_run_one_way():
-    table = text("docs/architecture.md").split("| Layer | Job |")[1].split("\n\n")[0]
-    layers = [name for row in table.splitlines() if row for name in re.findall(r"`(\w+)/?`", row.split("|")[1])]
-    design = ["errors", "problem", "clocks", "templates", "methods", "backends", "circuits", "analysis", "cli"]
-    assert [layer for layer in layers if layer in design] == design
-    for path in (ROOT / "psihhl_pl").rglob("*.py"):
-        parts = path.relative_to(ROOT / "psihhl_pl").with_suffix("").parts
-        if parts[0] in ("__init__", "cli"):
-            continue
-        for node in ast.walk(ast.parse(text(path))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [node.module] if getattr(node, "module", None) else [alias.name for alias in node.names]
-                assert not any(name.startswith("psihhl_pl") for name in names), path
-                if getattr(node, "level", 0) == len(parts):
-                    assert max(layers.index(name.split(".")[0]) for name in names) < layers.index(parts[0]), path

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..clocks.clock import Clock, TextbookClock
-from ..clocks.fit import meets
 from ..errors import TooLargeError
+from ..inverters.phase_estimation.clock import Clock, TextbookClock
+from ..inverters.phase_estimation.fit import meets
 from ..limits import MAX_CLOCK_QUBITS
 from ..problem.pauli import PauliSum
 from ..templates.readouts import Question

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..backends.select import backend_for
-from ..clocks.clock import AnyClock
 from ..errors import InputError, warn
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.catalog import candidates, paper_settings
 from ..methods.recipe import Recipe

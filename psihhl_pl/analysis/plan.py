@@ -13,14 +13,14 @@ import pennylane as qp
 
 from ..backends.select import as_device
 from ..circuits import _parts
-from ..clocks.clock import AnyClock
 from ..errors import InputError
+from ..gates.lowering import lower
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.recipe import MAX_GUARDS, Recipe
 from ..problem.inputs import EPS, whole_number
 from ..problem.quantities import Quantity
 from ..problem.system import LinearSystem
-from ..templates.lowering import lower
 from ..templates.readouts import Circuit, Outcomes
 from .recover import check_probabilities
 from .result import Estimate, check_unit, conclude

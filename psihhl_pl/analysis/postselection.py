@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..backends.select import backend_for
-from ..clocks.clock import AnyClock
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..problem.quantities import Norm
 from ..problem.system import LinearSystem

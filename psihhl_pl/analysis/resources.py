@@ -8,13 +8,13 @@ import numpy as np
 
 from ..backends.device import check_wires
 from ..backends.select import as_device
-from ..clocks.clock import AnyClock
+from ..gates.lowering import cost
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.recipe import MAX_GUARDS, TINY, Recipe
 from ..problem.inputs import number_between
 from ..problem.quantities import Quantity
 from ..problem.system import LinearSystem
-from ..templates.lowering import cost
 from ..templates.readouts import Circuit
 from .pilot import Sketch
 from .sampling import circuit_shares, forecast, shots_for

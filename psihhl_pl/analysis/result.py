@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ..clocks.clock import AnyClock
 from ..errors import InputError, warn
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.recipe import Recipe
 from ..problem.embedding import Dense

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..clocks.clock import AnyClock, Clock, TextbookClock, as_clock
 from ..errors import InputError
+from ..files.saving import save_text
+from ..inverters.phase_estimation.clock import AnyClock, Clock, TextbookClock, as_clock
 from ..methods.base import Method
 from ..methods.catalog import METHODS
 from ..problem.inputs import is_traced, whole_number
 from ..problem.quantities import Quantity, as_quantity
-from ..problem.saving import save_text
 from ..problem.system import LinearSystem, as_system
 from ..templates.readouts import Question
 

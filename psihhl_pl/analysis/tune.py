@@ -8,8 +8,8 @@ import numpy as np
 from ..backends.base import Backend
 from ..backends.model import Model, has_model
 from ..backends.select import as_device, backend_for
-from ..clocks.clock import AnyClock
 from ..errors import InputError
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.catalog import HHL, PsiHHL
 from ..methods.recipe import Recipe

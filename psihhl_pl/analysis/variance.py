@@ -11,8 +11,8 @@ from jax.lax import bitcast_convert_type
 from ..backends.base import Backend
 from ..backends.select import as_device, backend_for
 from ..backends.steps import alpha_points, gamma_points
-from ..clocks.clock import AnyClock
 from ..errors import InputError, warn
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import GAMMA_RANGE, Method
 from ..methods.recipe import Recipe
 from ..problem.inputs import is_traced

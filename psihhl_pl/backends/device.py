@@ -7,9 +7,9 @@ import numpy as np
 import pennylane as qp
 
 from ..errors import InputError
+from ..gates.lowering import lower
 from ..limits import check_memory
 from ..problem.queuing import unrecorded
-from ..templates.lowering import lower
 from ..templates.readouts import Circuit, Outcomes, Question
 from .base import Backend
 from .model import has_model

@@ -20,10 +20,11 @@ import numpy as np
 import pennylane as qp
 import scipy.sparse
 
+from ..encodings.evolution import TrotterSteps
 from ..limits import check_gates, check_memory
 from ..problem.embedding import Dense
 from ..problem.queuing import unrecorded
-from ..templates.parts import PhaseEstimation, TrotterSteps, clock_state, eigenphases, inverse_fourier
+from ..templates.parts import PhaseEstimation, clock_state, eigenphases, inverse_fourier
 from ..templates.readouts import Circuit, Question
 from .base import Ideal
 from .device import check_wires, too_large

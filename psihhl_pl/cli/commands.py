@@ -11,8 +11,8 @@ from ..analysis.solve import solve_system
 from ..analysis.table import aligned
 from ..analysis.variance import Objective
 from ..backends.model import Model
+from ..files.saving import check_writable
 from ..methods.recipe import Recipe
-from ..problem.saving import check_writable
 from .options import clock_of, given, method_of, quantity_of, start_of, system_of
 from .reports import angles, entry_table, estimate_report, named, setting_report
 

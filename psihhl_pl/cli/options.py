@@ -8,8 +8,8 @@ import psihhl_pl as ph
 from ..analysis.setting import question_for
 from ..analysis.tune import tuned
 from ..backends.model import Model
+from ..files.read import read_system
 from ..methods.catalog import METHODS
-from ..problem.files import read_system
 from ..problem.quantities import Quantity
 
 

@@ -14,13 +14,13 @@ import pennylane as qp
 import scipy.linalg
 
 from ..errors import InputError
+from ..files.read import read_system
 from .embedding import Dense, as_bounds, embed
-from .files import read_system
 from .inputs import as_matrix, as_vector, operator_matrix, precision, qubits_for, wire_order
 from .pauli import PauliSum, embed_pauli, pauli_terms
 from .quantities import as_quantity
 from .queuing import dequeued, unrecorded
-from .states import all_ones, as_gates, as_state
+from .states import State, all_ones, as_gates, as_state
 
 if TYPE_CHECKING:
     from .quantities import Quantity
@@ -195,3 +195,12 @@ def as_system(system: Any) -> LinearSystem:
     if not isinstance(system, LinearSystem):
         raise InputError(f"the system is of type {type(system).__name__}. Give ph.LinearSystem(A, b).")
     return system
+
+
+def embedding_of(system: LinearSystem) -> Dense | PauliSum:
+    """A as an operator on qubits. This and `rhs_of` are how the rest of the package looks inside a system."""
+    return system._embedding
+
+
+def rhs_of(system: LinearSystem) -> State:
+    return system._rhs

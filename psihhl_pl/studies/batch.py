@@ -16,8 +16,8 @@ from ..analysis.tune import tuned
 from ..analysis.variance import variance
 from ..backends.model import has_model
 from ..backends.select import backend_for
-from ..clocks.clock import AnyClock
 from ..errors import InputError, PsiHHLWarning, TooLargeError, one_line
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.recipe import Recipe
 from ..problem.quantities import Quantity

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.setting import question_for
-from ..clocks.clock import AnyClock
 from ..extras import require
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.catalog import HHL, PsiHHL, paper_settings
 from ..problem.quantities import Overlap

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..analysis.progress import progress
 from ..errors import InputError
 from ..extras import require
-from ..problem.saving import check_writable, writing
+from ..files.saving import check_writable, writing
 from . import STUDIES, molecules, scope, toys
 from .report import Report
 

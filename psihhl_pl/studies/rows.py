@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_args, get_type_hints
 
 from ..errors import InputError
-from ..problem.saving import save_text, writing
-from ..problem.text import quoted
+from ..files.saving import save_text, writing
+from ..files.text import quoted
 
 _FORMAT, _VERSION = "psihhl_pl.sweep/", "1"
 _REMEDY = "Give a file as ph.sweep or SweepTable.save wrote it."

@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qp
 
 from .. import examples, plot
-from ..clocks.clock import TextbookClock
+from ..inverters.phase_estimation.clock import TextbookClock
 from ..problem.system import LinearSystem
 from .report import ANGLES, LIGHTNING, METHODS, Case, Report, groups
 from .toys import larger_toy

@@ -16,8 +16,8 @@ import scipy.sparse
 from ..analysis.progress import progress
 from ..analysis.setting import Tuning, as_method, clock_for
 from ..backends.select import as_device
-from ..clocks.clock import AnyClock
 from ..errors import InputError, TooLargeError, warn
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..problem.inputs import whole_number
 from ..problem.quantities import Quantity, Solution, as_quantity

@@ -9,8 +9,8 @@ import scipy.linalg
 from .. import plot
 from ..analysis.postselection import postselection
 from ..analysis.tune import tune
-from ..clocks.clock import TextbookClock
 from ..examples import toy
+from ..inverters.phase_estimation.clock import TextbookClock
 from ..methods.catalog import PsiHHL, Spectral
 from ..problem.quantities import Overlap
 from ..problem.system import LinearSystem

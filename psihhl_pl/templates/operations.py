@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qp
 
-from ..clocks.clock import AnyClock, as_clock
 from ..errors import InputError
+from ..gates.operation import Part
+from ..inverters.phase_estimation.clock import AnyClock, as_clock
 from ..problem.system import LinearSystem, as_system
-from .parts import Part, inversion
+from .parts import inversion
 
 
 class Registers(NamedTuple):

@@ -8,14 +8,15 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pennylane as qp
 
-from ..clocks.clock import AnyClock
-from ..clocks.schedule import Schedule
+from ..gates.preparation import prepare
+from ..inverters.phase_estimation.clock import AnyClock
+from ..inverters.phase_estimation.schedule import Schedule
 from ..problem.inputs import qubits_for
 from ..problem.quantities import Target
 from ..problem.queuing import unrecorded
 from ..problem.states import State
 from .operations import HHL, HHL1, HHL2, Registers, registers
-from .parts import PhaseEstimation, inversion, prepare
+from .parts import PhaseEstimation, inversion
 
 Stage = Literal["hhl", "hhl1", "hhl2", "balanced", "cross_term", "spectral"]
 Readout = Literal["swap", "uncompute", "hadamard", "observable", "clock"]

@@ -59,7 +59,10 @@ def eigh(A):
 
 def _forget():
     """Drop the remembered clocks, so that a repeat does all the work again."""
-    for name, function in ("psihhl_pl.clocks.fit", "fit"), ("psihhl_pl.clocks.schedule", "_response"):
+    for name, function in (
+        ("psihhl_pl.inverters.phase_estimation.fit", "fit"),
+        ("psihhl_pl.inverters.phase_estimation.schedule", "_response"),
+    ):
         if name in sys.modules:
             getattr(sys.modules[name], function).cache_clear()
 

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..errors import InputError, TooLargeError
-from ..limits import MAX_CLOCK_QUBITS
-from ..problem.embedding import Spectrum
-from ..problem.inputs import number_between, whole_number
+from ...errors import InputError, TooLargeError
+from ...limits import MAX_CLOCK_QUBITS
+from ...problem.embedding import Spectrum
+from ...problem.inputs import number_between, whole_number
 from .fit import fit, least_qubits, meets
 from .schedule import Schedule
 

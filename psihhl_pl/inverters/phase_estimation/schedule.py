@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..limits import check_memory
+from ...limits import check_memory
 from .kernel import spread, window
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from psihhl_pl.errors import InputError, TooLargeError
-from psihhl_pl.problem.files import read_system
+from psihhl_pl.files.read import read_system
 
 A = np.array([[2.5, -1.0, 0.0], [0.25, 4.0, 3.0], [7.0, 0.5, -6.0]])
 B = np.array([1.5, -2.0, 0.25])

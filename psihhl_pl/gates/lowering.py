@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pennylane as qp
@@ -10,23 +9,23 @@ import pennylane as qp
 from ..errors import InputError
 from ..limits import check_gates
 from ..problem.queuing import unrecorded
-from .parts import EigenvalueRotation, TrotterSteps, multiplexer
+from .operation import Gate, Part, Repeated
+from .preparation import multiplexer
 
 # Each is in OpenQASM 2's qelib1.inc.
 _BASIC = {"CNOT", "Hadamard", "PauliX", "PauliY", "PauliZ", "S", "T", "RX", "RY", "RZ", "PhaseShift"}
 
 
-def _pieces(gates: Iterable[Any], remember: bool = True) -> Iterator[Any]:
+def _pieces(gates: Iterable[Gate], remember: bool = True) -> Iterator[Gate]:
     """Basic gates, and the two kinds of block that are too long to write out just for counting."""
     for gate in gates:
         base = gate.base if isinstance(gate, qp.ops.Adjoint) else gate
-        if gate.name in _BASIC or isinstance(gate, TrotterSteps):
+        if gate.name in _BASIC or isinstance(gate, Repeated):
             yield gate
         elif isinstance(base, qp.SelectPauliRot) and base.hyperparameters["rot_axis"] != "X":
             yield gate if base is gate else qp.SelectPauliRot(-base.data[0], **base.hyperparameters)
-        elif isinstance(gate, EigenvalueRotation):
-            angles = gate.angles(gate.data[0], gate.wires, **gate.hyperparameters)
-            yield qp.SelectPauliRot(angles, gate.wires[:-1], gate.wires[-1], "Y")
+        elif isinstance(gate, Part):
+            yield from _pieces(gate.pieces(), remember)
         elif isinstance(base, qp.GlobalPhase | qp.Identity | qp.Barrier):
             continue
         elif isinstance(base, qp.QubitUnitary) and remember:
@@ -40,20 +39,20 @@ def _pieces(gates: Iterable[Any], remember: bool = True) -> Iterator[Any]:
 
 
 @lru_cache(maxsize=4)
-def _synthesised(matrix: bytes, wires: Any) -> tuple[Any, ...]:
+def _synthesised(matrix: bytes, wires: qp.wires.Wires) -> tuple[Gate, ...]:
     """Remembered, since every circuit of a plan changes to the same eigenbasis and back."""
     unitary = qp.QubitUnitary(np.frombuffer(matrix, complex).reshape(2 ** len(wires), -1).copy(), wires)
     return tuple(_pieces(unitary.decomposition(), remember=False))
 
 
 @unrecorded()
-def lower(gates: Iterable[Any]) -> list[Any]:
+def lower(gates: Iterable[Gate]) -> list[Gate]:
     """The same circuit up to a global phase."""
     pieces = list(_pieces(gates))
     check_gates(count_gates(pieces)[0], "this circuit")
     lowered = []
     for piece in pieces:
-        if isinstance(piece, TrotterSteps):
+        if isinstance(piece, Repeated):
             lowered += lower(piece.one_step()) * piece.hyperparameters["count"]
         elif isinstance(piece, qp.SelectPauliRot):
             lowered += multiplexer(piece.data[0], piece.wires, piece.hyperparameters["rot_axis"])
@@ -63,11 +62,11 @@ def lower(gates: Iterable[Any]) -> list[Any]:
 
 
 @unrecorded()
-def count_gates(gates: Iterable[Any]) -> tuple[int, int]:
+def count_gates(gates: Iterable[Gate]) -> tuple[int, int]:
     """All gates, and the CNOTs, that `lower` would give."""
     total = cnots = 0
     for piece in _pieces(gates):
-        if isinstance(piece, TrotterSteps):
+        if isinstance(piece, Repeated):
             more = [piece.hyperparameters["count"] * count for count in count_gates(piece.one_step())]
         elif isinstance(piece, qp.SelectPauliRot):
             angles = 2 ** (len(piece.wires) - 1)
@@ -79,17 +78,17 @@ def count_gates(gates: Iterable[Any]) -> tuple[int, int]:
 
 
 @unrecorded()
-def cost(gates: Iterable[Any], qubits: int) -> tuple[int, int]:
+def cost(gates: Iterable[Gate], qubits: int) -> tuple[int, int]:
     """The CNOTs and the depth that `lower` would give, on wires 0 … qubits−1."""
     pieces = list(_pieces(gates))
     return count_gates(pieces)[1], int(_advance(np.zeros((qubits, 1)), pieces).max())
 
 
-def _advance(times: np.ndarray, pieces: Iterable[Any]) -> np.ndarray:
+def _advance(times: np.ndarray, pieces: Iterable[Gate]) -> np.ndarray:
     """When each wire (a row) is next free. Every step is linear in (max, +), so columns can hold a whole map."""
     for piece in pieces:
         wires = piece.wires.tolist()
-        if isinstance(piece, TrotterSteps):
+        if isinstance(piece, Repeated):
             step = _advance(np.where(np.eye(len(times)), 0, -np.inf), _pieces(piece.one_step()))
             for bit in reversed(f"{piece.hyperparameters['count']:b}"):
                 times = (step[:, :, None] + times).max(axis=1) if bit == "1" else times

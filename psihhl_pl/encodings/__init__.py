@@ -1,0 +1,1 @@
+"""A matrix as gates: time evolutions and block encodings."""

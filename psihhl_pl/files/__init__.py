@@ -1,0 +1,1 @@
+"""Readers and writers. Arrays in, arrays out; nothing quantum."""

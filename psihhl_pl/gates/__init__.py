@@ -1,0 +1,1 @@
+"""Gates that every circuit is built from, and their lowering to CNOTs."""

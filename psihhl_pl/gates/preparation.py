@@ -1,0 +1,45 @@
+"""State preparation and multiplexed rotations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pennylane as qp
+from pennylane.templates.state_preparations.mottonen import compute_theta
+from pennylane.wires import WiresLike
+
+from .operation import Gate, Scalar, Wire
+
+
+def prepare(vector: np.ndarray, wires: Sequence[Wire]) -> list[Gate]:
+    """Gates from |0⟩ to the unit `vector`, global phase included.
+
+    Unlike PennyLane's preparations, this keeps tiny amplitudes to rounding and spends no CNOT on real signs.
+    """
+    real = not np.iscomplexobj(vector)
+    sizes, phases = (vector, np.zeros(len(vector))) if real else (np.abs(vector), np.angle(vector))
+    levels = []
+    for _ in wires:
+        levels.append((2 * np.arctan2(sizes[1::2], sizes[::2]), phases[1::2] - phases[::2]))
+        sizes, phases = np.hypot(sizes[::2], sizes[1::2]), (phases[::2] + phases[1::2]) / 2
+    gates = [
+        qp.SelectPauliRot(angles, wires[:i], wires[i], axis)
+        for i, level in enumerate(reversed(levels))
+        for angles, axis in zip(level, "YZ", strict=True)
+        if angles.any()
+    ]
+    return gates if real else [*gates, qp.GlobalPhase(-phases[0], wires=wires[0])]
+
+
+def multiplexer(angles: Scalar, wires: WiresLike, axis: str) -> list[Gate]:
+    """`SelectPauliRot` as rotations and CNOTs in Gray-code order.
+
+    PennyLane's own form drops small angles, so its depth is not known, and breaks gradients under `qp.ctrl` and
+    `qp.adjoint`.
+    """
+    *controls, target = wires
+    rotation, gates = qp.RY if axis == "Y" else qp.RZ, []
+    for step, angle in enumerate(qp.math.T(compute_theta(angles, len(controls))), start=1):
+        gates.append(rotation(angle, target))
+        if controls:
+            gates.append(qp.CNOT([controls[-min((step & -step).bit_length(), len(controls))], target]))
+    return gates

@@ -1,0 +1,1 @@
+"""The gates that make a kept state proportional to x."""
