@@ -3,15 +3,17 @@
 import itertools
 import numbers
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..analysis.estimate import estimate
 from ..analysis.result import Estimate
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..problem.quantities import Overlap
 from ..problem.system import LinearSystem
+from .breakdown import breakdown
 from .hamiltonian import check_size, cisd_hamiltonian, mp2_correlation, orbital_irreps, ordered_orbitals
 from .molecules import PAPER, PaperMolecule, as_pyscf, hartree_fock, named
 
@@ -45,6 +47,13 @@ def lccsd(
         shift: ``"hf"`` for LCCSD as usually defined. ``"mp2"`` is the frozen-core MP2 energy, which
             reproduces arXiv:2407.21641 and counts correlation twice.
 
+    Returns:
+        The `LinearSystem`, with a `PsiHHLWarning` if LCCSD has broken down, as it does for a stretched bond.
+
+    Raises:
+        InputError: for an open shell, a mean field that is not a converged RHF, or orbitals that do not exist.
+        TooLargeError: for more than 4096 excitations.
+
     >>> system = lccsd("Li2", shift="mp2")
     >>> system.shape, round(float(system.kappa), 2)
     ((53, 53), 64.07)
@@ -76,11 +85,17 @@ def lccsd(
     A, b = hamiltonian[1:, 1:], hamiltonian[1:, 0]
     if shift == "mp2":
         A = A - mp2_correlation(mean_field) * np.eye(len(A))
-    return LinearSystem(A, b)
+    system = LinearSystem(A, b)
+    if message := breakdown(system):
+        warn(message)
+    return system
 
 
 def correlation_energy(system: LinearSystem, method: Any = None, **options: Any) -> Estimate:
     """The `Estimate` of ``−b†A⁻¹b`` in Hartree, for a system from `lccsd`. The options are `estimate`'s.
+
+    Where LCCSD has broken down it warns, and the result has that note and is not ``reliable``. Its value and
+    error bar are still those of ``−b†A⁻¹b``. It raises what `estimate` raises.
 
     >>> from pyscf import gto
     >>> hydrogen = gto.M(atom="H 0 0 0; H 0 0 1.4", unit="Bohr", basis="6-31G")
@@ -89,13 +104,18 @@ def correlation_energy(system: LinearSystem, method: Any = None, **options: Any)
     """
     if not isinstance(system, LinearSystem):
         raise InputError(f"expected a LinearSystem, not {type(system).__name__}. Pass lccsd(molecule).")
-    return -estimate(system, Overlap(), method, **options)
+    energy = -estimate(system, Overlap(), method, **options)
+    if message := breakdown(system):
+        warn(message)
+        return replace(energy, reliable=False, notes=(message, *energy.notes))
+    return energy
 
 
 def reference_energies(molecule: Any) -> ReferenceEnergies:
     """The Hartree-Fock and MP2 total energies of anything that `lccsd` takes.
 
-    MP2 runs over all virtual orbitals, with each atom's noble-gas core frozen.
+    MP2 runs over all virtual orbitals, with each atom's noble-gas core frozen. It is the same for localised
+    orbitals as for canonical ones. A molecule that `lccsd` refuses with an `InputError` is refused here too.
 
     >>> energies = reference_energies("Li2")
     >>> round(energies.mp2 - energies.hf, 6)

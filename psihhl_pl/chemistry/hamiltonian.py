@@ -44,13 +44,14 @@ def ordered_orbitals(mean_field: Any, irreps: np.ndarray) -> tuple[np.ndarray, n
     return order[is_filled], order[~is_filled]
 
 
-def _restricted(solver: Any, mean_field: Any, filled: np.ndarray, empty: np.ndarray) -> Any:
-    """A PySCF solver over these orbitals, in this order, with the others frozen."""
+def _cisd(mean_field: Any, filled: np.ndarray, empty: np.ndarray) -> Any:
+    """PySCF's CISD over these orbitals, in this order, with the others frozen."""
     active = np.concatenate([filled, empty])
     idle = np.setdiff1d(np.arange(len(mean_field.mo_occ)), active)
     order = np.concatenate([active, idle])
     frozen = list(range(len(active), len(order)))
-    return solver(mean_field, frozen, np.asarray(mean_field.mo_coeff)[:, order], mean_field.mo_occ[order])
+    orbitals = np.asarray(mean_field.mo_coeff)[:, order]
+    return require("pyscf.ci").cisd.RCISD(mean_field, frozen, orbitals, mean_field.mo_occ[order])
 
 
 def mp2_correlation(mean_field: Any) -> float:
@@ -59,11 +60,17 @@ def mp2_correlation(mean_field: Any) -> float:
         replaced = mole.atom_nelec_core(atom)  # by a pseudopotential
         protons = mole.atom_charge(atom) + replaced
         core += max(max((gas for gas in _NOBLE_GASES if gas < protons), default=0) - replaced, 0) // 2
-    filled, empty = ordered_orbitals(mean_field, orbital_irreps(mean_field))
-    if core >= len(filled) or not len(empty):
+    if core >= mole.nelectron // 2 or mean_field.mo_occ.all():
         return 0.0
-    solver = _restricted(require("pyscf.mp").mp2.RMP2, mean_field, filled[core:], empty)
+    solver = require("pyscf.mp").mp2.RMP2(mean_field, core, _canonical(mean_field), -np.sort(-mean_field.mo_occ))
     return float(solver.kernel(with_t2=False)[0])
+
+
+def _canonical(mean_field: Any) -> np.ndarray:
+    """The occupied and then the virtual eigenvectors of the Fock matrix, which MP2's formula assumes."""
+    fock, orbitals = mean_field.get_fock(), np.asarray(mean_field.mo_coeff)
+    spaces = orbitals[:, mean_field.mo_occ > 0], orbitals[:, mean_field.mo_occ == 0]
+    return np.hstack([space @ np.linalg.eigh(space.T @ fock @ space)[1] for space in spaces])
 
 
 def cisd_hamiltonian(mean_field: Any, filled: np.ndarray, empty: np.ndarray, irreps: np.ndarray) -> np.ndarray:
@@ -81,7 +88,7 @@ def cisd_hamiltonian(mean_field: Any, filled: np.ndarray, empty: np.ndarray, irr
         states.append(scipy.sparse.csr_array([state / norm]))
         duals.append(scipy.sparse.csr_array([dual / norm]))
 
-    solver = _restricted(require("pyscf.ci").cisd.RCISD, mean_field, filled, empty)
+    solver = _cisd(mean_field, filled, empty)
     integrals, project = solver.ao2mo(), scipy.sparse.vstack(duals)
     matrix = np.array([project @ solver.contract(state.toarray()[0], integrals) for state in states])
     return (matrix + matrix.T) / 2

@@ -3,10 +3,13 @@ import sys
 import numpy as np
 import pennylane as qp
 import pytest
-from pyscf import ci, dft, fci, gto, scf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pyscf import ci, dft, fci, gto, lo, mp, scf
+from scipy.stats import ortho_group
 
 from psihhl_pl.chemistry import PaperMolecule, correlation_energy, lccsd, reference_energies
-from psihhl_pl.errors import InputError, TooLargeError
+from psihhl_pl.errors import InputError, PsiHHLWarning, TooLargeError
 
 H2 = "H 0 0 0; H 0 0 1.4"
 LIH = "Li 0 0 0; H 0 0 3.0"
@@ -112,6 +115,55 @@ def test_lithium_on_lightning_is_within_its_error_bar(lithium):
     result = correlation_energy(system, shots=10**6, seed=0, device="lightning.qubit")
     low, high = result.interval(0.99)
     assert low < energy(system) < high < 0
+
+
+def diatomic(atom, angstrom):
+    return solved(gto.M(atom=f"{atom} 0 0 0; H 0 0 {angstrom}", basis="STO-3G", symmetry=True, verbose=0))
+
+
+@pytest.mark.parametrize(
+    ("atom", "bond", "cause"),
+    [("H", 2.5, "amplitude 2.6,"), ("H", 4, "amplitude 56,"), ("Li", 2.6, "amplitude"), ("Li", 5, "not positive def")],
+)
+def test_a_stretched_bond_is_not_reliable(atom, bond, cause):
+    mean_field = diatomic(atom, bond)
+    with pytest.warns(PsiHHLWarning, match=f"LCCSD has broken down.*{cause}"):
+        system = lccsd(mean_field)
+    with pytest.warns(PsiHHLWarning, match="LCCSD has broken down") as warned:
+        result = correlation_energy(system, device="model")
+    assert not result.reliable
+    assert {str(warning.message) for warning in warned} <= set(result.notes)
+    assert abs(result.value - energy(system)) <= result.bias_bound
+    assert abs(result.value / (fci.FCI(mean_field).kernel()[0] - mean_field.e_tot) - 1) > 0.3
+
+
+@pytest.mark.parametrize(("atom", "bond"), [("H", 0.74), ("H", 1.6), ("Li", 1.6), ("Li", 2.2)])
+def test_a_bond_that_lccsd_describes_has_no_warning(atom, bond):
+    mean_field = diatomic(atom, bond)
+    result = correlation_energy(lccsd(mean_field), device="model")
+    assert result.reliable
+    assert not result.notes
+    assert result.value == pytest.approx(fci.FCI(mean_field).kernel()[0] - mean_field.e_tot, rel=0.25)
+
+
+def test_mp2_with_localised_virtual_orbitals():
+    mean_field = solved(mole(LIH))
+    expected = mp.MP2(mean_field, frozen=1).run().e_tot
+    mean_field.mo_coeff[:, 2:] = lo.Boys(mean_field.mol, mean_field.mo_coeff[:, 2:]).kernel()
+    assert reference_energies(mean_field).mp2 == pytest.approx(expected, abs=1e-8)
+
+
+@settings(max_examples=4)
+@given(seed=st.integers(0, 2**31), symmetry=st.booleans())
+def test_no_energy_depends_on_the_choice_of_orbitals(seed, symmetry):
+    rng, mean_field = np.random.default_rng(seed), solved(mole(WATER, symmetry=symmetry))
+    expected, canonical = mp.MP2(mean_field, frozen=1).run().e_tot, lccsd(mean_field, shift="mp2")
+    spaces = np.split(np.asarray(mean_field.mo_coeff), [5], axis=1)
+    mixed = np.hstack([space @ ortho_group.rvs(space.shape[1], random_state=rng) for space in spaces])
+    order = rng.permutation(7)
+    mean_field.mo_coeff, mean_field.mo_occ = mixed[:, order], mean_field.mo_occ[order]
+    assert reference_energies(mean_field).mp2 == pytest.approx(expected, abs=1e-8)
+    assert energy(lccsd(mean_field, shift="mp2")) == pytest.approx(energy(canonical), abs=1e-8)
 
 
 def pennylane_hydrogen(**options):
