@@ -1,0 +1,48 @@
+"""The gates of amplitude amplification (Brassard, Høyer, Mosca and Tapp, arXiv:quant-ph/0005055)."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import pennylane as qp
+
+from ..problem.queuing import unrecorded
+from .operation import Gate, Repeated, Wire
+
+Pattern: TypeAlias = Mapping[Wire, int]  # the basis states that have these bits on these wires
+
+
+def negate(pattern: Pattern, work: Wire) -> list[Gate]:
+    """The phase −1 on `pattern`. The `work` wire starts and ends in 0, and keeps the CNOTs linear in the wires."""
+    *controls, target = pattern
+    flips = [qp.X(wire) for wire, bit in pattern.items() if not bit]
+    if len(controls) < 2:
+        return [*flips, qp.CZ([*controls, target]) if controls else qp.Z(target), *flips]
+    flip = qp.MultiControlledX([*controls, target], work_wires=[work], work_wire_type="zeroed")
+    return [*flips, qp.Hadamard(target), flip, qp.Hadamard(target), *flips]
+
+
+@unrecorded()
+def one_round(
+    circuit: Sequence[Gate], wires: Sequence[Wire], marked: Sequence[Pattern], work: Wire, control: Wire | None = None
+) -> list[Gate]:
+    """Reflect about the unmarked states, and then about the state that `circuit` makes from 0 on `wires`.
+
+    A state is marked if it matches an odd number of the patterns. Only the reflections need the `control`: without
+    them the circuit and its inverse cancel.
+    """
+    on = {} if control is None else {control: 1}
+    return [
+        *(gate for pattern in marked for gate in negate({**on, **pattern}, work)),
+        *(qp.adjoint(gate) for gate in reversed(circuit)),
+        *negate(on | dict.fromkeys(wires, 0), work),
+        *circuit,
+        # The second reflection has the wrong sign, which only a control can show.
+        *([] if control is None else [qp.Z(control)]),
+    ]
+
+
+class Rounds(Repeated):
+    """`count` copies of the gates `step`."""
+
+    def one_step(self) -> list[Gate]:
+        return list(self.hyperparameters["step"])

@@ -1,0 +1,1 @@
+"""Amplitude amplification and estimation, as a wrapper of other methods."""

@@ -1,0 +1,142 @@
+"""Amplitude estimation by maximum likelihood (Suzuki et al., arXiv:1904.10246).
+
+After m rounds of amplification, outcomes of probability sin²θ have probability sin²((2m+1)θ). One deep circuit
+measures θ finely but cannot tell which branch of the arcsine it is on. A ladder of circuits can: each of its
+rungs is a number of rounds, and all get the same number of shots.
+"""
+
+from functools import cache, partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtrc, kl_div
+
+# From this many shots on each rung, wrong branches add little to the variance. tests/benchmarks/cost.py measures it.
+LEAST_SHOTS = 30
+
+_EXACT_SHOTS = 1e13  # stands for exact probabilities, whose rounding a larger number would take for information
+_SPLIT = 8
+_FEWEST_CELLS, _MOST_CELLS = 64, 4096
+
+
+@cache
+def rungs(rounds: int) -> tuple[int, ...]:
+    """The rounds of each circuit, from 0 up to `rounds`.
+
+    Depths that double would all reach a turning point of the sine together, and share their wrong branches.
+    These are at most about 1.4 apart, and closest at the top, so that no one rung holds most of the information.
+    """
+    found, factor = [rounds], 2.0 * rounds + 1
+    while found[-1]:
+        factor /= min(1 + len(found) / 10, 1.4)
+        found.append(min(found[-1] - 1, max(round((factor - 1) / 2), 0)))
+        factor = min(factor, 2 * found[-1] + 2)
+    return tuple(reversed(found))
+
+
+def factors(rounds: int) -> np.ndarray:
+    """What each rung multiplies the angle by, which is also how often it uses the circuit."""
+    return 2.0 * np.array(rungs(rounds)) + 1
+
+
+def angle_variance(rounds: int) -> float:
+    """Of θ, for one shot shared equally among the rungs. It does not depend on θ."""
+    return float(1 / (4 * np.mean(factors(rounds) ** 2)))
+
+
+class AnglePosterior:
+    """What the share of marked outcomes on each rung says of θ, from a uniform prior on [0, π/2].
+
+    `angle` is the most likely θ. `stderr` is the posterior's root mean square distance from it, so a rival branch
+    widens it. `shots` is None for exact probabilities.
+    """
+
+    def __init__(self, rounds: int, frequencies: np.ndarray, shots: np.ndarray | None = None) -> None:
+        self._factors, self._frequencies = factors(rounds), np.clip(np.asarray(frequencies, float), 0, 1)
+        self._shots = np.full(len(self._factors), _EXACT_SHOTS) if shots is None else np.asarray(shots, float)
+        self._sigma = 1 / np.sqrt(4 * self._shots @ self._factors**2)
+        self._centres, self._width = self._search()
+        misfits = self._misfit(self._centres, 0.0)
+        self._least_misfit = misfits.min()
+        self.angle = self._summit(self._centres[misfits.argmin()])
+        # With few shots the likelihood is too sure of itself, as an estimated variance is in Student's t.
+        weights = np.exp((self._least_misfit - misfits) / (1 + 3 / self._shots.min()))
+        self._weights = weights / weights.sum()
+        self.stderr = float(max(np.sqrt(self._weights @ (self._centres - self.angle) ** 2), self._sigma))
+
+    @property
+    def reliable(self) -> bool:
+        """Whether one branch stands out, and the rungs agree on it. Under a device's noise they do not."""
+        rivals = self._weights[np.abs(self._centres - self.angle) > 6 * self._sigma].sum()
+        # Twice the misfit is about χ². The slack is for few shots, and keeps a ladder of one rung defined.
+        agree = chdtrc(len(self._factors), 2 * self._least_misfit) > 1e-5
+        return bool(agree and rivals < 0.01 and self.stderr < 2 * self._sigma)
+
+    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Angles at evenly spaced quantiles, in random order, so that a small rival branch is never missed by luck."""
+        cumulative = np.cumsum(self._weights)
+        levels = (np.arange(count) + 0.5) / count * cumulative[-1]
+        cells = np.searchsorted(cumulative, levels)
+        beyond = (cumulative[cells] - levels) / self._weights[cells]
+        return rng.permutation(self._centres[cells] + self._width * (0.5 - beyond))
+
+    def _misfit(self, centres: np.ndarray, width: float) -> np.ndarray:
+        """A lower bound, over each cell, of the log-likelihood lost against a perfect fit of every rung."""
+        folded = np.abs((centres[:, None] * self._factors + np.pi / 2) % np.pi - np.pi / 2)
+        reach, seen = self._factors * width / 2, self._frequencies
+        nearest = np.clip(np.arcsin(np.sqrt(seen)), folded - reach, folded + reach)
+        hit, miss = np.sin(nearest) ** 2 + 1e-300, np.cos(nearest) ** 2
+        return (kl_div(seen, hit) + kl_div(1 - seen, miss)) @ self._shots
+
+    def _search(self) -> tuple[np.ndarray, float]:
+        """Branch and bound: split cells and drop the hopeless, until they are much finer than the error."""
+        centres, width = np.array([np.pi / 4]), np.pi / 2
+        while width > self._sigma / 3:
+            if len(centres) > _FEWEST_CELLS:
+                misfits = self._misfit(centres, width)
+                hopeful = np.count_nonzero(misfits < misfits.min() + 20 + len(self._factors))
+                centres = centres[np.sort(np.argsort(misfits)[: np.clip(hopeful, _FEWEST_CELLS, _MOST_CELLS)])]
+            width /= _SPLIT
+            centres = (centres[:, None] + width * (np.arange(_SPLIT) - (_SPLIT - 1) / 2)).ravel()
+        return centres, width
+
+    def _summit(self, centre: float) -> float:
+        """The likelihood's maximum beside the best cell's centre."""
+        low, high = max(centre - self._width, 1e-150), min(centre + self._width, np.pi / 2)
+
+        def slope(angle: float) -> float:
+            turns = self._factors * angle
+            return self._shots @ (self._factors * (self._frequencies - np.sin(turns) ** 2) / np.sin(2 * turns))
+
+        if slope(low) > 0 > slope(high):
+            # On the logarithm, so that a tiny angle keeps its digits.
+            return float(high * np.exp(brentq(lambda t: slope(high * np.exp(t)), np.log(low / high), 0, xtol=1e-16)))
+        return 0.0 if not self._frequencies.any() else np.pi / 2 if self._frequencies.min() == 1 else float(centre)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def likeliest_angle(rounds: int, frequencies: jax.Array) -> jax.Array:
+    """θ from each rung's probability of a marked outcome. JAX can differentiate it to any order."""
+    frequencies = jnp.asarray(frequencies)
+
+    def search(seen: np.ndarray) -> np.ndarray:
+        return np.asarray(AnglePosterior(rounds, seen).angle, seen.dtype)
+
+    shape = jax.ShapeDtypeStruct((), frequencies.dtype)
+    return jax.pure_callback(search, shape, frequencies, vmap_method="sequential")
+
+
+@likeliest_angle.defjvp
+def _implicit_slope(rounds: int, primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
+    """The likelihood's slope stays 0 as the frequencies move."""
+    (frequencies,), (change,), multiples = primals, tangents, factors(rounds)
+    angle = likeliest_angle(rounds, frequencies)
+    # A rung at a turning point does not move to first order, so the others must speak for it.
+    steepness = jnp.sin(2 * multiples * angle)
+    moves = jnp.abs(steepness) > jnp.finfo(angle.dtype).eps ** (1 / 4) * jnp.abs(steepness).max()
+    steepness = jnp.where(moves, steepness, 1)
+    gaps = frequencies - jnp.sin(multiples * angle) ** 2
+    curvature = jnp.sum(moves * multiples**2 * (1 + 2 * gaps * jnp.cos(2 * multiples * angle) / steepness**2))
+    return angle, jnp.sum(moves * multiples * change / steepness) / jnp.where(moves.any(), curvature, 1)
