@@ -51,8 +51,8 @@ def molecules(report: Report) -> None:
     cases: dict[str, Case] = {name: (lccsd(name, shift="mp2"), None) for name in _MOLECULES}
     report.sweep("molecules-lightning", cases, {TUNED: METHODS[TUNED]}, 10**6, device=LIGHTNING)
     table = report.sweep("molecules", cases, METHODS, _SHOTS, _REPEATS)
-    with report.figure("molecules", 2, 2, sharex=True, sharey=True) as axes:
-        for (name, (system, _)), ax in zip(cases.items(), axes.flat, strict=False):
+    with report.figure("molecules", len(cases) // 2, 2, sharex=True, sharey=True) as axes:
+        for (name, (system, _)), ax in zip(cases.items(), axes.flat, strict=True):
             plot.error_by_shots(table.where(system=name), ax=ax).set_title(f"{name}, κ = {system.kappa:.0f}")
             ax.label_outer()
 

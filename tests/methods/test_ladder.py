@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from psihhl_pl.methods.amplified.ladder import (
-    LEAST_SHOTS,
     AnglePosterior,
     angle_variance,
+    enough_shots,
     factors,
     likeliest_angle,
     rungs,
@@ -50,13 +50,15 @@ def test_the_maximum_is_the_global_one(rounds, angle, shots):
     assert likelihoods[0] > likelihoods.max() - 0.02  # two summits nearer in height than this may be confused
 
 
-@pytest.mark.parametrize("angle", [0.0098, np.pi / 6, 1.2])
-def test_the_least_shots_meet_the_variance(angle):
-    rng = np.random.default_rng(1)
-    runs = [sampled(64, angle, LEAST_SHOTS, rng)[1] for _ in range(150)]
-    expected = np.sqrt(angle_variance(64) / (LEAST_SHOTS * len(rungs(64))))
-    assert np.sqrt(np.mean([(run.angle - angle) ** 2 for run in runs])) == pytest.approx(expected, rel=0.3)
-    assert np.mean([run.reliable for run in runs]) > 0.9
+# The last is beside a turning point, where the wanted shots alone give more than twice the error.
+@pytest.mark.parametrize(("rounds", "angle", "wanted"), [(64, 0.0098, 500), (64, 1.2, 50), (1, 0.54, 1000)])
+def test_enough_shots_keep_the_variances_promise(rounds, angle, wanted):
+    rng, each = np.random.default_rng(1), int(enough_shots(rounds, angle, wanted) / len(rungs(rounds)))
+    runs = [sampled(rounds, angle, each, rng)[1] for _ in range(200)]
+    error = np.sqrt(np.mean([(run.angle - angle) ** 2 for run in runs]))
+    assert 0.8 * np.sqrt(angle_variance(rounds) / each / len(rungs(rounds))) < error
+    assert error < 1.25 * np.sqrt(angle_variance(rounds) / wanted)
+    assert np.mean([run.reliable for run in runs]) > 0.85
 
 
 def test_a_doubtful_branch_shows():

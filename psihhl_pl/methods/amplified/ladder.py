@@ -11,11 +11,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import chdtrc, kl_div
+from scipy.special import chdtrc, kl_div, ndtr
 
-# From this many shots on each rung, wrong branches add little to the variance. tests/benchmarks/cost.py measures it.
-LEAST_SHOTS = 30
-
+# From this many shots, distant branches add little to the error. tests/benchmarks/cost.py measures it.
+_LEAST_ON_A_RUNG, _LEAST_IN_ALL = 30, 240
+_RIVAL_SIGMAS = 6  # an angle this many standard errors away is on another branch
 _EXACT_SHOTS = 1e13  # stands for exact probabilities, whose rounding a larger number would take for information
 _SPLIT = 8
 _FEWEST_CELLS, _MOST_CELLS = 64, 4096
@@ -46,6 +46,29 @@ def angle_variance(rounds: int) -> float:
     return float(1 / (4 * np.mean(factors(rounds) ** 2)))
 
 
+def enough_shots(rounds: int, angle: float, wanted: float = 0.0) -> float:
+    """The shots, over all rungs, at which θ is really as precise as `angle_variance` promises for `wanted` shots.
+
+    Near a turning point, a rung cannot tell θ from its mirror image, and the other rungs sometimes choose wrongly.
+    That adds the squared distance times the chance of the wrong choice, which must stay under a fifth.
+    """
+    multiples = factors(rounds)
+    wanted = max(wanted, 1.0)
+    shots = max(wanted, _LEAST_ON_A_RUNG * len(multiples), _LEAST_IN_ALL) * 1.1 ** np.arange(40)
+    mirrors = np.clip(np.round(multiples * angle / (np.pi / 2)) * np.pi / multiples - angle, 0, np.pi / 2)
+    # Squared distances to each mirror in standard errors: as the rungs see it, and as it is.
+    seen = 4 * np.outer(shots, np.mean((_folded(mirrors, multiples) - _folded(angle, multiples)) ** 2, axis=1))
+    real = np.outer(shots, (mirrors - angle) ** 2) / angle_variance(rounds)
+    inflation = 1 + ((real - seen) * ndtr(-np.sqrt(seen) / 2)).max(axis=1)
+    doubtful = ((real > _RIVAL_SIGMAS**2) & (seen < 22)).any(axis=1)  # `reliable` would often fail
+    return float(shots[np.argmax((inflation <= 1.2 * shots / wanted) & ~doubtful)])
+
+
+def _folded(angles: np.ndarray | float, multiples: np.ndarray) -> np.ndarray:
+    """`[angle, rung]`: the arcsine of the root of the rung's probability."""
+    return np.abs((np.multiply.outer(angles, multiples) + np.pi / 2) % np.pi - np.pi / 2)
+
+
 class AnglePosterior:
     """What the share of marked outcomes on each rung says of θ, from a uniform prior on [0, π/2].
 
@@ -69,7 +92,7 @@ class AnglePosterior:
     @property
     def reliable(self) -> bool:
         """Whether one branch stands out, and the rungs agree on it. Under a device's noise they do not."""
-        rivals = self._weights[np.abs(self._centres - self.angle) > 6 * self._sigma].sum()
+        rivals = self._weights[np.abs(self._centres - self.angle) > _RIVAL_SIGMAS * self._sigma].sum()
         # Twice the misfit is about χ². The slack is for few shots, and keeps a ladder of one rung defined.
         agree = chdtrc(len(self._factors), 2 * self._least_misfit) > 1e-5
         return bool(agree and rivals < 0.01 and self.stderr < 2 * self._sigma)
@@ -84,7 +107,7 @@ class AnglePosterior:
 
     def _misfit(self, centres: np.ndarray, width: float) -> np.ndarray:
         """A lower bound, over each cell, of the log-likelihood lost against a perfect fit of every rung."""
-        folded = np.abs((centres[:, None] * self._factors + np.pi / 2) % np.pi - np.pi / 2)
+        folded = _folded(centres, self._factors)
         reach, seen = self._factors * width / 2, self._frequencies
         nearest = np.clip(np.arcsin(np.sqrt(seen)), folded - reach, folded + reach)
         hit, miss = np.sin(nearest) ** 2 + 1e-300, np.cos(nearest) ** 2
