@@ -1,16 +1,19 @@
 """A sweep's row, and its CSV format."""
 
 import codecs
+import contextlib
 import csv
 import io
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, get_args, get_type_hints
 
+import filelock
+
 from ..errors import InputError
-from ..files.saving import save_text, writing
+from ..files.saving import check_writable, save_text, writing
 from ..files.text import quoted
 
 _FORMAT, _VERSION = "psihhl_pl.sweep/", "1"
@@ -51,6 +54,25 @@ class Row(NamedTuple):
 # The format comes last, so a row that has it was written whole.
 _HEADER = (*Row._fields, "format")
 _KINDS = {name: get_args(hint) or (hint,) for name, hint in get_type_hints(Row).items()}
+
+
+@contextlib.contextmanager
+def locked(path: str | os.PathLike[str]) -> Iterator[None]:
+    """One writer at a time. The lock is the operating system's, so it ends with its process, even a killed one."""
+    check_writable(path)
+    # Not on the file itself, which is replaced when it is saved.
+    lock = filelock.FileLock(f"{os.path.realpath(path)}.lock")
+    with writing(path):
+        try:
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(f"{path} is in use by a running sweep. Wait for it, or choose another path.") from None
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):  # Windows removes it on release.
+            os.unlink(lock.lock_file)
+        lock.release()
 
 
 def csv_line(cells: Iterable[Any]) -> str:

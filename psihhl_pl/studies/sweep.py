@@ -2,10 +2,9 @@
 
 import contextlib
 import hashlib
-import itertools
 import os
 from collections.abc import Collection, Generator, Mapping, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
@@ -16,20 +15,19 @@ import scipy.sparse
 from ..analysis.progress import progress
 from ..analysis.setting import Tuning, as_method, clock_for
 from ..backends.select import as_device
-from ..errors import InputError, TooLargeError, warn
+from ..devices import fingerprint
+from ..errors import InputError, TooLargeError, one_line, warn
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..problem.inputs import whole_number
 from ..problem.quantities import Quantity, Solution, as_quantity
-from ..problem.queuing import unrecorded
 from ..problem.system import LinearSystem, as_system
 from .batch import Batch
-from .rows import Row, append_row, read_rows, write_rows
+from .rows import Row, append_row, locked, read_rows, write_rows
 from .table import SweepTable
 
 _MAX_POINTS = 10**6
 _MAX_LABEL = 200
-_PROBED_WIRES = 14  # more than a density matrix can have
 _TASK_POINTS = 64  # enough to outweigh sending the system and tuning again
 
 
@@ -60,9 +58,17 @@ def sweep(
         tune: the labels of the methods to tune anew for each system, on the model where there is one.
         clock: one for all systems, or one for each system's label.
         device: one for all systems, or one for each system's label.
-        path: a CSV file that gets each row as it is finished. The same call resumes from it.
+        path: a CSV file that gets each row as it is finished. The same call resumes from it. While the sweep
+            runs, the file is locked against others.
         executor: a ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``. Its processes must
             be spawned, not forked. By default the sweep runs in this process.
+
+    Returns:
+        A ``SweepTable`` with a row for each point.
+
+    Raises:
+        InputError: for a bad argument, or if ``path`` holds a different sweep or is in use by a running one.
+        TooLargeError: for more than a million points.
 
     >>> methods = {"paper": ph.PsiHHL(), "tuned": ph.PsiHHL()}
     >>> table = ph.sweep({"toy": ph.examples.toy(8)}, ph.Overlap(), methods, shots=10**6, tune=["tuned"],
@@ -72,6 +78,16 @@ def sweep(
     """
     batches = _batches(systems, quantity, methods, shots, repeats, tune, seed, clock, device)
     _check_executor(executor)
+    if not (path is None or isinstance(path, str | os.PathLike)):
+        raise InputError(f"path is {path!r}. Give the name of a CSV file.")
+    with contextlib.nullcontext() if path is None else locked(path):
+        table = _completed(batches, path, executor)
+    if errors := [row.error for row in table if row.error]:
+        warn(f"{len(errors)} of {len(table)} points failed; see the error column. The first: {errors[0]}")
+    return table
+
+
+def _completed(batches: list[Batch], path: str | os.PathLike[str] | None, executor: Executor | None) -> SweepTable:
     points = [point for batch in batches for point in batch.points]
     done = {} if path is None else _resumed(path, points)
     batches = [replace(b, points=tuple(p for p in b.points if _key(p) not in done)) for b in batches]
@@ -86,9 +102,7 @@ def sweep(
             bar.update()
     table = SweepTable(tuple(done[_key(point)] for point in points))
     if path is not None:
-        table.save(path)
-    if errors := [row.error for row in table if row.error]:
-        warn(f"{len(errors)} of {len(table)} points failed; see the error column. The first: {errors[0]}")
+        write_rows(path, table.rows)
     return table
 
 
@@ -102,7 +116,7 @@ def _run(batches: list[Batch], executor: Executor | None) -> Generator[Row, None
         for batch in batches:
             for first in range(0, len(batch.points), _TASK_POINTS):
                 task = replace(batch, points=batch.points[first : first + _TASK_POINTS])
-                tasks[executor.submit(task)] = task
+                tasks[_submitted(task, executor)] = task
         for future in as_completed(tasks):
             try:
                 rows = future.result()
@@ -112,6 +126,16 @@ def _run(batches: list[Batch], executor: Executor | None) -> Generator[Row, None
     finally:
         for future in tasks:
             future.cancel()
+
+
+def _submitted(task: Batch, executor: Executor) -> Future[list[Row]]:
+    try:
+        return executor.submit(task)
+    except Exception as error:  # Dask raises a bare Exception for a closed client.
+        raise InputError(
+            f"the executor takes no work ({one_line(str(error)[:200])}). If it or its Dask client is closed, open "
+            "another; with path=, the sweep resumes."
+        ) from error
 
 
 def _check_executor(executor: Any) -> None:
@@ -132,10 +156,8 @@ def _key(row: Row) -> tuple[Any, ...]:
     return row.system, row.method, row.shots, row.repeat
 
 
-def _resumed(path: Any, points: list[Row]) -> dict[tuple[Any, ...], Row]:
+def _resumed(path: str | os.PathLike[str], points: list[Row]) -> dict[tuple[Any, ...], Row]:
     """The finished rows of the file, which is left holding only those. Failed points get another try."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path is {path!r}. Give the name of a CSV file.")
     rows = read_rows(path) if os.path.isfile(path) and os.path.getsize(path) else []
     keys = set(map(_key, points))
     if any(row.sweep != points[0].sweep or _key(row) not in keys for row in rows):
@@ -193,7 +215,9 @@ def _batches(
                 (),
             )
     made = {name: as_device(devices[name]) for name in systems}
-    settings = [(*pair, replace(pairs[pair], device=made[pair[0]])) for pair in sorted(pairs)]
+    # A device's fingerprint may run a circuit, so each is taken once.
+    prints = {key: _plain(each) for key, each in {id(each): each for each in made.values()}.items()}
+    settings = [(*pair, replace(pairs[pair], device=prints[id(made[pair[0]])])) for pair in sorted(pairs)]
     # The letter keeps a spreadsheet from taking it for a number.
     identity = "s" + _digest(settings, sorted(budgets, key=str), repeats, seed)[:16]
 
@@ -232,22 +256,6 @@ def _for_each(systems: Mapping[str, Any], setting: Any, name: str) -> Mapping[st
     return setting
 
 
-@unrecorded()
-def _behaviour(device: Any) -> Any:
-    """A noise model has no repr that shows its strengths, so see what it does to the gates that we run."""
-    settings = [repr(getattr(device, name, None)) for name in ("c_dtype", "readout_err")]
-    if not hasattr(device, "original_device"):
-        return settings
-    wires = list(device.wires or range(_PROBED_WIRES))[:_PROBED_WIRES]
-    gates = [gate(wire) for wire in wires for gate in (qp.H, qp.X, qp.S)]
-    gates += [gate(0.5, wire) for wire in wires for gate in (qp.RX, qp.RY, qp.RZ, qp.PhaseShift)]
-    gates += [qp.CNOT(pair) for pair in itertools.permutations(wires, 2)]
-    # The points themselves report a device that cannot run these.
-    with contextlib.suppress(Exception):
-        settings += _plain(device.preprocess()[0]([qp.tape.QuantumScript(gates, [qp.probs(wires)])])[0])
-    return settings
-
-
 def _digest(*parts: Any) -> str:
     return hashlib.sha256(repr(_plain(parts)).encode()).hexdigest()
 
@@ -259,7 +267,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, LinearSystem):
         return value._digest
     if isinstance(value, qp.devices.Device):
-        return [type(value).__name__, value.name, repr(value.shots), repr(value.wires), _behaviour(value)]
+        return _plain(fingerprint(value))
     if isinstance(value, qp.tape.QuantumScript):
         return _plain(value.operations)
     if isinstance(value, qp.operation.Operator):

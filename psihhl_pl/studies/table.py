@@ -9,7 +9,7 @@ from typing import Any
 
 from ..analysis.table import aligned
 from ..errors import InputError
-from .rows import Row, read_rows, write_rows
+from .rows import Row, locked, read_rows, write_rows
 
 _SHOWN = ("system", "method", "device", "shots", "repeat", "value", "stderr", "pfd")
 _MOST_SHOWN = 20
@@ -40,8 +40,12 @@ class SweepTable:
         return SweepTable(tuple(row for row in self if all(getattr(row, k) == v for k, v in cells.items())))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write CSV with a format version. An existing file is replaced only by a whole new one."""
-        write_rows(path, self.rows)
+        """Write CSV with a format version. An existing file is replaced only by a whole new one.
+
+        Raises ``InputError`` if the file cannot be written, or a running sweep holds it.
+        """
+        with locked(path):
+            write_rows(path, self.rows)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> SweepTable:

@@ -1,6 +1,7 @@
 import csv
 import math
 import multiprocessing
+import shutil
 import subprocess
 import sys
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -122,6 +123,67 @@ def test_a_sweep_does_not_resume_under_other_noise(tmp_path):
         noisy(5e-2)
 
 
+def aer(rate=0, **options):
+    pytest.importorskip("pennylane_qiskit")
+    noise = pytest.importorskip("qiskit_aer.noise")
+    if rate:
+        options["noise_model"] = noise.NoiseModel()
+        options["noise_model"].add_all_qubit_quantum_error(noise.depolarizing_error(rate, 2), "cx")
+    return qp.device("qiskit.aer", wires=7, **options)
+
+
+class Leaky(qp.devices.DefaultQubit):
+    """Noise that neither a tape nor a public attribute shows."""
+
+    def __init__(self, rate):
+        super().__init__()
+        self._rate = rate
+
+    def execute(self, circuits, execution_config=None):
+        leaked = [tape.copy(operations=[*tape.operations, qp.RY(self._rate, 0)]) for tape in circuits]
+        return super().execute(leaked, execution_config)
+
+
+def on_t_gates(rate):
+    noise = qp.NoiseModel({qp.noise.op_eq(qp.T): qp.noise.partial_wires(qp.BitFlip, rate)})
+    return qp.add_noise(qp.device("default.mixed", wires=7), noise)
+
+
+@pytest.mark.parametrize("make", [aer, Leaky, on_t_gates])
+def test_a_sweep_does_not_resume_under_hidden_noise(make, tmp_path):
+    options = {"clock": ph.TextbookClock(2), "repeats": 1, "shots": 20}
+    for old, new in (0, 0.01), (0.01, 0.02):
+        options["path"] = tmp_path / f"{old}.csv"
+        table = quick(device=(used := make(old)), **options)
+        assert table == quick(device=used, **options) == quick(device=make(old), **options)
+        with pytest.raises(ph.InputError, match="different sweep"):
+            quick(device=make(new), **options)
+
+
+def test_the_released_sweep_resumes(tmp_path, estimates):
+    path = shutil.copy(Path(__file__).parents[1] / "data" / "sweep.csv", tmp_path)
+    stored, methods = SweepTable.load(path), {"HHL": ph.HHL(), "=psi": ph.PsiHHL(0.3)}
+    options = {"shots": [10**4], "repeats": 2, "seed": 3, "device": "model", "path": path}
+    assert sweep({"toy": ph.examples.toy(4)}, ph.Overlap(), methods, **options) == stored
+    assert not estimates
+
+
+def test_a_running_sweep_keeps_its_file(tmp_path, monkeypatch):
+    path, refusals = tmp_path / "sweep.csv", []
+
+    def intruded(*arguments, **options):
+        for intrude in lambda: quick(seed=1, path=path), lambda: SweepTable(()).save(path):
+            with pytest.raises(ph.InputError, match="in use by a running sweep"):
+                intrude()
+            refusals.append(intrude)
+        return ph.estimate(*arguments, **options)
+
+    monkeypatch.setattr(batch, "estimate", intruded)
+    assert quick(path=path) == SweepTable.load(path)
+    assert len(refusals) == 4
+    assert list(tmp_path.iterdir()) == [path]
+
+
 def test_threads_give_the_serial_table(serial, monkeypatch):
     monkeypatch.setattr(sys.modules[sweep.__module__], "_TASK_POINTS", 4)
     with ThreadPoolExecutor(3) as executor:
@@ -140,7 +202,10 @@ def test_dask_gives_the_serial_table(serial, tmp_path):
         distributed.Client(cluster) as client,
     ):
         assert run(executor=client.get_executor(), path=tmp_path / "dask.csv") == serial
+        executor = client.get_executor()
     assert SweepTable.load(tmp_path / "dask.csv") == serial
+    with pytest.raises(ph.InputError, match="Dask client is closed"):
+        quick(executor=executor)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
