@@ -8,6 +8,10 @@ from pathlib import Path
 from .errors import TooLargeError
 
 MAX_DIMENSION = 4096
+MAX_SPARSE_DIMENSION = 2**24
+MAX_NONZEROS = 2**26
+MAX_ITERATIONS = 100_000  # of one Lanczos run
+MAX_WORK = 10**11  # its iterations times the nonzeros: some minutes
 MAX_CLOCK_QUBITS = 40
 MAX_GATES = 2_000_000
 
@@ -16,8 +20,17 @@ def check_dimensions(rows: int, columns: int, name: str = "A") -> None:
     if max(rows, columns) > MAX_DIMENSION:
         raise TooLargeError(
             f"{name} is {rows}×{columns}, and the limit is {MAX_DIMENSION}×{MAX_DIMENSION}. Use a smaller "
-            "system, or give A as a sum of Pauli words with bounds=(lo, hi)."
+            "system. A larger A can be a SciPy sparse matrix, or a sum of Pauli words with bounds=(lo, hi)."
         )
+
+
+def check_sparse(rows: int, columns: int, nonzeros: int, name: str) -> None:
+    if max(rows, columns) > MAX_SPARSE_DIMENSION or nonzeros > MAX_NONZEROS:
+        raise TooLargeError(
+            f"{name} is {rows}×{columns} with {nonzeros:,} nonzeros, and the limit is {MAX_SPARSE_DIMENSION:,} rows "
+            f"and {MAX_NONZEROS:,} nonzeros. Use a smaller system."
+        )
+    check_memory(64 * nonzeros + 32 * rows, f"checking {name}", "Use a smaller system.")
 
 
 def check_gates(count: float, what: str) -> None:

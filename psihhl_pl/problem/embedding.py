@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from ..errors import InputError
 from ..limits import check_memory
-from .inputs import EPS, number_between, power_of_two, qubits_for
+from .inputs import EPS, brief, number_between, power_of_two, qubits_for
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,11 @@ class Embedding:
         return placed
 
 
-@dataclass(frozen=True, eq=False)
-class Dense(Embedding):
-    """`vectors` act on the basis states `support`; `ratios` are their eigenvalues over `spectrum.high`.
+class Diagonalised(Embedding):
+    """An operator whose eigenpairs are known, as far as `b` needs them. The model runs on these.
 
-    Every other basis state is padding, an eigenvector of ratio 1. `rounding` is how far, relative to the
-    smallest eigenvalue, this operator may be from the user's matrix.
+    `vectors` act on the basis states `support`; `ratios` are their eigenvalues over `spectrum.high`. `rounding`
+    is how far, relative to the smallest eigenvalue, this operator may be from the user's matrix.
     """
 
     support: np.ndarray
@@ -73,6 +73,22 @@ class Dense(Embedding):
         part = self.from_eigenbasis(null)[self.offset :][: len(x)]
         return x - (part if np.iscomplexobj(x) else part.real)
 
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        """A⁺b, classically."""
+        x = self.from_eigenbasis(self.to_eigenbasis(b) / np.where(self.ratios == 0, np.inf, self.ratios))
+        return x[self.offset :][: self.shape[1]] / (self.sign * self.spectrum.high)
+
+
+@dataclass(frozen=True, eq=False)
+class Dense(Diagonalised):
+    """All eigenpairs, which gates can be built from. A basis state outside `support` is padding, of ratio 1."""
+
+    support: np.ndarray
+    ratios: np.ndarray
+    vectors: np.ndarray
+    rank: int
+    rounding: float
+
     def padded_ratios(self) -> np.ndarray:
         ratios = np.ones(2**self.qubits)
         ratios[self.support] = self.ratios
@@ -93,13 +109,11 @@ def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 def embed(matrix: np.ndarray, bounds: tuple[float, float] | None, precision: float) -> Dense:
     """Diagonalise `matrix`, or its dilation if it is not Hermitian up to `precision`."""
-    if not matrix.any():
-        raise InputError("A is zero, so there is nothing to invert. Give a nonzero matrix.")
     rows, columns = matrix.shape
     scale = power_of_two(matrix)
     matrix = matrix / scale
-    skew = matrix - matrix.conj().T if rows == columns else np.array(np.inf)
-    hermitian = np.abs(skew).max() <= 8 * np.sqrt(rows) * precision * np.abs(matrix).max()
+    hermitian = is_hermitian(matrix, precision)
+    skew = matrix - matrix.conj().T if hermitian else np.zeros(1)
     size = rows if hermitian else rows + columns
     check_memory(4 * matrix.itemsize * size**2, "diagonalising A", "Use a smaller system.")
     offset = 0 if hermitian else 2 ** qubits_for(max(rows, columns))
@@ -110,7 +124,7 @@ def embed(matrix: np.ndarray, bounds: tuple[float, float] | None, precision: flo
     values = np.where(null, 0, values)
     sign = -1 if values.max() <= 0 else 1
     least, greatest = float(sizes[~null].min()), float(sizes.max())
-    rounding = (8 * EPS * greatest + (float(np.linalg.norm(skew)) / 2 if hermitian else 0)) / least
+    rounding = (8 * EPS * greatest + float(np.linalg.norm(skew)) / 2) / least
     if not 0 < least * scale <= greatest * scale < np.inf:
         raise InputError("A's singular values are outside the range of float64. Rescale A.")
     if bounds:
@@ -131,9 +145,20 @@ def embed(matrix: np.ndarray, bounds: tuple[float, float] | None, precision: flo
     )
 
 
+def is_hermitian(matrix: np.ndarray | scipy.sparse.csr_array, precision: float) -> bool:
+    rows, columns = matrix.shape
+    if rows != columns:
+        return False
+    return bool(abs(matrix / 2 - matrix.conj().T / 2).max() <= 4 * np.sqrt(rows) * precision * abs(matrix).max())
+
+
+def is_diagonal(matrix: np.ndarray | scipy.sparse.csr_array) -> bool:
+    return bool((matrix != 0).sum() == np.count_nonzero(matrix.diagonal()))
+
+
 def _eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # A diagonal matrix keeps its order, so that its circuits need no change of basis.
-    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+    if is_diagonal(matrix):
         return matrix.diagonal().real, np.eye(len(matrix))
     return np.linalg.eigh(matrix)
 
@@ -157,7 +182,7 @@ def as_bounds(bounds: Any) -> tuple[float, float]:
     try:
         low, high = bounds
     except (TypeError, ValueError):
-        raise InputError(f"bounds is {bounds!r}. Give a pair (lo, hi) of singular values.") from None
+        raise InputError(f"bounds is {brief(bounds)}. Give a pair (lo, hi) of singular values.") from None
     low, high = (number_between(x, "a bound on the singular values", 0, np.inf) for x in (low, high))
     if low > high:
         raise InputError(f"bounds is ({low:g}, {high:g}). Give the smaller one first.")
@@ -170,3 +195,7 @@ def check_bounds(bounds: tuple[float, float], least: float, greatest: float, rou
             f"A breaks bounds=({bounds[0]:.10g}, {bounds[1]:.10g}): its singular values reach from "
             f"{least:.10g} to {greatest:.10g}. Widen the bounds, or leave them out."
         )
+
+
+def not_definite() -> InputError:
+    return InputError("A is not definite with the sign that definite= gives. Leave definite= out.")

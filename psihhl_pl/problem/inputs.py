@@ -1,6 +1,8 @@
 """Turn what users pass into checked numbers, or say what is wrong with it."""
 
+import math
 import numbers
+import reprlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,14 +11,22 @@ import numpy as np
 import pennylane as qp
 import scipy.sparse
 
-from ..errors import InputError
-from ..limits import check_dimensions
-from .queuing import unrecorded
+from ..errors import InputError, TooLargeError
+from ..limits import MAX_SPARSE_DIMENSION, check_dimensions, check_sparse
+from .queuing import dequeued, unrecorded
 
 EPS = float(np.finfo(float).eps)
+_BRIEF = reprlib.Repr()
+_BRIEF.maxlevel, _BRIEF.maxstring, _BRIEF.maxother = 2, 60, 60
 
 
-def is_traced(value: Any) -> bool:
+def brief(value: object) -> str:
+    """A value for a message: its repr on one line, with a long array, list or text cut short."""
+    with np.printoptions(threshold=6, edgeitems=2):
+        return " ".join(_BRIEF.repr(value).split())
+
+
+def is_traced(value: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
@@ -45,17 +55,19 @@ def as_array(value: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} is empty. Give it one entry at least.")
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
-        entry = "nan" if np.isnan(np.atleast_1d(array)[tuple(where)]) else "inf"
-        raise InputError(f"{name} holds {entry} at {where}, counting from 0. Make every entry finite.")
+        raise _not_finite(name, np.atleast_1d(array)[tuple(where)], where)
     if np.iscomplexobj(array) and not array.imag.any():
         array = array.real.copy()
     array.flags.writeable = False
     return array
 
 
-def as_matrix(value: Any, name: str) -> np.ndarray:
-    if len(getattr(value, "shape", ())) == 2:
-        check_dimensions(value.shape[0], value.shape[1], name)
+def as_matrix(value: object, name: str) -> np.ndarray:
+    shape = _shape(value)
+    if len(shape) == 2:
+        check_dimensions(shape[0], shape[1], name)
+    elif math.prod(shape) > MAX_SPARSE_DIMENSION:
+        raise InputError(f"{name} has shape {shape}, which is not a matrix. Give rows and columns.")
     array = as_array(value, name)
     if array.size == 1:
         return array.reshape(1, 1)
@@ -65,16 +77,57 @@ def as_matrix(value: Any, name: str) -> np.ndarray:
     return array
 
 
-def as_vector(value: Any, name: str) -> np.ndarray:
-    if scipy.sparse.issparse(value):
-        check_dimensions(value.shape[0], value.shape[-1], name)
-    array = as_array(value, name)
-    if array.squeeze().ndim > 1:
-        raise InputError(f"{name} has shape {array.shape}, which is not a vector. Give one row or one column.")
-    return array.reshape(-1)
+def as_sparse(value: scipy.sparse.sparray, name: str) -> scipy.sparse.csr_array:
+    """As `as_matrix`, but the copy stays sparse."""
+    if value.ndim != 2 or 0 in value.shape:
+        raise InputError(f"{name} has shape {value.shape}, which is not a matrix. Give rows and columns.")
+    check_sparse(value.shape[0], value.shape[1], value.nnz, name)
+    matrix = scipy.sparse.csr_array(value, dtype=complex if value.dtype.kind == "c" else float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all():
+        first = int(np.argmin(np.isfinite(matrix.data)))
+        where = [int(np.searchsorted(matrix.indptr, first, "right")) - 1, int(matrix.indices[first])]
+        raise _not_finite(name, matrix.data[first], where)
+    if np.iscomplexobj(matrix) and not matrix.data.imag.any():
+        matrix = matrix.real.copy()
+    for part in matrix.data, matrix.indices, matrix.indptr:
+        part.flags.writeable = False
+    return matrix
 
 
-def precision(value: Any) -> float:
+def _not_finite(name: str, entry: complex, where: list[int]) -> InputError:
+    word = "nan" if np.isnan(entry) else "inf"
+    return InputError(f"{name} holds {word} at {where}, counting from 0. Make every entry finite.")
+
+
+def as_vector(value: object, name: str) -> np.ndarray:
+    entries = count_entries(value, name)
+    if entries > MAX_SPARSE_DIMENSION:
+        raise TooLargeError(
+            f"{name} has {entries:,} entries, and the limit is {MAX_SPARSE_DIMENSION:,}. Use a smaller system."
+        )
+    return as_array(value, name).reshape(-1)
+
+
+def count_entries(value: object, name: str) -> int:
+    """A vector's length, found without making an array of it."""
+    shape = _shape(value)
+    if sum(size > 1 for size in shape) > 1:
+        raise InputError(f"{name} has shape {shape}, which is not a vector. Give one row or one column.")
+    return math.prod(shape)
+
+
+def _shape(value: object) -> tuple[int, ...]:
+    """Of an array, or of nested lists by their first items."""
+    shape: list[int] = []
+    while isinstance(value, Sequence) and not isinstance(value, str | bytes) and len(shape) < 64:
+        shape.append(len(value))
+        value = value[0] if len(value) else None
+    return (*shape, *map(int, getattr(value, "shape", ())))
+
+
+def precision(value: object) -> float:
     """The rounding unit that the user's array was computed in."""
     single = getattr(value, "dtype", None) in (np.float32, np.complex64)
     return float(np.finfo(np.float32).eps) if single else EPS
@@ -96,18 +149,18 @@ def qubits_for(size: int) -> int:
     return max(1, (size - 1).bit_length())
 
 
-def whole_number(value: Any, name: str, low: int, high: float) -> int:
+def whole_number(value: object, name: str, low: int, high: float) -> int:
     """Also takes a float such as 1e6, as people write shots."""
     number = _scalar(value)
     if number is None or not low <= number <= high or number != int(number):
-        raise InputError(f"{name} is {value!r}. Give a whole number from {low} to {high:.3g}.")
+        raise InputError(f"{name} is {brief(value)}. Give a whole number from {low} to {high:.3g}.")
     return int(number)
 
 
-def number_between(value: Any, name: str, low: float, high: float) -> float:
+def number_between(value: object, name: str, low: float, high: float) -> float:
     number = _scalar(value)
     if number is None or not low < number < high:
-        raise InputError(f"{name} is {value!r}. Give a number above {low:g} and below {high:g}.")
+        raise InputError(f"{name} is {brief(value)}. Give a number above {low:g} and below {high:g}.")
     return float(number)
 
 
@@ -124,7 +177,7 @@ def wire_order(wires: Sequence[Any], qubits: int, name: str) -> list[Any]:
     if len(wires) == qubits and not any(isinstance(wire, numbers.Integral) for wire in wires):
         return list(wires)
     raise InputError(
-        f"{name} acts on wires {list(wires)}, but this system has wires 0 to {qubits - 1}, with 0 the most "
+        f"{name} acts on wires {brief(list(wires))}, but this system has wires 0 to {qubits - 1}, with 0 the most "
         "significant. Relabel them with qp.map_wires."
     )
 
@@ -136,3 +189,11 @@ def operator_matrix(operator: Any, order: Sequence[Any], name: str) -> np.ndarra
             return as_matrix(qp.matrix(operator, wire_order=order), name)
     except qp.operation.MatrixUndefinedError:
         raise InputError(f"{name} has no matrix. Give an observable, a gate or an array.") from None
+
+
+def as_operator(value: object) -> object:
+    """A `PauliSentence` or `PauliWord` as the operator that it stands for. All else is left as it is."""
+    if isinstance(value, qp.pauli.PauliSentence | qp.pauli.PauliWord):
+        with unrecorded():
+            return value.operation(wire_order=value.wires or [0])
+    return dequeued(value) if isinstance(value, qp.operation.Operator) else value

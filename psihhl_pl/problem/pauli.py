@@ -1,19 +1,21 @@
 """A sum of Pauli words as the operator that HHL inverts, without its matrix."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pennylane as qp
 
 from ..errors import InputError
 from ..limits import check_dimensions
-from .embedding import Embedding, Spectrum, check_bounds
+from .embedding import Embedding, Spectrum, check_bounds, not_definite
 from .inputs import as_array, length, whole_number
 
 
-def pauli_terms(operator: Any, order: list[Any], name: str) -> dict[Any, complex] | None:
+def pauli_terms(
+    operator: qp.operation.Operator, order: Sequence[Hashable], name: str
+) -> dict[qp.pauli.PauliWord, complex] | None:
     """Each Pauli word of `operator`, on wires 0 … n−1, with its coefficient; None if it is no such sum."""
     sentence = getattr(operator, "pauli_rep", None)
     if sentence is None:
@@ -23,7 +25,7 @@ def pauli_terms(operator: Any, order: list[Any], name: str) -> dict[Any, complex
     return {word.map_wires(position): c for word, c in zip(sentence, coefficients, strict=False) if c}
 
 
-def is_real(terms: dict[Any, complex]) -> bool:
+def is_real(terms: dict[qp.pauli.PauliWord, complex]) -> bool:
     return all((c * 1j ** list(word.values()).count("Y")).imag == 0 for word, c in terms.items())
 
 
@@ -31,7 +33,7 @@ def is_real(terms: dict[Any, complex]) -> bool:
 class PauliSum(Embedding):
     """The operator is `spectrum.high · Σ ratios·words`. `steps` is the user's number of Trotter steps."""
 
-    words: tuple[Any, ...]
+    words: tuple[qp.pauli.PauliWord, ...]
     ratios: np.ndarray
     steps: int | None
 
@@ -47,7 +49,7 @@ class PauliSum(Embedding):
         bounds = self.spectrum.low, self.spectrum.high
         check_bounds(bounds, np.abs(values).min(), np.abs(values).max(), 0)
         if values.min() < 0 and not self.spectrum.signed:
-            raise InputError("A is not definite with the sign that definite= gives. Leave definite= out.")
+            raise not_definite()
 
     def trotter_steps(self, time: float, tolerance: float) -> int:
         """The steps for one unit of the clock: the user's, or the fewest whose error is a quarter of `tolerance`."""
@@ -89,12 +91,14 @@ class PauliSum(Embedding):
 
 
 def embed_pauli(
-    terms: dict[Any, complex], qubits: int, bounds: tuple[float, float], definite: str | None, steps: Any
+    terms: dict[qp.pauli.PauliWord, complex],
+    qubits: int,
+    bounds: tuple[float, float],
+    definite: str | None,
+    steps: int | None,
 ) -> PauliSum:
     if not terms:
         raise InputError("A is zero, so there is nothing to invert. Give a nonzero operator.")
-    if definite not in (None, "positive", "negative"):
-        raise InputError(f'definite is {definite!r}. Give "positive", "negative" or None.')
     sign = -1 if definite == "negative" else 1
     coefficients = sign * np.real(list(terms.values()))
     # Traces give the eigenvalues' mean and root mean square with no matrix.

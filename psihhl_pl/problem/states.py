@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qp
 
 from ..errors import InputError, TooLargeError
-from .inputs import as_vector, is_traced, length, power_of_two, qubits_for, refuse_traced, wire_order
+from .inputs import as_vector, count_entries, is_traced, length, power_of_two, qubits_for, refuse_traced, wire_order
 from .queuing import dequeued, unrecorded
 
 _MAX_SIMULATED_QUBITS = 20
@@ -75,17 +75,21 @@ def as_state(value: Any, size: int, name: str, fits: str) -> State:
     gates = as_gates(value)
     if gates is not None:
         return _prepared(gates, size, name)
-    vector = as_vector(value, name)
-    if len(vector) != size:
-        raise InputError(f"{name} has {len(vector)} entries, but {fits}. Make the shapes match.")
+    entries = count_entries(value, name)
+    if entries <= 1 or entries == size:
+        vector = as_vector(value, name)
+        entries = len(vector)
+    if entries != size:
+        raise InputError(f"{name} has {entries} entries, but {fits}. Make the shapes match.")
     if not vector.any():
         raise InputError(f"{name} is zero, so it is no quantum state and the answer is 0. Give a nonzero {name}.")
     return State(length(vector), vector)
 
 
-def all_ones(size: int) -> State:
+def all_ones(size: int, *, listed: bool = False) -> State:
+    """With `listed`, it has its entries however wide it is."""
     qubits = qubits_for(size)
-    entries = as_vector(np.ones(size), "b") if qubits <= _MAX_SIMULATED_QUBITS else None
+    entries = as_vector(np.ones(size), "b") if listed or qubits <= _MAX_SIMULATED_QUBITS else None
     with unrecorded():
         gates = tuple(qp.Hadamard(wire) for wire in range(qubits)) if size == 2**qubits else None
     return State(size**0.5, entries, gates)

@@ -7,19 +7,34 @@ import hashlib
 import numbers
 import os
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pennylane as qp
 import scipy.linalg
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError
 from ..files.read import read_system
-from .embedding import Dense, as_bounds, embed
-from .inputs import as_matrix, as_vector, operator_matrix, precision, qubits_for, wire_order
+from ..limits import MAX_DIMENSION
+from .embedding import Dense, Diagonalised, as_bounds
+from .inputs import (
+    as_operator,
+    brief,
+    count_entries,
+    length,
+    operator_matrix,
+    precision,
+    qubits_for,
+    wire_order,
+)
+from .matrix import Matrix, as_linear_map
 from .pauli import PauliSum, embed_pauli, pauli_terms
+from .preconditioning import Preconditioned, precondition, worth_scaling
 from .quantities import as_quantity
-from .queuing import dequeued, unrecorded
+from .queuing import unrecorded
+from .scaling import Entries, Scaling, times
 from .states import State, all_ones, as_gates, as_state
 
 if TYPE_CHECKING:
@@ -30,16 +45,24 @@ class LinearSystem:
     """The system ``A x = b``, whose answer is ``x = A⁺b``. It cannot be changed once built.
 
     Args:
-        A: any matrix up to 4096×4096: nested lists, a NumPy or JAX array, a SciPy sparse matrix or a
-            PennyLane operator. A Hermitian sum of Pauli words with ``bounds`` may be of any size: it is
-            evolved by second-order Trotter steps, and must be invertible.
+        A: any matrix up to 4096×4096: nested lists, a NumPy or JAX array, a SciPy sparse matrix or
+            ``LinearOperator``, a PennyLane operator or a ``PauliSentence``. A sparse matrix or a ``LinearOperator``
+            may be larger if it is square and regular, and then runs on the model alone. A Hermitian sum of Pauli
+            words with ``bounds`` may be of any size: it is evolved by second-order Trotter steps, and must be
+            invertible.
         b: a vector, or the PennyLane gates that prepare one (an operation, a list or a function without
             arguments). All ones by default.
         bounds: known limits ``(lo, hi)`` of the nonzero singular values. Only they and the eigenvalues'
-            signs then shape the clock.
-        definite: ``"positive"`` or ``"negative"``, if you know that of a Pauli sum with ``bounds``.
+            signs then shape the clock. A ``LinearOperator`` needs them.
+        definite: ``"positive"`` or ``"negative"``, if you know that of a Pauli sum, a sparse matrix or a
+            ``LinearOperator`` with ``bounds``.
         trotter_steps: the steps in one unit of the clock's time, for a Pauli sum with ``bounds``. By
             default, as many as the clock's tolerance needs.
+
+    Raises:
+        InputError: if an argument is faulty, or a matrix up to 4096×4096 breaks ``bounds``. Only that check finds
+            the spectrum here; else it waits until something needs it.
+        TooLargeError: if ``A`` passes a limit on size.
 
     >>> system = ph.LinearSystem([[2, 0], [0, 0.5]], [1, 1])
     >>> system.kappa, system.exact(ph.Overlap())
@@ -56,9 +79,11 @@ class LinearSystem:
         trotter_steps: int | None = None,
     ) -> None:
         self._bounds = None if bounds is None else as_bounds(bounds)
-        gates = as_gates(b)
+        if not (definite is None or (isinstance(definite, str) and definite in ("positive", "negative"))):
+            raise InputError(f'definite is {brief(definite)}. Give "positive", "negative" or None.')
+        A, gates = as_operator(A), as_gates(b)
         b = b if gates is None else qp.tape.QuantumScript(gates)
-        named = dequeued(A) if isinstance(A, qp.operation.Operator) else b if gates is not None else None
+        named = A if isinstance(A, qp.operation.Operator) else b if gates is not None else None
         wires = () if named is None else tuple(named.wires)
         self._labels = () if any(isinstance(wire, numbers.Integral) for wire in wires) else wires
         terms = None
@@ -68,19 +93,19 @@ class LinearSystem:
             if terms is None or np.iscomplex(list(terms.values())).any():
                 A, terms = operator_matrix(A, order, "A"), None
             b = b if gates is None else self._numbered(b, "b")
-        if terms is None and (definite is not None or trotter_steps is not None):
-            raise InputError(
-                "definite= and trotter_steps= are for a Hermitian sum of Pauli words with bounds=. Give "
-                "those, or leave these out."
-            )
-        self._A = as_matrix(A, "A") if terms is None else A
-        rows = len(self._A) if terms is None else 2 ** len(order)
-        self._rhs = all_ones(rows) if b is None else as_state(b, rows, "b", f"A has {rows} rows")
-        self._embedding: Dense | PauliSum
-        if terms is None or self._bounds is None:
-            self._embedding = embed(self._A, self._bounds, precision(A))
+        self._matrix: Matrix | PauliSum
+        if terms is not None and self._bounds:
+            self._A, self._matrix = A, embed_pauli(terms, len(order), self._bounds, definite, trotter_steps)
         else:
-            self._embedding = embed_pauli(terms, len(order), self._bounds, definite, trotter_steps)
+            _check_options(A, self._bounds, definite, trotter_steps)
+            self._A = as_linear_map(A, "A")
+            self._matrix = Matrix(self._A, precision(A), self._bounds, definite)
+        rows, listed = self.shape[0], isinstance(self._matrix, Matrix)
+        self._b = all_ones(rows, listed=listed) if b is None else as_state(b, rows, "b", f"A has {rows} rows")
+        self._preconditioned: Preconditioned | None = None
+        self._unasked = False
+        if isinstance(self._matrix, Matrix):
+            self._matrix.check_bounds()
 
     @classmethod
     def load(
@@ -90,17 +115,19 @@ class LinearSystem:
         bounds: tuple[float, float] | None = None,
     ) -> LinearSystem:
         """Read Matrix Market, NumPy or text files. Without ``b``: the ``b`` in A's ``.npz``, or all ones."""
-        return cls(*read_system(A, b), bounds=bounds)
+        matrix, vector = read_system(A, b)
+        small = scipy.sparse.issparse(matrix) and max(matrix.shape) <= MAX_DIMENSION
+        return cls(scipy.sparse.coo_array(matrix).toarray() if small else matrix, vector, bounds)
 
     @property
     def A(self) -> Any:
-        """The matrix, read-only; the operator, if it is evolved by Trotter steps."""
+        """The matrix, read-only, and sparse if it was given so; the operator, if it is evolved by Trotter steps."""
         return self._A
 
     @property
     def b(self) -> np.ndarray:
         """The right-hand side, read-only."""
-        return self._rhs.vector
+        return self._b.vector
 
     @property
     def bounds(self) -> tuple[float, float] | None:
@@ -110,26 +137,55 @@ class LinearSystem:
     @property
     def shape(self) -> tuple[int, int]:
         """A's rows and columns."""
-        return self._embedding.shape
+        return self._matrix.shape
 
     @property
     def kappa(self) -> float:
-        """The largest over the smallest nonzero singular value; ``hi/lo`` for a Pauli sum with bounds."""
-        if isinstance(self._embedding, PauliSum):
-            return self._embedding.spectrum.kappa
-        sizes = np.abs(self._embedding.ratios)
-        return float(sizes.max() / sizes[sizes > 0].min())
+        """The largest over the smallest nonzero singular value, of the preconditioned matrix if there is one.
+
+        For a Pauli sum with bounds and past 4096×4096 it is ``hi/lo``, of the given or the estimated bounds.
+        """
+        matrix = self._working
+        return matrix.spectrum.kappa if isinstance(matrix, PauliSum) else matrix.kappa
+
+    @property
+    def preconditioner(self) -> tuple[Any, Any] | None:
+        """``(L, R)`` if the circuits solve ``(L·A·R)·y = L·b`` for ``x = R·y``. A diagonal is a vector."""
+        scaling = scaling_of(self)
+        return (scaling.left, scaling.right) if scaling else None
+
+    def preconditioned(self, by: Any = "auto") -> LinearSystem:
+        """The same ``A``, ``b`` and ``x``, but the circuits invert a better conditioned matrix, ``L·A·R``.
+
+        Every quantity stays in the units of your ``x``. A singular or rectangular ``A`` is scaled only on a side
+        that keeps its least-squares solution, which may be none. ``bounds`` do not carry over to ``L·A·R``.
+
+        Args:
+            by: ``"jacobi"`` scales the diagonal to 1, and ``"ruiz"`` the largest entry of each row and column;
+                both keep a Hermitian ``A`` Hermitian. ``"auto"`` takes the least κ of those two and of none.
+                Or give a matrix ``M ≈ A⁻¹``, or a tuple ``(left, right)``. Each may be dense, sparse, a
+                ``LinearOperator`` or a diagonal's entries, and one side may be ``None``.
+
+        Returns:
+            A ``LinearSystem`` with its own ``kappa``.
+
+        Raises:
+            InputError: if ``by`` is singular, does not fit ``A``, or would change which solution is meant.
+
+        >>> system = ph.LinearSystem([[200, 10], [10, 2]], [10, 1])
+        >>> round(system.kappa), round(system.preconditioned().kappa)
+        (134, 3)
+        """
+        matrix = self._matrix
+        if isinstance(matrix, PauliSum):
+            if isinstance(by, str) and by == "auto" and matrix.shape[0] > MAX_DIMENSION:
+                return self
+            matrix = Matrix(as_linear_map(matrix.matrix() * (matrix.sign * matrix.spectrum.high), "A"))
+        return self._changed(_preconditioned=precondition(matrix, by), _unasked=False)
 
     def exact(self, quantity: Quantity) -> Any:
         """The classical value of ``quantity``, for comparison. No estimate uses it."""
-        embedding = self._embedding
-        if isinstance(embedding, PauliSum):
-            x = scipy.linalg.pinvh(embedding.matrix()) @ self.b
-        else:
-            inverse = 1 / np.where(embedding.ratios == 0, np.inf, embedding.ratios)
-            x = embedding.from_eigenbasis(inverse * embedding.to_eigenbasis(self.b))
-        target = as_quantity(quantity)._target(self)
-        x = x[embedding.offset :][: self.shape[1]] / (embedding.sign * embedding.spectrum.high)
+        x, target = solution_of(self), as_quantity(quantity)._target(self)
         value = np.asarray(quantity._of(x, target))
         value = value if target.parts == 2 else value.real
         return value if value.ndim else value.item()
@@ -142,8 +198,8 @@ class LinearSystem:
             return given
         if not set(given.wires) <= set(self._labels):
             raise InputError(
-                f"{name} acts on wires {list(given.wires)}, but this system's are {list(self._labels)}. Relabel "
-                "them with qp.map_wires."
+                f"{name} acts on wires {brief(list(given.wires))}, but this system's are {brief(list(self._labels))}. "
+                "Relabel them with qp.map_wires."
             )
         numbers_of = {wire: i for i, wire in enumerate(self._labels)}
         if isinstance(given, qp.tape.QuantumScript):
@@ -152,20 +208,84 @@ class LinearSystem:
 
     def _with_b(self, b: np.ndarray) -> LinearSystem:
         """The same matrix, not diagonalised again."""
+        return self._changed(_b=as_state(b, self.shape[0], "b", f"A has {self.shape[0]} rows"))
+
+    def _changed(self, **attributes: object) -> LinearSystem:
         other = copy.copy(self)
-        other.__dict__.pop("_digest", None)
-        other._rhs = as_state(b, self.shape[0], "b", f"A has {self.shape[0]} rows")
+        for name in "_digest", "_embedding", "_rhs", "_solution", "_for_entries", "_scaled":
+            other.__dict__.pop(name, None)
+        other.__dict__.update(attributes)
         return other
+
+    @property
+    def _working(self) -> Matrix | PauliSum:
+        return self._preconditioned.matrix if self._preconditioned else self._matrix
+
+    @cached_property
+    def _embedding(self) -> Dense | PauliSum:
+        matrix = self._working
+        return matrix if isinstance(matrix, PauliSum) else cast(Dense, matrix.embedding(self._rhs))
+
+    @cached_property
+    def _rhs(self) -> State:
+        scaling = scaling_of(self)
+        if scaling is None:
+            return self._b
+        with np.errstate(over="ignore"):
+            return as_state(times(scaling.left, self.b), self.shape[0], "the preconditioned b", "")
+
+    @cached_property
+    def _for_entries(self) -> LinearSystem:
+        chosen = self._preconditioned and self._preconditioned.for_entries(self.b)
+        return self if chosen is self._preconditioned else self._changed(_preconditioned=chosen)
+
+    @cached_property
+    def _better(self) -> Preconditioned | None:
+        return worth_scaling(self._matrix) if isinstance(self._matrix, Matrix) else None
+
+    @cached_property
+    def _scaled(self) -> LinearSystem | None:
+        if self._preconditioned or not self._better:
+            return None
+        return self._changed(_preconditioned=self._better, _unasked=True)
+
+    @cached_property
+    def _solution(self) -> np.ndarray:
+        matrix = self._matrix
+        if isinstance(matrix, PauliSum):
+            return scipy.linalg.pinvh(matrix.matrix()) @ self.b / (matrix.sign * matrix.spectrum.high)
+        if not matrix.large:
+            return matrix.solve(self.b)
+        x, system = np.zeros(self.shape[1]), (self._scaled if matrix.badly_scaled else None) or self
+        for _ in range(8):  # iterative refinement gains about seven digits a round
+            embedding, scaling = embedding_of(system), scaling_of(system)
+            assert isinstance(embedding, Diagonalised)
+            y = embedding.solve(rhs_of(system).vector)
+            step = times(scaling.right, y) if scaling else y
+            x = x + step
+            residual = self.b - matrix.times(x)
+            if length(step) <= 1e-6 * length(x) or not residual.any():
+                break
+            system = system._with_b(residual)
+        return x
 
     # PennyLane copies, compares and hashes a template by its arguments, the last through their repr.
     @cached_property
     def _digest(self) -> str:
-        embedding = self._embedding
-        extra = (embedding.words, embedding.steps) if isinstance(embedding, PauliSum) else None
-        digest = hashlib.sha256(repr((self.shape, embedding.spectrum, embedding.sign, extra, self._labels)).encode())
-        digest.update(np.ascontiguousarray(embedding.ratios if extra else self._A).data)
-        entries = self._rhs.entries
-        digest.update(repr(self._rhs.gates).encode() if entries is None else entries.tobytes())
+        matrix, scaling = self._matrix, scaling_of(self)
+        if isinstance(matrix, PauliSum):
+            described: tuple[object, ...]
+            described, parts = (matrix.spectrum, matrix.sign, (matrix.words, matrix.steps)), [matrix.ratios]
+        elif matrix.large or scaling or matrix.hides_rank:
+            described, parts = (matrix.bounds, matrix.definite), _fingerprint(matrix.entries)
+        else:
+            # Stored sweeps resume by the digest, so what goes in here must not change.
+            described, parts = (self._embedding.spectrum, self._embedding.sign, None), [matrix.dense]
+        digest = hashlib.sha256(repr((self.shape, *described, self._labels)).encode())
+        for part in parts + (_fingerprint(scaling.left) + _fingerprint(scaling.right) if scaling else []):
+            digest.update(np.ascontiguousarray(part).data)
+        entries = self._b.entries
+        digest.update(repr(self._b.gates).encode() if entries is None else entries.tobytes())
         return digest.hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
@@ -174,33 +294,88 @@ class LinearSystem:
     def __hash__(self) -> int:
         return hash(self._digest)
 
-    def __deepcopy__(self, memo: Any) -> LinearSystem:
+    def __deepcopy__(self, memo: object) -> LinearSystem:
         return self
 
     def __repr__(self) -> str:
-        return f"<LinearSystem {self.shape[0]}×{self.shape[1]}, kappa={self.kappa:.6g}, {self._digest}>"
+        # Past the dense limit κ may take minutes, or fail.
+        large = isinstance(self._matrix, Matrix) and self._matrix.large
+        kappa = "" if large else f"kappa={self.kappa:.6g}, "
+        scaled = "preconditioned, " if self._preconditioned else ""
+        return f"<LinearSystem {self.shape[0]}×{self.shape[1]}, {scaled}{kappa}{self._digest}>"
 
 
-def _operator_qubits(A: Any, b: Any) -> int:
+def _check_options(A: object, bounds: tuple[float, float] | None, definite: str | None, steps: int | None) -> None:
+    """For an A that is no Pauli sum with bounds."""
+    if isinstance(A, LinearOperator) and not bounds:
+        raise InputError("A is a LinearOperator, which needs limits of its singular values. Give bounds=(lo, hi).")
+    products = isinstance(A, LinearOperator) or scipy.sparse.issparse(A)
+    if steps is not None or (definite and not (bounds and products)):
+        raise InputError(
+            "definite= and trotter_steps= are for a Hermitian sum of Pauli words with bounds=, and the first also for "
+            "a sparse matrix or a LinearOperator with bounds=. Give those, or leave these out."
+        )
+
+
+def _fingerprint(matrix: Entries | LinearOperator) -> list[np.ndarray]:
+    if isinstance(matrix, LinearOperator):
+        return [matrix @ np.random.default_rng(0).normal(size=matrix.shape[1])]
+    return [matrix] if isinstance(matrix, np.ndarray) else [matrix.data, matrix.indices, matrix.indptr]
+
+
+def _operator_qubits(A: qp.operation.Operator, b: Any) -> int:
     """A is the identity on wires that it does not name, so `b` may tell of more."""
     prepared = isinstance(b, qp.tape.QuantumScript)
     wires = A.wires + b.wires if prepared else A.wires
     if not all(isinstance(wire, numbers.Integral) for wire in A.wires):
         return len(A.wires)
     named = 1 + max((int(wire) for wire in wires if isinstance(wire, numbers.Integral)), default=0)
-    return named if prepared or b is None else max(named, qubits_for(len(as_vector(b, "b"))))
+    return named if prepared or b is None else max(named, qubits_for(count_entries(b, "b")))
 
 
-def as_system(system: Any) -> LinearSystem:
+def as_system(system: object) -> LinearSystem:
     if not isinstance(system, LinearSystem):
         raise InputError(f"the system is of type {type(system).__name__}. Give ph.LinearSystem(A, b).")
     return system
 
 
 def embedding_of(system: LinearSystem) -> Dense | PauliSum:
-    """A as an operator on qubits. This and `rhs_of` are how the rest of the package looks inside a system."""
+    """A, or L·A·R, as an operator on qubits. The rest of the package looks inside a system by these functions."""
     return system._embedding
 
 
 def rhs_of(system: LinearSystem) -> State:
+    """b, or L·b."""
     return system._rhs
+
+
+def scaling_of(system: LinearSystem) -> Scaling | None:
+    return system._preconditioned.scaling if system._preconditioned else None
+
+
+def solution_of(system: LinearSystem) -> np.ndarray:
+    """The classical x, for `exact` alone."""
+    return system._solution.copy()
+
+
+def for_entries(system: LinearSystem) -> LinearSystem:
+    """The system to run for any quantity but b†x: itself, unless its scaling would lose the entries of x."""
+    return system._for_entries
+
+
+def scaled_unasked(system: LinearSystem) -> LinearSystem | None:
+    """What to run in place of a system that is too large as it stands, if scaling gains tenfold."""
+    return system._scaled
+
+
+def scaling_notes(system: LinearSystem) -> list[str]:
+    """That the system was scaled without being asked, or that it would gain from scaling."""
+    matrix, chosen = system._matrix, system._preconditioned
+    if chosen:
+        note = f"A cannot be run as it stands, so it was given {chosen.scaling.name}, which leaves κ = "
+        return [f"{note}{system.kappa:.3g}. This is preconditioning: x is the same."] if system._unasked else []
+    # Scaling solves a diagonal system outright, which would leave nothing to study.
+    if isinstance(matrix, PauliSum) or matrix.least_kappa < 3 or matrix.is_diagonal or system.kappa < 10:
+        return []
+    better = system._better
+    return [f"system.preconditioned() would cut κ from {system.kappa:.3g} to {better.kappa:.3g}."] if better else []

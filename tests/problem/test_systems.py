@@ -11,6 +11,7 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import covers, random_matrix
+from scipy.sparse.linalg import aslinearoperator
 
 import psihhl_pl as ph
 
@@ -113,6 +114,7 @@ def test_every_quantity_is_within_its_bias_bound(kind, shape, complex_, exponent
         scipy.sparse.csr_array([[2, 1], [1, 0]]),
         scipy.sparse.coo_matrix([[2, 1], [1, 0]]),
         qp.I(0) + qp.X(0) + qp.Z(0),
+        qp.pauli_decompose(np.array([[2, 1], [1, 0]]), pauli=True),
         qp.Hermitian([[2, 1], [1, 0]], "a"),
     ],
     ids=lambda A: type(A).__name__,
@@ -202,6 +204,12 @@ BAD = {
     "A is zero": lambda: ph.LinearSystem(np.zeros((2, 2))),
     "b is zero": lambda: ph.LinearSystem(np.eye(2), [0, 0]),
     "b has 3 entries, but A has 2 rows": lambda: ph.LinearSystem(np.eye(2), [1, 2, 3]),
+    "b has 1000000000 entries, but A has 2": lambda: ph.LinearSystem(np.eye(2), np.broadcast_to(1.0, 10**9)),
+    "b has 2000000000 entries": lambda: ph.LinearSystem(np.eye(2), range(2 * 10**9)),
+    "b has 3000000000 entries": lambda: ph.LinearSystem(np.eye(2), scipy.sparse.coo_array((3 * 10**9, 1))),
+    r"A holds inf at \[1, 0\]": lambda: ph.LinearSystem(scipy.sparse.csc_array([[1, 0], [np.inf, 1]])),
+    "LinearOperator, which needs": lambda: ph.LinearSystem(aslinearoperator(np.eye(2))),
+    "not definite with": lambda: ph.LinearSystem(scipy.sparse.eye_array(2), bounds=(1, 1), definite="negative"),
     "not a vector": lambda: ph.LinearSystem(np.eye(4), np.eye(2)),
     "not a matrix": lambda: ph.LinearSystem([1, 2]),
     "not a rectangular array": lambda: ph.LinearSystem([[1, 2], [3]]),
@@ -257,8 +265,36 @@ def test_bad_input_names_its_cause(message):
         BAD[message]()
 
 
+@pytest.mark.parametrize("long", [np.arange(900.0), list(range(900)), np.eye(30), "x" * 900], ids=type)
+def test_no_message_prints_a_whole_array(long):
+    for call in [
+        lambda: ph.LinearSystem(GOOD.A, bounds=long),
+        lambda: ph.LinearSystem(GOOD.A, bounds=(long, 1)),
+        lambda: ph.LinearSystem(GOOD.A, definite=long),
+        lambda: ph.LinearSystem(qp.Z(0), bounds=(1, 1), trotter_steps=long),
+        lambda: GOOD.preconditioned(long),
+        lambda: ph.estimate(GOOD, ph.Overlap(), shots=long),
+    ]:
+        with pytest.raises(ph.InputError) as caught:
+            call()
+        assert len(str(caught.value)) < 200
+
+
+def test_the_spectrum_is_found_when_needed_and_once(monkeypatch):
+    calls, eigh = [], np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: calls.append(matrix.shape) or eigh(matrix))
+    system = ph.LinearSystem(banded(7, 2, -1))
+    assert (system.shape, system.A[0, 0], system.b[0], calls) == ((7, 7), 2, 1, [])
+    assert system.kappa == pytest.approx(np.linalg.cond(system.A))
+    assert system.exact(ph.Overlap()) == pytest.approx(42)
+    assert calls == [(7, 7)]
+
+
 TOO_LARGE = {
-    "limit is 4096×4096": lambda: ph.LinearSystem(scipy.sparse.coo_array((10**9, 10**9))),
+    "limit is 16,777,216 rows": lambda: ph.LinearSystem(scipy.sparse.coo_array((10**9, 10**9))),
+    "limit is 4096×4096.*sparse": lambda: ph.LinearSystem(np.broadcast_to(1.0, (10**5, 10**5))),
+    "unless it is square": lambda: ph.LinearSystem(scipy.sparse.eye_array(5000, 3)),
+    "state has 1,000,000,000 entries": lambda: ph.Overlap(np.broadcast_to(1.0, 10**9)),
     "8192×8192.*bounds": lambda: ph.LinearSystem(qp.Z(12)),
     'GiB.*device="model"': lambda: ph.estimate(ph.LinearSystem(np.diag([1, 1e-10])), ph.Overlap()),
     "default.mixed needs": lambda: ph.estimate(ph.examples.toy(16), ph.Overlap(), device="default.mixed"),

@@ -1,0 +1,212 @@
+"""Choose a preconditioner. None of them changes which solution is meant."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from ..errors import InputError, TooLargeError
+from .embedding import is_diagonal, is_hermitian
+from .inputs import EPS, as_vector, brief, length, precision
+from .matrix import Matrix, as_dense, as_linear_map
+from .scaling import Scaling, Side, jacobi, largest, one_sided, ruiz, spread
+
+NAMES = "auto", "jacobi", "ruiz"
+WORTH_A_NOTE = 10  # the gain in κ
+
+
+@dataclass(frozen=True, eq=False)
+class Preconditioned:
+    """`matrix` is `original` under `scaling`. If the library `chose` the scaling, it may choose again."""
+
+    original: Matrix
+    scaling: Scaling
+    chosen: bool = True
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return self.original.scaled(self.scaling)
+
+    @cached_property
+    def kappa(self) -> float:
+        """For choosing among several: it needs no eigenvectors, and is infinite for one that cannot be used."""
+        with contextlib.suppress(InputError, TooLargeError):
+            if self.original.large:
+                return self.matrix.kappa
+            matrix = self.matrix.dense
+            sizes = np.abs(np.linalg.eigvalsh(matrix)) if self.matrix.hermitian else scipy.linalg.svdvals(matrix)
+            sizes = np.sort(sizes)[-self.original.rank :]
+            return spread(sizes) if sizes.all() else np.inf
+        return np.inf
+
+    @cached_property
+    def _by_rows(self) -> "Preconditioned":
+        return Preconditioned(self.original, one_sided(self.original.entries, 1))
+
+    def for_entries(self, b: np.ndarray) -> "Preconditioned":
+        """This, or row scaling where scaling the columns would lose the entries of x.
+
+        The circuits hold y to a share of its norm, and x = R·y magnifies that error by ‖R‖‖y‖/‖x‖. With
+        boundary values fixed by a penalty of 1e30 this is 1e15. L·b stands for y, as κ is small once scaled.
+        """
+        if not self.chosen or not _free_sides(self.original)[0]:
+            return self
+        y = self.scaling.left * b
+        loss = self.scaling.right.max() * length(y) / length(self.scaling.right * y)
+        return self._by_rows if loss > 4 and self._by_rows.kappa <= self.kappa * min(loss / 2, 1000) else self
+
+
+def precondition(matrix: Matrix, by: object) -> Preconditioned | None:
+    """None if `by` is a name, and the matrix is best left as it is or may not be scaled."""
+    if not isinstance(by, str):
+        return _given(matrix, by)
+    if by not in NAMES:
+        raise InputError(f'by is {brief(by)}. Give "auto", "jacobi", "ruiz", a matrix M ≈ A⁻¹ or a pair (left, right).')
+    if isinstance(matrix.entries, LinearOperator):
+        if by == "auto":
+            return None
+        raise InputError(f'by="{by}" needs the entries of A, which is a LinearOperator. Give a pair (left, right).')
+    best = _best(matrix, list(_scalings(matrix, by)))
+    return best if best is None or by != "auto" or _gain(best) > 1 + 1e-6 else None
+
+
+def worth_scaling(matrix: Matrix) -> Preconditioned | None:
+    """The best scaling if it cuts κ tenfold. That takes no spectrum unless the scales differ tenfold."""
+    if isinstance(matrix.entries, LinearOperator):
+        return None
+    wide = [s for s in _scalings(matrix, "auto") if spread(s.left) * spread(s.right) >= WORTH_A_NOTE]
+    best = _best(matrix, wide)
+    return best if best and _gain(best) >= WORTH_A_NOTE else None
+
+
+def _best(matrix: Matrix, scalings: list[Scaling]) -> Preconditioned | None:
+    options: list[Preconditioned] = []
+    for scaling in scalings:
+        if not any(_alike(scaling, option.scaling) for option in options):
+            options.append(Preconditioned(matrix, scaling))
+    # Of two that are equal up to rounding, the first is the simpler.
+    return min(options, key=lambda option: float(f"{option.kappa:.6g}"), default=None)
+
+
+def _alike(first: Scaling, second: Scaling) -> bool:
+    return spread(first.left / second.left) * spread(first.right / second.right) < 1.05
+
+
+def _gain(option: Preconditioned) -> float:
+    matrix = option.original
+    if option.kappa == np.inf:
+        return 0.0
+    try:
+        return matrix.kappa / option.kappa
+    except TooLargeError:
+        return np.inf
+
+
+def _free_sides(matrix: Matrix) -> tuple[bool, bool]:
+    """Whether the rows may be scaled, and the columns.
+
+    Scaling rows changes a least-squares solution, and scaling columns changes which one has the least norm,
+    unless they are independent. Those that are all zero change neither.
+    """
+    if matrix.large:
+        return True, True
+    rows, columns = (np.count_nonzero(largest(matrix.entries, axis)) for axis in (1, 0))
+    return bool(matrix.rank == rows), bool(matrix.rank == columns)
+
+
+def _scalings(matrix: Matrix, name: str) -> Iterator[Scaling]:
+    entries, (rows, columns) = matrix.entries, _free_sides(matrix)
+    if rows != columns:
+        yield one_sided(entries, int(rows))
+    if not (rows and columns):
+        return
+    square = matrix.shape[0] == matrix.shape[1]
+    # Unscaled, a large entry makes any matrix look Hermitian up to rounding.
+    with np.errstate(over="ignore", invalid="ignore"):
+        symmetric = square and is_hermitian(jacobi(entries, symmetric=True).of(entries), matrix.precision)
+    if name != "ruiz" and square:
+        yield jacobi(entries, symmetric=True)
+        if not symmetric:
+            yield jacobi(entries, symmetric=False)
+    if name != "jacobi" or not square:
+        yield ruiz(entries, symmetric=symmetric)
+        if not matrix.large:
+            yield ruiz(entries, symmetric=symmetric, unit_free=True)
+
+
+def _given(matrix: Matrix, by: object) -> Preconditioned:
+    rows, columns = matrix.shape
+    if _is_pair(by, matrix.shape):
+        assert isinstance(by, tuple | list)
+        sides = _side(by[0], rows, "left", matrix.large), _side(by[1], columns, "right", matrix.large)
+    else:
+        if matrix.rank < max(rows, columns):
+            raise InputError(
+                f"M stands for A⁻¹, but A is {rows}×{columns} of rank {matrix.rank}. Give a pair (left, right) with "
+                'None for the side that must stay, or by="auto".'
+            )
+        sides = _split(_side(by, rows, "M", matrix.large), matrix, precision(by))
+    names = "left", "right"
+    for name, side, free, size in zip(names, sides, _free_sides(matrix), matrix.shape, strict=True):
+        uniform = side.ndim == 1 and spread(side) == 1
+        if not (uniform or (free and side.ndim == 1) or matrix.rank == size):
+            raise InputError(
+                f"A is {rows}×{columns} of rank {matrix.rank}, so a preconditioner on its {name} would change which "
+                f'least-squares solution is meant. Give None for {name}, or by="auto".'
+            )
+    found = Preconditioned(matrix, Scaling("the given preconditioner", *sides), chosen=False)
+    if found.matrix.rank < matrix.rank:
+        raise InputError(
+            f"the preconditioner is singular: it takes A's rank from {matrix.rank} to {found.matrix.rank}. Give a "
+            "regular one."
+        )
+    return found
+
+
+def _is_pair(by: object, shape: tuple[int, int]) -> bool:
+    """Two lists of two numbers are a matrix, and a tuple of two arrays is a pair."""
+    if not (isinstance(by, tuple | list) and len(by) == 2) or any(np.isscalar(side) for side in by):
+        return False
+    if shape != (2, 2):
+        return True
+    rows = [isinstance(side, tuple | list) and all(map(np.isscalar, side)) for side in by]
+    return not (all(rows) or (isinstance(by, list) and all(np.ndim(side) == 1 for side in by)))
+
+
+def _side(given: object, size: int, name: str, large: bool) -> Side:
+    """A diagonal as its entries, and else dense up to the dense limit."""
+    if given is None and name != "M":
+        return np.ones(size)
+    listed = isinstance(given, tuple | list) and all(map(np.isscalar, given[:1]))
+    flat = listed or len(getattr(given, "shape", ())) == 1
+    side = as_vector(given, name) if flat else as_linear_map(given, name)
+    if side.shape != (size,) * side.ndim:
+        raise InputError(
+            f"{name} has shape {side.shape}, but must be {size}×{size} to fit A. Give such a matrix, or its diagonal."
+        )
+    if side.ndim == 2 and not large:
+        side = as_dense(side, name)
+    if side.ndim == 2 and not isinstance(side, LinearOperator) and is_diagonal(side):
+        side = side.diagonal()
+    if side.ndim == 1 and not side.all():
+        raise InputError(f"the preconditioner is singular: {name} has a 0 on its diagonal. Give a regular one.")
+    return aslinearoperator(side) if scipy.sparse.issparse(side) else side
+
+
+def _split(inverse: Side, matrix: Matrix, unit: float) -> tuple[Side, Side]:
+    """√M on both sides keeps a Hermitian A Hermitian. Any other M goes on the left."""
+    if matrix.hermitian and inverse.ndim == 1 and not np.iscomplexobj(inverse):
+        return (np.sqrt(np.abs(inverse)),) * 2
+    # An inverse that was computed is Hermitian only to about κ·eps.
+    if matrix.hermitian and not matrix.large and inverse.ndim == 2 and is_hermitian(inverse, max(unit, EPS**0.5)):
+        scale = 1 / np.sqrt(np.abs(inverse.diagonal()) + (inverse.diagonal() == 0))
+        values, vectors = np.linalg.eigh(scale[:, None] * (inverse + inverse.conj().T) / 2 * scale)
+        if np.abs(values).min() > len(values) * EPS * np.abs(values).max() and values.min() * values.max() > 0:
+            right = (vectors * np.sqrt(np.abs(values))) @ vectors.conj().T / scale[:, None]
+            return right.conj().T, right
+    return inverse, np.ones(matrix.shape[1])
