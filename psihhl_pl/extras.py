@@ -3,7 +3,13 @@
 import importlib
 from typing import Any
 
-_EXTRAS = {"pyscf": "chemistry", "basis_set_exchange": "chemistry", "matplotlib": "plot"}
+_EXTRAS = {
+    "pyscf": "chemistry",
+    "basis_set_exchange": "chemistry",
+    "matplotlib": "plot",
+    "h5py": "files",
+    "openpyxl": "files",
+}
 
 
 def require(module: str) -> Any:

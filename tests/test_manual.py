@@ -33,6 +33,8 @@ def folder(tmp_path, monkeypatch):
     scipy.io.mmwrite("A.mtx", np.diag([1.0, 2, 5]))
     np.savetxt("b.csv", [1, 2, 3])
     np.savez("system.npz", A=np.eye(2), b=np.ones(2))
+    scipy.io.savemat("system.mat", {"A": [[2.0, -1], [-1, 3]], "b": [1.0, 2]})
+    scipy.io.savemat("beam.mat", {"K": [[2.0, -1], [-1, 3]], "M": np.eye(2), "f": [1.0, 2]})
     return tmp_path
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .text import Line, fault, parse_number, quoted
+from .text import Line, fault, parse_number, plain_numbers, quoted
 
 _ENDS_IN_NUMBER = re.compile(r"(?:[\d.)]|[\d+-][ij]|nan|inf)$", re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) (?=[\d.,eE+-]+[ij])")
@@ -65,32 +65,52 @@ def split(line: Line, separator: str) -> Row:
     return Row(line.number, cells)
 
 
-def to_numbers(rows: Iterable[Row], separator: str) -> np.ndarray:
-    """The value of every cell. One decimal mark must serve the whole table."""
-    values, first, sure = [], dict[str, tuple[int, str]](), False
-    for row in rows:
-        text = " ".join(row.cells)
-        values.append(_convert(row, text))
-        sure = sure or bool(_SURELY_DECIMAL.search(text))
-        for mark in ".,":
-            if mark in text and mark not in first:
-                first[mark] = row.line, next(cell for cell in row.cells if mark in cell)
+class Numbers:
+    """The values of a table's cells, gathered in turn. One decimal mark must serve them all."""
 
-    if len(first) == 2:
-        line, cell = max(first.values())
-        raise fault(
-            line,
-            f"{quoted(cell)} and {quoted(min(first.values())[1])} use different decimal marks. "
-            "Use one mark throughout, and no thousands separators.",
-        )
-    for mark, (line, cell) in first.items():
-        if not sure and mark != ("," if separator == ";" else "."):
+    def __init__(self, separator: str) -> None:
+        self._separator, self._parts = separator, list[np.ndarray]()
+        self._first, self._sure = dict[str, tuple[int, str]](), False
+
+    def add(self, rows: Iterable[Row]) -> None:
+        values = []
+        for row in rows:
+            text = " ".join(row.cells)
+            values.append(_convert(row, text))
+            self._sure = self._sure or bool(_SURELY_DECIMAL.search(text))
+            for mark in ".,":
+                if mark in text and mark not in self._first:
+                    self._first[mark] = row.line, next(cell for cell in row.cells if mark in cell)
+        if values:
+            self._parts.append(np.array(values))
+
+    def add_quickly(self, block: Line, width: int, skip: int) -> bool:
+        """Many lines at once, less `skip` columns. False unless they are plain numbers with the mark seen so far."""
+        marks = {mark for mark in ".," if mark != self._separator and mark in block.text}
+        if not marks <= self._first.keys():
+            return False
+        text = block.text.replace(",", ".") if "," in marks else block.text
+        values = plain_numbers(text, width, None if self._separator == " " else self._separator)
+        if values is not None:
+            self._parts.append(values[:, skip:])
+        return values is not None
+
+    def values(self) -> np.ndarray:
+        if len(self._first) == 2:
+            line, cell = max(self._first.values())
             raise fault(
                 line,
-                f"the {mark!r} in {quoted(cell)} could mark decimals or thousands. "
-                "Save the table with commas between cells, decimal points and no thousands separators.",
+                f"{quoted(cell)} and {quoted(min(self._first.values())[1])} use different decimal marks. "
+                "Use one mark throughout, and no thousands separators.",
             )
-    return np.array(values)
+        for mark, (line, cell) in self._first.items():
+            if not self._sure and mark != ("," if self._separator == ";" else "."):
+                raise fault(
+                    line,
+                    f"the {mark!r} in {quoted(cell)} could mark decimals or thousands. "
+                    "Save the table with commas between cells, decimal points and no thousands separators.",
+                )
+        return np.concatenate(self._parts)
 
 
 def _ungrouped(cell: str) -> str:

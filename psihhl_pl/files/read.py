@@ -1,125 +1,157 @@
 """Reading A and b from files. The format is told from the content, since names are often wrong."""
 
 import contextlib
-import gzip
 import io
 import itertools
-import os
-import zlib
 from collections.abc import Iterator
-from pathlib import Path
-from typing import IO, cast
+from functools import partial
+from typing import IO
 
 import numpy as np
 
-from ..errors import InputError, TooLargeError
-from .archives import read_npy, read_npz
+from ..errors import InputError
+from .archives import npz_variables, open_zip, read_npy
+from .arrays import Array
+from .boeing import boeing_variables, is_boeing
+from .excel import excel_variables, is_workbook
+from .layouts import LAYOUTS, Table, as_matrix, as_vector, known_length, without_headers
 from .market import read_market
-from .tables import Table, read_table
-from .text import read_lines
+from .matlab import is_matlab, matlab_variables, version_4_variables
+from .octave import is_octave, octave_variables
+from .sources import Source, blaming, copied, name_of, opened, start_of
+from .tables import table_variables
+from .text import Lines, quoted
+from .variables import Variable, choose_beside, choose_matrix, choose_vector, named
 
-# Room for the largest matrix, complex and at full precision, as text.
-_MAX_BYTES = 2**30
+__all__ = ["Source", "read_matrix", "read_system", "read_vector"]
+
+# How files start that are not read, and what to do with them.
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as a plain .xlsx",
+    b"\x89HDF": "HDF5, but not MATLAB's, so its rows could be columns. Save it with -v7, or as .npz",
+    b"Octave-1-": "Octave's own binary format. Save it with -v7 or -text",
+    b"BZh91AY": "compressed with bzip2. Unpack it, or use gzip",
+    b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
+    b"\x1f\x8b": "compressed twice. Unpack it once",
+    b"\x80\x04": "a pickle, which is never loaded. Save it with numpy.savez",
+    b"\x80\x05": "a pickle, which is never loaded. Save it with numpy.savez",
+    b"MATLAB 5.0 MAT-file": "a MATLAB file that is damaged or cut short. Save it again",
+    b"MATLAB 7.3 MAT-file": "a MATLAB file that is damaged or cut short. Save it again",
+}
+# A file with one of these endings is never taken for a plain table.
+_PROMISED = {
+    (".npy", ".npz"): "a NumPy file. Write it with numpy.save",
+    (".xlsx", ".xlsm"): "an Excel workbook. Save it from Excel",
+    (".hb", ".rb", ".rua", ".rsa"): "a Harwell-Boeing file with a whole header. Copy it again",
+}
 
 
 def read_system(
-    a_path: str | os.PathLike[str], b_path: str | os.PathLike[str] | None = None
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Read a dense `A` and a vector `b` from Matrix Market, NumPy or text files.
+    A: Source,
+    b: Source | None = None,
+    *,
+    a_name: str | None = None,
+    b_name: str | None = None,
+    layout: str | None = None,
+) -> tuple[Array, np.ndarray | None]:
+    """Read `A` and `b` from paths or open files. The options are those of `LinearSystem.load`.
 
-    Without `b_path`, `b` is the array of that name in `A`'s ``.npz`` archive, or else `None`.
-    The values are not checked, nor that the shapes agree.
+    Returns:
+        `A`, as a SciPy sparse array if the file stores it sparse; and `b`, or `None` if neither file holds one.
+        The values are not checked, nor that the shapes agree.
 
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "A.csv")
-    ...     _ = path.write_text("x;y\\n2,5;1\\n1;4\\n")
-    ...     A, b = read_system(path)
-    >>> A.tolist(), b
-    ([[2.5, 1.0], [1.0, 4.0]], None)
+    Raises:
+        InputError: if a file is faulty or has several readings, which the message lists.
+        TooLargeError: if a file passes a limit on size.
+
+    >>> import io
+    >>> A, b = read_system(io.StringIO("x;y;b\\n2,5;1;7\\n1;4;8\\n"))
+    >>> A.tolist(), b.tolist()
+    ([[2.5, 1.0], [1.0, 4.0]], [7.0, 8.0])
     """
-    with _opened(a_path) as stream:
-        tables = _read(stream, a_path, ("A", "b") if b_path is None else ("A",))
-    if b_path is not None:
-        with _opened(b_path) as stream:
-            tables |= _read(stream, b_path, ("b",))
+    _check_options(a_name, b_name, layout)
+    vector: Array | Table | None = None
+    with _variables(A, [a_name, b_name if b is None else None]) as variables:
+        chosen = named(variables, a_name, "A") if a_name else choose_matrix(variables)
+        beside = None
+        if b is None and b_name != "":
+            beside = named(variables, b_name, "b") if b_name else choose_beside(variables, chosen)
+        matrix = chosen.load("A")
+        vector = beside.load("b") if beside else None
+    if b is not None:
+        with _variables(b, [b_name]) as variables:
+            rows = (matrix.values if isinstance(matrix, Table) else matrix).shape[:1] or (1,)
+            vector = (named(variables, b_name, "b") if b_name else choose_vector(variables, rows[0])).load("b")
 
-    a_table, b_table = tables["A"], tables.get("b")
-    with _blaming(a_path):
-        certain = b_table is not None and b_table.doubtful_line is None
-        A = _as_matrix(a_table.settle(b_table.values.size if b_table and certain else None))
-    if b_table is None:
-        return A, None
-    with _blaming(b_path or a_path):
-        return A, _as_vector(b_table.settle(len(A)))
+    with blaming(A):
+        matrix, vector = without_headers(matrix, vector, layout)
+        length = None if vector is None else known_length(vector, layout)
+        matrix, last_column = as_matrix(matrix, vector is not None or b_name == "", length, layout)
+    if vector is None:
+        return matrix, None if b_name == "" else last_column
+    with blaming(A if b is None else b):
+        return matrix, as_vector(vector, matrix.shape[0], layout)
 
 
-def _read(stream: IO[bytes], path: str | os.PathLike[str], names: tuple[str, ...]) -> dict[str, Table]:
-    """The first of `names`, and any other of them that the same file holds."""
-    name, start = names[0], stream.read(8)
-    stream.seek(0)
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return {key: Table(values) for key, values in read_npz(stream, names).items()}
-    if start.startswith(b"\x93NUMPY"):
-        return {name: Table(read_npy(stream, name))}
-    file_name = Path(path).name.lower().removesuffix(".gz")
-    if file_name.endswith((".npy", ".npz")):
-        raise InputError("this is not a NumPy file. Write it with numpy.save, or give it its true extension.")
+def read_matrix(source: Source) -> Array:
+    """A square matrix other than A, such as an observable."""
+    with _variables(source, []) as variables:
+        return as_matrix(choose_matrix(variables, by_option=False).load("A"), True, None, None)[0]
 
-    lines = read_lines(stream)
-    first = next(lines, None)
-    if first is None:
+
+def read_vector(source: Source, length: int) -> np.ndarray:
+    """A vector other than b. The `length` that it should have settles a doubt, and is not checked."""
+    with _variables(source, []) as variables:
+        return as_vector(choose_vector(variables, length, by_option=False).load("b"), length, None)
+
+
+def _check_options(a_name: object, b_name: object, layout: object) -> None:
+    for option, name in (("a_name", a_name), ("b_name", b_name)):
+        if not isinstance(name, str | None):
+            raise InputError(f"{option} is of type {type(name).__name__}. Give the name of a variable or a sheet.")
+    if layout is not None and (not isinstance(layout, str) or layout not in LAYOUTS):
+        raise InputError(f"there is no layout {quoted(str(layout))}. Use one of {', '.join(map(repr, LAYOUTS))}.")
+
+
+@contextlib.contextmanager
+def _variables(source: Source, asked: list[str | None]) -> Iterator[list[Variable]]:
+    """The file's arrays, which can be loaded while it is open."""
+    with opened(source) as stream, contextlib.ExitStack() as stack:
+        start, file_name = start_of(stream, 128), name_of(source).lower().removesuffix(".gz")
+        zipped = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+        if (zipped or is_matlab(start)) and not isinstance(getattr(stream, "raw", None), io.FileIO | None):
+            stream = stack.enter_context(copied(stream))
+        if zipped:
+            archive = stack.enter_context(open_zip(stream))
+            names = [name for name in asked if name]
+            yield excel_variables(archive, stream, names) if is_workbook(archive) else npz_variables(archive, stream)
+        elif is_matlab(start):
+            yield matlab_variables(stream)
+        elif start.startswith(b"\x93NUMPY"):
+            yield [Variable("", (), partial(read_npy, stream))]
+        elif unread := next((what for mark, what in _UNREAD.items() if start.startswith(mark)), None):
+            raise InputError(f"this is {unread}.")
+        elif file_name.endswith(".mat") and b"\0\0" in start[:4]:
+            yield version_4_variables(stream)
+        else:
+            yield _text_variables(stream, file_name)
+
+
+def _text_variables(stream: IO[bytes], file_name: str) -> list[Variable]:
+    top = list(itertools.islice(Lines(stream), 50))
+    if not top:
         raise InputError("the file is empty. Save the numbers again.")
-    lines = itertools.chain([first], lines)
+    banner = next((line for line in top if "%matrixmarket" in line.text.lower().replace(" ", "")), None)
+    if not banner and is_octave(top):
+        return octave_variables(stream)
+    if not banner and is_boeing(top):
+        return boeing_variables(stream, top)
+    lines = Lines(stream)
     # Without its banner a Matrix Market file would pass for a table of three columns.
-    if file_name.endswith((".mtx", ".mm")) or "%matrixmarket" in first.text.lower().replace(" ", ""):
-        return {name: Table(read_market(lines, name))}
-    return {name: read_table(lines, name)}
-
-
-@contextlib.contextmanager
-def _opened(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """The file's bytes, decompressed."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {type(path).__name__}. Give a str or a Path.")
-    with _blaming(path), contextlib.ExitStack() as stack:
-        if not os.path.isfile(path):
-            cause = "this is not a regular file" if os.path.exists(path) else "there is no such file"
-            raise InputError(f"{cause}. Check the path.")
-        stream: IO[bytes] = stack.enter_context(open(path, "rb"))
-        compressed = stream.read(2) == b"\x1f\x8b"
-        stream.seek(0)
-        if compressed:
-            stream = cast(IO[bytes], stack.enter_context(io.BufferedReader(gzip.GzipFile(fileobj=stream))))
-        # Seeking keeps nothing, so a decompression bomb costs no memory.
-        stream.seek(_MAX_BYTES)
-        if stream.read(1):
-            raise TooLargeError("the file holds over 1 GiB, which is the limit. Use a smaller system, or .npy.")
-        stream.seek(0)
-        yield stream
-
-
-@contextlib.contextmanager
-def _blaming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Put the file's name before the message of whatever goes wrong."""
-    try:
-        yield
-    except (InputError, TooLargeError) as error:
-        raise type(error)(f"{path}: {error}") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip data are damaged or cut short. Copy the file again.") from error
-    except OSError as error:
-        raise InputError(f"{path}: it cannot be read ({error.strerror}). Check its permissions.") from error
-
-
-def _as_matrix(values: np.ndarray) -> np.ndarray:
-    if values.ndim != 2 and values.size != 1:
-        raise InputError(f"A must be a matrix, and this has shape {values.shape}. Give A's file first, then b's.")
-    return np.atleast_2d(values)
-
-
-def _as_vector(values: np.ndarray) -> np.ndarray:
-    if values.ndim == 2 and 1 not in values.shape:
-        rows, columns = values.shape
-        raise InputError(f"b is {rows}×{columns}, not a vector. Keep one row or one column of numbers.")
-    return values.ravel()
+    if banner or file_name.endswith((".mtx", ".mm")):
+        lines.skip_to(banner.number - 1 if banner else 0)
+        return [Variable("", (), partial(read_market, lines))]
+    for endings, what in _PROMISED.items():
+        if file_name.endswith(endings):
+            raise InputError(f"this is not {what}, or give it its true extension.")
+    return table_variables(lines)

@@ -3,20 +3,26 @@
 A row or column is dropped only when it cannot be mistyped data. Whatever is kept must be numbers.
 """
 
+import itertools
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
 from ..errors import InputError, TooLargeError
-from ..limits import MAX_DIMENSION, check_dimensions
-from .cells import Row, find_separator, split, to_numbers
-from .text import MAX_SKIPPED_LINES, Line, fault, parse_number, quoted
+from ..limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
+from .arrays import check_dense, check_sparse
+from .cells import Numbers, Row, find_separator, split
+from .layouts import Table, names_positions
+from .text import MAX_SKIPPED_LINES, Line, Lines, fault, lines_of, parse_number, quoted
+from .variables import Variable
 
 _MAX_TITLES = 50
+_MAX_CELLS = MAX_DIMENSION + _MAX_TITLES  # in a row, with its label, its margin and b
+_HEAD = 2 * (MAX_DIMENSION + _MAX_TITLES)  # lines enough for a dense A and its b. They decide how the rest is read.
 # A comment or an empty row. A spreadsheet's #N/A is neither, nor is "", a lone column's missing value.
-_SKIPPED = re.compile(r'\s*#(?:#*(?: |$)|[a-z])|(?!""$)[\s,;"]*$')
+_SKIPPED = re.compile(r'\s*[#%](?:[#%]*(?: |$)|[a-z])|(?!""$)[\s,;"]*$')
 _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?\s*', re.IGNORECASE)
 _FAILED_NUMBER = re.compile(
     r"""[-+.,(\[{$€£'"=~<>*\s]*\d(?!.*[^\W\d]{2} +[^\W\d]{2}).*"""  # 1.5x or $3, but no phrase
@@ -24,34 +30,50 @@ _FAILED_NUMBER = re.compile(
     r"|#[A-Z¡].*|\W*|(?i:n/?a|n\.a\.|null|none|missing|true|false)"
 )
 _QUALIFIED_NUMBER = re.compile(r"\S+ +[-+]?\d*[.,]\d+")  # about 2.5
-_LETTER_NUMBERS = ("i", "j")  # labels among labels, and √−1 among numbers
+_LETTER_NUMBERS = ("i", "j", "im")  # labels among labels, and √−1 among numbers
 _INDEX_NAME = re.compile(r"|#|i|id|idx|index|row|no\.?|nr\.?|unnamed: 0", re.IGNORECASE)
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum)\W*", re.IGNORECASE)
-_POSITIONS = re.compile(r"(?:i|rows?) (?:j|cols?|columns?)(?: \S+){0,2}", re.IGNORECASE)
+_CAPTION = re.compile(r'[\s#%,;"]*(?:(?:matrix|vector) +)?(a|b|rhs)(?: *[=:])?[\s,;"]*', re.IGNORECASE)
+_ONLY_NUMBERS = re.compile(r'[\s,;"]*[-+(]?\.?\d[-+\d\s.,;"()eEij]*')
+_IMAGINARY = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?[ij]")
 
 
-class Table(NamedTuple):
-    """Numbers whose first row, when it is on `doubtful_line`, may be pandas' header 0, 1, 2, ..."""
-
-    values: np.ndarray
-    doubtful_line: int | None = None
-    likely_rows: int | None = None
-
-    def settle(self, rows: int | None) -> np.ndarray:
-        """The numbers, given how many rows the other side of the equation has, if that is known."""
-        if self.doubtful_line is None:
-            return self.values
-        rows = rows or self.likely_rows
-        if rows is None:
-            raise fault(
-                self.doubtful_line,
-                "0, 1, … could be column numbers or data. Delete a header; in data, write 0.0 for 0.",
+def table_variables(source: Iterator[Line]) -> list[Variable]:
+    """The table; or two of them, if a line that says only ``b`` parts the file."""
+    head, filled = [], 0
+    for line in source:
+        head.append(line)
+        if len(head) > MAX_SKIPPED_LINES:
+            raise TooLargeError(f"line {line.number}: over a million lines are notes or empty rows. Remove them.")
+        if _SKIPPED.match(line.text):
+            continue
+        filled += 1
+        if filled == 2 * _MAX_TITLES and len(split(line, find_separator([line], False)).cells) > _MAX_CELLS:
+            raise TooLargeError(
+                f"line {line.number}: it has over {MAX_DIMENSION} numbers, the limit. Use a sparse format."
             )
-        return self.values[1:] if rows == len(self.values) - 1 else self.values
+        if filled == _HEAD:
+            return [Variable("", (), partial(_read_table, head, source))]
+
+    hint = [line for line in head[:1] if _SEPARATOR_HINT.fullmatch(line.text)]
+    captions = [(place, match[1]) for place, line in enumerate(head) if (match := _CAPTION.fullmatch(line.text))]
+    names = ["A" if name in "Aa" else "b" for _, name in captions]
+    if names in (["b"], ["A", "b"], ["b", "A"]):
+        first, second = head[len(hint) : captions[-1][0]], head[captions[-1][0] + 1 :]
+        first = first[captions[0][0] + 1 - len(hint) :] if len(names) == 2 else first
+        a, b = (first, second) if names[-1] == "b" else (second, first)
+        # Above a lone b there must be a matrix, or it could be a slip in a column of numbers.
+        rows = [line for line in a if _ONLY_NUMBERS.fullmatch(line.text) and re.search(r"\d\D*[\s,;].*\d", line.text)]
+        if any(not _SKIPPED.match(line.text) for line in b) and (len(rows) > 1 or len(names) == 2):
+            return [
+                Variable("A", (2, 2), partial(_read_table, hint + a, None)),
+                Variable("b", (2, 1), partial(_read_table, hint + b, None)),
+            ]
+    return [Variable("", (), partial(_read_table, head, None))]
 
 
-def read_table(source: Iterator[Line], name: str) -> Table:
-    lines = _content(source, name)
+def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Table:
+    lines = [line for line in head if not _SKIPPED.match(line.text)]
     hint = _SEPARATOR_HINT.fullmatch(lines[0].text) if lines else None
     lines = lines[1:] if hint else lines
     separator = hint[1] if hint else find_separator(lines, vector=name == "b")
@@ -63,27 +85,37 @@ def read_table(source: Iterator[Line], name: str) -> Table:
         raise _no_numbers(top)
     margin = min(next(place for place, cell in enumerate(cells) if cell) for cells in sample)
 
-    def rows(start: int) -> Iterator[Row]:
-        for line in lines[start:]:
+    def rows(lines: Iterable[Line]) -> Iterator[Row]:
+        for line in lines:
             cells = split(line, separator).cells
             yield Row(line.number, cells if any(cells[:margin]) else cells[margin:])
 
     widths = [len(cells) - margin for cells in sample]
     width = max(reversed(widths), key=lambda width: (widths.count(width), width))
-    start, header = _preamble(rows(0), width, sample[-1][margin])
-    first_column = [Row(row.line, row.cells[:1] or [""]) for row in rows(start)]
+    if width > _MAX_CELLS or (len(lines) > MAX_DIMENSION + _MAX_TITLES and width > 5):
+        check_dense((len(lines), width), name)
+    start, header = _preamble(rows(lines), width, sample[-1][margin])
+    first_column = [Row(row.line, row.cells[:1] or [""]) for row in rows(lines[start:])]
     if not first_column:
         raise _no_numbers(top)
-    if _numbers_the_columns(next(rows(start)), first_column[1:], width, separator):
+    if _numbers_the_columns(next(rows(lines[start:])), first_column[1:], width, separator):
         header, start, first_column = Row(first_column[0].line, [""] * width), start + 1, first_column[1:]
-    skip = int(width > 1 and _labels_the_rows(first_column, header, width))
+    names = header.cells if header else _names_in_note(head, first_column[0].line)
+    skip = int(
+        width > 1
+        and not (len(names) == width and names_positions(names))
+        and _labels_the_rows(first_column, header, width)
+    )
+    names = names[skip - width :] if len(names) in (width, width - skip) else []
     _refuse_other_layouts(header, first_column, separator, width)
     if header and len(header.cells) > width and separator != " " and lines[-1].text.endswith(separator):
         raise fault(header.line, f"column {quoted(header.cells[width])} is empty. Fill it in or delete its name.")
-    check_dimensions(len(first_column), width - skip, name)
+    # An empty column, or one of | or =, may stand between a square A and b.
+    parted = len(first_column) == width - skip - 2 > 1
+    parted = parted and {"".join(row.cells[-2:-1]) for row in rows(lines[start:])} in ({""}, {"|"}, {"="})
 
-    def body() -> Iterator[Row]:
-        for row in rows(start):
+    def body(lines: Iterable[Line]) -> Iterator[Row]:
+        for row in rows(lines):
             if not row.cells:
                 raise fault(row.line, "the cell is empty. Fill it in, or delete the line.")
             if len(row.cells) != width:
@@ -92,23 +124,54 @@ def read_table(source: Iterator[Line], name: str) -> Table:
                     f"this row, {quoted(separator.join(row.cells))}, has {len(row.cells)} of the table's "
                     f"{width} cells. Make all rows equally long, and start a note with '# '.",
                 )
-            yield Row(row.line, row.cells[skip:])
+            yield Row(row.line, row.cells[skip:-2] + row.cells[-1:] if parted else row.cells[skip:])
 
-    values = to_numbers(body(), separator)
-    has_header = header is not None and len(header.cells) == width > 1
-    return Table(values) if skip or has_header else _with_doubt(values, body(), name)
+    data, numbers = lines[start:], Numbers(separator)
+    numbers.add(body(data))
+    if rest is not None:
+        _check_long(rest, width - skip, name)
+        notes = 0
+        for block in rest.blocks() if isinstance(rest, Lines) else rest:
+            if margin or not numbers.add_quickly(block, width, skip):
+                kept = [line for line in lines_of(block) if not _SKIPPED.match(line.text)]
+                if (notes := notes + block.text.count("\n") - len(kept)) > MAX_SKIPPED_LINES:
+                    raise fault(block.number, "over a million lines are notes or empty rows. Remove them.")
+                numbers.add(body(kept))
+
+    table = Table(numbers.values(), data[0].number, ("",) * len(data) + ("b",) if parted else tuple(names))
+    if np.iscomplexobj(table.values):
+        table = _with_halves(table, body(data))
+    gaps = np.diff([line.number for line in data]) > 1
+    table = table._replace(last_row_apart=bool(gaps[-1:].any() and not gaps[:-1].any()))
+    return table if skip or (header and names and width > 1) else _with_doubt(table, body(data), name)
 
 
-def _content(source: Iterator[Line], name: str) -> list[Line]:
-    lines = []
-    for count, line in enumerate(source):
-        if not _SKIPPED.match(line.text):
-            lines.append(line)
-        if len(lines) > MAX_DIMENSION + _MAX_TITLES or count > MAX_SKIPPED_LINES:
-            raise TooLargeError(
-                f"line {line.number}: {name} has over {MAX_DIMENSION} rows, the limit. Use a smaller system."
-            )
-    return lines
+def _check_long(rest: Iterator[Line], width: int, name: str) -> None:
+    """Only a vector or a list of entries may be longer than a dense matrix."""
+    length = rest.total() if isinstance(rest, Lines) else _HEAD
+    if width not in ((1, 2) if name == "b" else (3, 4)):
+        check_dense((max(length - 1, _HEAD), width), name)
+    if length > MAX_SPARSE_DIMENSION + _HEAD:
+        raise TooLargeError(f"the table has over {MAX_SPARSE_DIMENSION:,} lines, the limit. Use .npz or .mat.")
+    check_sparse((1, 1), length, name)
+
+
+def _names_in_note(head: list[Line], below: int) -> list[str]:
+    """`numpy.savetxt` writes a header as a note."""
+    above = [line.text for line in head if line.number < below]
+    return re.findall(r"[^\s,;#%]+", above[-1]) if above and _SKIPPED.match(above[-1]) else []
+
+
+def _with_halves(table: Table, rows: Iterator[Row]) -> Table:
+    """Notes each column that is written as imaginary parts, after one that is written as real numbers."""
+    first = next(rows)
+    halves, signed = set(range(1, len(first.cells))), False
+    for _, cells in itertools.chain([first], rows):
+        halves = {
+            at for at in halves if _IMAGINARY.fullmatch(cells[at]) and isinstance(parse_number(cells[at - 1]), float)
+        }
+        signed = signed or any(cells[at][0] == "+" for at in halves)
+    return table._replace(halves=tuple(sorted(halves)), signed=signed and bool(halves))
 
 
 def _preamble(rows: Iterator[Row], width: int, last_label: str) -> tuple[int, Row | None]:
@@ -188,8 +251,6 @@ def _labels_the_rows(column: list[Row], header: Row | None, width: int) -> bool:
 
 def _refuse_other_layouts(header: Row | None, column: list[Row], separator: str, width: int) -> None:
     """Tables whose cells are all good numbers, but not the entries of the matrix."""
-    if header and len(header.cells) == width and _POSITIONS.fullmatch(" ".join(header.cells)):
-        raise fault(header.line, "this is a list of positions. Save the full matrix, or use Matrix Market.")
     for row in filter(None, [header, column[-1]]):
         if len(row.cells) in (1, width) and width > 1 and _TOTAL.fullmatch(row.cells[-1]):
             raise fault(row.line, f"{quoted(row.cells[-1])} is no part of the system. Delete the totals.")
@@ -198,17 +259,18 @@ def _refuse_other_layouts(header: Row | None, column: list[Row], separator: str,
         raise fault(column[0].line, "the comma could end a label or mark decimals. Separate cells with ';'.")
 
 
-def _with_doubt(values: np.ndarray, rows: Iterator[Row], name: str) -> Table:
+def _with_doubt(table: Table, rows: Iterator[Row], name: str) -> Table:
     """Without an index, pandas' header is a row of numbers. It differs in having no decimal mark."""
-    first, (height, width) = next(rows), values.shape
-    if height == 1 or first.cells[0] != "0" or not _counts(first.cells):
-        return Table(values)
-    differs = not any(cell.lstrip("+-").isdecimal() for row in rows for cell in row.cells)
+    first, (height, width) = next(rows), table.values.shape
+    if height == 1 or not _counts(first.cells):
+        return table
+    from_zero = first.cells[0] == "0"
+    differs = from_zero and not any(cell.lstrip("+-").isdecimal() for row in rows for cell in row.cells)
     if name == "b" and width > 1:
-        return Table(values[1:] if differs and height == 2 else values)
-    if height == width + 1 and width > 1:
-        return Table(values, first.line, width if differs else None)
-    return Table(values, first.line) if differs and values.shape != (2, 2) else Table(values)
+        return table._replace(values=table.values[1:]) if differs and height == 2 else table
+    if height == width + 1 and width > (1 if from_zero else 2):
+        return table._replace(doubtful=True, likely_rows=width if differs else None)
+    return table._replace(doubtful=differs and (height, width) != (2, 2))
 
 
 def _no_numbers(top: list[Row]) -> InputError:

@@ -1,19 +1,24 @@
 """The lines of a text file in any usual encoding, and the ways in which a number is spelled."""
 
 import codecs
+import contextlib
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO, NamedTuple
+
+import numpy as np
 
 from ..errors import InputError, TooLargeError
 from ..limits import MAX_DIMENSION
 
 MAX_SKIPPED_LINES = 2**20  # A spreadsheet may save all of its empty rows.
 _MAX_LINE_LENGTH = 128 * MAX_DIMENSION
+_BLOCK = 2**17
 
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROL = [chr(code) for code in (*range(9), *range(14, 32))]  # Looking for each is faster than one pattern.
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_UNDECODED_LINE = re.compile("(?m)^.*[\udc80-\udcff].*")
 # The minus signs of word processors, and characters that have no width.
 _PLAIN = str.maketrans("\u2212\u2013\u2010\u2011", "----", "\ufeff\u200b\u200e\u200f")
 
@@ -31,30 +36,118 @@ class Line(NamedTuple):
     text: str
 
 
-def read_lines(stream: IO[bytes]) -> Iterator[Line]:
-    """The lines that are not blank, one at a time."""
-    encoding = _encoding(stream.read(64))
-    stream.seek(0)
-    errors = "surrogateescape" if encoding == "utf-8" else "replace"
-    number = blanks = 0
-    with io.TextIOWrapper(stream, encoding, errors) as reader:
-        while text := reader.readline(_MAX_LINE_LENGTH):
-            number += 1
-            if not text.isascii():
-                if _UNDECODED.search(text):
-                    text = text.encode("utf-8", errors).decode("cp1252", "replace")
-                text = text.translate(_PLAIN)
-            if _CONTROL.search(text):
-                raise fault(number, "this is binary data. Save it as CSV, Matrix Market, .npy or .npz.")
-            if len(text) == _MAX_LINE_LENGTH:
+class Lines(Iterator[Line]):
+    """The lines that are not blank, one at a time. `blocks` gives many at once, which is ten times as fast."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        stream.seek(0)
+        encoding = _encoding(stream.read(64))
+        stream.seek(0)
+        decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "replace")
+        self._stream, self._decoder = stream, io.IncrementalNewlineDecoder(decoder, translate=True)
+        self._text, self._start, self._partial = "", 0, ""  # whole lines, how far they are read, and what follows
+        self._number = self._blanks = self._offset = 0
+
+    def __next__(self) -> Line:
+        while self._fill():
+            line = self._take(self._text.find("\n", self._start) + 1 or len(self._text))
+            if line.text.strip():
+                return Line(line.number, line.text.rstrip("\n"))
+            self._count_blanks(1)
+        raise StopIteration
+
+    def blocks(self, until: str = "", through: int | None = None) -> Iterator[Line]:
+        """Runs of lines, each with the number of its first.
+
+        They stop before a line that starts with a character of `until`, or after line `through`.
+        """
+        while self._number != through and self._fill() and self._text[self._start] not in until:
+            marks = (self._text.find("\n" + mark, self._start) + 1 for mark in until if mark in self._text)
+            end = min(filter(None, marks), default=len(self._text))
+            if through is not None and self._text.count("\n", self._start, end) >= through - self._number:
+                end -= len(self._text[self._start : end].split("\n", through - self._number)[-1])
+            block = self._take(end)
+            self._count_blanks(block.text.count("\n\n"))
+            yield block
+
+    def skip_to(self, number: int) -> None:
+        for _ in self.blocks(through=number):
+            pass
+
+    def total(self) -> int:
+        """A quick upper bound on the lines of the whole file."""
+        self._stream.seek(0)
+        count = 1
+        while chunk := self._stream.read(2**20):
+            count += chunk.count(b"\n") or chunk.count(b"\r")
+        return count
+
+    def _take(self, end: int) -> Line:
+        taken = Line(self._number + 1, self._text[self._start : end])
+        self._start, self._number = end, self._number + taken.text.count("\n")
+        return taken
+
+    def _count_blanks(self, count: int) -> None:
+        self._blanks += count
+        if self._blanks > MAX_SKIPPED_LINES:
+            raise fault(self._number, "over a million lines are blank. Remove them.")
+
+    def _fill(self) -> bool:
+        while self._start == len(self._text):
+            if len(self._partial) >= _MAX_LINE_LENGTH:
                 raise TooLargeError(
-                    f"line {number}: it is too long for a row of {MAX_DIMENSION} numbers, which is the "
-                    "limit. Use a smaller system, with a line for each row."
+                    f"line {self._number + 1}: it is too long for a row of {MAX_DIMENSION} numbers, which is the "
+                    "limit. Use a smaller system, or a line for each entry of a long vector."
                 )
-            if text.strip():
-                yield Line(number, text.rstrip("\n"))
-            elif (blanks := blanks + 1) > MAX_SKIPPED_LINES:
-                raise fault(number, "over a million lines are blank. Remove them.")
+            self._stream.seek(self._offset)
+            data = self._stream.read(_BLOCK)
+            self._offset += len(data)
+            text = self._partial + self._decoder.decode(data, final=not data)
+            if not text and not data:
+                return False
+            end = text.rfind("\n") + 1 if data else len(text)
+            if found := [text.index(control) for control in _CONTROL if control in text]:
+                number = self._number + 1 + text.count("\n", 0, min(found))
+                raise fault(number, "this is binary data. Save it as CSV, Matrix Market, .mat, .npz or .xlsx.")
+            self._text, self._start, self._partial = _plain(text[:end]), 0, text[end:]
+        return True
+
+
+def lines_of(block: Line) -> Iterator[Line]:
+    return (Line(number, text) for number, text in enumerate(block.text.split("\n"), block.number) if text.strip())
+
+
+def plain_numbers(text: str, width: int, separator: str | None = None) -> np.ndarray | None:
+    """The rows of a block at NumPy's speed, or `None` unless it holds nothing but `width` real numbers a line."""
+    with contextlib.suppress(ValueError):
+        if text.strip():
+            rows = np.loadtxt(io.StringIO(text), comments=None, delimiter=separator, ndmin=2)
+            return rows if rows.shape[1] == width else None
+    return None
+
+
+def read_numbers(blocks: Iterable[Line], count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The line number and the `width` numbers of exactly `count` lines. A % starts a comment."""
+    numbers, rows, found, skipped = [np.empty(0, int)], [np.empty((0, width))], 0, 0
+    for block in blocks:
+        text = block.text.rstrip()
+        values = plain_numbers(text.replace("D", "e"), width)
+        places = block.number + np.arange(text.count("\n") + 1)
+        if values is None or len(values) != len(places):
+            lines = [line for line in lines_of(block) if not line.text.lstrip().startswith("%")]
+            if (skipped := skipped + block.text.count("\n") - len(lines)) > MAX_SKIPPED_LINES:
+                raise fault(block.number, "over a million lines are comments or blank. Remove them.")
+            places = np.array([line.number for line in lines], int)
+            values = np.array([_parse_line(line, width) for line in lines]).reshape(-1, width)
+        if (found := found + len(places)) > count:
+            raise fault(places[count - found], f"the header promises {count:,} lines, and more follow. Correct it.")
+        numbers.append(places)
+        rows.append(values)
+    places = np.concatenate(numbers)
+    if found < count:
+        message = f"the file ends after {found:,} of {count:,} lines of numbers. Copy it again, or correct its size."
+        raise fault(places[-1], message) if found else InputError(message)
+    return places, np.concatenate(rows)
 
 
 def parse_number(text: str) -> float | complex | None:
@@ -78,6 +171,30 @@ def fault(line: int, message: str) -> InputError:
 def quoted(text: str) -> str:
     """A piece of the user's file, short enough for a message."""
     return repr(text if len(text) <= 40 else text[:40] + "…")
+
+
+def _plain(text: str) -> str:
+    if text.isascii():
+        return text
+    if _UNDECODED.search(text):
+        text = _UNDECODED_LINE.sub(
+            lambda line: line[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
+        )
+    return text.translate(_PLAIN)
+
+
+def _parse_line(line: Line, width: int) -> list[float]:
+    values = []
+    for word in line.text.partition("%")[0].split():
+        value = parse_number(word)
+        if not isinstance(value, float) or "," in word or word + "%" in line.text:
+            raise fault(line.number, f"{quoted(word)} is not a plain number. Write it like -1.5e3.")
+        values.append(value)
+    if len(values) != width:
+        raise fault(
+            line.number, f"this has {len(values)} numbers, and the header calls for {width}. Correct one of them."
+        )
+    return values
 
 
 def _real(text: str) -> float:

@@ -1,39 +1,19 @@
 import gzip
 import io
-import tracemalloc
 import zipfile
 
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from files.samples import ROWS, A, B, read, refusal, refused_in_little_memory, saved
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from psihhl_pl.errors import InputError, TooLargeError
-from psihhl_pl.files.read import read_system
+from psihhl_pl.errors import InputError
 
-A = np.array([[2.5, -1.0, 0.0], [0.25, 4.0, 3.0], [7.0, 0.5, -6.0]])
-B = np.array([1.5, -2.0, 0.25])
-ROWS = "2.5,-1,0\n0.25,4,3\n7,0.5,-6\n"
 BANNER = "%%MatrixMarket matrix "
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="A.csv"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
-def saved(save, *arguments, **options):
-    stream = io.BytesIO()
-    save(stream, *arguments, **options)
-    return stream.getvalue()
 
 
 def npy_header(shape, dtype="<f8"):
@@ -46,14 +26,6 @@ def zipped(**members):
         for name, content in members.items():
             archive.writestr(name + ".npy", content if isinstance(content, bytes) else saved(np.save, content))
     return stream.getvalue()
-
-
-def refusal(*paths, kind=InputError):
-    with pytest.raises(kind) as caught:
-        read_system(*paths)
-    message = str(caught.value)
-    assert message.startswith(str(paths[-1])) and "\n" not in message
-    return message
 
 
 @pytest.mark.parametrize(
@@ -100,7 +72,7 @@ def refusal(*paths, kind=InputError):
     ],
 )
 def test_tables_give_the_clean_numbers(write, content):
-    matrix, b = read_system(str(write(content)))
+    matrix, b = read(str(write(content)))
     np.testing.assert_array_equal(matrix, A, strict=True)
     assert b is None
 
@@ -125,7 +97,7 @@ def test_tables_give_the_clean_numbers(write, content):
     ],
 )
 def test_tables_that_resemble_something_else(write, content, expected):
-    np.testing.assert_array_equal(read_system(write(content))[0], expected)
+    np.testing.assert_array_equal(read(write(content))[0], expected)
 
 
 @pytest.mark.parametrize(
@@ -155,16 +127,16 @@ def test_tables_that_resemble_something_else(write, content, expected):
     ids=lambda content: content if isinstance(content, str) else "binary",
 )
 def test_b_in_every_form(write, content):
-    np.testing.assert_array_equal(read_system(write(ROWS), write(content, "b"))[1], B, strict=True)
+    np.testing.assert_array_equal(read(write(ROWS), write(content, "b"))[1], B, strict=True)
 
 
 def test_the_other_side_tells_a_header_from_data(write):
     path = write("0,1\n2,3\n4,5")
     assert "line 1" in refusal(path)
-    assert read_system(path, write("1 1", "b"))[0].tolist() == [[2, 3], [4, 5]]
-    assert read_system(path, write("1 1 1", "b"))[0].tolist() == [[0, 1], [2, 3], [4, 5]]
-    assert read_system(write(ROWS), write("0\n1.5\n2.5", "b"))[1].tolist() == [0, 1.5, 2.5]
-    assert read_system(write(ROWS), write("0\n1\n2\n3", "b"))[1].tolist() == [0, 1, 2, 3]
+    assert read(path, write("1 1", "b"))[0].tolist() == [[2, 3], [4, 5]]
+    assert read(path, write("1 1 1", "b"))[0].tolist() == [[0, 1], [2, 3], [4, 5]]
+    assert read(write(ROWS), write("0\n1.5\n2.5", "b"))[1].tolist() == [0, 1.5, 2.5]
+    assert read(write(ROWS), write("0\n1\n2\n3", "b"))[1].tolist() == [0, 1, 2, 3]
 
 
 @pytest.mark.parametrize("typo", ["1O", "l.5", "x", "2.5x", "", "NA", "#N/A", "1_0", "(5)", "1 000", "1.2.3", "5%"])
@@ -181,7 +153,7 @@ def test_a_typo_in_any_cell_is_refused_with_its_line(write, typo, separator):
     [
         ("1,2\n3,4\n5", "line 3: this row"),
         ("1 2\n3 4 5\n6 7 8", "line 1: this row"),
-        ("1,2\n3,4\nb\n5,6", "line 3: this row"),
+        ("1,2\n3,4\nc\n5,6", "line 3: this row"),
         ("1kg,2kg\n3,4\n5,6", "line 1: '1kg'"),
         ("NA,NA\n3,4\n5,6", "line 1: 'NA'"),
         ("A = 1 2\n3 4\n5 6", "line 1"),
@@ -196,7 +168,6 @@ def test_a_typo_in_any_cell_is_refused_with_its_line(write, typo, separator):
         ("1.234;2\n3;4", "line 1: .* thousands"),
         ("name,0,1\nx,1,2\ny,3,4", "line 1: .* column numbers"),
         ("node,a,b\n1,5,6\n2,7,8", "line 2: .* row numbers"),
-        ("row,col,value\n1,1,5\n2,2,7\n1,2,3", "line 1: .* positions"),
         ("a,1,2\nb,3,4\nTotal,4,6", "line 3: .* totals"),
         ("only words", "no row of numbers"),
         (" \n", "empty"),
@@ -206,7 +177,7 @@ def test_a_typo_in_any_cell_is_refused_with_its_line(write, typo, separator):
 )
 def test_doubtful_tables_are_refused(write, content, cause):
     with pytest.raises(InputError, match=cause):
-        read_system(write(content))
+        read(write(content))
 
 
 @pytest.mark.parametrize(
@@ -229,7 +200,7 @@ def test_paths_that_hold_no_file(tmp_path):
     assert "no such file" in refusal(tmp_path / "A.csv")
     assert "not a regular file" in refusal(tmp_path)
     with pytest.raises(InputError, match="path"):
-        read_system(A)
+        read(A)
 
 
 @pytest.mark.parametrize("sparse", [False, True])
@@ -248,7 +219,7 @@ def test_paths_that_hold_no_file(tmp_path):
 def test_matrix_market_as_scipy_writes_it(write, matrix, symmetry, sparse):
     content = saved(scipy.io.mmwrite, scipy.sparse.coo_array(matrix) if sparse else matrix, symmetry=symmetry)
     for path in (write(content, "A.mtx"), write(gzip.compress(content), "A.mtx.gz"), write(content, "A.txt")):
-        np.testing.assert_array_equal(read_system(path)[0], matrix)
+        np.testing.assert_array_equal(read(path)[0], matrix)
 
 
 @pytest.mark.parametrize(
@@ -266,7 +237,7 @@ def test_matrix_market_as_scipy_writes_it(write, matrix, symmetry, sparse):
     ],
 )
 def test_matrix_market_as_others_write_it(write, content, expected):
-    np.testing.assert_array_equal(read_system(write(BANNER + content, "A.mtx"))[0], expected)
+    np.testing.assert_array_equal(read(write(BANNER + content, "A.mtx"))[0], expected)
 
 
 @pytest.mark.parametrize(
@@ -299,6 +270,11 @@ def test_faulty_matrix_market_is_refused(write, content, cause):
     assert cause in refusal(write(BANNER + content, "A.mtx"))
 
 
+def test_a_title_above_the_banner_does_not_hide_the_symmetry(write):
+    content = "Stiffness\n% exported\n" + BANNER + "coordinate real symmetric\n2 2 2\n1 1 5\n2 1 7"
+    assert read(write(content))[0].tolist() == [[5, 7], [7, 0]]
+
+
 def test_matrix_market_without_a_banner_is_not_a_table(write):
     assert "banner" in refusal(write("2 2 2\n1 1 5\n2 2 7", "A.mtx"))
 
@@ -306,7 +282,7 @@ def test_matrix_market_without_a_banner_is_not_a_table(write):
 @pytest.mark.parametrize(("dtype", "expected"), [(bool, float), ("i1", float), (">f4", "f4"), ("c8", "c8")])
 def test_npy_comes_back_as_floating_point_of_its_own_precision(write, dtype, expected):
     matrix = np.asfortranarray(A.astype(dtype))
-    result = read_system(write(saved(np.save, matrix), "A.npy"))[0]
+    result = read(write(saved(np.save, matrix), "A.npy"))[0]
     np.testing.assert_array_equal(result, matrix)
     assert result.dtype == expected
 
@@ -314,14 +290,14 @@ def test_npy_comes_back_as_floating_point_of_its_own_precision(write, dtype, exp
 @pytest.mark.parametrize("layout", ["csr", "csc", "coo", "bsr", "dia"])
 def test_sparse_archives(write, layout):
     content = saved(scipy.sparse.save_npz, scipy.sparse.coo_array(A[:2]).asformat(layout))
-    np.testing.assert_array_equal(read_system(write(content, "A.npz"))[0], A[:2])
+    np.testing.assert_array_equal(read(write(content, "A.npz"))[0], A[:2])
 
 
 def test_an_archive_gives_both_sides_unless_b_has_a_file(write):
     path = write(saved(np.savez_compressed, b=B, A=A, note=np.array("unused")), "system.npz")
-    np.testing.assert_equal(read_system(path), (A, B))
-    np.testing.assert_equal(read_system(path, write("1 2 3", "b")), (A, [1, 2, 3]))
-    np.testing.assert_equal(read_system(write(saved(np.savez, A))), (A, None))
+    np.testing.assert_equal(read(path), (A, B))
+    np.testing.assert_equal(read(path, write("1 2 3", "b")), (A, [1, 2, 3]))
+    np.testing.assert_equal(read(write(saved(np.savez, A))), (A, None))
 
 
 def csr(**changes):
@@ -330,8 +306,8 @@ def csr(**changes):
 
 
 FAULTY_ARCHIVES = [
-    (saved(np.savez, A, B), "not clear"),
-    (zipped(A=A, rhs=B), "not clear"),
+    (saved(np.savez, A, A), "not clear"),
+    (zipped(A=A, f=B, g=B), "not clear"),
     (zipped(), "no NumPy array"),
     (zipped(A=A)[:-30], "damaged"),
     (saved(np.savez, A).replace(A[1].tobytes(), A[0].tobytes()), "damaged"),
@@ -364,23 +340,18 @@ HUGE = {
     "rows": lambda: "1\n" * 4097,
     "columns": lambda: "1," * 4097,
     "many rows": lambda: gzip.compress(b"1,2\n" * 2**18) * 64,
+    "many triplets": lambda: gzip.compress(b"1 1 1\n" * 2**18) * 65,
     "one long line": lambda: gzip.compress(b"0" * 2**20) * 64,
 }
 
 
 @pytest.mark.parametrize("name", HUGE)
 def test_huge_files_are_refused_before_allocating(write, name):
-    path = write(HUGE[name]())
-    tracemalloc.start()
-    try:
-        refusal(path, kind=TooLargeError)
-        assert tracemalloc.get_traced_memory()[1] < 2**24
-    finally:
-        tracemalloc.stop()
+    refused_in_little_memory(write(HUGE[name]()))
 
 
 def test_the_largest_dimension_is_allowed(write):
-    assert read_system(write("name,x\n" + "r,1\n" * 4096))[0].shape == (4096, 1)
+    assert read(write("name,x\n" + "r,1\n" * 4096))[0].shape == (4096, 1)
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
@@ -397,4 +368,4 @@ def test_what_numpy_and_scipy_write_comes_back_exactly(tmp_path_factory, matrix,
         saved(scipy.io.mmwrite, matrix, symmetry="general"),
     ):
         path.write_bytes(content)
-        np.testing.assert_array_equal(read_system(path)[0], matrix)
+        np.testing.assert_array_equal(read(path, layout="matrix")[0], matrix)

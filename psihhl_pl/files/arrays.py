@@ -1,0 +1,86 @@
+"""What every reader returns: a floating-point array, dense or sparse, within the limits on size."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from ..errors import InputError, TooLargeError
+from ..limits import MAX_DIMENSION, MAX_NONZEROS, MAX_SPARSE_DIMENSION, check_memory
+
+MAX_BYTES = 2**30  # room for the largest dense matrix, complex and at full precision, as text
+
+Array: TypeAlias = np.ndarray | scipy.sparse.csr_array
+
+
+def check_dense(shape: tuple[int, ...], name: str) -> None:
+    rows, columns = _sides(shape, name)
+    if min(rows, columns) == 1 and name != "A":
+        check_sparse((rows, columns), 0, name)
+    elif max(rows, columns) > MAX_DIMENSION:
+        raise TooLargeError(
+            f"{name} is {rows}×{columns}, and the limit of a dense matrix is {MAX_DIMENSION}×{MAX_DIMENSION}. "
+            "Save it as a sparse matrix, or use a smaller system."
+        )
+
+
+def check_sparse(shape: tuple[int, ...], entries: int, name: str) -> None:
+    rows, columns = _sides(shape, name)
+    if max(rows, columns) > MAX_SPARSE_DIMENSION:
+        raise TooLargeError(
+            f"{name} is {rows}×{columns}, and the limit is {MAX_DIMENSION} rows or columns, or "
+            f"{MAX_SPARSE_DIMENSION:,} for a vector or a sparse matrix. Use a smaller system."
+        )
+    if entries > MAX_NONZEROS:
+        raise TooLargeError(
+            f"{name} claims {entries:,} entries, and the limit is {MAX_NONZEROS:,}. Use a smaller system."
+        )
+    check_memory(96 * entries, f"reading {name}", "Use a smaller system.")
+
+
+def floating(values: Array) -> Array:
+    """Single precision is kept, since it tells how much asymmetry in A is only rounding."""
+    kind = values.dtype.type
+    if kind not in (np.float32, np.complex64):
+        kind = complex if values.dtype.kind == "c" else float
+    return values.astype(kind, copy=False)
+
+
+def joined(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """``real + 1j * imaginary``, without the nan that an infinite part would spread to the other."""
+    values = real.astype(np.complex64 if real.dtype == np.float32 else complex)
+    values.imag = imaginary
+    return values
+
+
+def from_positions(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Array:
+    """Positions count from 0, and entries at one position add up."""
+    return scipy.sparse.coo_array((floating(values), (rows.astype(int), columns.astype(int))), shape).tocsr()
+
+
+def column_of_each(starts: np.ndarray, rows: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """The columns of entries that are stored column by column, once their indices prove sound."""
+    if len(starts) != shape[1] + 1 or starts[0] != 0 or starts[-1] != len(rows) or np.any(starts[1:] < starts[:-1]):
+        raise ValueError("the column pointers are out of order")
+    if np.any((rows < 0) | (rows >= shape[0])):
+        raise ValueError("a row lies outside the matrix")
+    return np.repeat(np.arange(shape[1]), np.diff(starts).astype(int))
+
+
+@contextlib.contextmanager
+def refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, TooLargeError, MemoryError, ImportError):
+        raise
+    except Exception as error:  # The libraries that decode files raise a dozen unrelated types for a damaged one.
+        raise InputError(f"the file is damaged or cut short ({str(error)[:60]!r}). Save it again.") from error
+
+
+def _sides(shape: tuple[int, ...], name: str) -> tuple[int, int]:
+    if len(shape) > 2 or min(shape, default=1) < 1:
+        raise InputError(f"{name} has shape {shape[:8]}. Save a matrix or a vector that is not empty.")
+    rows, columns, *_ = (*shape, 1, 1)
+    return rows, columns

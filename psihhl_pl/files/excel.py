@@ -1,0 +1,141 @@
+"""Excel's .xlsx workbooks. A sheet, or a range of its cells, is read as a text table is."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from functools import partial
+from typing import IO, TYPE_CHECKING
+
+from ..errors import InputError, TooLargeError
+from ..extras import require
+from ..limits import MAX_SPARSE_DIMENSION
+from .arrays import Array, refusing_damage
+from .layouts import Table
+from .tables import table_variables
+from .text import MAX_SKIPPED_LINES, Line, quoted
+from .variables import Variable
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+
+_MAX_BYTES = 2**26  # of XML, which takes about 40 bytes and 5 microseconds a cell
+_RANGE = re.compile(r"(?:'?(.+?)'?!)?\$?([A-Z]{1,3})\$?(\d{1,7}):\$?([A-Z]{1,3})\$?(\d{1,7})", re.IGNORECASE)
+_UNCOMPUTED = "#FORMULA"
+
+_Rows = dict[int, list[str]]  # the cells of each row that has any, by its number
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return "xl/workbook.xml" in archive.namelist()
+
+
+def excel_variables(archive: zipfile.ZipFile, stream: IO[bytes], asked: list[str]) -> list[Variable]:
+    """The sheets that hold numbers, the workbook's named ranges, and the ranges that are `asked` for."""
+    if sum(item.file_size for item in archive.filelist if "/media/" not in item.filename) > _MAX_BYTES:
+        raise TooLargeError("the workbook expands to over 64 MiB, which is the limit. Save A and b as CSV.")
+    with _workbook(stream, values=False) as book:
+        sheets = _sheets(book)
+        places = {name: defined.attr_text for name, defined in book.defined_names.items() if name[0] != "_"}
+    if any(_UNCOMPUTED in cells for rows in sheets.values() for cells in rows.values()):
+        with _workbook(stream, values=True) as book:
+            _fill_in(sheets, _sheets(book))
+
+    filled = [title for title, rows in sheets.items() if _shape(rows)[0] or title in ("A", "b")]
+    ranges, covered = [], set()
+    for name, place in ({name: name for name in asked} | places).items():
+        if match := _RANGE.fullmatch(place):
+            titles = (
+                [title for title in sheets if title.lower() == match[1].replace("''", "'").lower()]
+                if match[1]
+                else filled
+            )
+            if len(titles) != 1 and name in asked:
+                raise InputError(
+                    f"it is not clear which sheet {quoted(name)} is on: {', '.join(map(quoted, filled[:12]))}. "
+                    "Write the range like Sheet1!B2:D4."
+                )
+            for title in titles:
+                ranges += _variables(name, _cut(sheets[title], match), whole=False)
+                covered.add(title if name in places else None)
+    # A sheet with named ranges is their container, not one more matrix.
+    whole = [title for title in filled if title not in covered or title in asked]
+    return ranges + [variable for title in whole for variable in _variables(title, sheets[title], whole=True)]
+
+
+@contextlib.contextmanager
+def _workbook(stream: IO[bytes], values: bool) -> Iterator[Workbook]:
+    openpyxl = require("openpyxl")
+    with refusing_damage(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
+        with contextlib.closing(
+            openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False)
+        ) as book:
+            yield book
+
+
+def _sheets(book: Workbook) -> dict[str, _Rows]:
+    sheets, visited = dict[str, _Rows](), 0
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # Some writers record a wrong size, and cells outside it would be lost.
+        rows = sheets[sheet.title] = {}
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            if (visited := visited + 4 + len(row)) > MAX_SPARSE_DIMENSION or number > MAX_SKIPPED_LINES:
+                raise TooLargeError("the workbook's cells are too many or too far apart. Save A and b as CSV.")
+            cells = [_UNCOMPUTED if cell.data_type == "f" else _text(cell.value) for cell in row]
+            if any(cells):
+                rows[number] = cells
+    return sheets
+
+
+def _text(value: object) -> str:
+    return "" if value is None else " ".join(str(value).replace("−", "-").splitlines()).strip()
+
+
+def _fill_in(sheets: dict[str, _Rows], computed: dict[str, _Rows]) -> None:
+    """A formula's value is the one that Excel last saved with it."""
+    for title, rows in sheets.items():
+        for number, cells in rows.items():
+            for column, value in enumerate(computed[title].get(number, [])):
+                cells[column] = value or cells[column]
+
+
+def _cut(rows: _Rows, place: re.Match[str]) -> _Rows:
+    index = require("openpyxl.utils").column_index_from_string
+    (left, right), (top, bottom) = sorted(map(index, place.group(2, 4))), sorted(map(int, place.group(3, 5)))
+    return {number: cells[left - 1 : right] for number, cells in rows.items() if top <= number <= bottom}
+
+
+def _shape(rows: _Rows) -> tuple[int, int]:
+    """Of the cells that look like numbers. It serves only to tell a matrix from a vector."""
+    counts = [
+        sum(cell == _UNCOMPUTED or bool(re.fullmatch(r"[-+(]?[\d.][-+\d.,eEij )]*", cell)) for cell in cells)
+        for cells in rows.values()
+    ]
+    return sum(map(bool, counts)), max(counts, default=0)
+
+
+def _variables(name: str, rows: _Rows, whole: bool) -> list[Variable]:
+    def load(part: Variable, role: str) -> Array | Table:
+        try:
+            return part.load(role)
+        except InputError as error:
+            message = re.sub(r"^line ", "row ", str(error))
+            if _UNCOMPUTED in message or any(_UNCOMPUTED in cells for cells in rows.values()):
+                message = "a formula has no saved value. Open the workbook in Excel, and save it again."
+            elif whole:
+                message += f" Or give the cells, as in {role.lower()}_name='B2:D4' (--{role.lower()}-name)."
+            raise InputError(f"{'sheet' if whole else 'range'} {quoted(name)}: {message}") from None
+
+    lines = [Line(0, "sep=,"), *(Line(number, ",".join(map(_as_csv, cells)) + ",") for number, cells in rows.items())]
+    return [
+        Variable(f"{name}.{part.name}" if part.name else name, part.shape or _shape(rows), partial(load, part))
+        for part in table_variables(iter(lines))
+    ]
+
+
+def _as_csv(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if "," in cell or '"' in cell else cell

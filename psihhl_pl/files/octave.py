@@ -1,0 +1,151 @@
+"""Octave's text format, which its `save` writes by default."""
+
+import math
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from .arrays import Array, check_dense, check_sparse, floating, from_positions, joined
+from .text import MAX_SKIPPED_LINES, Line, Lines, fault, quoted, read_numbers
+from .variables import Variable, check_count
+
+_KEYWORD = re.compile(r"[#%] ?(name|type|rows|columns|ndims|nnz|length|size|orient): *(.*?)\s*", re.IGNORECASE)
+_NUMERIC = re.compile(
+    r"(?:global )?(?:(?:float |sparse |bool |complex |diagonal |permutation |u?int\d+ )*(?:matrix|scalar)"
+    r"|bool|(?:double_)?range)"
+)
+_MARKS = "#%"
+_NO_BRACKETS = str.maketrans("(,)", "   ")
+
+
+class _Header(NamedTuple):
+    line: int  # its last
+    keywords: dict[str, str]
+    sides: Line | None  # the line after it, which holds a range or the shape of an array with `ndims`
+
+    @property
+    def words(self) -> list[str]:
+        return self.keywords.get("type", "").lower().replace("_", " ").split()
+
+    def count(self, keyword: str) -> int:
+        return _whole(self.keywords.get(keyword, ""), self.line, f"'# {keyword}:'")
+
+    def shape(self) -> tuple[int, ...]:
+        if "range" in self.words:
+            return 1, _range(self)[2]
+        if "ndims" in self.keywords:
+            sides = self.sides.text.split() if self.sides else [""]
+            return tuple(_whole(side, self.line, "the shape") for side in sides)
+        if "permutation" in self.words:
+            return self.count("size"), self.count("size")
+        return (self.count("rows"), self.count("columns")) if {"matrix", "cell"} & {*self.words} else (1, 1)
+
+
+def is_octave(top: list[Line]) -> bool:
+    """Whether a name stands above a type that Octave has. A table's notes may hold either word."""
+    found = [(match[1].lower(), match[2].lower()) for line in top if (match := _KEYWORD.fullmatch(line.text))]
+    if len(found) < 2 or (found[0][0], found[1][0]) != ("name", "type"):
+        return False
+    return bool(_NUMERIC.fullmatch(found[1][1]) or re.search(r"string|struct|cell|handle|object|null_", found[1][1]))
+
+
+def octave_variables(stream: IO[bytes]) -> list[Variable]:
+    variables = []
+    parents: list[tuple[str | None, int]] = []  # each one's prefix, if its members count, and how many are to come
+    for count, header in enumerate(_headers(Lines(stream))):
+        check_count(count)
+        while parents and parents[-1][1] == 0:
+            parents.pop()
+        prefix, members = parents.pop() if parents else ("", 1)
+        parents.append((prefix, members - 1))
+        name = None if prefix is None else prefix + header.keywords["name"]
+        if "struct" in header.words:
+            parents.append((name + "." if name and "scalar" in header.words else None, header.count("length")))
+        elif "cell" in header.words:
+            parents.append((None, math.prod(header.shape())))
+        elif "length" in header.keywords and "string" not in header.words:  # what an object or a function holds
+            parents.append((None, header.count("length")))
+        elif not header.words:
+            raise fault(header.line, "the file ends inside a header. Save it again.")
+        elif name and _NUMERIC.fullmatch(header.keywords["type"].lower()):
+            variables.append(Variable(name, header.shape(), partial(_load, stream, header)))
+    return variables
+
+
+def _headers(lines: Lines) -> Iterator[_Header]:
+    header = None
+    for count, line in enumerate(lines):
+        if count > MAX_SKIPPED_LINES:
+            raise fault(line.number, "over a million lines are headers or notes. Save only A and b.")
+        match = _KEYWORD.fullmatch(line.text)
+        if match and match[1].lower() == "name":
+            yield from [header] if header else []
+            header = _Header(line.number, {}, None)
+        if header and match:
+            header.keywords.setdefault(match[1].lower(), match[2])
+        if header and header.sides is None:
+            header = header._replace(line=line.number) if line.text[0] in _MARKS else header._replace(sides=line)
+        if line.text[0] not in _MARKS:
+            for _ in lines.blocks(until=_MARKS):
+                pass
+    yield from [header] if header else []
+
+
+def _load(stream: IO[bytes], header: _Header, name: str) -> Array:
+    words, shape = header.words, header.shape()
+    if "range" in words:
+        check_dense(shape, name)
+        start, step, length = _range(header)
+        return start + step * np.arange(length)[None]
+    if not {"sparse", "diagonal", "permutation"} & {*words}:
+        check_dense(shape, name)
+        if "ndims" in header.keywords:
+            return _rows(stream, header, math.prod(shape), 1)[1].reshape(shape, order="F")
+        return _rows(stream, header, *shape[:2])[1]
+
+    count = header.count("nnz") if "sparse" in words else min(shape)
+    check_sparse(shape, count, name)
+    steps = np.arange(0 if "sparse" in words else count)
+    positions, values = _rows(stream, header, count, 1)
+    if "permutation" in words:
+        pair = [values[:, 0], steps + 1]
+        positions, values = np.transpose(pair if header.keywords.get("orient") == "c" else pair[::-1]), np.ones(count)
+    elif "diagonal" in words:
+        positions = np.transpose([steps + 1] * 2)
+    if np.any((positions < 1) | (positions > shape) | (positions != np.round(positions))):
+        raise fault(header.line, f"a position below lies outside the {shape[0]}×{shape[1]} matrix. Save it again.")
+    return from_positions(values.ravel(), positions[:, 0] - 1, positions[:, 1] - 1, (shape[0], shape[1]))
+
+
+def _rows(stream: IO[bytes], header: _Header, count: int = 1, width: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The positions, if it is sparse, and the `width` values on each of `count` lines."""
+    lines, words = Lines(stream), header.words
+    lines.skip_to(header.sides.number if "ndims" in header.keywords and header.sides else header.line)
+    indices, parts = 2 * ("sparse" in words), 1 + ("complex" in words)
+    blocks = (
+        Line(block.number, block.text.translate(_NO_BRACKETS) if parts == 2 else block.text)
+        for block in lines.blocks(until=_MARKS)
+    )
+    numbers = read_numbers(blocks, count, indices + parts * width)[1]
+    values = numbers[:, indices:].astype(np.float32 if "float" in words else float)
+    return numbers[:, :indices], floating(joined(values[:, ::2], values[:, 1::2]) if parts == 2 else values)
+
+
+def _range(header: _Header) -> tuple[float, float, int]:
+    """Its start, step and length."""
+    if header.sides is None:
+        raise InputError("the file ends inside a range. Save it again.")
+    start, stop, step = read_numbers([header.sides], 1, 3)[1][0].tolist()
+    steps = (stop - start) / step if step else -1
+    # 0:0.1:0.3 has four entries, although 0.3 / 0.1 rounds to less than 3.
+    return start, step, math.floor(min(steps, 1e18) * (1 + 1e-15)) + 1 if steps >= 0 else 0
+
+
+def _whole(text: str, line: int, what: str) -> int:
+    if not (text.isdecimal() and len(text) < 20):
+        raise fault(line, f"{what} should be a count, and is {quoted(text) if text else 'missing'}. Save it again.")
+    return int(text)

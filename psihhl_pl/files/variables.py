@@ -1,0 +1,121 @@
+"""The arrays that a file holds, and which of them are A and b."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ..errors import InputError, TooLargeError
+from .arrays import Array
+from .layouts import Table
+from .text import quoted
+
+MAX_VARIABLES = 10_000
+
+_USUAL_NAMES = {"A": ("a",), "b": ("b", "rhs")}
+_SOLUTION = re.compile(r"[xu]\d?|[xu]_?(?:exact|true|ref|sol)\w*|sol\w*|\w*guess", re.IGNORECASE)
+_LISTED = 12
+
+
+class Variable(NamedTuple):
+    """An array of numbers that has not been read yet.
+
+    A struct's field is named like ``Problem.A``, and a file's only array may have no name. `load` takes what
+    messages should call it, "A" or "b", which also decides the limits on its size.
+    """
+
+    name: str
+    shape: tuple[int, ...]
+    load: Callable[[str], Array | Table]
+
+    @property
+    def field(self) -> str:
+        return self.name.rpartition(".")[2].strip()
+
+    @property
+    def axes(self) -> int:
+        """0 for a number, 1 for a vector, 2 for a matrix."""
+        return sum(side > 1 for side in self.shape)
+
+
+def check_count(count: int) -> None:
+    if count > MAX_VARIABLES:
+        raise TooLargeError(f"the file holds over {MAX_VARIABLES:,} arrays. Save A and b to a file of their own.")
+
+
+def named(variables: Sequence[Variable], name: str, role: str) -> Variable:
+    """The one that the user asked for."""
+    found = _called(variables, name)
+    if len(found) == 1:
+        return found[0]
+    if len(variables) == 1 and not variables[0].name:
+        raise InputError(f"it holds one array, which has no name. Leave out {_option(role)}.")
+    cause = "several arrays are" if found else "no array of numbers is"
+    raise InputError(f"{cause} named {quoted(name)}. Give {_option(role)} one of {_listed(found or variables)}.")
+
+
+def choose_matrix(variables: Sequence[Variable], by_option: bool = True) -> Variable:
+    matrices = [one for one in variables if one.axes == 2 and one.field not in _USUAL_NAMES["b"]]
+    usual = _usual(variables, "A")
+    # A number called a, beside a matrix called K, is only a parameter.
+    return _only([one for one in usual if one in matrices] or matrices or usual or variables, "A", by_option)
+
+
+def choose_vector(variables: Sequence[Variable], length: int | None, by_option: bool = True) -> Variable:
+    """From a file that was given for the vector alone."""
+    vectors = [variable for variable in variables if variable.axes == 1]
+    usual = [variable for variable in _usual(variables, "b") if variable.axes or not vectors]
+    return _only(usual or _fitting(vectors, length) or vectors or variables, "b", by_option)
+
+
+def choose_beside(variables: Sequence[Variable], matrix: Variable) -> Variable | None:
+    """The b in A's own file, or `None` if nothing there could be one."""
+    others = [variable for variable in variables if variable is not matrix]
+    vectors = [one for one in others if one.axes == min(1, matrix.axes) and 0 not in one.shape]
+    # A matrix B is more often a second operator than a right-hand side, and a number b a parameter.
+    usual = [one for one in _usual(others, "b") if one in vectors or (one.field != "B" and (one.axes or not vectors))]
+    if not usual and not vectors:
+        return None
+    likely = usual or _fitting(vectors, matrix.shape[0] if matrix.shape else 1)
+    if len(likely) == 1 and not _SOLUTION.fullmatch(likely[0].field):
+        return likely[0]
+    raise InputError(
+        f"it is not clear which array is b, if any: {_listed(usual or vectors)}. Name it with {_option('b')}, "
+        'where "" stands for all ones.'
+    )
+
+
+def _called(variables: Sequence[Variable], name: str) -> list[Variable]:
+    return (
+        [variable for variable in variables if variable.name == name]
+        or [variable for variable in variables if variable.field == name]
+        or [variable for variable in variables if name.lower() in (variable.name.lower(), variable.field.lower())]
+    )
+
+
+def _usual(variables: Sequence[Variable], role: str) -> list[Variable]:
+    return next(filter(None, (_called(variables, name) for name in (role, *_USUAL_NAMES[role]))), [])
+
+
+def _fitting(vectors: Sequence[Variable], length: int | None) -> list[Variable]:
+    return [vector for vector in vectors if math.prod(vector.shape) == length]
+
+
+def _only(candidates: Sequence[Variable], role: str, by_option: bool) -> Variable:
+    if len(candidates) == 1:
+        return candidates[0]
+    if not candidates:
+        raise InputError("the file holds no array of numbers. Save a plain matrix, not a cell, table or object.")
+    if not by_option:
+        raise InputError(f"it is not clear which array is meant: {_listed(candidates)}. Save it to its own file.")
+    raise InputError(f"it is not clear which array is {role}: {_listed(candidates)}. Name it with {_option(role)}.")
+
+
+def _option(role: str) -> str:
+    return f"{role.lower()}_name= (--{role.lower()}-name on the command line)"
+
+
+def _listed(variables: Sequence[Variable]) -> str:
+    entries = [f"{quoted(one.name)} ({'×'.join(map(str, one.shape[:4])) or 1})" for one in variables[:_LISTED]]
+    more = f" and {len(variables) - _LISTED:,} more" if len(variables) > _LISTED else ""
+    return ", ".join(entries) + more if entries else "the file's arrays of numbers, but it has none"
