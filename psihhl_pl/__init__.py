@@ -7,59 +7,89 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import chemistry, circuits, examples, plot, templates
-    from .analysis.compare import Comparison, compare
-    from .analysis.estimate import estimate
-    from .analysis.plan import Plan, plan
-    from .analysis.postselection import Postselection, postselection
-    from .analysis.recover import Signal, recover
-    from .analysis.resources import Resources, resources
-    from .analysis.result import Estimate
-    from .analysis.setting import Tuning
-    from .analysis.solve import solve
-    from .analysis.tune import tune
-    from .analysis.variance import variance
-    from .errors import InputError, PsiHHLWarning, TooLargeError
-    from .inverters.phase_estimation.clock import Clock, TextbookClock
-    from .methods.base import Method
-    from .methods.catalog import HHL, Balanced, PsiHHL, Spectral
-    from .problem.quantities import Expectation, Norm, Overlap, Solution
-    from .problem.system import LinearSystem
-    from .studies.sweep import sweep
-    from .studies.table import SweepTable
+    from . import chemistry as chemistry
+    from . import circuits as circuits
+    from . import examples as examples
+    from . import plot as plot
+    from . import templates as templates
+    from .errors import InputError as InputError
+    from .errors import PsiHHLWarning as PsiHHLWarning
+    from .errors import TooLargeError as TooLargeError
+    from .experiments import Stage as Stage
+    from .inference.result import Estimate as Estimate
+    from .inverters.base import Inverter as Inverter
+    from .inverters.phase_estimation.clock import Clock as Clock
+    from .inverters.phase_estimation.clock import TextbookClock as TextbookClock
+    from .inverters.phase_estimation.inverter import PhaseEstimation as PhaseEstimation
+    from .methods.balanced import Balanced as Balanced
+    from .methods.base import Method as Method
+    from .methods.base import parameter as parameter
+    from .methods.estimator import Wrapper as Wrapper
+    from .methods.hhl import HHL as HHL
+    from .methods.psihhl import PsiHHL as PsiHHL
+    from .methods.signals import Signals as Signals
+    from .methods.spectral import Spectral as Spectral
+    from .problem.problem import Problem as Problem
+    from .problem.quantities import Expectation as Expectation
+    from .problem.quantities import Norm as Norm
+    from .problem.quantities import Overlap as Overlap
+    from .problem.quantities import Solution as Solution
+    from .problem.system import LinearSystem as LinearSystem
+    from .readouts.base import Readout as Readout
+    from .studies.sweep import sweep as sweep
+    from .studies.table import SweepTable as SweepTable
+    from .tuning.record import Tuning as Tuning
+    from .verbs.compare import Comparison as Comparison
+    from .verbs.compare import compare as compare
+    from .verbs.estimate import estimate as estimate
+    from .verbs.plan import Plan as Plan
+    from .verbs.plan import plan as plan
+    from .verbs.postselection import Postselection as Postselection
+    from .verbs.postselection import postselection as postselection
+    from .verbs.recover import Signal as Signal
+    from .verbs.recover import recover as recover
+    from .verbs.resources import Resources as Resources
+    from .verbs.resources import resources as resources
+    from .verbs.solve import solve as solve
+    from .verbs.tune import tune as tune
+    from .verbs.variance import variance as variance
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _MODULES = ("chemistry", "circuits", "examples", "plot", "templates")
 _HOMES = {
-    "analysis.compare": ("Comparison", "compare"),
-    "analysis.estimate": ("estimate",),
-    "analysis.plan": ("Plan", "plan"),
-    "analysis.postselection": ("Postselection", "postselection"),
-    "analysis.recover": ("Signal", "recover"),
-    "analysis.resources": ("Resources", "resources"),
-    "analysis.result": ("Estimate",),
-    "analysis.setting": ("Tuning",),
-    "analysis.solve": ("solve",),
-    "analysis.tune": ("tune",),
-    "analysis.variance": ("variance",),
-    "inverters.phase_estimation.clock": ("Clock", "TextbookClock"),
     "errors": ("InputError", "PsiHHLWarning", "TooLargeError"),
-    "methods.base": ("Method",),
-    "methods.catalog": ("HHL", "Balanced", "PsiHHL", "Spectral"),
+    "experiments": ("Stage",),
+    "inference.result": ("Estimate",),
+    "inverters.base": ("Inverter",),
+    "inverters.phase_estimation.clock": ("Clock", "TextbookClock"),
+    "inverters.phase_estimation.inverter": ("PhaseEstimation",),
+    "methods.balanced": ("Balanced",),
+    "methods.base": ("Method", "parameter"),
+    "methods.estimator": ("Wrapper",),
+    "methods.hhl": ("HHL",),
+    "methods.psihhl": ("PsiHHL",),
+    "methods.signals": ("Signals",),
+    "methods.spectral": ("Spectral",),
+    "problem.problem": ("Problem",),
     "problem.quantities": ("Expectation", "Norm", "Overlap", "Solution"),
     "problem.system": ("LinearSystem",),
+    "readouts.base": ("Readout",),
     "studies.sweep": ("sweep",),
     "studies.table": ("SweepTable",),
+    "tuning.record": ("Tuning",),
+    "verbs.compare": ("Comparison", "compare"),
+    "verbs.estimate": ("estimate",),
+    "verbs.plan": ("Plan", "plan"),
+    "verbs.postselection": ("Postselection", "postselection"),
+    "verbs.recover": ("Signal", "recover"),
+    "verbs.resources": ("Resources", "resources"),
+    "verbs.solve": ("solve",),
+    "verbs.tune": ("tune",),
+    "verbs.variance": ("variance",),
 }
 
-__all__ = [
-    "HHL", "Balanced", "Clock", "Comparison", "Estimate", "Expectation", "InputError", "LinearSystem", "Method",
-    "Norm", "Overlap", "Plan", "Postselection", "PsiHHL", "PsiHHLWarning", "Resources", "Signal", "Solution",
-    "Spectral", "SweepTable", "TextbookClock", "TooLargeError", "Tuning", "chemistry", "circuits", "compare",
-    "estimate", "examples", "plan", "plot", "postselection", "recover", "resources", "solve", "sweep", "templates",
-    "tune", "variance",
-]  # fmt: skip
+__all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
 
 
 def __getattr__(name: str) -> Any:

@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from .analysis.setting import Tuning, as_method
-from .analysis.variance import variance
 from .errors import InputError
 from .extras import require
 from .inverters.phase_estimation.clock import AnyClock
-from .methods.base import Method
+from .methods.base import Method, changed
 from .methods.catalog import paper_settings
 from .problem.inputs import number_between
-from .problem.quantities import Quantity
-from .problem.system import LinearSystem
+from .problem.system import LinearSystem, Quantity
+from .tuning.record import Tuning
+from .verbs.arguments import as_method
+from .verbs.variance import variance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,10 +53,10 @@ def landscape(
     if "alpha" not in vars(start):
         raise InputError(f"{type(start).__name__} has no α to draw. Give a PsiHHL or Balanced, or its Tuning.")
     if isinstance(method, Tuning):
-        start, clock = start._with(split="optimal"), clock or method.clock
+        start, clock = changed(start, split="optimal"), clock or method.clock
     degrees, gammas = np.linspace(1, 86, 35), np.linspace(0.1, 1, 19)
     # γ is the outer axis, so a simulator evolves its state once for each row.
-    grid = start._with(alpha=np.radians(degrees)[None], gamma=gammas[:, None])
+    grid = changed(start, alpha=np.radians(degrees)[None], gamma=gammas[:, None])
     with jax.enable_x64(True):
         values = np.asarray(variance(system, quantity, grid, clock=clock, device=device))
 

@@ -1,21 +1,24 @@
 """From the user's `device=` to a backend."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import pennylane as qp
 
 from ..errors import InputError
-from ..templates.readouts import Question
+from ..experiments import Experiment
 from .base import Backend
 from .device import Device
-from .model import Model, has_model
-from .simulator import MAX_FUSED_QUBITS, Simulator
+from .ideal import Model, Simulator
 
 # By class, not by name: a subclass or a transformed device may do anything.
 _IDEAL = {"LightningQubit", "LightningKokkos", "DefaultQubit"}
 
 
-def as_device(device: Any) -> Any:
+DeviceLike: TypeAlias = "qp.devices.Device | str | None"
+
+
+def as_device(device: DeviceLike) -> "qp.devices.Device | str":
     """A PennyLane device, or "model"."""
     device = "lightning.qubit" if device is None else device
     if isinstance(device, qp.devices.Device) or (isinstance(device, str) and device == "model"):
@@ -31,10 +34,16 @@ def as_device(device: Any) -> Any:
         ) from None
 
 
-def backend_for(question: Question, device: Any) -> Backend:
+def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backend:
+    """A backend that can run `experiments`."""
     device = as_device(device)
+    backend: Backend
     if isinstance(device, str):
-        return Model(question)
-    ideal = type(device).__name__ in _IDEAL and type(device).__module__.startswith("pennylane")
-    fusable = has_model(question) or len(question.registers.system) <= MAX_FUSED_QUBITS
-    return Simulator(question, device) if ideal and fusable and not device.shots else Device(question, device, ideal)
+        backend = Model()
+    else:
+        ideal = type(device).__name__ in _IDEAL and type(device).__module__.startswith("pennylane")
+        fast = ideal and not device.shots and all(each.inverter.simulable for each in experiments)
+        backend = Simulator(device) if fast else Device(device, ideal)
+    if experiments:
+        backend.check(experiments)
+    return backend

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.estimate import estimate
-from ..analysis.result import Estimate
 from ..errors import InputError, warn
+from ..inference.result import Estimate
 from ..problem.quantities import Overlap
 from ..problem.system import LinearSystem
+from ..verbs.estimate import estimate
 from .breakdown import breakdown
 from .hamiltonian import check_size, cisd_hamiltonian, mp2_correlation, orbital_irreps, ordered_orbitals
 from .molecules import PAPER, PaperMolecule, as_pyscf, hartree_fock, named

@@ -6,13 +6,13 @@ from typing import Any
 
 import psihhl_pl as ph
 
-from ..analysis.setting import question_for
-from ..analysis.solve import solve_system
-from ..analysis.table import aligned
-from ..analysis.variance import Objective
-from ..backends.model import Model
+from ..backends.ideal import Model
 from ..files.saving import check_writable
-from ..methods.recipe import Recipe
+from ..inverters.phase_estimation.clock import as_clock
+from ..problem.quantities import problem_of
+from ..table import aligned
+from ..tuning.objective import Objective
+from ..verbs.solve import solve_system
 from .options import clock_of, given, method_of, quantity_of, start_of, system_of
 from .reports import angles, entry_table, estimate_report, named, setting_report
 
@@ -25,15 +25,14 @@ def estimate(arguments: Namespace) -> Output:
     result = ph.estimate(system, quantity, method_of(arguments, system, quantity), clock=clock_of(arguments), **options)
     record, lines = estimate_report(system, quantity, result)
     if result.shots:
-        model = Model(question_for(system, quantity, None, result.clock))
-        variance = Objective([model], [Recipe(model.question, result.method).unit])
+        variance = Objective([problem_of(system, quantity)], as_clock(result.clock), Model())
         readout, ours = result.method.readout, variance(result.method)
         for key, name, other in (
             ("shots_hhl", "plain HHL", ph.HHL(readout=readout)),
             ("shots_paper", "the paper's α = 60°", ph.PsiHHL(readout=readout)),
         ):
             record[key] = result.shots * variance(other) / ours
-            used = Recipe(model.question, other).formula.readout
+            used = variance.estimators(other)[0].readout
             lines.append((name, f"would need {record[key]:.3g} shots for this precision ({used} readout)"))
     return record, aligned(lines, 2) + entry_table(result)
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import psihhl_pl as ph
 
-from ..analysis.setting import question_for
-from ..analysis.tune import tuned
-from ..backends.model import Model
 from ..files.read import read_system
+from ..inverters.phase_estimation.clock import as_clock
 from ..methods.catalog import METHODS
-from ..problem.quantities import Quantity
+from ..problem.quantities import problem_of
+from ..problem.system import Quantity
+from ..tuning.default import tuned_on_model
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -63,5 +63,7 @@ def method_of(arguments: Namespace, system: ph.LinearSystem, quantity: Quantity)
     if isinstance(start, ph.Tuning) or given(arguments, "alpha", "gamma"):
         return start
     return (
-        None if start == ph.PsiHHL() else tuned(Model(question_for(system, quantity, None, clock_of(arguments))), start)
+        None
+        if start == ph.PsiHHL()
+        else tuned_on_model(problem_of(system, quantity), start, as_clock(clock_of(arguments)))
     )

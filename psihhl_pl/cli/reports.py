@@ -7,10 +7,12 @@ import numpy as np
 
 import psihhl_pl as ph
 
-from ..analysis.setting import described, question_for
-from ..analysis.table import aligned
-from ..methods.recipe import Recipe
-from ..problem.quantities import Quantity
+from ..inverters.phase_estimation.clock import as_clock
+from ..methods.estimator import estimator_for
+from ..problem.quantities import problem_of
+from ..problem.system import Quantity
+from ..table import aligned
+from ..tuning.record import described
 
 
 def plain(value: Any) -> Any:
@@ -38,12 +40,12 @@ def named(method: ph.Method) -> str:
 
 
 def setting_report(
-    system: ph.LinearSystem, quantity: Quantity, method: ph.Method, clock: ph.Clock | ph.TextbookClock
+    system: ph.LinearSystem, quantity: Quantity, method: ph.Method, clock: ph.Clock | ph.TextbookClock | None
 ) -> tuple[dict[str, Any], list[tuple[str, str]]]:
-    recipe = Recipe(question_for(system, quantity, None, clock), method)
-    schedule, readout = recipe.question.schedule, recipe.formula.readout
-    sizes = np.abs(system._embedding.ratios)
-    ratio = float(method.gamma * schedule.constant / schedule.top / sizes[sizes > 0].min())
+    estimator = estimator_for(problem_of(system, quantity), method, as_clock(clock))
+    embedding, readout = estimator.problem.embedding, estimator.readout
+    sizes = np.abs(embedding.ratios)
+    ratio = float(estimator.gains[0] / embedding.spectrum.kappa / sizes[sizes > 0].min())
     record = {
         "method": method,
         "alpha": method.alpha,
@@ -51,12 +53,12 @@ def setting_report(
         "readout": readout,
         "clock": clock,
     }
-    record |= {"c_over_lambda_min": ratio, "qubits": recipe.qubits, "kappa": system.kappa}
+    record |= {"c_over_lambda_min": ratio, "qubits": estimator.qubits, "kappa": system.kappa}
     return record, [
         ("system", f"{system.shape[0]}×{system.shape[1]}, κ = {system.kappa:.4g}"),
         ("method", f"{named(method)}, {readout} readout"),
         ("C/λ_min", f"{ratio:.3f}"),
-        ("qubits", f"{recipe.qubits}, of which {schedule.qubits} are the clock"),
+        ("qubits", f"{estimator.qubits}, of which {estimator.inverters[0].work} are the clock"),
     ]
 
 

@@ -1,1 +1,1 @@
-"""The methods. Each is a plan: a few circuits, their moments, and one pure function from those to the value."""
+"""The methods, one file each, and what turns a method and a problem into experiments and a formula."""

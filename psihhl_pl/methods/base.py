@@ -1,68 +1,148 @@
-"""What every method shares: its checks, its form as a JAX pytree, and its choice of readout."""
-
-from __future__ import annotations
+"""What every method shares: its checks, and its form as a JAX pytree."""
 
 import dataclasses
-from typing import Any, ClassVar, Self
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Literal, Protocol, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
+from ..experiments import Stage
+from ..inverters.base import Inverter
+from ..inverters.phase_estimation.clock import AnyClock
+from ..inverters.ranges import Range
 from ..problem.inputs import is_traced
-from ..problem.quantities import Target
-from ..templates.operations import check_ranges
-from ..templates.readouts import Readout, Stage
+from ..problem.problem import Problem
+from ..readouts.choice import check_name
+from ..readouts.outcomes import Histogram
+from .signals import Signals
 
-READOUTS = ("swap", "uncompute", "hadamard")
-ALPHA_RANGE = (1e-6, 1.5)
-GAMMA_RANGE = (1e-3, 1 - 1e-5)
+# Every subclass by its name, so that a stored method is found without importing anything that a file names.
+KINDS: dict[str, type["Method"]] = {}
+Kind = TypeVar("Kind", bound="Method")
 
-Signals = dict[str, Any]
+
+class Measured(Protocol):
+    """What a run's outcomes say: the formula's `outputs[name][entry, part]`."""
+
+    outputs: dict[str, np.ndarray]
+    histograms: list[Histogram]
+    sampled: bool
+
+    def errors(self, output: str) -> np.ndarray: ...
+
+    def limit(self, output: str, side: int) -> float:
+        """A scalar output's upper (+1) or lower (−1) limit, beyond its error."""
+
+
+class Pilot(Protocol):
+    """Runs before the main one, on its device. Their shots and queries are counted for the caller."""
+
+    budget: int | None  # the main run's shots, if they are known
+
+    def __call__(self, problem: Problem, method: "Method", shots: int) -> Measured: ...
+
+
+def parameter(
+    default: float | None,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    scale: Literal["linear", "log"] = "linear",
+) -> Array:
+    """Declare a field of a method as a number that has a gradient, and that ``tune`` moves from ``low`` to ``high``.
+
+    With ``scale="log"`` the tuner moves its logarithm, and it must be above 0.
+
+    Returns:
+        A dataclass field.
+
+    Raises:
+        InputError: unless ``low < high``.
+    """
+    if not low < high:
+        raise InputError(f"a parameter's range is from {low!r} to {high!r}. Give the smaller end first.")
+    margin = 1e-6 * (high - low if high - low < math.inf else 1)
+    low, inner = (
+        (max(low, 0), (max(low, 1e-300), min(high, 1e300))) if scale == "log" else (low, (low + margin, high - margin))
+    )
+    excluded = (-math.inf, math.inf, *[0.0] * (scale == "log"))
+    return ranged(default, Range(low, high, inner, f"Give a number between {low:g} and {high:g}.", excluded, scale))
+
+
+def ranged(default: float | None, within: Range) -> Array:
+    return dataclasses.field(default=default, metadata={"range": within})
+
+
+def static(default: float) -> Array:
+    """A float that shapes the circuits, such as a tolerance, and so is no leaf."""
+    return dataclasses.field(default=default, metadata={"range": None})
+
+
+_ANY_NUMBER = parameter(0.0).metadata["range"]
+_SHARE = Range(0, math.inf, (1e-6, math.inf), "Give positive shares.", (0, math.inf))
 
 
 class Method:
-    """The base of ``HHL``, ``PsiHHL``, ``Balanced`` and ``Spectral``: frozen JAX pytrees.
+    """A way to answer a problem: which circuits to run, and how their signals give the value.
 
-    α, γ and numeric shares are the leaves, so gradients and optax states are methods too.
+    A subclass is a frozen dataclass that gives ``stages`` and ``combine``. It is a JAX pytree, so gradients and optax
+    states are methods too. Its leaves are the fields declared with ``parameter``, any other whose default is a float,
+    and the numbers in a field ``split``: the stages' shares of the shots, which may also be ``None`` for equal shares
+    or ``"optimal"``. Every other field must be hashable.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
     # A method without one of these settings behaves as if it had this value.
-    alpha: Any = 0.0
-    gamma: Any = 1.0
-    split: Any = None
+    alpha: Array = 0.0
+    gamma: Array = 1.0
+    split: Array = None
     readout: str = "auto"
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
+        if not KINDS.get(cls.__name__, int).__module__.startswith(__package__):
+            KINDS[cls.__name__] = cls
 
     def __post_init__(self) -> None:
-        check_ranges(self.alpha, self.gamma)
-        for name in ("alpha", "gamma"):
+        for name, within in _ranges(type(self)).items():
             value = getattr(self, name)
-            if name in self.__dataclass_fields__ and not is_traced(value):
-                object.__setattr__(self, name, np.asarray(value, float) if np.ndim(value) else float(value))
-        if not (isinstance(self.readout, str) and self.readout in ("auto", *READOUTS)):
-            raise InputError(f'readout is {self.readout!r}. Give "auto", "swap", "uncompute" or "hadamard".')
+            if value is not None or self.__dataclass_fields__[name].default is not None:
+                within.check(name, value)
+                if not is_traced(value):
+                    object.__setattr__(self, name, np.asarray(value, float) if np.ndim(value) else float(value))
+        if "readout" in self.__dataclass_fields__:
+            check_name(self.readout)
+        if "split" in self.__dataclass_fields__:
+            object.__setattr__(self, "split", _checked_split(self.split))
 
-    def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[tuple[str, Any], ...]]:
-        settings = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        static = {name: value for name, value in settings.items() if isinstance(value, str)}
-        leaves = [(jax.tree_util.GetAttrKey(name), value) for name, value in settings.items() if name not in static]
-        return leaves, tuple(static.items())
+    def stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
+        """The circuits to run, by name. JAX may be tracing the leaves.
 
-    @classmethod
-    def _unflatten(cls, static: Any, leaves: Any) -> Self:
-        method = object.__new__(cls)
-        names = [name for name in cls.__dataclass_fields__ if name not in dict(static)]
-        method.__dict__.update(static, **dict(zip(names, leaves, strict=True)))
-        return method
+        Raises:
+            InputError: if the method cannot answer ``problem``.
+        """
+        raise NotImplementedError
 
-    def _with(self, **settings: Any) -> Self:
-        """A checked copy, with those of `settings` that this method has."""
-        return dataclasses.replace(self, **{k: v for k, v in settings.items() if k in self.__dataclass_fields__})
+    def combine(self, signals: Signals) -> Array:
+        """The signal of ``|r⟩`` alone, from those of the stages, in pure JAX."""
+        raise NotImplementedError
+
+    def refusal(self, problem: Problem, clock: AnyClock) -> str | None:
+        """The error to raise unless the ``"margin"`` that ``combine`` reports is clearly positive; None if none is."""
+        return None
+
+    def error(self, inverters: Sequence[Inverter], measured: Measured) -> float:
+        """A bound on the relative error of the ``x`` that ``combine`` stands for: by default, the worst inverter's."""
+        return max(inverter.error() for inverter in inverters)
+
+    def settled(self, problem: Problem, pilot: Pilot | None) -> Self:
+        """The method with whatever it left open filled in: by the ``pilot`` if there is one, else from the model."""
+        return self
 
     def clip(self) -> Self:
         """The nearest method just inside the ranges, where the variance has a gradient. Use it after each update.
@@ -70,50 +150,103 @@ class Method:
         >>> bool(ph.PsiHHL(alpha=0.0).clip().alpha > 0)
         True
         """
-        settings = {"alpha": jnp.clip(self.alpha, *ALPHA_RANGE), "gamma": jnp.clip(self.gamma, *GAMMA_RANGE)}
-        if isinstance(self.split, tuple):
-            shares = [jnp.maximum(share, 1e-6) for share in self.split]
-            settings["split"] = tuple(share / sum(shares) for share in shares)  # type: ignore[assignment]
-        clipped = object.__new__(type(self))
-        clipped.__dict__.update({name: settings.get(name, value) for name, value in vars(self).items()})
-        return clipped
+        found, settings = _ranges(type(self)), {}
+        for name, value in settings_of(self, nested=False).items():
+            if isinstance(value, Method):
+                value = value.clip()
+            elif name == "split" and isinstance(value, tuple):
+                shares = jnp.maximum(jnp.array(value), _SHARE.inner[0])
+                value = tuple(shares / shares.sum(axis=0))
+            elif name in found and value is not None:
+                value = found[name].clip(value)
+            settings[name] = value
+        return self._unflatten(tuple(settings.items()), ())
 
-    @property
-    def _mixes(self) -> bool:
-        return is_traced(self.alpha) or bool(np.any(self.alpha))
-
-    def _stages(self, target: Target) -> tuple[Stage, ...]:
-        """The stages with weight in the value, or InputError if the method cannot answer `target`."""
-        raise NotImplementedError
-
-    @staticmethod
-    def _overlap(signals: Signals, alpha: Any) -> Any:
-        """⟨reference|r⟩ from each stage's ⟨reference|·⟩."""
-        raise NotImplementedError
-
-    @staticmethod
-    def _expectation(signals: Signals, alpha: Any) -> Any:
-        """⟨r|op|r⟩ from each stage's ⟨·|op|·⟩."""
-        raise NotImplementedError
-
-    @staticmethod
-    def _sign_margin(signals: Signals, alpha: Any) -> Any:
-        """Positive where the magnitudes in `signals` are sure to be the signals themselves."""
-        return jnp.ones(())
-
-    def _readout(self, target: Target) -> Readout:
-        if not target.linear:
-            return "observable"
-        if self.readout == "hadamard" or (self.readout == "auto" and not target.sign_known):
-            return "hadamard"
-        if not target.sign_known:
-            if target.kind == "solution":
-                lost = "the signs of the solution's entries"
-            elif not target.system._embedding.hermitian:
-                lost = "the sign of the overlap, because A is not Hermitian"
-            elif target.on_b:
-                lost = "the sign of the overlap, because A has eigenvalues of both signs"
+    def _flatten(self) -> tuple[list[tuple[Hashable, Array]], tuple[tuple[str, Hashable], ...]]:
+        leaves, fixed, found = [], [], _ranges(type(self))
+        for name, value in settings_of(self, nested=False).items():
+            if name in found or isinstance(value, Method) or (name == "split" and not isinstance(value, str)):
+                leaves.append((jax.tree_util.GetAttrKey(name), value))
             else:
-                lost = "the sign of the overlap, because the state is not b"
-            raise InputError(f'the {self.readout} readout cannot tell {lost}. Use readout="hadamard" or "auto".')
-        return "uncompute" if self.readout == "uncompute" else "swap"
+                fixed.append((name, value))
+        return list(leaves), tuple(fixed)
+
+    @classmethod
+    def _unflatten(cls, fixed: tuple[tuple[str, Hashable], ...], leaves: Iterable[Array]) -> Self:
+        # JAX rebuilds methods around placeholders and gradients, which the range checks would refuse.
+        method = object.__new__(cls)
+        names = [field.name for field in dataclasses.fields(cls) if field.name not in dict(fixed)]
+        method.__dict__.update(fixed, **dict(zip(names, leaves, strict=True)))
+        return method
+
+
+def _ranges(kind: type[Method]) -> dict[str, Range]:
+    if not dataclasses.is_dataclass(kind):
+        raise InputError(f"{kind.__name__} is no dataclass. Put @dataclasses.dataclass(frozen=True) above the class.")
+    found = {
+        field.name: field.metadata.get("range", _ANY_NUMBER if isinstance(field.default, float) else None)
+        for field in dataclasses.fields(kind)
+    }
+    return {name: within for name, within in found.items() if within is not None}
+
+
+def _checked_split(split: Array) -> Array:
+    if split is None or (isinstance(split, str) and split == "optimal"):
+        return split
+    if is_traced(split):
+        return tuple(split)
+    try:
+        shares = np.asarray(split, float)
+    except (TypeError, ValueError):
+        shares = np.zeros(0)
+    if shares.ndim != 1 or len(shares) < 2 or not _SHARE.holds(shares).all():
+        raise InputError(f'split is {split!r}. Give None, "optimal", or a positive share for each of 2 or more stages.')
+    total = shares.sum()
+    return tuple((shares if abs(total - 1) < 1e-12 else shares / total).tolist())
+
+
+def settings_of(method: Method, nested: bool = True) -> dict[str, Any]:
+    """Its fields by name. If `nested`, a wrapped method's stand in place of that method."""
+    found: dict[str, Any] = {}
+    for field in dataclasses.fields(method):
+        value = getattr(method, field.name)
+        found |= settings_of(value) if nested and isinstance(value, Method) else {field.name: value}
+    return found
+
+
+def changed(method: Kind, **settings: Array) -> Kind:
+    """A checked copy, with those of `settings` that the method, or one that it wraps, has."""
+    own = settings_of(method, nested=False)
+    inner = {name: changed(value, **settings) for name, value in own.items() if isinstance(value, Method)}
+    return dataclasses.replace(method, **inner, **{name: settings[name] for name in own.keys() & settings.keys()})
+
+
+def leaves_of(method: Method) -> list[tuple[str, Range, Array]]:
+    """Each leaf with its field's name and its range, in JAX's order."""
+    found: list[tuple[str, Range, Array]] = []
+    for key, value in method._flatten()[0]:
+        name = key.name  # type: ignore[attr-defined]
+        within = _ranges(type(method)).get(name, _SHARE)
+        found += leaves_of(value) if isinstance(value, Method) else [(name, within, x) for x in jax.tree.leaves(value)]
+    return found
+
+
+def with_leaves(method: Kind, leaves: Mapping[int, Array]) -> Kind:
+    """An unchecked copy with other values for some leaves, by their numbers."""
+    old, tree = jax.tree.flatten(method)
+    return jax.tree.unflatten(tree, [leaves.get(i, leaf) for i, leaf in enumerate(old)])
+
+
+def for_formula(method: Kind) -> Kind:
+    """Without its split, and with leaves of one type, so that one compiled formula serves them all."""
+    settings: dict[str, Array] = {
+        name: for_formula(x) if isinstance(x, Method) else x for name, x in settings_of(method, False).items()
+    }
+    settings |= dict.fromkeys(settings.keys() & {"split"})
+    settings |= {name: np.float64(settings[name]) for name in _ranges(type(method)) if type(settings[name]) is float}
+    return method._unflatten(tuple(settings.items()), ())
+
+
+def mixes(angle: Array) -> bool:
+    """Whether an angle may differ from 0."""
+    return is_traced(angle) or bool(np.any(angle))

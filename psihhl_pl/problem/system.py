@@ -7,7 +7,7 @@ import hashlib
 import numbers
 import os
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pennylane as qp
@@ -32,13 +32,25 @@ from .inputs import (
 from .matrix import Matrix, as_linear_map
 from .pauli import PauliSum, embed_pauli, pauli_terms
 from .preconditioning import Preconditioned, precondition, worth_scaling
-from .quantities import as_quantity
 from .queuing import unrecorded
 from .scaling import Entries, Scaling, times
 from .states import State, all_ones, as_gates, as_state
 
-if TYPE_CHECKING:
-    from .quantities import Quantity
+Value: TypeAlias = float | complex | np.ndarray
+
+
+class Quantity:
+    """Something to ask about x. See quantities.py."""
+
+    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
+        raise NotImplementedError
+
+
+def as_quantity(quantity: object) -> Quantity:
+    if not isinstance(quantity, Quantity):
+        named = f"the class {quantity.__name__}" if isinstance(quantity, type) else f"a {type(quantity).__name__}"
+        raise InputError(f"the quantity is {named}. Give ph.Overlap(), ph.Expectation(op), ph.Norm() or ph.Solution().")
+    return quantity
 
 
 class LinearSystem:
@@ -185,10 +197,7 @@ class LinearSystem:
 
     def exact(self, quantity: Quantity) -> Any:
         """The classical value of ``quantity``, for comparison. No estimate uses it."""
-        x, target = solution_of(self), as_quantity(quantity)._target(self)
-        value = np.asarray(quantity._of(x, target))
-        value = value if target.parts == 2 else value.real
-        return value if value.ndim else value.item()
+        return as_quantity(quantity)._exact(self, solution_of(self))
 
     @unrecorded()
     def _numbered(self, given: Any, name: str) -> Any:
@@ -379,3 +388,8 @@ def scaling_notes(system: LinearSystem) -> list[str]:
         return []
     better = system._better
     return [f"system.preconditioned() would cut κ from {system.kappa:.3g} to {better.kappa:.3g}."] if better else []
+
+
+def with_b(system: LinearSystem, b: np.ndarray) -> LinearSystem:
+    """The same matrix, not diagonalised again."""
+    return system._with_b(b)

@@ -9,19 +9,19 @@ from typing import Any
 
 import jax
 
-from ..analysis.estimate import estimate
-from ..analysis.postselection import postselection
-from ..analysis.setting import question_for
-from ..analysis.tune import tuned
-from ..analysis.variance import variance
-from ..backends.model import has_model
+from ..backends.ideal import Model
 from ..backends.select import backend_for
 from ..errors import InputError, PsiHHLWarning, TooLargeError, one_line
 from ..inverters.phase_estimation.clock import AnyClock
-from ..methods.base import Method
-from ..methods.recipe import Recipe
-from ..problem.quantities import Quantity
-from ..problem.system import LinearSystem
+from ..methods.base import Method, settings_of
+from ..methods.estimator import estimator_for
+from ..problem.quantities import problem_of
+from ..problem.system import LinearSystem, Quantity
+from ..tuning.descent import descend
+from ..tuning.objective import Objective
+from ..verbs.estimate import estimate
+from ..verbs.postselection import postselection
+from ..verbs.variance import variance
 from .rows import Row
 
 
@@ -83,17 +83,21 @@ class Batch:
 
     def _prepared(self) -> tuple[Method, dict[str, Any]]:
         """The method to run, and the cells that do not depend on the shots."""
-        question, method = question_for(self.system, self.quantity, None, self.clock), self.method
-        recipe, backend = Recipe(question, method), backend_for(question, self.device)
-        backend.check(recipe.circuits)
+        problem, method = problem_of(self.system, self.quantity), self.method
+        estimator = estimator_for(problem, method, self.clock)
+        backend = backend_for(self.device, estimator.experiments)
         if self.tune:
-            method = tuned(backend_for(question, "model") if has_model(question) else backend, method)
-        cells: dict[str, Any] = {name: getattr(method, name) for name in ("alpha", "gamma") if name in vars(method)}
-        cells["readout"] = recipe.formula.readout
+            method = descend(
+                Objective([problem], self.clock, Model() if problem.has_model else backend), estimator.method
+            ).method
+        cells: dict[str, Any] = {
+            name: getattr(method, name) for name in ("alpha", "gamma") if name in settings_of(method)
+        }
+        cells["readout"] = estimator.readout
         # An estimate stands without these, so one that is out of reach stays empty.
         with contextlib.suppress(InputError, TooLargeError):
             cells["exact"] = self.system.exact(self.quantity)
-        if backend.simulates:
+        if backend.exact:
             options = {"clock": self.clock, "device": self.device}
             with contextlib.suppress(InputError, TooLargeError):
                 with jax.enable_x64(True):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .. import plot
-from ..analysis.progress import progress
 from ..chemistry import PaperMolecule, lccsd, reference_energies
+from ..progress import progress
 from .report import LIGHTNING, METHODS, TUNED, Case, Report, groups
 
 _MOLECULES = ("Li2", "KH", "RbH", "CsH")

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.setting import question_for
 from ..extras import require
 from ..inverters.phase_estimation.clock import AnyClock
-from ..methods.base import Method
-from ..methods.catalog import HHL, PsiHHL, paper_settings
+from ..inverters.phase_estimation.operations import registers
+from ..methods.base import Method, changed
+from ..methods.catalog import paper_settings
+from ..methods.hhl import HHL
+from ..methods.psihhl import PsiHHL
 from ..problem.quantities import Overlap
 from ..problem.system import LinearSystem
 from .rows import Row, write_lines
@@ -29,7 +31,7 @@ METHODS: dict[str, Method] = {
     UNCOMPUTE: HHL(readout="uncompute"),
 }
 ANGLES = METHODS | {
-    f"Psi-HHL {math.degrees(method.alpha):.0f}°, swap": method._with(readout="swap") for method in paper_settings()
+    f"Psi-HHL {math.degrees(method.alpha):.0f}°, swap": changed(method, readout="swap") for method in paper_settings()
 }
 LIGHTNING = "lightning.qubit"
 _LIGHTNING_QUBITS = 16  # of clock, system and ancilla: above it, thousands of estimates take too long
@@ -38,7 +40,7 @@ Case = tuple[LinearSystem, AnyClock | None]
 
 
 def device_for(system: LinearSystem, clock: AnyClock | None) -> str:
-    qubits = len(question_for(system, Overlap(), None, clock).registers.wires)
+    qubits = len(registers(system, clock).wires)
     return LIGHTNING if qubits <= _LIGHTNING_QUBITS else "model"
 
 

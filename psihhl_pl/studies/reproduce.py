@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from ..analysis.progress import progress
 from ..errors import InputError
 from ..extras import require
 from ..files.saving import check_writable, writing
+from ..progress import progress
 from . import STUDIES, molecules, scope, toys
 from .report import Report
 

@@ -12,16 +12,17 @@ import numpy as np
 import pennylane as qp
 import scipy.sparse
 
-from ..analysis.progress import progress
-from ..analysis.setting import Tuning, as_method, clock_for
 from ..backends.select import as_device
 from ..devices import fingerprint
 from ..errors import InputError, TooLargeError, one_line, warn
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..problem.inputs import whole_number
-from ..problem.quantities import Quantity, Solution, as_quantity
-from ..problem.system import LinearSystem, as_system
+from ..problem.quantities import Solution
+from ..problem.system import LinearSystem, Quantity, as_quantity, as_system
+from ..progress import progress
+from ..tuning.record import Tuning
+from ..verbs.arguments import as_method, clock_for
 from .batch import Batch
 from .rows import Row, append_row, locked, read_rows, write_rows
 from .table import SweepTable

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..analysis.table import aligned
 from ..errors import InputError
+from ..table import aligned
 from .rows import Row, locked, read_rows, write_rows
 
 _SHOWN = ("system", "method", "device", "shots", "repeat", "value", "stderr", "pfd")

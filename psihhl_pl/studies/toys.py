@@ -7,13 +7,14 @@ import numpy as np
 import scipy.linalg
 
 from .. import plot
-from ..analysis.postselection import postselection
-from ..analysis.tune import tune
 from ..examples import toy
 from ..inverters.phase_estimation.clock import TextbookClock
-from ..methods.catalog import PsiHHL, Spectral
+from ..methods.psihhl import PsiHHL
+from ..methods.spectral import Spectral
 from ..problem.quantities import Overlap
 from ..problem.system import LinearSystem
+from ..verbs.postselection import postselection
+from ..verbs.tune import tune
 from .report import ANGLES, LIGHTNING, METHODS, PAPER, PLAIN, TUNED, Case, Report
 
 # A toy on a clock of n qubits has κ = 2^(n−1).

@@ -1,5 +1,5 @@
 """HHL as PennyLane operations, for your own QNodes."""
 
-from .operations import HHL, HHL1, HHL2, Registers, registers
+from ..inverters.phase_estimation.operations import HHL, HHL1, HHL2, Registers, registers
 
 __all__ = ["HHL", "HHL1", "HHL2", "Registers", "registers"]

@@ -32,12 +32,12 @@ def ours(A, b, clock_qubits, alpha, device="lightning.qubit"):
     from unittest import mock
 
     import psihhl_pl as ph
-    from psihhl_pl.analysis import estimate as module
+    from psihhl_pl.verbs import estimate as module
 
-    with warnings.catch_warnings(action="ignore"), mock.patch.object(module, "Summary", wraps=module.Summary) as spy:
+    with warnings.catch_warnings(action="ignore"), mock.patch.object(module, "conclude", wraps=module.conclude) as spy:
         system, clock = ph.LinearSystem(A, b), ph.TextbookClock(clock_qubits)
         ph.estimate(system, ph.Overlap(), ph.PsiHHL(alpha), clock=clock, device=device)
-    return np.array([outcomes.weights for outcomes in spy.call_args.args[1]])
+    return np.array([outcomes.weights for outcomes in spy.call_args.args[0].outcomes])
 
 
 def tuning(A, b, device):

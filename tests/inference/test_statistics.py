@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from oracle import covers
 
 import psihhl_pl as ph
-from psihhl_pl.analysis.sampling import allocate
+from psihhl_pl.inference.sampling import allocate
 
 OVERLAP = ph.Overlap()
 COMPLEX = ph.LinearSystem([[2, 1j], [0.5, -1]], [1, 2])
@@ -126,9 +126,9 @@ def test_a_seeded_device_seeds_the_shots():
     assert first == same != other
 
 
-def test_rtol_below_the_bias_warns():
-    with pytest.warns(ph.PsiHHLWarning, match="bias may exceed"):
-        ph.estimate(ph.LinearSystem([[2, 1], [1, 3.3]]), OVERLAP, rtol=1e-6, seed=0)
+def test_rtol_below_a_given_clocks_bias_warns():
+    with pytest.warns(ph.PsiHHLWarning, match="bias may exceed.*Leave the clock out"):
+        ph.estimate(ph.LinearSystem([[2, 1], [1, 3.3]]), OVERLAP, rtol=1e-6, seed=0, clock=ph.Clock())
 
 
 def test_a_circuit_with_no_weight_is_not_run():

@@ -114,8 +114,6 @@ def test_slopes_at_the_edges_point_the_right_way(float64):
 
 
 def test_what_the_variance_cannot_give_is_never_silent():
-    with pytest.raises(ph.InputError, match="first derivatives only"):
-        jax.hessian(lambda alpha: toy5(ph.PsiHHL(alpha)))(0.3)
     for scale in 1e-15, 1e15:
         with pytest.warns(ph.PsiHHLWarning, match="range of float32"):
             ph.variance(ph.LinearSystem(np.diag([1, 2]), [scale, scale]), OVERLAP, ph.HHL())
@@ -146,7 +144,7 @@ def test_tune_reaches_the_reference(row):
 @pytest.mark.parametrize("row", [REFERENCE[2], *REFERENCE[5:]], ids=["toy", "gamma below 1", "alpha 0"])
 def test_the_hand_written_loop_gets_there(row):
     n, b, value, _, _, tuned, _, _ = row
-    system, method, optimizer = ph.examples.toy(n, b), ph.PsiHHL(split="optimal"), optax.adam(0.1)
+    system, method, optimizer = ph.examples.toy(n, b), ph.PsiHHL(gamma=0.9, split="optimal"), optax.adam(0.1)
     loss = jax.jit(
         jax.value_and_grad(
             lambda m: jnp.log(ph.variance(system, OVERLAP, m, clock=ph.TextbookClock(n), device="model"))

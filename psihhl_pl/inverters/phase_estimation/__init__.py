@@ -1,1 +1,1 @@
-"""The window, the evolution time, the rotation table and their bias. NumPy and SciPy only."""
+"""HHL's inverter: phase estimation on a clock, a rotation by 1/λ, and the inverse of phase estimation."""

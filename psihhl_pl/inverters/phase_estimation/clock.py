@@ -1,7 +1,7 @@
 """The two clocks that users choose between."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .fit import fit, least_qubits, meets
 from .schedule import Schedule
 
 
-def _checked_qubits(qubits: Any) -> int:
+def _checked_qubits(qubits: object) -> int:
     qubits = whole_number(qubits, "the clock's qubits", 1, np.inf)
     if qubits > MAX_CLOCK_QUBITS:
         raise TooLargeError(
@@ -57,9 +57,6 @@ class Clock:
             f"{self.tolerance:g}. Precondition or regularise A, or raise the tolerance."
         )
 
-    def _resized(self, qubits: int) -> "Clock":
-        return replace(self, qubits=qubits)
-
 
 @dataclass(frozen=True)
 class TextbookClock:
@@ -99,16 +96,18 @@ class TextbookClock:
         constant = round(bottom) if abs(bottom - round(bottom)) < 1e-12 * bottom else bottom
         return Schedule(self.qubits, 0.0, spectrum.signed, bottom, top, float(constant))
 
-    def _resized(self, qubits: int) -> "TextbookClock":
-        return replace(self, qubits=qubits)
-
 
 AnyClock = Clock | TextbookClock
 
 
-def as_clock(clock: Any) -> AnyClock:
+def as_clock(clock: object) -> AnyClock:
     if clock is None:
         return Clock()
     if not isinstance(clock, AnyClock):
         raise InputError(f"clock is {clock!r}. Give ph.Clock(), ph.Clock(qubits) or ph.TextbookClock(qubits).")
     return clock
+
+
+def sized(clock: AnyClock, spectrum: Spectrum) -> AnyClock:
+    """`clock` with its qubits filled in."""
+    return replace(clock, qubits=clock._schedule(spectrum).qubits)

@@ -1,10 +1,12 @@
 """A clock made definite for one spectrum: its size, window, time and rotation table."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from ...arrays import Array, namespace
 from ...limits import check_memory
 from .kernel import spread, window
 
@@ -73,6 +75,13 @@ class Schedule:
         """Bins, weights and table entries for eigenvalues at `ratios` of the upper bound. Remembered."""
         return _response(self, ratios.tobytes(), None if self.rough(gamma) == self.rough(None) else gamma)
 
+    def mean_tables(self, ratios: np.ndarray, gamma: Array, order: int = 0) -> Array:
+        """w̄ and r̄: `rotation_tables`, averaged over the bins that each eigenvalue is found in."""
+        xp = namespace(gamma)
+        weights, entries = _merged(self, ratios.tobytes())
+        tables = rotation_tables(entries, gamma, order)
+        return xp.stack([weights @ x if entries.ndim == 1 else xp.einsum("ik,ik->i", weights, x) for x in tables])
+
     def samples(self) -> np.ndarray:
         """Positions that stand for the whole range: the error has one ripple a bin, on a smooth trend."""
         coarse = np.geomspace(self.bottom, self.top, 2 * int(np.log2(self.top / self.bottom)) + 2)
@@ -101,3 +110,29 @@ class Schedule:
 def _response(schedule: Schedule, ratios: bytes, gamma: float | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     bins, weights = schedule.spread(np.frombuffer(ratios) * schedule.top, gamma)
     return bins, weights, schedule.entries(bins)
+
+
+@lru_cache(maxsize=6)
+def _merged(schedule: Schedule, ratios: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """Weights and entries. Eigenvalues share most of their bins, and one row of entries for all saves their roots."""
+    _, weights, entries = _response(schedule, ratios, None)
+    shared, index = np.unique(entries, return_inverse=True)
+    if len(shared) > 8 * entries.shape[1]:
+        return weights, entries
+    places = index.reshape(entries.shape) + len(shared) * np.arange(len(entries))[:, None]
+    return np.bincount(places.ravel(), weights.ravel(), len(entries) * len(shared)).reshape(len(entries), -1), shared
+
+
+def rotation_tables(entries: Array, gamma: Array, order: int = 0) -> tuple[Array, Array]:
+    """w = √(1 − r²) and r = clip(γ·entries), or their derivatives of that order in γ. A clipped entry has none."""
+    xp, right = namespace(gamma), gamma * entries
+    inside = xp.abs(right) < 1
+    free = right * inside
+    roots = [xp.sqrt((1 - free) * (1 + free))]
+    if not order:
+        return roots[0] * inside, xp.where(inside, right, np.sign(entries))
+    for n in range(1, order + 1):
+        # Leibniz's rule on w² = 1 − r².
+        square = {1: -2 * free * entries, 2: -2 * entries**2}.get(n, 0)
+        roots.append((square - sum(math.comb(n, k) * roots[k] * roots[n - k] for k in range(1, n))) / (2 * roots[0]))
+    return roots[-1] * inside, entries * inside * (order == 1)

@@ -1,0 +1,46 @@
+"""Several quantities of one system, measured by the same runs where their circuits are the same."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..experiments import Experiment
+from ..readouts.outcomes import Outcomes
+from .base import Backend
+
+
+class Shared(Backend):
+    """Within one quantity every run is fresh. After `rewind`, the next quantity gets the earlier ones' outcomes."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self.name, self.rounding, self.exact = backend.name, backend.rounding, backend.exact
+        self.max_shots, self.noisy = backend.max_shots, backend.noisy
+        self._known: dict[Hashable, Outcomes] = {}
+        self._uses: Counter[Hashable] = Counter()
+
+    def rewind(self) -> None:
+        self._uses.clear()
+
+    def check(self, experiments: Sequence[Experiment]) -> None:
+        self._backend.check(experiments)
+
+    def probabilities(self, experiment: Experiment) -> Outcomes:
+        key = _circuit(experiment)
+        if key not in self._known:
+            self._known[key] = self._backend.probabilities(experiment)
+        return self._known[key]
+
+    def counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> Outcomes:
+        run = _circuit(experiment), shots
+        self._uses[run] += 1
+        if (run, self._uses[run]) not in self._known:
+            self._known[run, self._uses[run]] = self._backend.counts(experiment, shots, rng)
+        return self._known[run, self._uses[run]]
+
+
+def _circuit(experiment: Experiment) -> Hashable:
+    readout = experiment.readout
+    return replace(experiment, stage="", readout=replace(readout, problem=None)), readout.measures  # type: ignore[arg-type]

@@ -1,0 +1,113 @@
+"""An experiment is one circuit with the scores of its outcomes. A stage is the experiments that give one signal."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+from .arrays import Array
+from .errors import InputError
+from .gates.operation import Gate
+from .inverters.base import Inverter, Preparation
+from .problem.problem import Problem
+from .problem.queuing import unrecorded
+from .readouts.base import Readout, Source
+from .readouts.choice import readout_for
+from .readouts.outcomes import Outcomes
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """One circuit of a plan, by name.
+
+    ``basis`` is 0 for the real and 1 for the imaginary part of a Hadamard readout, or numbers the basis that
+    an observable is measured in.
+    """
+
+    stage: str
+    readout: str
+    basis: int = 0
+
+    @property
+    def controlled(self) -> bool:
+        """Whether the last wire is a control, measured in X or Y."""
+        return self.readout == "hadamard" or self.stage == "cross_term"
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What a backend runs. A wrapper's experiments are subclasses, with other `gates`, `outcomes` or `queries`."""
+
+    stage: str
+    readout: Readout
+
+    # Whether its probabilities are quadratic in the inverter's amplitudes, which makes their slope two evaluations.
+    quadratic: ClassVar[bool] = True
+
+    @property
+    def circuit(self) -> Circuit:
+        return Circuit(self.stage, self.readout.name, self.readout.basis)
+
+    @property
+    def inverter(self) -> Inverter:
+        return self.readout.inverter
+
+    @property
+    def qubits(self) -> int:
+        return sum(self.readout.widths)
+
+    @property
+    def queries(self) -> float:
+        return self.readout.queries
+
+    @unrecorded()
+    def gates(self) -> list[Gate]:
+        """The circuit on wires 0, 1, 2, …, all of which are then measured."""
+        return self.readout.gates()
+
+    def outcomes(self, source: Source) -> Outcomes:
+        """The exact probabilities on an ideal backend."""
+        return self.readout.outcomes(source)
+
+    @property
+    def parameters(self) -> tuple[Array, Array]:
+        """All that a method's leaves can move: the flag's angle (0 if there is none) and the inverter's parameter."""
+        angle = self.readout.preparation.angle
+        return 0.0 if angle is None else angle, self.inverter.parameter
+
+    def at(self, angle: Array, parameter: Array) -> Self:
+        old = self.readout.preparation
+        inverter = old.inverter if parameter is old.inverter.parameter else old.inverter.at(parameter)
+        preparation = Preparation(inverter, None if old.angle is None else angle, old.keep)
+        return replace(self, readout=replace(self.readout, preparation=preparation))
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The circuits that give a method one signal: an inverter, a rotation of its flag, and a readout.
+
+    Args:
+        inverter: such as ``PhaseEstimation(problem.system, gamma, clock)``. It leaves ``|0⟩|w⟩ + |1⟩|r⟩``.
+        readout: ``"swap"``, ``"uncompute"``, ``"hadamard"``, ``"auto"``, or a ``Readout`` class. ``Expectation``
+            and ``Norm`` ignore a name, and are measured in the operator's own bases.
+        angle: ``RY(2·angle)`` on the flag, after which 1 holds ``sin(angle)|w⟩ + cos(angle)|r⟩``.
+        keep: the flag's value in a shot that is kept: 1, 0, or ``(0, 1)`` for both.
+
+    Raises:
+        InputError: if ``keep`` is none of those.
+    """
+
+    inverter: Inverter
+    readout: str | type[Readout] = "auto"
+    angle: Array | None = None
+    keep: int | tuple[int, ...] = 1
+
+    def __post_init__(self) -> None:
+        if self.keep not in (0, 1, (0, 1)):
+            raise InputError(f"keep is {self.keep!r}. Give 1, 0 or (0, 1).")
+
+    def experiments(self, name: str, problem: Problem) -> tuple[Experiment, ...]:
+        """One for each part of a complex value, or for each basis of an operator."""
+        kind = readout_for(problem, self.readout)
+        preparation = Preparation(
+            self.inverter, self.angle, self.keep if isinstance(self.keep, tuple) else (self.keep,)
+        )
+        return tuple(Experiment(name, kind(problem, preparation, basis)) for basis in range(kind.bases(problem)))

@@ -1,0 +1,45 @@
+"""Intervals that hold with few shots too: quantiles of the value's distribution given the counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..methods.base import Method
+from ..methods.signals import Formula
+from ..readouts.outcomes import Histogram
+from .summary import Summary
+
+_ENTRIES = 64  # at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """All that an interval needs, with no system in it, so that a result is small to keep and to send."""
+
+    formula: Formula
+    arguments: tuple[Method, np.ndarray]
+    histograms: list[Histogram]
+    limits: tuple[np.ndarray | float, np.ndarray | float]
+    value: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, summary: Summary) -> "Posterior":
+        estimator = summary.estimator
+        low, high = estimator.problem.limits
+        value, errors = summary.outputs["value"], np.minimum(summary.errors("value"), high - low)
+        return cls(estimator.formula, estimator.arguments, summary.histograms, (low, high), value, errors)
+
+    def reach(self, level: float, sigmas: float) -> np.ndarray:
+        """How far the interval goes below and above the value: `[2, entry, part]`."""
+        rng, quantiles = np.random.default_rng(0), []
+        for first in range(0, len(self.value), _ENTRIES):
+            some = [
+                each._replace(weights=each.weights[first : first + _ENTRIES]) if len(each.weights) > 1 else each
+                for each in self.histograms
+            ]
+            draws = np.clip(self.formula.draws(*self.arguments, some, rng), *self.limits)
+            quantiles.append(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0))
+        low, high = np.concatenate(quantiles, axis=1)
+        # The normal interval takes over where the draws are too few for the level, or all clipped alike.
+        return np.maximum([self.value - low, high - self.value], sigmas * self.errors)

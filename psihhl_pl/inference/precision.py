@@ -1,0 +1,93 @@
+"""Meeting a precision that was asked for: enough shots, and circuits that are fine enough."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..backends.base import Backend
+from ..errors import InputError, TooLargeError
+from ..inverters.phase_estimation.clock import Clock
+from ..methods.base import changed, settings_of
+from ..methods.estimator import Estimator, estimator_for
+from ..readouts.outcomes import Outcomes
+from .bias import bias_of
+from .posterior import Posterior
+from .result import clock_of
+from .sampling import circuit_shares, sample, shots_for
+from .summary import Summary
+
+_FINEST = 1e-9
+
+
+@dataclass(frozen=True)
+class Precision:
+    """An error of at most `atol + rtol·‖value‖`."""
+
+    rtol: float
+    atol: float
+
+    def __str__(self) -> str:
+        return " with ".join(f"{name}={value:g}" for name, value in vars(self).items() if value)
+
+    def allowed(self, summary: Summary) -> float:
+        """In the problem's units."""
+        size = float(np.linalg.norm(summary.outputs["value"]))
+        return self.atol / abs(summary.estimator.problem.unit) + self.rtol * size
+
+
+def finer(summary: Summary, precision: Precision, own_clock: bool) -> Estimator | None:
+    """The same at a smaller tolerance, if the bias bound needs that and can gain from it."""
+    estimator, bound, allowed = summary.estimator, bias_of(summary).bound, precision.allowed(summary)
+    method, clock = estimator.method, estimator.clock
+    old = clock.tolerance if clock_of(estimator) else settings_of(method).get("tolerance", 0)
+    if bound <= allowed or old <= _FINEST or (clock_of(estimator) and not own_clock):
+        return None
+    # The bound may be far under the tolerance, and would then not move with a small step.
+    tolerance = max(float(f"{min(old, 4 * estimator.error(summary)) * max(allowed / bound / 2, 1e-3):.1g}"), _FINEST)
+    if tolerance >= old or np.linalg.norm(summary.rounded["value"]) > bound / 2:
+        return None
+    try:
+        if isinstance(clock, Clock) and clock_of(estimator):
+            return estimator_for(estimator.problem, method, replace(clock, tolerance=tolerance))
+        return estimator_for(estimator.problem, changed(method, tolerance=tolerance), clock)
+    except (InputError, TooLargeError):
+        return None
+
+
+def until_precise(
+    estimator: Estimator, backend: Backend, expected: Summary | None, precision: Precision, rng: np.random.Generator
+) -> tuple[Summary, list[str]]:
+    """Add shots until the standard error is small enough and can be trusted. It also gives any warnings."""
+    shares, wanted = circuit_shares(estimator, expected), 1000.0
+    if expected and expected.magnitude:
+        wanted = max(
+            shots_for(expected, shares, precision.allowed(expected) / expected.magnitude),
+            expected.reliable_shots(shares),
+        )
+    if expected and precision.atol and precision.allowed(expected) > expected.magnitude:
+        wanted = min(wanted, 1000.0)  # the value may be 0, and its root then never becomes reliable
+    outcomes: list[Outcomes] = []
+    done = 0
+    while True:
+        more = max(math.ceil(min(wanted, backend.max_shots)) - done, len(shares))
+        outcomes, done = sample(estimator, backend, shares, more, rng, outcomes), done + more
+        summary = Summary(estimator, outcomes, True, backend.rounding)
+        error, allowed = np.linalg.norm(summary.errors("value")), precision.allowed(summary)
+        # A margin that more shots would confirm is no reason to refuse.
+        unconfirmed = summary.refusal() and (summary.outputs["margin"] > summary.rounded["margin"]).all()
+        trusted = summary.enough_shots and not (unconfirmed or estimator.doubts(summary))
+        if error <= allowed and (trusted or (precision.atol and _pinned(summary, allowed))):
+            return summary, []
+        if done >= backend.max_shots:
+            return summary, [
+                f"{precision} was not met at the cap of {backend.max_shots:.0e} shots. The value may be 0: then give "
+                "atol. Otherwise raise rtol, or see ph.compare for a cheaper method."
+            ]
+        wanted = done * (1.05 * (error / allowed) ** 2 if trusted and (allowed > error / 2 or precision.atol) else 4)
+
+
+def _pinned(summary: Summary, allowed: float) -> bool:
+    """Whether the value is as good as 0, by an interval that holds without a trusted standard error."""
+    reach = np.linalg.norm(Posterior.of(summary).reach(0.95, 2).max(axis=0))
+    return bool(np.linalg.norm(summary.outputs["value"]) + reach <= 2 * allowed)

@@ -1,0 +1,187 @@
+"""The result of an estimate, and how it is put together from outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..arrays import Array
+from ..errors import InputError, warn
+from ..inverters.phase_estimation.clock import AnyClock, sized
+from ..inverters.phase_estimation.inverter import PhaseEstimation
+from ..methods.base import Method
+from ..methods.estimator import Estimator
+from ..problem.embedding import Dense
+from ..problem.inputs import length, number_between
+from ..problem.problem import Problem
+from ..readouts.outcomes import Outcomes
+from .bias import bias_of
+from .posterior import Posterior
+from .summary import Summary
+
+_NOISE = "the error bar covers shot noise and the clock's bias, but not the device's noise."
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A value in the user's units, with its error budget. ``-estimate`` is the estimate of minus the value.
+
+    Attributes:
+        value: a float, a complex number where the mathematics makes it one, or an array for ``Solution``.
+        stderr: the standard error from the shots: real, in ``value``'s shape, and 0 with exact probabilities.
+        bias_bound: a bound, in 2-norm, on the error that no number of shots removes.
+        reliable: false, with a note, if the shots were too few for ``stderr`` to be trusted, or if the bias bound
+            leaves the value meaningless. ``interval`` holds either way.
+        shots: the total over all circuits; ``None`` with exact probabilities.
+        counts: for each circuit, its shots by class: ``"rejected"``, or a sign and a place such as ``"+0"``.
+        method: the method that ran.
+        clock: the clock that ran, with its qubits filled in; ``None`` for a method that has none.
+        device: the device's name.
+        qubits: the width of the widest circuit.
+        constant: the scaling constant ``C``.
+        notes: every warning that was given, and what else bears on the value.
+        pilot_shots: the shots that tuning spent, if the method came from a pilot, and those of its own pilot.
+        queries: the uses of A over all shots, pilots included; 0 with exact probabilities.
+
+    >>> result = ph.estimate(ph.examples.toy(5), ph.Overlap(), shots=10**6, seed=0)
+    >>> low, high = result.interval(0.99)
+    >>> result.reliable, low < 1.24013 < high
+    (True, True)
+    """
+
+    value: Array
+    stderr: Array
+    bias_bound: float
+    reliable: bool
+    shots: int | None
+    counts: list[dict[str, int]] | None = field(repr=False)
+    method: Method
+    clock: AnyClock | None
+    device: str
+    qubits: int
+    constant: float = field(repr=False)
+    notes: tuple[str, ...]
+    pilot_shots: int = field(default=0, repr=False)
+    _posterior: Posterior | None = field(default=None, repr=False)
+    _unit: float = field(default=1.0, repr=False)
+    _has_sign_of_unit: bool = field(default=False, repr=False)
+    queries: float = field(default=0.0, repr=False)
+
+    @property
+    def total_shots(self) -> int:
+        """The whole cost: ``shots`` and ``pilot_shots``."""
+        return (self.shots or 0) + self.pilot_shots
+
+    def interval(self, level: float = 0.95) -> tuple[Array, Array]:
+        """``(low, high)`` in ``value``'s shape, for each entry and each part, covering shot noise and bias.
+
+        Raises:
+            InputError: unless ``0 < level < 1``.
+        """
+        level = number_between(level, "level", 0, 1)
+        reach = np.zeros((2, np.size(self.value), 1 + np.iscomplexobj(self.value)))
+        if self._posterior is not None:
+            reach = self._posterior.reach(level, ndtri((1 + level) / 2))[:: 1 if self._unit > 0 else -1]
+        below, above = (shaped(x * abs(self._unit) + self.bias_bound, np.ndim(self.value) > 0) for x in reach)
+        low, high = self.value - below, self.value + above
+        if not self._has_sign_of_unit:
+            return low, high
+        return (max(low, min(self.value, 0.0)), high) if self._unit > 0 else (low, min(high, max(self.value, 0.0)))
+
+    def __neg__(self) -> Estimate:
+        return replace(self, value=-self.value, _unit=-self._unit)
+
+    def __str__(self) -> str:
+        if np.ndim(self.value):
+            value = f"{np.array2string(self.value, precision=6)} ± {length(self.stderr):.2g} in norm"
+        else:
+            value = f"{self.value:.8g} ± {self.stderr:.2g}"
+        shots = "exact probabilities" if self.shots is None else f"{self.total_shots:,} shots"
+        return "\n".join([f"{value} (bias ≤ {self.bias_bound:.2g}; {shots} on {self.device})", *self.notes])
+
+
+def shaped(parts: Array, vector: bool) -> Array:
+    """`[entry, part]` as the user's number or vector."""
+    values = parts[:, 0] + 1j * parts[:, 1] if parts.shape[1] == 2 else parts[:, 0]
+    return values if vector else values[0].item()
+
+
+def clock_of(estimator: Estimator) -> AnyClock | None:
+    """The clock that runs, with its qubits filled in."""
+    used = any(isinstance(experiment.inverter, PhaseEstimation) for experiment in estimator.experiments)
+    return sized(estimator.clock, estimator.problem.embedding.spectrum) if used else None
+
+
+def queries_of(summary: Summary) -> float:
+    pairs = zip(summary.estimator.experiments, summary.outcomes, strict=True)
+    return float(sum(experiment.queries * found.total for experiment, found in pairs)) if summary.sampled else 0.0
+
+
+def conclude(summary: Summary, *, device: str, noisy: bool | None, warnings: Sequence[str] = ()) -> Estimate:
+    """The estimate that `summary` stands for. This is where its warnings are given."""
+    estimator = summary.estimator
+    problem, unit = estimator.problem, estimator.problem.unit
+    if refusal := summary.refusal():
+        raise InputError(refusal)
+    bias, doubts = bias_of(summary), estimator.doubts(summary)
+    cautions = list(dict.fromkeys(text for inverter in estimator.inverters for text in inverter.cautions()))
+    swamped = [
+        f"the bias bound, {abs(unit) * bias.bound:.2g}, is larger than the value, so the value means nothing. Use a "
+        "finer clock or tolerance, precondition A, or use plain HHL, which loses less to rounding."
+    ] * bias.swamps
+    # A caution has already named the cause of so large a bound.
+    warnings = [
+        *_least_squares(problem),
+        *cautions,
+        *warnings,
+        *doubts,
+        *swamped * (not cautions),
+        *[_NOISE] * bool(noisy),
+    ]
+    for message in warnings:
+        warn(message)
+    notes = [
+        *warnings,
+        *swamped,
+        *problem.notes,
+        *(text for inverter in estimator.inverters for text in inverter.notes()),
+    ]
+    posterior = Posterior.of(summary)
+    return Estimate(
+        value=shaped(unit * posterior.value + 0.0, problem.vector),
+        stderr=shaped(abs(unit) * np.linalg.norm(posterior.errors, axis=1, keepdims=True), problem.vector),
+        bias_bound=abs(unit) * bias.bound,
+        reliable=summary.enough_shots and not (bias.swamps or doubts),
+        shots=sum(int(found.total) for found in summary.outcomes) if summary.sampled else None,
+        counts=[labelled(found) for found in summary.outcomes] if summary.sampled else None,
+        method=estimator.method,
+        clock=clock_of(estimator),
+        device=device,
+        qubits=estimator.qubits,
+        constant=float(estimator.gains[0] * problem.embedding.spectrum.low),
+        notes=tuple(dict.fromkeys([*notes, *[_NOISE] * (noisy is None)])),
+        _posterior=posterior if summary.sampled else None,
+        _unit=unit,
+        _has_sign_of_unit=problem.never_negative,
+        queries=queries_of(summary),
+    )
+
+
+def _least_squares(problem: Problem) -> list[str]:
+    embedding = problem.embedding
+    if not (isinstance(embedding, Dense) and embedding.spectrum.singular):
+        return []
+    rows, columns = embedding.shape
+    kind = "singular" if rows == columns else "rectangular"
+    return [f"A is {kind} ({rows}×{columns}, rank {embedding.rank}), so x is the least-squares solution of least norm."]
+
+
+def labelled(outcomes: Outcomes) -> dict[str, int]:
+    counts: dict[str, int] = {}
+    for sign, place, count in zip(outcomes.signs, outcomes.places, outcomes.weights, strict=True):
+        label = f"{'+' if sign > 0 else '-'}{round(place)}"
+        counts[label] = counts.get(label, 0) + int(count)
+    return counts | {"rejected": int(outcomes.total) - sum(counts.values())}

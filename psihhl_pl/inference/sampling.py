@@ -1,0 +1,82 @@
+"""How many shots each circuit gets, and running them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..backends.base import Backend
+from ..backends.ideal import Model
+from ..errors import InputError
+from ..methods.estimator import Estimator
+from ..problem.inputs import whole_number
+from ..readouts.outcomes import Outcomes
+from .summary import Summary, exact_summary
+
+
+def forecast(estimator: Estimator, backend: Backend | None) -> Summary | None:
+    """Exact probabilities to plan the shots with: the simulator's own, else the model's, if there is one."""
+    if backend is not None and backend.exact:
+        return exact_summary(estimator, backend)
+    return exact_summary(estimator, Model()) if estimator.problem.has_model else None
+
+
+def circuit_shares(estimator: Estimator, expected: Summary | None) -> np.ndarray:
+    if expected is None and estimator.needs_variances:
+        raise InputError(
+            'split="optimal" needs the model or a simulator, and there is neither here. Give the shares, or '
+            "find them with ph.tune(..., pilot_shots=N)."
+        )
+    sizes = [len(stage) for stage in estimator.stages]
+    return np.repeat(estimator.shares(expected.stage_variances if expected else None) / sizes, sizes)
+
+
+def allocate(shares: np.ndarray, shots: int) -> list[int]:
+    """Whole shots that sum to `shots`. A circuit with next to no share still gets enough to tell its error."""
+    shots = whole_number(shots, "shots", 1, 10**15)
+    if shots < len(shares):
+        raise InputError(f"shots is {shots}, but the plan has {len(shares)} circuits. Give each a shot at least.")
+    floor = max(1, min(shots // (20 * len(shares)), math.isqrt(shots)))
+    ends = np.cumsum(np.maximum(shares * shots - floor, 0))
+    ends = np.round(ends / (ends[-1] or 1) * (shots - floor * len(shares))).astype(np.int64)
+    return (floor + np.diff(ends, prepend=0)).tolist()
+
+
+def sample(
+    estimator: Estimator,
+    backend: Backend,
+    shares: np.ndarray,
+    shots: int,
+    rng: np.random.Generator,
+    earlier: Sequence[Outcomes] = (),
+) -> list[Outcomes]:
+    """Counts of each circuit, added to the `earlier` ones."""
+    pairs = zip(estimator.experiments, allocate(shares, shots), strict=True)
+    found = [backend.counts(experiment, count, rng) for experiment, count in pairs]
+    for i, old in enumerate(earlier):
+        signs, places, weights = (np.r_[a, b] for a, b in zip(old[:3], found[i][:3], strict=True))
+        found[i] = Outcomes(signs, places, weights, old.total + found[i].total)
+    return found
+
+
+def shots_for(expected: Summary, shares: np.ndarray, rtol: float) -> float:
+    """The shots whose standard error is `rtol` of the value: one a circuit at least, and infinite if the value is 0."""
+    spread = (expected.circuit_variances / shares).sum()
+    size = expected.magnitude
+    return max(float(spread / rtol**2 / size**2), expected.estimator.least_shots(expected)) if size else math.inf
+
+
+def too_few_shots(summary: Summary, expected: Summary | None) -> list[str]:
+    if summary.enough_shots:
+        return []
+    if not summary.sampled:
+        return ["x is zero within rounding, so it cannot be normalised. Use normalized=False."]
+    shots = summary.shots.sum()
+    needed = expected.reliable_shots(summary.shots / shots) if expected else 0
+    if needed > 1e18:
+        advice = "Not even 1e+18 shots would do: a signal is zero, or too small for this method. See ph.compare."
+    else:
+        needed = max(needed, 2 * shots) if expected else 10 * shots
+        step = 10 ** max(0, int(math.log10(needed)) - 1)
+        advice = f"{'About' if expected else 'Perhaps'} {math.ceil(needed / step) * step:,} shots would do."
+    return [f"too few shots: stderr cannot be trusted, so use interval(). {advice}"]

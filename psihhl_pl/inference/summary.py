@@ -1,0 +1,127 @@
+"""A plan's outputs and their variances: the formula's Jacobian against the covariance of the moments."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..arrays import TINY, Array, in_float64
+from ..backends.base import Backend
+from ..methods.base import Method
+from ..methods.estimator import Estimator
+from ..methods.signals import Formula
+from ..readouts.outcomes import Outcomes, stacked
+
+_LEAST_KEPT = 10
+LEAST_SIGMAS = 4
+
+
+class Propagated(NamedTuple):
+    """By name: `outputs[entry, part]`, their `variances[circuit, entry, part]` for one shot each, and rounding."""
+
+    outputs: dict[str, Array]
+    variances: dict[str, Array]
+    rounded: dict[str, Array]
+
+
+@partial(jax.jit, static_argnums=0)
+def propagate(
+    formula: Formula, method: Method, gains: Array, raw: Array, smooth: Array, shots: Array, rounding: Array
+) -> Propagated:
+    """The outputs at the `raw` moments, and their errors at the `smooth` ones. Both are as `stacked` gives them."""
+    means, sizes = smooth[..., 0], smooth[..., 1]
+    covariances = smooth[..., 2:] - means[..., None] * means[..., None, :]
+
+    def linearised(moments: Array, floors: Array | None) -> tuple[dict[str, Array], dict[str, Array]]:
+        return jax.vmap(jax.jacfwd(lambda *x: (formula(method, gains, *x),) * 2, has_aux=True))(moments, floors)
+
+    def variance(jacobian: Array) -> Array:
+        spread = (jacobian[..., None] * covariances[:, None] * jacobian[..., None, :]).sum(axis=(-1, -2))
+        # So a variance is 0 only for a circuit with no weight in the output.
+        return (jnp.maximum(spread, 0) + TINY * (jacobian**2).sum(axis=-1)).transpose(2, 0, 1)
+
+    def rounded(jacobian: Array) -> Array:
+        return 64 * rounding * (jnp.abs(jacobian) * sizes[:, None]).sum(axis=(-1, -2))
+
+    first, outputs = linearised(raw[..., 0], None)
+    # A root is steepest where the moment under it is least known, so take its slope no nearer to 0 than that.
+    noise = jnp.sqrt(jnp.tensordot(1 / shots, variance(first["positives"]), 1))
+    floors = jax.lax.stop_gradient(jnp.maximum(noise, rounded(first["positives"]))) + TINY
+    jacobians = linearised(means, floors)[0] | {"positives": first["positives"]}
+    return Propagated(outputs, jax.tree.map(variance, jacobians), jax.tree.map(rounded, jacobians))
+
+
+class Summary:
+    """`Propagated` for one run, in the problem's units."""
+
+    def __init__(self, estimator: Estimator, outcomes: Sequence[Outcomes], sampled: bool, rounding: float) -> None:
+        self.estimator, self.outcomes, self.sampled, self.rounding = estimator, outcomes, sampled, rounding
+        self.histograms = [e.readout.histogram(x) for e, x in zip(estimator.experiments, outcomes, strict=True)]
+        self.shots = np.array([found.total if sampled else np.inf for found in outcomes], float)
+        raw = stacked([histogram.moments() for histogram in self.histograms])
+        smooth = stacked([histogram.moments(smoothed=True) for histogram in self.histograms]) if sampled else raw
+        self.outputs, self.variances, self.rounded = in_float64(
+            propagate, estimator.formula, *estimator.arguments, raw, smooth, self.shots, rounding
+        )
+        self.outputs["value"] = np.clip(self.outputs["value"], *estimator.problem.limits)
+
+    def errors(self, output: str) -> np.ndarray:
+        return np.sqrt(np.tensordot(1 / self.shots, self.variances[output], 1))
+
+    def limit(self, output: str, side: int) -> float:
+        """A scalar output's upper (+1) or lower (−1) limit, beyond its shot noise and rounding."""
+        return float((self.outputs[output] + side * (LEAST_SIGMAS * self.errors(output) + self.rounded[output]))[0, 0])
+
+    @property
+    def circuit_variances(self) -> np.ndarray:
+        """Of the value, for one shot of each circuit."""
+        return self.variances["value"].sum(axis=(1, 2))
+
+    @property
+    def stage_variances(self) -> np.ndarray:
+        return self.estimator.stage_variances(self.circuit_variances)
+
+    @property
+    def variance(self) -> float:
+        """For one shot at the method's split, in the user's units."""
+        unit = self.estimator.problem.unit
+        return float(self.estimator.variance(self.stage_variances)) * unit * unit
+
+    @property
+    def magnitude(self) -> float:
+        """The value's norm, or 0 if rounding could be all of it."""
+        norm = float(np.linalg.norm(self.outputs["value"]))
+        return norm if norm > np.linalg.norm(self.rounded["value"]) + 1e-15 else 0.0
+
+    def refusal(self, slack: float = 0.0) -> str | None:
+        """Why the method's formula may not hold, unless its margin is above `slack`."""
+        refusal = self.estimator.refusal
+        return None if refusal is None or self.limit("margin", -1) > slack else refusal
+
+    def _worths(self) -> np.ndarray:
+        pairs = zip(self.estimator.experiments, self.histograms, strict=True)
+        return np.array([experiment.readout.worth(histogram) for experiment, histogram in pairs])
+
+    @property
+    def enough_shots(self) -> bool:
+        """Whether the standard error can be trusted."""
+        positives = self.outputs["positives"]
+        if not self.sampled:
+            return self.estimator.problem.power > 0 or bool((positives > 2 * (self.rounded["positives"] + TINY)).all())
+        return bool(
+            (positives >= LEAST_SIGMAS * self.errors("positives")).all() and self._worths().min() >= _LEAST_KEPT
+        )
+
+    def reliable_shots(self, shares: np.ndarray) -> float:
+        """From exact probabilities: the shots, shared so among the circuits, that are all but sure to be enough."""
+        kept = np.maximum(self._worths(), TINY) * shares
+        spread = np.tensordot(1 / shares, self.variances["positives"], 1)
+        clear = (LEAST_SIGMAS + 3) ** 2 * spread / np.maximum(self.outputs["positives"], TINY) ** 2
+        return float(max(2.5 * _LEAST_KEPT / kept.min(), clear.max(initial=0), self.estimator.least_shots(self)))
+
+
+def exact_summary(estimator: Estimator, backend: Backend) -> Summary:
+    return Summary(estimator, [backend.probabilities(each) for each in estimator.experiments], False, backend.rounding)

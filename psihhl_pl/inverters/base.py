@@ -1,0 +1,163 @@
+"""What every inverter knows, and the state that it prepares for a readout."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qp
+
+from ..arrays import Array, derivative, in_float64, namespace
+from ..gates.operation import Gate
+from ..problem.embedding import Dense
+from ..problem.inputs import is_traced
+from ..problem.pauli import PauliSum
+from ..problem.states import State
+from ..problem.system import LinearSystem, embedding_of, rhs_of
+from .simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Inverter:
+    """The gates that make a state proportional to ``x``. A subclass is a frozen dataclass.
+
+    Its wires are one *flag*, then ``work`` wires, then the system, which starts in ``b``. The part of its output
+    whose work wires are back at 0 is ``|0⟩|w⟩ + |1⟩|r⟩``. The right signal is ``|r⟩ = gain·lo·A⁻¹|b⟩``, where ``lo``
+    bounds A's singular values from below; the wrong signal ``|w⟩`` is whatever else is left.
+
+    A subclass gives ``work``, ``gain``, ``queries``, ``gates`` and ``response``.
+
+    Attributes:
+        system: the ``LinearSystem``.
+        parameter: the one number of the gates that may be tuned, such as γ. JAX may be tracing it.
+    """
+
+    system: LinearSystem
+    parameter: Array = 1.0
+
+    @property
+    def work(self) -> int:
+        """The number of work wires."""
+        raise NotImplementedError
+
+    @property
+    def gain(self) -> Array:
+        """The length of ``|r⟩`` when ``b`` lies on an eigenvalue of size ``lo``."""
+        raise NotImplementedError
+
+    @property
+    def queries(self) -> float:
+        """The uses of A in one run."""
+        raise NotImplementedError
+
+    def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
+        """The PennyLane gates. With a ``control`` wire they must do nothing where that is 0."""
+        raise NotImplementedError
+
+    def response(self, ratios: np.ndarray, order: int = 0) -> Array:
+        """What ``|w⟩`` and ``|r⟩`` (two rows) multiply an eigenvector by, for eigenvalues at ``ratios`` of the largest.
+
+        With ``order``, that derivative in ``parameter``. Order 0 must work when ``parameter`` is traced.
+        """
+        raise NotImplementedError
+
+    @property
+    def embedding(self) -> Dense | PauliSum:
+        """A as a Hermitian operator on qubits."""
+        return embedding_of(self.system)
+
+    @property
+    def qubits(self) -> int:
+        """All its wires."""
+        return 1 + self.work + self.embedding.qubits
+
+    @property
+    def start(self) -> State:
+        """What the system's wires must hold at the start."""
+        return rhs_of(self.system)
+
+    @property
+    def room(self) -> float:
+        """How far ``parameter`` can move before the gates stop being smooth in it."""
+        return np.inf
+
+    def at(self, parameter: Array) -> Self:
+        """The same with another ``parameter``."""
+        return replace(self, parameter=parameter)
+
+    def mixed(self, wires: Sequence[int], angle: Array | None, keep: tuple[int, ...]) -> list[Gate]:
+        """``gates``, then ``RY(2·angle)`` on the flag."""
+        return [*self.gates(wires), *([] if angle is None else [qp.RY(2 * angle, wires[0])])]
+
+    def amplitudes(self, order: int = 0) -> Array:
+        """``|w⟩`` and ``|r⟩`` as two rows, in closed form; or their derivative of that ``order`` in ``parameter``."""
+        embedding = self.embedding
+        assert isinstance(embedding, Dense)
+        rows = self.response(embedding.ratios, order) * embedding.to_eigenbasis(self.start.unit)
+        if not is_traced(rows):
+            return np.array([embedding.from_eigenbasis(row) for row in rows])
+        return (
+            jnp.zeros((2, 2**embedding.qubits), jnp.result_type(rows, embedding.vectors))
+            .at[:, embedding.support]
+            .set(rows @ embedding.vectors.T)
+        )
+
+    def differentiated(self, order: int) -> np.ndarray:
+        """That derivative of ``amplitudes()``, by JAX, for a subclass that has no closed form of it."""
+        return in_float64(derivative(lambda x: jnp.asarray(self.at(x).amplitudes()), order), float(self.parameter))
+
+    def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
+        """``amplitudes`` on an ideal simulator. By default that takes the closed form for an exact identity."""
+        return self.amplitudes(order)
+
+    @property
+    def simulable(self) -> bool:
+        """Whether ``simulate`` works. If not, a simulator runs the real gates."""
+        return isinstance(self.embedding, Dense)
+
+    def check_simulation(self, simulation: Simulation, flag: bool = True) -> None:
+        """Raise ``TooLargeError`` if ``simulate`` would not fit."""
+
+    def deviations(self) -> np.ndarray | None:
+        """``abs(r/gain − lo/λ)`` at each of A's eigenvalues, or None if ``|r⟩`` is no function of them."""
+        embedding = self.embedding
+        if not isinstance(embedding, Dense):
+            return None
+        wanted = 1 / np.where(embedding.ratios == 0, np.inf, embedding.ratios * embedding.spectrum.kappa)
+        return np.abs(self.response(embedding.ratios)[1] / self.gain - wanted)
+
+    def error(self) -> float:
+        """A bound on the relative error of ``|r⟩``."""
+        embedding, deviations = self.embedding, self.deviations()
+        assert deviations is not None
+        return float((deviations * np.abs(embedding.ratios)).max() * embedding.spectrum.kappa)
+
+    def leak(self) -> float:
+        """A bound on what A's null space adds to ``|r⟩``."""
+        return float(np.abs(self.response(np.zeros(1))[1, 0]))
+
+    def cautions(self) -> list[str]:
+        """Warnings about what makes the bias larger than the user will expect."""
+        return []
+
+    def notes(self) -> list[str]:
+        """What else bears on the value."""
+        return []
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """An inverter, then ``RY(2·angle)`` on its flag. A shot is kept if the flag reads one of `keep` and the work 0."""
+
+    inverter: Inverter
+    angle: Array | None = None
+    keep: tuple[int, ...] = (1,)
+
+    def kept(self, amplitudes: Array) -> Array:
+        """The state for each of `keep`, from |w⟩ and |r⟩."""
+        if self.angle is not None:
+            xp = namespace(self.angle, amplitudes)
+            (wrong, right), sine, cosine = amplitudes, xp.sin(self.angle), xp.cos(self.angle)
+            return xp.stack([sine * wrong + cosine * right if k else cosine * wrong - sine * right for k in self.keep])
+        return amplitudes[self.keep[0] : self.keep[-1] + 1]

@@ -1,0 +1,190 @@
+"""HHL's inverter, and how far it is from 1/λ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import TooLargeError
+from ...gates.operation import Gate
+from ...limits import MAX_CLOCK_QUBITS, check_gates, check_memory
+from ...problem.embedding import Dense
+from ...problem.pauli import PauliSum
+from ..base import Inverter
+from ..simulation import BLOCK_QUBITS, Simulation
+from . import parts
+from .clock import AnyClock, Clock, TextbookClock
+from .fit import meets
+from .operations import HHL, HHL1, HHL2
+from .schedule import Schedule, rotation_tables
+from .simulation import MAX_FUSED_QUBITS, Rewritten
+
+
+@dataclass(frozen=True)
+class PhaseEstimation(Inverter):
+    """HHL's inverter: ``PhaseEstimation(system, gamma, clock)``.
+
+    Its flag is HHL's ancilla and its work wires are the clock. With ``C = γ·C_max`` it leaves ``|r⟩ = C·A⁻¹|b⟩`` and
+    ``|w⟩ = √(1 − C²A⁻²)|b⟩``.
+
+    >>> inverter = ph.PhaseEstimation(ph.examples.toy(3), 0.5, ph.TextbookClock(3))
+    >>> inverter.work, inverter.gain, round(inverter.queries)
+    (3, 0.5, 44)
+    """
+
+    clock: AnyClock = field(default_factory=Clock)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return self.clock._schedule(self.embedding.spectrum)
+
+    @property
+    def work(self) -> int:
+        return self.schedule.qubits
+
+    @property
+    def gain(self) -> Array:
+        return self.parameter * (self.schedule.constant / self.schedule.bottom)
+
+    @property
+    def queries(self) -> float:
+        return 2 * (self.schedule.size - 1) * self.schedule.time
+
+    @property
+    def room(self) -> float:
+        return min(self.parameter, 1 - self.parameter)
+
+    def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
+        if control:
+            return parts.inversion(self.parameter, wires, self.system, self.clock, control)
+        return [HHL(self.parameter, self.system, wires, self.clock)]
+
+    def mixed(self, wires: Sequence[int], angle: Array | None, keep: tuple[int, ...]) -> list[Gate]:
+        # The same gates under the paper's names. HHL2 takes no angle outside the paper's range.
+        if angle is None and keep == (0,):
+            return [HHL1(self.parameter, self.system, wires, self.clock)]
+        if angle is not None and not (isinstance(angle, float) and not 0 <= angle < np.pi / 2):
+            return [HHL2(angle, self.parameter, self.system, wires, self.clock)]
+        return super().mixed(wires, angle, keep)
+
+    def estimation(self, wires: Sequence[int]) -> Gate:
+        """Phase estimation alone, on the clock's wires and the system's."""
+        return parts.PhaseEstimation(wires=wires, system=self.system, clock=self.clock)
+
+    def response(self, ratios: np.ndarray, order: int = 0) -> Array:
+        return self.schedule.mean_tables(ratios, self.parameter, order)
+
+    def _rewritten(self, simulation: Simulation) -> Rewritten:
+        return simulation.remember((self.system, self.clock), lambda: Rewritten(self.system, self.clock, simulation))
+
+    def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
+        return self._rewritten(simulation).amplitudes(self.parameter, order)
+
+    @property
+    def simulable(self) -> bool:
+        return not isinstance(self.embedding, PauliSum) or self.embedding.qubits <= MAX_FUSED_QUBITS
+
+    def check_simulation(self, simulation: Simulation, flag: bool = True) -> None:
+        qubits = self.qubits - (not flag)
+        check_memory(
+            80 * 2.0 ** max(qubits, len(simulation.device.wires or ())) + 200 * self.schedule.size,
+            f"simulating {qubits} qubits ({self.work} for the clock, at κ = {self.embedding.spectrum.kappa:.3g}) "
+            f"on {simulation.name}",
+            "Use a smaller system or clock."
+            if isinstance(self.embedding, PauliSum)
+            else 'Use device="model", which holds no state vector, or a smaller clock.',
+        )
+        if not simulation.sparse:
+            check_gates(self.schedule.size / 2**BLOCK_QUBITS * 16, f"the rotation on {simulation.name}")
+
+    def _kernel(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each eigenvalue: bins, the probability of finding b there, and the table's entries."""
+        embedding = self.embedding
+        assert isinstance(embedding, Dense)
+        bins, weights, entries = self.schedule.response(embedding.ratios)
+        return bins, np.abs(embedding.to_eigenbasis(self.start.unit)[:, None]) ** 2 * weights, entries
+
+    def bins(self, simulation: Simulation | None) -> tuple[np.ndarray, np.ndarray]:
+        """The clock's bins after phase estimation, and their probabilities; in closed form with no ``simulation``."""
+        if simulation is not None:
+            weights = np.abs(self._rewritten(simulation).estimated.reshape(self.schedule.size, -1)) ** 2
+            return np.arange(self.schedule.size), weights.sum(axis=1, dtype=float)
+        bins, weights, _ = self._kernel()
+        bins, index = np.unique(bins.ravel(), return_inverse=True)
+        return bins, np.bincount(index, weights.ravel())
+
+    def flag_probability(self, angle: float, simulation: Simulation | None) -> float:
+        """The probability that the ancilla is 1 after ``RY(2·angle)``, whatever the clock shows."""
+        if simulation is not None:
+            weights, (wrong, right) = np.ones(()), self._rewritten(simulation).final(self.parameter)
+        else:
+            _, weights, entries = self._kernel()
+            wrong, right = rotation_tables(entries, self.parameter)
+        return float((weights * np.abs(np.sin(angle) * wrong + np.cos(angle) * right) ** 2).sum())
+
+    def _clock_error(self) -> float:
+        """ε at A's eigenvalues, or over the whole range if bounds were given."""
+        whole = self.schedule.error(self.parameter) if self.system.bounds else 0.0
+        if isinstance(self.embedding, PauliSum):
+            return whole
+        return max(whole, self.schedule.error(self.parameter, self.embedding.ratios))
+
+    def _trotter(self) -> tuple[int, float]:
+        """The steps in a unit of time, and how far they move A, relative to the lower bound."""
+        if not isinstance(self.embedding, PauliSum):
+            return 0, 0.0
+        steps = self.embedding.trotter_steps(self.schedule.time, self.clock.tolerance)
+        return steps, self.embedding.trotter_error(self.schedule.time / steps)
+
+    def error(self) -> float:
+        spectrum, error, shift = self.embedding.spectrum, self._clock_error(), self._trotter()[1]
+        if 0 < shift < 1:
+            # The eigenvalues may now lie a little outside the bounds.
+            low, reach = 1 / spectrum.kappa, np.linspace(0, shift, 33)
+            edges = np.r_[low * (1 - reach), 1 + low * reach]
+            error = max(error, self.schedule.error(self.parameter, np.r_[edges, -edges] if spectrum.signed else edges))
+        return error + (1 + error) * shift / (1 - shift) if shift < 1 else np.inf
+
+    def leak(self) -> float:
+        return self.schedule.leak(self.parameter)
+
+    def cautions(self) -> list[str]:
+        found = []
+        if not self._fine_enough():
+            found.append(
+                f"the clock is too coarse for this system: 1/λ may be off by {self._clock_error():.2%}, which "
+                f"bias_bound covers. {self._finer_clock()}"
+            )
+        if self._trotter()[1] > self.clock.tolerance / 2:
+            found.append("the Trotter steps are too long for the clock's tolerance. Leave trotter_steps out.")
+        return found
+
+    def notes(self) -> list[str]:
+        steps, shift = self._trotter()
+        note = (
+            f"{steps} second-order Trotter steps a unit of time move A by at most {shift:.2g}·lo, as bias_bound counts."
+        )
+        return [note] if steps else []
+
+    def _fine_enough(self) -> bool:
+        # Less the margin in a whole-range ε, so that a clock which was chosen to meet the tolerance never warns.
+        return meets(self._clock_error() / 1.1, self.clock.tolerance)
+
+    def _finer_clock(self) -> str:
+        clock, advice = self.clock, []
+        if isinstance(clock, TextbookClock):
+            for qubits in range(clock.qubits + 1, MAX_CLOCK_QUBITS + 1):
+                finer = replace(self, clock=replace(clock, qubits=qubits))
+                if finer.schedule.bottom > 1e5:
+                    break  # the time is at fault, not the size
+                if finer._fine_enough():
+                    advice.append(f"TextbookClock with {qubits} qubits")
+                    break
+        try:
+            fitted = replace(self, clock=Clock(tolerance=clock.tolerance) if isinstance(clock, Clock) else Clock())
+            advice.append(f"Clock with {fitted.work} qubits")
+        except TooLargeError as error:
+            return str(error)
+        return f"Use {', or '.join(advice)}."

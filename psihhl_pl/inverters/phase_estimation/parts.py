@@ -1,0 +1,125 @@
+"""The operations that HHL is made of.
+
+Phase estimation changes to A's eigenbasis once, so each controlled power is a multiplexed Z rotation. That
+differs from the controlled power by a phase on the system alone, which the inverse undoes. Clock wire j drives
+power 2^j, so the Fourier transform needs no swaps, and leaves the bin with wire 0 most significant.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pennylane as qp
+from pennylane.wires import WiresLike
+
+from ...encodings.evolution import TrotterSteps
+from ...gates.operation import Gate, Part, Scalar, Wire
+from ...gates.preparation import multiplexer, prepare
+from ...problem.pauli import PauliSum
+from ...problem.queuing import unrecorded
+from ...problem.system import LinearSystem, embedding_of
+from .clock import AnyClock
+from .schedule import Schedule
+
+
+def clock_state(schedule: Schedule) -> np.ndarray:
+    """The window in wire order, where wire 0 is the time's least significant bit."""
+    return schedule.window().reshape((2,) * schedule.qubits).T.ravel()
+
+
+def eigenphases(system: LinearSystem, schedule: Schedule, wire: int) -> np.ndarray:
+    """The phase that each eigenvector gains when clock wire `wire` is 1."""
+    embedding = embedding_of(system)
+    assert not isinstance(embedding, PauliSum)
+    return 2 * np.pi * (embedding.padded_ratios() * schedule.top * 2.0 ** (wire - schedule.qubits) % 1)
+
+
+def inverse_fourier(clock: Sequence[Wire]) -> list[Gate]:
+    gates = []
+    for j in reversed(range(len(clock))):
+        gates += [
+            qp.ControlledPhaseShift(-np.pi / 2 ** (k - j), [clock[k], clock[j]]) for k in range(j + 1, len(clock))
+        ]
+        gates.append(qp.Hadamard(clock[j]))
+    return gates
+
+
+class PhaseEstimation(Part):
+    """On the clock's wires, then the system's. It leaves a dense matrix's system in its eigenbasis."""
+
+    num_params = 0
+
+    def adjoint(self) -> "Part":
+        return InversePhaseEstimation(wires=self.wires, **self.hyperparameters)
+
+    def _controlled(self, wire: Wire) -> "Part":
+        # Under qp.ctrl, the inverse cancels this unless the rotation between them acts. So it needs no control,
+        # which also spares lightning's adjoint method a controlled matrix that it fails on.
+        return type(self)(wires=self.wires, **self.hyperparameters)
+
+    @staticmethod
+    def compute_decomposition(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
+        embedding, schedule = embedding_of(system), clock._schedule(embedding_of(system).spectrum)
+        times, register = wires[: schedule.qubits], wires[schedule.qubits :]
+        gates = prepare(clock_state(schedule), times) if schedule.beta else [qp.Hadamard(wire) for wire in times]
+        if isinstance(embedding, PauliSum):
+            steps = embedding.trotter_steps(schedule.time, clock.tolerance)
+            gates += [
+                TrotterSteps(wires=[wire, *register], system=system, step=schedule.time / steps, count=steps * 2**j)
+                for j, wire in enumerate(times)
+            ]
+        else:
+            vectors = embedding.padded_vectors()
+            if not np.array_equal(vectors, np.eye(len(vectors))):
+                gates.append(qp.QubitUnitary(vectors.conj().T.astype(complex), register))
+            gates += [qp.SelectPauliRot(eigenphases(system, schedule, j), register, w) for j, w in enumerate(times)]
+        return gates + inverse_fourier(times)
+
+
+class InversePhaseEstimation(PhaseEstimation):
+    def adjoint(self) -> "Part":
+        return PhaseEstimation(wires=self.wires, **self.hyperparameters)
+
+    @staticmethod
+    def compute_decomposition(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
+        with unrecorded():
+            gates = PhaseEstimation.compute_decomposition(wires, system, clock)
+        return [qp.adjoint(gate) for gate in reversed(gates)]
+
+
+class EigenvalueRotation(Part):
+    """|k⟩|0⟩ → |k⟩(√(1 − r_k²)|0⟩ + r_k|1⟩), on the clock's wires and then the ancilla, after any control."""
+
+    num_params = 1
+
+    @staticmethod
+    def compute_decomposition(gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
+        return multiplexer(EigenvalueRotation.angles(gamma, wires, system, clock), wires, "Y")
+
+    def pieces(self) -> list[Gate]:
+        angles = self.angles(self.data[0], self.wires, **self.hyperparameters)
+        return [qp.SelectPauliRot(angles, self.wires[:-1], self.wires[-1], "Y")]
+
+    @staticmethod
+    def angles(gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock) -> Scalar:
+        table = clock._schedule(embedding_of(system).spectrum).table()
+        table = np.r_[np.zeros(2 ** (len(wires) - 1) - len(table)), table]
+        amplitudes = qp.math.expand_dims(gamma, -1) * table
+        inside = qp.math.abs(amplitudes) <= 1
+        if qp.math.requires_grad(gamma):
+            # arcsin has no derivative at 1, which γ = 1 reaches. The next float down has one.
+            amplitudes = amplitudes * (1 - np.finfo(qp.math.get_dtype_name(amplitudes)).epsneg)
+        angles = qp.math.where(inside, qp.math.arcsin(amplitudes * inside), np.sign(table) * np.pi / 2)
+        # A traced γ passed no range check. The slack is for a finite difference at 1.
+        return angles * qp.math.expand_dims(qp.math.where((gamma > 0) & (gamma < 1.001), 2.0, np.nan), -1)
+
+
+def inversion(
+    gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock, control: Sequence[Wire] = ()
+) -> list[Gate]:
+    """HHL on ancilla, clock and system. Only the rotation needs `control`: without it the rest cancels."""
+    times = wires[1 : len(wires) - embedding_of(system).qubits]
+    return [
+        PhaseEstimation(wires=wires[1:], system=system, clock=clock),
+        EigenvalueRotation(gamma, wires=[*control, *times, wires[0]], system=system, clock=clock),
+        InversePhaseEstimation(wires=wires[1:], system=system, clock=clock),
+    ]

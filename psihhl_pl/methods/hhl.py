@@ -1,0 +1,36 @@
+"""Plain HHL."""
+
+from dataclasses import dataclass
+
+from ..arrays import Array
+from ..experiments import Stage
+from ..inverters.phase_estimation.clock import AnyClock
+from ..inverters.phase_estimation.inverter import PhaseEstimation
+from ..inverters.ranges import GAMMA
+from ..problem.problem import Problem
+from .base import Method, ranged
+from .signals import Signals
+
+
+@dataclass(frozen=True)
+class HHL(Method):
+    """Plain HHL, the baseline: keep ancilla 1, which holds ``|r⟩ = C·A⁻¹|b⟩`` with ``C = γ·C_max``.
+
+    ``readout`` is ``"swap"``, ``"uncompute"``, ``"hadamard"``, or ``"auto"``: swap where the sign is known,
+    else Hadamard. ``Expectation`` and ``Norm`` need none.
+
+    Raises:
+        InputError: unless ``0 < gamma ≤ 1`` and the readout is one of those.
+
+    >>> ph.HHL(readout="uncompute")
+    HHL(gamma=1.0, readout='uncompute')
+    """
+
+    gamma: Array = ranged(1.0, GAMMA)
+    readout: str = "auto"
+
+    def stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
+        return {"hhl": Stage(PhaseEstimation(problem.system, self.gamma, clock), self.readout)}
+
+    def combine(self, signals: Signals) -> Array:
+        return signals["hhl"]

@@ -1,0 +1,227 @@
+"""A quantity of one system, as circuits measure it.
+
+Inside the package, x is measured in units of ‖b‖/lo, where lo bounds the singular values from below. So ‖x‖ ≤ 1.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .embedding import Dense
+from .observables import Basis
+from .pauli import PauliSum
+from .states import State
+from .system import LinearSystem, embedding_of, rhs_of
+
+Positive = Callable[[jax.Array], jax.Array]
+
+
+class Accuracy(NamedTuple):
+    """The circuits hold an x′ with ‖x′ − x‖ ≤ `error`·‖x‖ + `leak`.
+
+    They have shown that the value is at most `value` in norm, and that ‖x′‖ is from `shortest` to `longest`.
+    """
+
+    error: float
+    leak: float
+    value: float
+    shortest: float
+    longest: float
+
+    @property
+    def length(self) -> float:
+        """An upper limit on ‖x‖."""
+        return min(1.0, (self.longest + self.leak) / (1 - self.error))
+
+    @property
+    def moved(self) -> float:
+        """An upper limit on ‖x′ − x‖."""
+        return self.error * self.length + self.leak
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A quantity of one system, which is what a method is asked.
+
+    Attributes:
+        system: the ``LinearSystem``.
+        degree: 1 if the circuits' signals are linear in ``x``, as for an overlap; 2 if they are quadratic.
+        sign_known: whether the value is ``b†x`` of a semidefinite matrix, so that its square tells it.
+        parts: 2 if the value is complex, else 1.
+    """
+
+    system: LinearSystem
+    weight: float
+    parts: int = 1
+    reference: State | None = None  # what a linear signal interferes with
+    bases: tuple[Basis, ...] = ()  # what a quadratic signal is measured in
+
+    degree: ClassVar[int] = 1
+    power: ClassVar[int] = 1  # the value scales as this power of x
+    vector: ClassVar[bool] = False
+    is_amplitude: ClassVar[bool] = False  # whether it is one amplitude or length, which amplitude estimation finds
+
+    @property
+    def embedding(self) -> Dense | PauliSum:
+        return embedding_of(self.system)
+
+    @property
+    def rhs(self) -> State:
+        return rhs_of(self.system)
+
+    @property
+    def has_model(self) -> bool:
+        return not isinstance(self.embedding, PauliSum)
+
+    @property
+    def entries(self) -> int:
+        return self.system.shape[1] if self.vector else 1
+
+    @property
+    def unit(self) -> float:
+        """The user's value for a value of 1 here."""
+        # Multiplied in turn, since a square alone could overflow.
+        return math.prod([self.rhs.norm / self.embedding.spectrum.low] * self.power, start=self.weight)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What about the system bears on the value."""
+        return ()
+
+    @property
+    def on_b(self) -> bool:
+        """Whether this is b†x of a Hermitian matrix."""
+        return False
+
+    @property
+    def sign_known(self) -> bool:
+        return self.on_b and not self.embedding.spectrum.signed
+
+    @property
+    def never_negative(self) -> bool:
+        return self.sign_known
+
+    @property
+    def lost_sign(self) -> str:
+        """What a measured square would not tell, and why."""
+        return "the signs of the solution's entries"
+
+    @cached_property
+    def reference_vector(self) -> np.ndarray:
+        assert self.reference is not None
+        return self.embedding.place(self.reference.unit, self.embedding.offset)
+
+    @property
+    def limits(self) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """What the value is clipped to. Clipping biases it, so only a ratio has limits."""
+        return -np.inf, np.inf
+
+    @staticmethod
+    def finish(combined: jax.Array, positive: Positive) -> jax.Array:
+        """The value's parts from a method's signal. A quadratic signal ends with ‖x‖²."""
+        return combined
+
+    def scale(self, length: float) -> float:
+        """How large the value can be if ‖x‖ is `length`."""
+        return length**self.power
+
+    def bias(self, accuracy: Accuracy) -> float:
+        """A bound on the value's error, if `accuracy.error` is under 1."""
+        return accuracy.moved
+
+    def worst_bias(self, value: float) -> float:
+        """However bad the circuits are, the truth is no further than this from a value of that size."""
+        return value + 1
+
+    def spectral_bias(self, deviations: np.ndarray) -> float:
+        """A bound from how far the circuits are from lo/λ at each eigenvalue, where that is tighter than `bias`."""
+        return math.inf
+
+
+class OverlapProblem(Problem):
+    is_amplitude = True
+
+    @property
+    def on_b(self) -> bool:
+        return self.reference is self.rhs and self.embedding.hermitian
+
+    @property
+    def lost_sign(self) -> str:
+        if not self.embedding.hermitian:
+            return "the sign of the overlap, because A is not Hermitian"
+        cause = "A has eigenvalues of both signs" if self.on_b else "the state is not b"
+        return f"the sign of the overlap, because {cause}"
+
+    def bias(self, accuracy: Accuracy) -> float:
+        error, leak, value, _, _ = accuracy
+        return error * (value + leak) / (1 - error) + leak if self.sign_known else accuracy.moved
+
+    def spectral_bias(self, deviations: np.ndarray) -> float:
+        embedding = self.embedding
+        assert isinstance(embedding, Dense)
+        reference, b = (np.abs(embedding.to_eigenbasis(x)) for x in (self.reference_vector, self.rhs.unit))
+        return float(reference * b @ deviations)
+
+
+class SolutionProblem(Problem):
+    """An entry's signal is that of x over the root of the number of entries."""
+
+    vector = True
+
+    def scale(self, length: float) -> float:
+        return length / self.entries**0.5
+
+    def bias(self, accuracy: Accuracy) -> float:
+        return self.scale(accuracy._replace(longest=accuracy.value * self.entries**0.5).moved)
+
+
+class ExpectationProblem(Problem):
+    degree = power = 2
+
+    @staticmethod
+    def finish(combined: jax.Array, positive: Positive) -> jax.Array:
+        return combined[:-1]
+
+    def bias(self, accuracy: Accuracy) -> float:
+        return accuracy.moved * (2 * accuracy.length + accuracy.moved)
+
+
+class RatioProblem(Problem):
+    """A normalised expectation value."""
+
+    degree, power = 2, 0
+
+    @property
+    def limits(self) -> tuple[np.ndarray, np.ndarray]:
+        low, high = np.sum([basis.extremes() for basis in self.bases], axis=0)
+        return low, high
+
+    @staticmethod
+    def finish(combined: jax.Array, positive: Positive) -> jax.Array:
+        return combined[:-1] / positive(combined[-1:])
+
+    def bias(self, accuracy: Accuracy) -> float:
+        error, leak, spectrum = accuracy.error, accuracy.leak, self.embedding.spectrum
+        least = leak if spectrum.singular else 1 / spectrum.kappa
+        return 2 * (error + leak / max((accuracy.shortest - leak) / (1 + error), least))
+
+    def worst_bias(self, value: float) -> float:
+        return 2.0
+
+
+class NormProblem(Problem):
+    degree, is_amplitude = 2, True
+
+    @property
+    def never_negative(self) -> bool:
+        return True
+
+    @staticmethod
+    def finish(combined: jax.Array, positive: Positive) -> jax.Array:
+        return jnp.sqrt(positive(combined[-1:]))

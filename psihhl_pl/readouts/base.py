@@ -1,0 +1,200 @@
+"""What every readout knows."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import ClassVar, Protocol
+
+import numpy as np
+import pennylane as qp
+
+from ..arrays import Array, namespace
+from ..gates.operation import Gate
+from ..gates.preparation import prepare
+from ..inverters.base import Inverter, Preparation
+from ..inverters.simulation import Simulation
+from ..problem.inputs import qubits_for
+from ..problem.problem import Positive, Problem
+from ..problem.states import State
+from .outcomes import Histogram, Outcomes
+
+
+class Source(Protocol):
+    """An ideal backend. What follows an inverter touches only its flag and system, so two vectors tell it all."""
+
+    simulation: Simulation | None
+
+    def amplitudes(self, inverter: Inverter) -> Array:
+        """|w⟩ and |r⟩."""
+
+    def reference(self, problem: Problem) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Readout:
+    """The gates that measure a kept state, and the score of each outcome. A subclass is a frozen dataclass.
+
+    A circuit's wires are the inverter's, then ``extra`` of the readout's own; all are measured. A kept outcome is
+    told by a *sign*, ±1, and a *place*, a whole number. It gets a row of scores, whose means over all shots are the
+    *moments*. ``signal`` turns those into what the method combines.
+
+    A subclass gives ``name``, ``gates``, ``signs`` and ``probabilities``.
+
+    Attributes:
+        problem: the ``Problem``.
+        preparation: its ``inverter``, the ``angle`` on the flag, and the flag's values to ``keep``.
+        basis: which of a stage's circuits this is, where it has several.
+    """
+
+    problem: Problem
+    preparation: Preparation
+    basis: int = 0
+
+    name: ClassVar[str]
+    squared: ClassVar[bool] = False  # whether it measures the signal's square, and so loses its sign
+
+    @classmethod
+    def bases(cls, problem: Problem) -> int:
+        """The circuits in a stage. It raises ``InputError`` if this readout cannot answer ``problem``."""
+        return problem.parts
+
+    @property
+    def extra(self) -> int:
+        """The wires that it adds."""
+        return 0
+
+    def gates(self) -> list[Gate]:
+        """The whole circuit, on wires 0, 1, 2, …"""
+        raise NotImplementedError
+
+    def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
+        """The sign of each outcome, from the integers that those two registers hold."""
+        raise NotImplementedError
+
+    def probabilities(self, kept: Array, source: Source) -> Array:
+        """``[sign, kept flag, place]`` from the kept states, with the sign +1 first. It must work in JAX too."""
+        raise NotImplementedError
+
+    def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """A row for each outcome: the scores whose means ``signal`` takes. By default, the sign."""
+        return signs[:, None].astype(float)
+
+    def own_extremes(self) -> np.ndarray:
+        """The rows at the ends of the scores' range, where an outcome that was never seen would matter most."""
+        return self.own_scores(np.array([1, -1]), np.zeros(2, int))
+
+    @classmethod
+    def signal(cls, moments: Array, positive: Positive) -> Array:
+        """The signal from ``moments[basis, score]``, in JAX. ``positive`` marks what goes under a root."""
+        return moments[:, 0]
+
+    @staticmethod
+    def size(kept: Array) -> Array:
+        """The kept state's squared length, from the share of shots that were kept."""
+        return kept
+
+    @property
+    def inverter(self) -> Inverter:
+        """The preparation's."""
+        return self.preparation.inverter
+
+    @property
+    def queries(self) -> float:
+        """The uses of A in one shot."""
+        return self.inverter.queries
+
+    @property
+    def measures(self) -> Hashable:
+        """All of the problem that its gates and outcomes depend on. Quantities that agree in this share a circuit."""
+        return self.problem
+
+    @property
+    def widths(self) -> tuple[int, int, int, int]:
+        """The numbers of flag, work, system and extra wires."""
+        return 1, self.inverter.work, self.problem.embedding.qubits, self.extra
+
+    @property
+    def register(self) -> list[int]:
+        """The system's wires."""
+        return list(range(sum(self.widths[:2]), sum(self.widths[:3])))
+
+    @property
+    def places(self) -> int:
+        """The places for each kept value of the flag: the system's basis states where they matter, else one."""
+        return 2 ** self.widths[2] if self.problem.vector or self.problem.degree == 2 else 1
+
+    def prepare(self, state: State, register: Sequence[int], offset: int = 0) -> list[Gate]:
+        """The gates that put ``state`` on ``register``, from basis state ``offset`` on."""
+        if state.gates is None:
+            return prepare(self.problem.embedding.place(state.unit, offset), register)
+        own = register[-qubits_for(self.problem.system.shape[1 if offset else 0]) :]
+        gates = [gate.map_wires(dict(enumerate(own))) for gate in state.gates]
+        return [qp.X(register[0]), *gates] if offset else gates
+
+    def prepared(self) -> list[Gate]:
+        """The gates up to the kept state."""
+        inverter, angle, keep = self.inverter, self.preparation.angle, self.preparation.keep
+        return [*self.prepare(inverter.start, self.register), *inverter.mixed(range(inverter.qubits), angle, keep)]
+
+    def outcomes(self, source: Source) -> Outcomes:
+        """The exact probabilities on an ideal backend."""
+        weights = self.probabilities(self.preparation.kept(source.amplitudes(self.inverter)), source)
+        odd, places = np.indices((len(weights), weights[0].size)).reshape(2, -1)
+        return Outcomes(1 - 2 * odd, places, weights.ravel())
+
+    def decode(self, fields: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which outcomes are kept, and the signs and places of those. ``fields`` are the four registers' integers."""
+        flag, work, system, extra = fields
+        kept = (work == 0) & np.isin(flag, self.preparation.keep)
+        places = (flag - self.preparation.keep[0]) * self.places + system % self.places
+        return kept, self.signs(system, extra)[kept], places[kept]
+
+    def from_probabilities(self, probabilities: Array) -> Outcomes:
+        """The kept outcomes among a circuit's ``qp.probs``."""
+        shape = [2**width for width in self.widths]
+        # With a flag, only outcomes whose work wires are 0 can be kept.
+        fields = np.indices([2, 1, *shape[2:]] if self.widths[0] else shape).reshape(4, -1)
+        kept, signs, places = self.decode(list(fields))
+        return Outcomes(signs, places, probabilities[np.ravel_multi_index(tuple(fields[:, kept]), shape)])
+
+    def from_counts(self, counts: Mapping[str, int]) -> Outcomes:
+        """The kept outcomes among counts by bitstring."""
+        ends = np.cumsum((0, *self.widths))
+        fields = [np.array([int("0" + bits[a:b], 2) for bits in counts]) for a, b in pairwise(ends)]
+        kept, signs, places = self.decode(fields)
+        return Outcomes(signs, places, np.array(list(counts.values()))[kept], sum(counts.values()))
+
+    def _by_flag(self, own: np.ndarray, flags: np.ndarray) -> np.ndarray:
+        """Own scores in columns of their flag's, and last a score of 1 for being kept."""
+        spread = np.eye(len(self.preparation.keep))[flags][:, :, None] * own[:, None]
+        return np.column_stack([spread.reshape(len(own), spread.shape[1] * own.shape[1]), np.ones(len(own))])
+
+    def scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """All moments' scores: a row for each kept outcome."""
+        return self._by_flag(self.own_scores(signs, places % self.places), (places // self.places).astype(int))
+
+    def extremes(self) -> np.ndarray:
+        """``own_extremes`` for all moments."""
+        own, flags = self.own_extremes(), len(self.preparation.keep)
+        return self._by_flag(np.tile(own, (flags, 1)), np.arange(flags).repeat(len(own)))
+
+    def histogram(self, outcomes: Outcomes) -> Histogram:
+        """The outcomes by their scores. The first classes are the extremes, and then the discarded shots."""
+        signs, places, found, total = outcomes
+        xp, ends = namespace(found), self.extremes()
+        scores = np.vstack([ends, np.zeros(ends.shape[1])])
+        if self.problem.vector and self.places > 1:
+            # Each entry has only the two signs, and to it the other entries' shots are as good as discarded.
+            classes = places // self.places * 2 + (1 - signs) // 2
+            index, length = places % self.places * len(ends) + classes, self.places * len(ends)
+            weights = xp.bincount(index, found, **{"minlength" if xp is np else "length": length})
+            weights = weights.reshape(self.places, -1)[self.problem.embedding.offset :][: self.problem.entries]
+            parts = [weights, xp.maximum(total - weights.sum(axis=1, keepdims=True), 0)]
+        else:
+            scores = np.vstack([scores, self.scores(signs, places)])
+            parts = [np.zeros((1, len(ends))), xp.maximum(total - found.sum(), 0).reshape(1, 1), found[None]]
+        return Histogram(scores, xp.concatenate(parts, axis=1), (np.arange(len(scores)) <= len(ends)) / 2, total)
+
+    def worth(self, histogram: Histogram) -> float:
+        """The kept shots, in the entry that has fewest. With too few of them the standard error cannot be trusted."""
+        return float((histogram.weights @ histogram.scores[:, -1]).min())

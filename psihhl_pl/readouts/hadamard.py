@@ -1,0 +1,71 @@
+"""The Hadamard test: the kept state interferes with the reference, which tells sign and phase."""
+
+import numpy as np
+import pennylane as qp
+
+from ..arrays import Array, namespace
+from ..gates.operation import Gate
+from ..gates.preparation import prepare
+from ..inverters.base import Preparation
+from .base import Readout, Source
+from .magnitude import squares
+
+
+def controlled_mixing(preparation: Preparation, control: int) -> list[Gate]:
+    """Mix where `control` is 1. Where it is 0, move the flag from 0 to where it is kept."""
+    gates = [] if preparation.angle is None else [qp.CRY(2 * preparation.angle, [control, 0])]
+    if preparation.keep == (0,):
+        return gates
+    move = qp.CNOT([control, 0]) if preparation.keep == (1,) else qp.CRY(np.pi / 2, [control, 0])
+    return [*gates, qp.X(control), move, qp.X(control)]
+
+
+class Hadamard(Readout):
+    """Basis 0 gives the real part and basis 1 the imaginary. The last wire is the control."""
+
+    name = "hadamard"
+
+    @property
+    def extra(self) -> int:
+        return 1
+
+    def gates(self) -> list[Gate]:
+        control = self.inverter.qubits
+        return [
+            *self._superposed(control),
+            *self.inverter.gates(list(range(control)), [control]),
+            *controlled_mixing(self.preparation, control),
+            qp.RX(np.pi / 2, control) if self.basis else qp.Hadamard(control),
+        ]
+
+    def _superposed(self, control: int) -> list[Gate]:
+        """(|0⟩|reference⟩ + |1⟩|start⟩)/√2."""
+        problem, start, register = self.problem, self.inverter.start, self.register
+        embedding, reference = problem.embedding, problem.reference
+        assert reference is not None
+        if reference is start and embedding.hermitian:
+            return [qp.Hadamard(control), *self.prepare(start, register)]
+        if start.gates is None and (reference.gates is None or problem.vector):
+            return prepare(np.r_[problem.reference_vector, embedding.place(start.unit)] / 2**0.5, [control, *register])
+        return [
+            qp.Hadamard(control),
+            *(qp.ctrl(gate, control) for gate in self.prepare(reference, register, embedding.offset)),
+            qp.X(control),
+            *(qp.ctrl(gate, control) for gate in self.prepare(start, register)),
+        ]
+
+    def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
+        return 1 - 2 * extra
+
+    def probabilities(self, kept: Array, source: Source) -> Array:
+        reference, kept = source.reference(self.problem) / np.sqrt(len(kept)), kept * -1j if self.basis else kept
+        weights = squares(namespace(kept).stack([reference + kept, reference - kept])) / 4
+        return weights if self.problem.vector else weights.sum(axis=-1, keepdims=True)
+
+    def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
+        # The reference is shared between the flag's kept values.
+        return signs[:, None] * np.sqrt(len(self.preparation.keep))
+
+    @staticmethod
+    def size(kept: Array) -> Array:
+        return 2 * kept - 1

@@ -1,0 +1,84 @@
+"""Measure the kept state in an operator's bases. The signal is its parts' expectation values, and last the length²."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pennylane as qp
+
+from ..arrays import Array, namespace
+from ..gates.operation import Gate
+from ..problem.inputs import qubits_for
+from ..problem.problem import Positive, Problem
+from ..problem.queuing import unrecorded
+from .base import Readout, Source
+from .hadamard import controlled_mixing
+from .magnitude import squares
+
+
+class Observable(Readout):
+    name = "observable"
+
+    @classmethod
+    def bases(cls, problem: Problem) -> int:
+        return len(problem.bases)
+
+    @property
+    def measures(self) -> Hashable:
+        return self.problem.bases[self.basis] if self._rotation() else None
+
+    @unrecorded()
+    def _rotation(self) -> list[Gate]:
+        return self.problem.bases[self.basis].gates(self.register[-qubits_for(self.problem.system.shape[1]) :])
+
+    def gates(self) -> list[Gate]:
+        return [*self.prepared(), *self._rotation()]
+
+    def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
+        return 1 - 2 * extra
+
+    def probabilities(self, kept: Array, source: Source) -> Array:
+        xp, basis, start = namespace(kept), self.problem.bases[self.basis], self.problem.embedding.offset
+        stop = start + basis.size
+        rotated = xp.stack([basis.rotate(state[start:stop]) for state in kept])
+        return squares(xp.concatenate([kept[:, :start], rotated, kept[:, stop:]], axis=1))[None]
+
+    def _with_size(self, scores: np.ndarray) -> np.ndarray:
+        return np.column_stack([scores, np.full(len(scores), 1 / len(self.problem.bases))])
+
+    def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
+        basis, places = self.problem.bases[self.basis], places - self.problem.embedding.offset
+        inside = (places >= 0) & (places < basis.size)
+        return self._with_size(basis.scores(places * inside)) * (signs * inside)[:, None]
+
+    def own_extremes(self) -> np.ndarray:
+        return self._with_size(self.problem.bases[self.basis].extremes())
+
+    @classmethod
+    def signal(cls, moments: Array, positive: Positive) -> Array:
+        return moments.sum(axis=0)
+
+
+class CrossTerm(Observable):
+    """Re⟨w|op|m⟩ of the wrong signal and the kept state, by a control on the last wire that chooses between them."""
+
+    @property
+    def extra(self) -> int:
+        return 1
+
+    def prepared(self) -> list[Gate]:
+        control = self.inverter.qubits
+        return [
+            *self.prepare(self.inverter.start, self.register),
+            *self.inverter.gates(list(range(control))),
+            qp.Hadamard(control),
+            *controlled_mixing(self.preparation, control),
+            qp.Hadamard(control),
+        ]
+
+    def probabilities(self, kept: Array, source: Source) -> Array:
+        wrong, measure = source.amplitudes(self.inverter)[:1], super().probabilities
+        return namespace(kept).concatenate([measure((wrong + sign * kept) / 2, source) for sign in (1, -1)])
+
+    def own_extremes(self) -> np.ndarray:
+        rows = super().own_extremes()
+        return np.vstack([rows, -rows])

@@ -1,0 +1,54 @@
+"""What a circuit gave, and the moments of its scores.
+
+A moment is the mean of a score over all shots, where a discarded shot scores 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, namespace
+
+
+class Outcomes(NamedTuple):
+    """The kept outcomes of one circuit. `weights` are probabilities (`total` is 1) or counts (it is the shots).
+
+    `signs` are ±1: the swap test's parity, whether all came out 0, or the control. `places` say where: the
+    system's basis state, the flag where both its values are kept, or the clock's bin; else 0.
+    """
+
+    signs: np.ndarray
+    places: np.ndarray
+    weights: Array
+    total: float = 1
+
+
+class Histogram(NamedTuple):
+    """One circuit's outcomes as `weights[entry, class]`, with `scores[class, moment]` and a `prior[class]`.
+
+    The prior is half a shot at each end of the scores' range and among the discarded, so that an outcome which
+    was never seen still counts as possible.
+    """
+
+    scores: np.ndarray
+    weights: Array
+    prior: np.ndarray
+    total: float
+
+    def moments(self, smoothed: bool = False) -> Array:
+        """`[entry, moment, ·]`: each score's mean, the mean of its size, and then of its product with each score."""
+        scores = self.scores[..., None]
+        table = np.concatenate([scores, np.abs(scores), scores * self.scores[:, None]], axis=-1)
+        shares = (
+            (self.weights + self.prior) / (self.total + self.prior.sum()) if smoothed else self.weights / self.total
+        )
+        return (shares @ table.reshape(len(table), -1)).reshape(-1, *table.shape[1:])
+
+
+def stacked(moments: list[Array]) -> Array:
+    """`[entry, circuit, moment, ·]`, with zeros where a circuit has fewer moments. One entry stands for all."""
+    xp = namespace(moments)
+    entries, width = (max(x.shape[axis] for x in moments) for axis in (0, 1))
+    shape = entries, width, width + 2
+    padded = [x if x.shape[1] == width else xp.pad(x, [(0, 0), *[(0, width - x.shape[1])] * 2]) for x in moments]
+    return xp.stack([x if x.shape == shape else xp.broadcast_to(x, shape) for x in padded], axis=1)

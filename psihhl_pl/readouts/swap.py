@@ -1,0 +1,28 @@
+"""The paper's readout: a destructive swap test against a second copy of b."""
+
+import numpy as np
+import pennylane as qp
+
+from ..arrays import Array
+from ..gates.operation import Gate
+from .magnitude import Magnitude
+
+
+class Swap(Magnitude):
+    name = "swap"
+
+    @property
+    def extra(self) -> int:
+        return self.problem.embedding.qubits
+
+    def gates(self) -> list[Gate]:
+        second = [wire + self.extra for wire in self.register]
+        test = [gate for pair in zip(self.register, second, strict=True) for gate in (qp.CNOT(pair), qp.H(pair[0]))]
+        return [*self.prepared(), *self.prepare(self.problem.rhs, second), *test]
+
+    def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
+        return np.where(np.bitwise_count(system & extra) % 2, -1, 1)
+
+    @staticmethod
+    def passing(size: Array, overlap: Array) -> Array:
+        return (size + overlap) / 2

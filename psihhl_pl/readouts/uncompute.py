@@ -1,0 +1,26 @@
+"""Undo the preparation of b. All of the system then reads 0 with the squared overlap's probability."""
+
+import numpy as np
+import pennylane as qp
+
+from ..arrays import Array
+from ..gates.operation import Gate
+from .magnitude import Magnitude
+
+
+class Uncompute(Magnitude):
+    name = "uncompute"
+
+    def gates(self) -> list[Gate]:
+        undo = [qp.adjoint(gate) for gate in reversed(self.prepare(self.problem.rhs, self.register))]
+        return [*self.prepared(), *undo]
+
+    def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
+        return np.where(system, -1, 1)
+
+    def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return np.maximum(signs, 0.0)[:, None]
+
+    @staticmethod
+    def passing(size: Array, overlap: Array) -> Array:
+        return overlap

@@ -1,0 +1,1 @@
+"""The variance as a JAX function, the optax loop that lowers it, and pilots."""

@@ -1,0 +1,22 @@
+"""The method that runs when none is given."""
+
+from ..backends.ideal import Model
+from ..inverters.phase_estimation.clock import AnyClock
+from ..methods.base import Method
+from ..methods.estimator import estimator_for
+from ..methods.hhl import HHL
+from ..methods.psihhl import PsiHHL
+from ..problem.problem import Problem
+from .descent import descend
+from .objective import Objective
+
+
+def tuned_on_model(problem: Problem, start: Method, clock: AnyClock) -> Method:
+    estimator = estimator_for(problem, start, clock)
+    estimator.check_unit()
+    (model := Model()).check(estimator.experiments)
+    return descend(Objective([problem], clock, model), estimator.method).method
+
+
+def default_method(problem: Problem, clock: AnyClock, noisy: bool | None = False) -> Method:
+    return tuned_on_model(problem, PsiHHL(), clock) if problem.has_model else HHL()

@@ -1,0 +1,80 @@
+"""An objective as a JAX function of a method's leaves, with exact derivatives of any order.
+
+It computes in float64 whatever the caller's setting. JAX would run a backward pass outside of that setting, so each
+partial derivative is computed forwards as a whole, and only its product with a tangent is left to JAX.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..arrays import Array, differentiable, in_float64
+from ..errors import warn
+from ..methods.base import Method, changed, leaves_of, with_leaves
+from ..problem.inputs import is_traced
+from .objective import Objective
+
+
+def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
+    """`unit²·objective(method)`, whose leaves may be traced, or arrays that broadcast to a grid."""
+    leaves = [leaf for _, _, leaf in leaves_of(method)]
+    free = {i: within for i, (_, within, leaf) in enumerate(leaves_of(method)) if is_traced(leaf) or np.ndim(leaf)}
+    plain = with_leaves(method, {i: 0.0 if i in free else float(leaf) for i, leaf in enumerate(leaves)})
+    dtype = jax.dtypes.canonicalize_dtype(jnp.result_type(float, *leaves))
+
+    def method_at(*x: Array) -> Method:
+        return with_leaves(plain, dict(zip(free, x, strict=True)))
+
+    def moved(orders: tuple[int, ...], x: tuple[Array, ...]) -> list[Array]:
+        """A leaf at an end of its range has its slope taken just inside. The other leaves stay where they are."""
+        return [within.off_the_ends(y) if n else y for within, n, y in zip(free.values(), orders, x, strict=True)]
+
+    def partial(orders: tuple[int, ...]) -> Callable[..., Array]:
+        function = lambda *x: objective(method_at(*x))  # noqa: E731
+        for i in np.repeat(range(len(orders)), orders):
+            function = jax.jacfwd(function, int(i))
+        return function
+
+    @cache
+    def gradient(*x: float) -> dict[int, float]:
+        inside = [i for (i, within), y in zip(free.items(), x, strict=True) if within.low < y < within.high]
+        return dict(zip(inside, objective.with_gradient(method_at(*x), inside)[1], strict=True))
+
+    def known(orders: tuple[int, ...], *x: float) -> float:
+        changed(method_at(*x))  # refuses what is out of range
+        x = tuple(map(float, moved(orders, x)))
+        if sum(orders) == 1:
+            found = gradient(*x)[list(free)[orders.index(1)]]
+        else:
+            found = in_float64(partial(orders), *x) if any(orders) else objective(method_at(*x))
+        return float(found) * unit * unit
+
+    def evaluate(orders: tuple[int, ...], *x: Array) -> Array:
+        if not is_traced(x):
+            return _held(known(orders, *map(float, x)), dtype, any(orders))
+        with jax.enable_x64(True):
+            x = tuple(y.astype(float) for y in x)
+            allowed = jnp.stack([within.holds(y) for within, y in zip(free.values(), x, strict=True)]).all()
+            safe = (jnp.where(allowed, y, r.typical) for r, y in zip(free.values(), moved(orders, x), strict=True))
+            return jnp.where(allowed, partial(orders)(*safe) * unit * unit, jnp.nan).astype(dtype)
+
+    value = (0,) * len(free)
+    if not is_traced(leaves):
+        grid = np.broadcast_arrays(*(leaves[i] for i in free))
+        shape = grid[0].shape if grid else ()
+        found = [known(value, *(float(axis[index]) for axis in grid)) for index in np.ndindex(shape)]
+        return _held(np.reshape(found, shape), dtype, False)
+    function, x = differentiable(evaluate, value), [jnp.asarray(leaves[i], dtype) for i in free]
+    return (jnp.vectorize(function) if any(y.ndim for y in x) else function)(*x)
+
+
+def _held(values: Array, dtype: np.dtype, slope: bool) -> jax.Array:
+    held, sizes = jnp.finfo(dtype), np.abs(values)
+    if (sizes > held.max).any() or (not slope and ((sizes > 0) & (sizes < held.tiny)).any()):
+        remedy = " or enable JAX's float64" * (held.bits < 64)
+        warn(f"the variance in your units is outside the range of {held.dtype}. Rescale A or b{remedy}.")
+    with np.errstate(over="ignore"):
+        return jnp.asarray(np.asarray(values).astype(dtype))

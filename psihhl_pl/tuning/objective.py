@@ -1,0 +1,94 @@
+"""What the tuner lowers, as a function of a method."""
+
+from collections.abc import Callable, Sequence
+
+import jax
+import numpy as np
+
+from ..arrays import Array, in_float64
+from ..backends.base import Backend
+from ..experiments import Experiment
+from ..inference.summary import Summary, exact_summary, propagate
+from ..inverters.phase_estimation.clock import AnyClock
+from ..methods.base import Method, with_leaves
+from ..methods.estimator import Estimator, estimator_for
+from ..problem.inputs import is_traced
+from ..problem.problem import Problem
+from ..readouts.outcomes import stacked
+
+
+class Objective:
+    """The mean over problems of the variance for one shot, each in its own units times its weight."""
+
+    def __init__(
+        self, problems: Sequence[Problem], clock: AnyClock, backend: Backend, weights: Sequence[float] | None = None
+    ) -> None:
+        self.problems, self.clock, self.backend = problems, clock, backend
+        self.weights = np.array(weights or [1.0]) / len(problems)
+
+    def estimators(self, method: Method) -> list[Estimator]:
+        return [estimator_for(problem, method, self.clock) for problem in self.problems]
+
+    def __call__(self, method: Method, shifted: bool = False) -> Array:
+        """A NumPy number, or a tracer if the method holds any. For those the caller enables float64."""
+        estimators = self.estimators(method)
+        measured = [measure(estimator, self.backend, shifted) for estimator in estimators]
+        return estimators[0].variance(self._pooled(measured))
+
+    def _pooled(self, measured: Sequence[tuple[Array, Array]]) -> Array:
+        return sum(weight * variances for weight, (_, variances) in zip(self.weights, measured, strict=True))
+
+    def shares(self, method: Method) -> np.ndarray:
+        estimators = self.estimators(method)
+        return estimators[0].shares(self._pooled([measure(each, self.backend) for each in estimators]))
+
+    def with_gradient(self, method: Method, free: Sequence[int]) -> tuple[float, np.ndarray]:
+        """The value, and the exact slopes in the `free` leaves. Nothing is compiled for the system's size."""
+        leaves = jax.tree.leaves(method)
+        function = lambda x: self(with_leaves(method, dict(zip(free, x, strict=True))), shifted=True)  # noqa: E731
+        value, slopes = in_float64(jax.value_and_grad(function), tuple(np.float64(leaves[i]) for i in free))
+        return float(value), np.array(slopes)
+
+    def refusal(self, method: Method, slack: float) -> str | None:
+        """Why the method's formula may not hold for one of the problems."""
+        doubtful: list[Summary] = [
+            exact_summary(each, self.backend) for each in self.estimators(method) if each.refusal
+        ]
+        return next(filter(None, (summary.refusal(slack) for summary in doubtful)), None)
+
+
+class SquaredError(Objective):
+    """bias² + V/shots, where the bias is against the noiseless `model`."""
+
+    def __init__(self, variance: Objective, model: Backend, shots: int) -> None:
+        vars(self).update(vars(variance))
+        self.model, self.shots = model, shots
+
+    def __call__(self, method: Method, shifted: bool = False) -> Array:
+        estimators = self.estimators(method)
+        measured = [measure(estimator, self.backend, shifted) for estimator in estimators]
+        total = estimators[0].variance(self._pooled(measured)) / self.shots
+        for weight, estimator, (value, _) in zip(self.weights, estimators, measured, strict=True):
+            total = total + weight * ((value - measure(estimator, self.model, shifted)[0]) ** 2).sum()
+        return total
+
+
+def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tuple[Array, Array]:
+    """The value, and the variance for one shot of each stage, from exact probabilities."""
+    run: Callable[[Sequence[Experiment]], list[Array]] = backend.shifted_moments if shifted else backend.moments
+    moments = stacked(run(estimator.experiments))
+    shots = np.full(len(estimator.experiments), np.inf)
+    arguments = estimator.formula, *estimator.arguments, moments, moments, shots, backend.rounding
+    if is_traced(arguments[1:]):
+        value, variances = _value_and_variances(*arguments)
+    else:
+        found = in_float64(propagate, *arguments)
+        value, variances = found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
+    return value, estimator.stage_variances(variances)
+
+
+@jax.jit(static_argnums=0)
+def _value_and_variances(*arguments: Array) -> tuple[Array, Array]:
+    """Only these two, so that nothing else is differentiated."""
+    found = propagate(*arguments)
+    return found.outputs["value"], found.variances["value"].sum(axis=(1, 2))

@@ -1,0 +1,73 @@
+"""How the verbs take their arguments."""
+
+from collections.abc import Sequence
+from typing import Protocol, TypeAlias, TypeVar, cast, runtime_checkable
+
+import jax
+import numpy as np
+
+from ..arrays import Array
+from ..backends.select import DeviceLike
+from ..devices import device_generator
+from ..errors import InputError
+from ..inverters.phase_estimation.clock import AnyClock, as_clock
+from ..methods.base import Method, changed
+from ..problem.inputs import is_traced
+from ..tuning.record import Tuning
+
+
+@runtime_checkable
+class Setting(Protocol):
+    """A method with its clock: a `Tuning`, or a row of a `Comparison`."""
+
+    @property
+    def method(self) -> Method: ...
+
+    @property
+    def clock(self) -> AnyClock | None: ...
+
+
+MethodLike: TypeAlias = Method | Setting
+Item = TypeVar("Item")
+
+
+def listed(given: Item | Sequence[Item]) -> list[Item]:
+    return list(given) if isinstance(given, list | tuple) else [cast(Item, given)]
+
+
+def given_clock(method: MethodLike | None, clock: AnyClock | None) -> AnyClock | None:
+    return method.clock if clock is None and not isinstance(method, Method) and isinstance(method, Setting) else clock
+
+
+def clock_for(method: MethodLike | None, clock: AnyClock | None) -> AnyClock:
+    return as_clock(given_clock(method, clock))
+
+
+def pilot_of(method: MethodLike | None) -> tuple[int, float]:
+    """The shots and queries that were spent on finding it."""
+    return (method.pilot_shots, method.pilot_queries) if isinstance(method, Tuning) else (0, 0.0)
+
+
+def as_method(method: object, *, traced: bool = False) -> Method:
+    """The method, checked again since optax updates skip the checks. `traced` allows tracers and grids."""
+    method = method.method if not isinstance(method, Method) and isinstance(method, Setting) else method
+    if not isinstance(method, Method):
+        raise InputError(
+            f"the method is {method!r:.80}. Give one such as ph.PsiHHL(), a Tuning, or a row of a Comparison."
+        )
+    if traced and is_traced(method):
+        return method
+    if is_traced(method) or (not traced and any(map(np.ndim, jax.tree.leaves(method)))):
+        raise InputError(
+            "this takes one method with plain numbers. Only ph.variance and plan.value work on traced or "
+            "array-valued methods."
+        )
+    return changed(method)
+
+
+def as_rng(seed: Array, device: DeviceLike) -> np.random.Generator:
+    """We draw a simulator's shots for it, so with no `seed` they follow the device's own."""
+    try:
+        return (device_generator(device) if seed is None else None) or np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed is {seed!r:.80}. Give a whole number from 0, or a NumPy Generator.") from None

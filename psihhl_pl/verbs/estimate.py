@@ -1,0 +1,170 @@
+"""Estimate a quantity from circuit outcomes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import overload
+
+import numpy as np
+
+from ..arrays import Array
+from ..backends.base import Backend
+from ..backends.select import DeviceLike, as_device, backend_for
+from ..backends.sharing import Shared
+from ..errors import InputError, TooLargeError
+from ..inference.bias import bias_of
+from ..inference.precision import Precision, finer, until_precise
+from ..inference.result import Estimate, clock_of, conclude, queries_of
+from ..inference.sampling import circuit_shares, forecast, sample, too_few_shots
+from ..inference.summary import Summary, exact_summary
+from ..inverters.phase_estimation.clock import AnyClock, as_clock
+from ..methods.estimator import Estimator, estimator_for
+from ..methods.hhl import HHL
+from ..problem.inputs import number_between, whole_number
+from ..problem.quantities import problem_of
+from ..problem.system import LinearSystem, Quantity
+from ..tuning.default import default_method
+from ..tuning.pilot import PilotRuns
+from .arguments import MethodLike, as_method, as_rng, given_clock, listed, pilot_of
+
+
+@overload
+def estimate(
+    system: LinearSystem, quantity: Quantity, method: MethodLike | None = None, **options: Array
+) -> Estimate: ...
+
+
+@overload
+def estimate(
+    system: LinearSystem, quantity: Sequence[Quantity], method: MethodLike | None = None, **options: Array
+) -> list[Estimate]: ...
+
+
+def estimate(  # type: ignore[misc]
+    system: LinearSystem,
+    quantity: Quantity | Sequence[Quantity],
+    method: MethodLike | None = None,
+    *,
+    shots: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    seed: Array = None,
+    clock: AnyClock | None = None,
+    device: DeviceLike = None,
+) -> Estimate | list[Estimate]:
+    """Run the method's circuits, and give the quantity with its error budget.
+
+    Args:
+        quantity: one, or a list. Each of a list gets ``shots``, and a circuit that several need is run once.
+        method: by default the library's choice, which a release may change. Today it is a ``PsiHHL`` tuned on
+            the model, or plain ``HHL`` where there is no model or the device is noisy.
+        shots: the total over all circuits. ``None`` gives exact probabilities.
+        rtol, atol: in place of ``shots``: add shots until the result is reliable and ``stderr`` is at most
+            ``atol + rtol·abs(value)``, in norm. With no clock given, the clock or the method's tolerance is tightened
+            until ``bias_bound`` is too. It warns and stops at 10¹⁵ shots on a simulator, and at 10⁷ on a device that
+            samples.
+        seed: an integer or a NumPy generator. Without one, the device's own.
+        clock: ``Clock()`` by default.
+        device: a PennyLane device or its name, or ``"model"``; ``"lightning.qubit"`` by default.
+
+    Returns:
+        The ``Estimate``, or a list of them for a list of quantities.
+
+    Raises:
+        InputError: if an argument is bad, or the method cannot answer this quantity of this system.
+        TooLargeError: if the device cannot hold the circuits.
+
+    >>> system = ph.LinearSystem([[2, 1], [1, 3]], [1, 2])
+    >>> [round(result.value, 2) for result in ph.estimate(system, [ph.Overlap(), ph.Norm()])]
+    [1.4, 0.63]
+    """
+    precision = _as_precision(rtol, atol)
+    if shots is not None and precision:
+        raise InputError(
+            f"both shots and {'rtol' if rtol else 'atol'} are given, but that chooses the shots. Give one of them."
+        )
+    shots = None if shots is None else whole_number(shots, "shots", 1, 10**15)
+    several = isinstance(quantity, list | tuple)
+    problems = [problem_of(system, each) for each in listed(quantity)]
+    if not problems:
+        raise InputError("the list of quantities is empty. Give one quantity at least.")
+    given, rng, device = given_clock(method, clock), as_rng(seed, device), as_device(device)
+    clock, start = as_clock(given), HHL() if method is None else as_method(method)
+    # Whatever would be refused is refused here, before any tuning or any shot.
+    drafts = [estimator_for(problem, start, clock) for problem in problems]
+    backend = backend_for(device, [each for draft in drafts for each in draft.experiments] if method else [])
+    if method is None and not backend.noisy:
+        backend = backend_for(device, [each for draft in drafts for each in draft.experiments])
+    for draft in drafts:
+        draft.check_unit()
+    shared, results = Shared(backend), []
+    for problem in problems:
+        shared.rewind()
+        runs = shared if several else backend
+        pilot = PilotRuns(runs, clock, rng, shots)
+        chosen = default_method(problem, clock, backend.noisy) if method is None else start
+        estimator = estimator_for(problem, chosen, clock, pilot if shots or precision else None)
+        backend.check(estimator.experiments)
+        if precision:
+            summary, warnings = _precise(estimator, runs, precision, given is None, pilot)
+        else:
+            summary, warnings = _run(estimator, runs, shots, rng)
+        result = conclude(summary, device=backend.name, noisy=backend.noisy, warnings=warnings)
+        spent = pilot_of(method)
+        results.append(
+            replace(result, pilot_shots=spent[0] + pilot.shots, queries=result.queries + spent[1] + pilot.queries)
+        )
+    return results if several else results[0]
+
+
+def _as_precision(rtol: float | None, atol: float | None) -> Precision | None:
+    if rtol is None and atol is None:
+        return None
+    # Either may be 0 if the other is not.
+    pairs = ("rtol", rtol, atol), ("atol", atol, rtol)
+    return Precision(
+        *(0.0 if x is None or (x == 0 and other) else number_between(x, name, 0, np.inf) for name, x, other in pairs)
+    )
+
+
+def _run(
+    estimator: Estimator, backend: Backend, shots: int | None, rng: np.random.Generator
+) -> tuple[Summary, list[str]]:
+    if shots is None:
+        summary = exact_summary(estimator, backend)
+        return summary, too_few_shots(summary, None)
+    expected = forecast(estimator, backend) if estimator.needs_variances else None
+    outcomes = sample(estimator, backend, circuit_shares(estimator, expected), shots, rng)
+    summary = Summary(estimator, outcomes, True, backend.rounding)
+    return summary, [] if summary.enough_shots else too_few_shots(summary, expected or forecast(estimator, backend))
+
+
+def _precise(
+    estimator: Estimator, backend: Backend, precision: Precision, own_clock: bool, pilot: PilotRuns
+) -> tuple[Summary, list[str]]:
+    def tightened(summary: Summary | None) -> Estimator | None:
+        found = finer(summary, precision, own_clock) if summary else None
+        try:
+            if found:
+                backend.check(found.experiments)
+        except (InputError, TooLargeError):
+            return None
+        return found
+
+    # The model plans the circuits where there is one. Else a run that turns out too coarse has been a pilot.
+    while better := tightened(forecast(estimator, None if estimator.problem.has_model else backend)):
+        estimator = better
+    while True:
+        summary, warnings = until_precise(estimator, backend, forecast(estimator, backend), precision, pilot.rng)
+        if warnings or estimator.problem.has_model or not (better := tightened(summary)):
+            break
+        estimator = better
+        pilot.shots, pilot.queries = pilot.shots + int(summary.shots.sum()), pilot.queries + queries_of(summary)
+    if not warnings and bias_of(summary).bound > 1.1 * precision.allowed(summary):
+        better = finer(summary, precision, True)
+        remedy = (
+            f"Use {clock_of(better) or better.method}." if better else "Rounding or the limits allow no finer circuit."
+        )
+        if clock_of(estimator) and not own_clock:
+            remedy = "Leave the clock out, and one that is fine enough is chosen."
+        warnings.append(f"the bias may exceed {precision}, whatever the shots. {remedy}")
+    return summary, warnings

@@ -1,0 +1,184 @@
+"""The steps of an estimate apart: the circuits, and the way from their outcomes to the value."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qp
+
+from ..arrays import Array
+from ..backends.qnodes import qnode_of
+from ..backends.select import DeviceLike, as_device
+from ..errors import InputError
+from ..experiments import Circuit, Experiment
+from ..gates.lowering import lower
+from ..inference.result import Estimate, conclude
+from ..inference.sampling import allocate, circuit_shares, forecast, too_few_shots
+from ..inference.summary import Summary
+from ..inverters.phase_estimation.clock import AnyClock
+from ..methods.estimator import Estimator, estimator_for
+from ..methods.signals import values
+from ..problem.inputs import EPS, is_traced, whole_number
+from ..problem.quantities import problem_of
+from ..problem.system import LinearSystem, Quantity
+from ..readouts.outcomes import Outcomes, stacked
+from .arguments import MethodLike, as_method, clock_for, pilot_of
+from .recover import check_probabilities
+
+
+def plan(
+    system: LinearSystem,
+    quantity: Quantity,
+    method: MethodLike,
+    *,
+    clock: AnyClock | None = None,
+    device: DeviceLike = None,
+) -> "Plan":
+    """The ``Plan`` of a method, to run its circuits wherever you like. Nothing is simulated.
+
+    >>> steps = ph.plan(ph.examples.toy(3), ph.Overlap(), ph.PsiHHL(), clock=ph.TextbookClock(3))
+    >>> [circuit.stage for circuit in steps.circuits], steps.shares
+    (['hhl1', 'hhl2'], (0.5, 0.5))
+    >>> round(float(steps.value([qnode() for qnode in steps.qnodes()])), 4)
+    1.1201
+    """
+    estimator = estimator_for(problem_of(system, quantity), as_method(method, traced=True), clock_for(method, clock))
+    return Plan(estimator, as_device(device), *pilot_of(method))
+
+
+class Plan:
+    """What ``plan`` returns. Every list in and out has one item for each of ``circuits``, in that order."""
+
+    def __init__(self, recipe: Estimator, device: DeviceLike, pilot_shots: int, pilot_queries: float = 0.0) -> None:
+        self._estimator, self._device = recipe, device
+        self._pilot_shots, self._pilot_queries = pilot_shots, pilot_queries
+
+    def __repr__(self) -> str:
+        return f"<Plan of {self._estimator.method!r}: {len(self.circuits)} circuits on up to {max(self.qubits)} qubits>"
+
+    @property
+    def circuits(self) -> tuple[Circuit, ...]:
+        """Frozen records, each with a ``stage``, a ``readout`` and a ``basis``."""
+        return tuple(each.circuit for each in self._estimator.experiments)
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """Each circuit's wires, all of which are measured."""
+        return tuple(each.qubits for each in self._estimator.experiments)
+
+    @cached_property
+    def shares(self) -> tuple[float, ...]:
+        """Each circuit's share of the shots. The best split comes from the model."""
+        estimator = self._estimator
+        return tuple(
+            circuit_shares(estimator, forecast(estimator, None) if estimator.needs_variances else None).tolist()
+        )
+
+    def allocate(self, shots: int) -> list[int]:
+        """Each circuit's whole shots, out of ``shots`` in all."""
+        return allocate(np.array(self.shares), shots)
+
+    def qnodes(self, *, lowered: bool = False) -> list[qp.QNode]:
+        """QNodes without arguments that return ``qp.probs``; in one-qubit gates and CNOTs if ``lowered``."""
+        return [qnode_of(each, self._device, lowered) for each in self._estimator.experiments]
+
+    def to_openqasm(self) -> list[str]:
+        """OpenQASM 2 in one-qubit gates and CNOTs. Wire ``i`` is ``q[i]``, and is measured into ``c[i]``."""
+        as_method(self._estimator.method)
+        return [
+            qp.to_openqasm(qp.tape.QuantumScript(lower(each.gates())), range(each.qubits))
+            for each in self._estimator.experiments
+        ]
+
+    def value(self, probabilities: Sequence[Array]) -> jax.Array:
+        """The value from each circuit's ``qp.probs``, in pure JAX and JAX's precision.
+
+        It checks no statistics: for ``Balanced`` with a magnitude readout it takes ``n`` as positive.
+        """
+        estimator, moments = self._estimator, []
+        for each, found in self._each(probabilities, "arrays of probabilities"):
+            if np.shape(found) != (2**each.qubits,):
+                raise InputError(
+                    f"the probabilities of {each.stage} have shape {np.shape(found)}, but its {each.qubits} wires "
+                    f"have {2**each.qubits} outcomes. Measure all wires, in order."
+                )
+            check_probabilities(found)
+            outcomes = each.readout.from_probabilities(found if is_traced(found) else np.asarray(found))
+            moments.append(each.readout.histogram(outcomes).moments())
+        parts = values(estimator.formula, *estimator.arguments, stacked(moments)[..., 0])
+        parts = jnp.clip(parts, *estimator.problem.limits) * estimator.problem.unit
+        found = parts[:, 0] + 1j * parts[:, 1] if parts.shape[1] == 2 else parts[:, 0]
+        return found if estimator.problem.vector else found[0]
+
+    def estimate(self, counts: Sequence[Mapping[str, int]], bit_order: str = "pennylane") -> Estimate:
+        """The ``Estimate`` from counts measured anywhere: a dictionary from bitstrings to shots for each circuit.
+
+        With ``bit_order="pennylane"`` wire 0 is the leftmost bit, and with ``"qiskit"`` the rightmost. An
+        earlier ``Estimate.counts`` is taken too.
+        """
+        if bit_order not in ("pennylane", "qiskit"):
+            raise InputError(f'bit_order is {bit_order!r}. Give "pennylane" or "qiskit".')
+        estimator = self._estimator
+        as_method(estimator.method)
+        estimator.check_unit()
+        outcomes = [self._read(*item, bit_order) for item in self._each(counts, "dictionaries of counts")]
+        summary = Summary(estimator, outcomes, True, EPS)
+        expected = forecast(estimator, None)
+        warnings = too_few_shots(summary, expected)
+        if expected:
+            other = "qiskit" if bit_order == "pennylane" else "pennylane"
+            reversed_ = [self._read(*item, other) for item in zip(estimator.experiments, counts, strict=True)]
+            if _misfit(summary, expected) > 25 + 10 * _misfit(Summary(estimator, reversed_, True, EPS), expected):
+                warnings.append(f'the counts fit the circuits far better with bit_order="{other}". Check the order.')
+        result = conclude(summary, device="counts", noisy=None, warnings=warnings)
+        return replace(result, pilot_shots=self._pilot_shots, queries=result.queries + self._pilot_queries)
+
+    def _each(self, items: Any, what: str) -> Iterator[tuple[Experiment, Any]]:
+        if isinstance(items, Mapping | str) or not hasattr(items, "__len__") or len(items) != len(self.circuits):
+            raise InputError(
+                f"the plan has {len(self.circuits)} circuits ({', '.join(c.stage for c in self.circuits)}). "
+                f"Give a list of {len(self.circuits)} {what}, in that order."
+            )
+        return zip(self._estimator.experiments, items, strict=True)
+
+    def _read(self, experiment: Experiment, counts: Any, bit_order: str) -> Outcomes:
+        name, width = f"the counts of {experiment.stage}", experiment.qubits
+        if not isinstance(counts, Mapping):
+            raise InputError(f"{name} are a {type(counts).__name__}. Give a dictionary from bitstrings to shots.")
+        numbers = {key: whole_number(count, f"in {name}, {key!r}", 0, 10**15) for key, count in counts.items()}
+        if not any(numbers.values()):
+            raise InputError(f"{name} hold no shots. Run every circuit once at least.")
+        if "rejected" in numbers:
+            return self._classes(experiment, numbers)
+        merged: dict[str, int] = {}
+        for key, count in numbers.items():
+            bits = key.replace(" ", "") if isinstance(key, str) else ""
+            if len(bits) != width or set(bits) - {"0", "1"}:
+                raise InputError(
+                    f"{name} hold {key!r}, but the circuit has {width} wires. Give strings of {width} bits."
+                )
+            bits = bits[::-1] if bit_order == "qiskit" else bits
+            merged[bits] = merged.get(bits, 0) + count
+        return experiment.readout.from_counts(merged)
+
+    def _classes(self, experiment: Experiment, counts: dict[str, int]) -> Outcomes:
+        places = experiment.readout.places * len(experiment.readout.preparation.keep)
+        kept = {key: count for key, count in counts.items() if key != "rejected"}
+        for key in kept:
+            if not re.fullmatch(r"[+-][0-9]{1,18}", str(key)) or int(key[1:]) >= places:
+                raise InputError(f"{key!r} is no outcome of {experiment.stage}. Give counts from the same plan.")
+        rows = np.array([(int(key[0] + "1"), int(key[1:]), n) for key, n in kept.items()], int).reshape(-1, 3)
+        return Outcomes(rows[:, 0], rows[:, 1], rows[:, 2], sum(counts.values()))
+
+
+def _misfit(measured: Summary, expected: Summary) -> float:
+    """The squared distance between the moments and the model's, in units of the most that shot noise gives."""
+    return sum(
+        found.total * np.square(found.weights @ found.scores / found.total - ideal.weights @ ideal.scores).sum()
+        for found, ideal in zip(measured.histograms, expected.histograms, strict=True)
+    )

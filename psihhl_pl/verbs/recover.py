@@ -1,0 +1,93 @@
+"""Psi-HHL's subtraction, for the outcomes of a user's own circuits."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..inference.summary import propagate
+from ..methods.psihhl import PsiHHL
+from ..methods.signals import Formula, Layout
+from ..problem.inputs import is_traced, whole_number
+from ..problem.problem import ExpectationProblem, OverlapProblem
+from ..readouts.hadamard import Hadamard
+from ..readouts.observable import Observable
+from ..readouts.swap import Swap
+
+
+class Signal(NamedTuple):
+    """What ``recover`` returns: two JAX scalars, in the units of the scores."""
+
+    value: jax.Array
+    stderr: jax.Array
+
+
+def check_probabilities(found: Array) -> None:
+    if not is_traced(found) and not (abs(np.sum(np.asarray(found)) - 1) < 1e-4 and np.min(np.asarray(found)) > -1e-6):
+        raise InputError("a circuit's probabilities do not sum to 1. Give all outcomes, the discarded ones too.")
+
+
+def recover(
+    alpha: Array,
+    probabilities: Sequence[Array],
+    scores: Sequence[Array],
+    *,
+    shots: Array = None,
+    squared: bool = False,
+) -> Signal:
+    """The right signal from your own circuits around ``templates.HHL1`` and ``HHL2``, in differentiable JAX.
+
+    A circuit's signal is the mean of its scores. Two circuits give anything linear in the kept state, as
+    ``(m − W sin α)/cos α``. With the cross term as a third they give an expectation value.
+
+    Args:
+        probabilities: each circuit's probabilities, or its counts over its shots: HHL₁, HHL₂, the cross term.
+        scores: for each circuit, a real score for every outcome, which is 0 if the outcome is not kept.
+        shots: each circuit's shots, or one total that was shared equally. With ``None``, ``stderr`` is 0.
+        squared: the means are squares, as from a swap test. You vouch that the signals are not negative.
+
+    Returns:
+        The ``Signal``: its ``value`` and ``stderr``.
+
+    Raises:
+        InputError: if the lists do not match, or a circuit's probabilities do not sum to 1.
+
+    >>> signal = ph.recover(math.pi / 6, [[0.9, 0.1], [0.2, 0.8]], [[1, 0], [0, 1]], shots=20_000)
+    >>> round(float(signal.value), 4), round(float(signal.stderr), 4)
+    (0.4041, 0.0049)
+    """
+    method, count = PsiHHL(alpha), len(probabilities)
+    if count not in ((2,) if squared else (2, 3)) or len(scores) != count:
+        raise InputError(
+            f"there are {count} arrays of probabilities and {len(scores)} of scores. Give 2 of each for an "
+            "overlap, or 3 for an expectation value, which is never squared."
+        )
+    if shots is not None and np.shape(shots) not in ((), (count,)):
+        raise InputError(f"shots is {shots!r}. Give one total, or a number for each of the {count} circuits.")
+    each = np.full(count, np.inf)
+    if shots is not None:
+        each[:] = np.array([whole_number(n, "shots", 1, 10**15) for n in np.ravel(shots)]) / (
+            1 if np.ndim(shots) else count
+        )
+    moments = []
+    for found, score, runs in zip(map(jnp.asarray, probabilities), map(jnp.asarray, scores), each, strict=True):
+        if found.size != score.size or jnp.iscomplexobj(score):
+            raise InputError(f"a circuit has {found.size} outcomes and {score.size} scores. Give one real score each.")
+        check_probabilities(found)
+        # One shot more at the largest score: an outcome that was never seen is still possible.
+        square = jnp.vdot(found, score**2) + jnp.abs(score).max() ** 2 / runs
+        moments.append(jnp.stack([jnp.vdot(found, score), 0, square, square]))
+
+    # An observable's signal ends with the state's size, which is not needed here: the score stands in for it.
+    problem, readout = (
+        (ExpectationProblem, Observable) if count == 3 else (OverlapProblem, Swap if squared else Hadamard)
+    )
+    layouts = tuple(Layout(name, readout, 1, 2, (1,), True) for name in ("hhl1", "hhl2", "cross_term")[:count])
+    table = jnp.stack([jnp.stack(moments)] * 2, axis=1)[None]
+    outputs, variances, _ = propagate(Formula(problem, layouts), method, jnp.ones(count), table, table, each, 0.0)
+    value = outputs["value"][0, 0]
+    return Signal(value, jnp.zeros_like(value) if shots is None else jnp.sqrt(variances["value"][:, 0, 0] @ (1 / each)))

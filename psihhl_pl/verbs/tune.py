@@ -1,0 +1,153 @@
+"""Find the settings with the least shot variance, or the least whole error on a device."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import optax
+
+from ..arrays import Array
+from ..backends.base import Backend
+from ..backends.ideal import Model
+from ..backends.select import DeviceLike, as_device, backend_for
+from ..errors import InputError
+from ..inference.result import clock_of
+from ..inference.summary import exact_summary
+from ..inverters.phase_estimation.clock import AnyClock
+from ..methods.base import Method, changed, leaves_of, settings_of
+from ..methods.estimator import Estimator, estimator_for
+from ..problem.inputs import whole_number
+from ..problem.quantities import problem_of
+from ..problem.system import LinearSystem, Quantity
+from ..tuning.descent import Descent, descend
+from ..tuning.least_error import least_error
+from ..tuning.objective import Objective
+from ..tuning.pilot import PilotRuns, fits_two_vectors
+from ..tuning.record import Tuning
+from .arguments import MethodLike, as_method, as_rng, clock_for, listed
+
+
+def tune(
+    system: LinearSystem | Sequence[LinearSystem],
+    quantity: Quantity,
+    method: MethodLike,
+    *,
+    optimizer: optax.GradientTransformation | None = None,
+    steps: int | None = None,
+    fixed: Collection[str] = (),
+    pilot_shots: int | None = None,
+    shots: int | None = None,
+    seed: Array = None,
+    clock: AnyClock | None = None,
+    device: DeviceLike = None,
+) -> Tuning:
+    """Minimise ``log variance`` by its exact gradient through the circuits, starting from ``method``.
+
+    The result is never worse than the start nor, with nothing fixed, than plain HHL with the same readout.
+
+    Args:
+        system: one system, or a list: then one setting is found for the mean of the relative variances.
+        optimizer: any optax optimizer; Adam by default. It moves α, ``arccos γ`` and any other parameter of the
+            method. The split has a closed form.
+        steps: the most steps to take, 200 by default. Tuning stops earlier once it has converged.
+        fixed: the names of the settings to leave as they are, such as ``"alpha"``, ``"gamma"`` and ``"split"``.
+        pilot_shots: spend this many shots on the device, and choose α and the split from their counts alone.
+            γ stays fixed, and the promises above hold for the measured variance.
+        shots: minimise ``bias² + variance/shots`` instead, where the bias is the device's against the noiseless
+            model. On the very system that was tuned, that is only a calibration.
+        seed: for the pilot's shots.
+
+    Returns:
+        The ``Tuning``, which every verb takes in place of a method.
+
+    Raises:
+        InputError: if the method cannot answer, or the device gives no exact probabilities and there is no pilot.
+        TooLargeError: if the device cannot hold the circuits.
+
+    >>> best = ph.tune(ph.examples.toy(8), ph.Overlap(), ph.PsiHHL(), clock=ph.TextbookClock(8))
+    >>> best.converged, round(math.degrees(best.method.alpha))
+    (True, 18)
+    """
+    family = isinstance(system, list | tuple)
+    problems = [problem_of(member, quantity) for member in listed(system)]
+    if not problems:
+        raise InputError("the list of systems is empty. Give one system at least.")
+    clock, start, device = clock_for(method, clock), as_method(method), as_device(device)
+    fixed = _checked_names(fixed, start)
+    steps = None if steps is None else whole_number(steps, "steps", 0, 10**9)
+    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise InputError(f"optimizer is {optimizer!r:.80}. Give an optax optimizer, such as optax.adam(0.1).")
+    if pilot_shots is not None and (family or shots is not None):
+        raise InputError("a pilot tunes the variance of one system. Give one and no shots=, or leave pilot_shots out.")
+    estimators = [estimator_for(problem, start, clock) for problem in problems]
+    for estimator in estimators:
+        estimator.check_unit()
+    backend = backend_for(device, [each for estimator in estimators for each in estimator.experiments])
+
+    # The loop works in units where the variance is of ordinary size, whatever the user's are.
+    unit = 1.0 if family else problems[0].unit
+    objective = Objective(
+        problems, clock, backend, [_size(each, backend) ** -2 for each in estimators] if family else None
+    )
+    pilot, extra = PilotRuns(backend, clock, as_rng(seed, device), None), {}
+    if pilot_shots is not None:
+        pilot.budget = whole_number(pilot_shots, "pilot_shots", 100, 10**15)
+        found = _by_pilot(estimator_for(problems[0], start, clock, pilot), pilot, fixed, optimizer, steps)
+    elif shots is None:
+        found = descend(objective, estimators[0].method, fixed, optimizer, steps, show=True)
+    else:
+        (model := Model()).check(estimators[0].experiments)
+        shots = whole_number(shots, "shots", 1, 10**15)
+        found = least_error(objective, model, shots, estimators[0].method, fixed, optimizer, steps)
+        extra["squared_error"] = [value * unit * unit for _, value in found.path]
+        found = found._replace(least=objective(found.method), path=[(each, objective(each)) for each, _ in found.path])
+
+    names = ["alpha", "gamma", *(name for name, _, _ in leaves_of(found.path[0][0]) if name != "split")]
+    history = {name: [settings_of(each).get(name, getattr(each, name, 0)) for each, _ in found.path] for name in names}
+    history |= {"variance": [float(value) * unit * unit for _, value in found.path]} | extra
+    return Tuning(
+        found.method,
+        clock if family else clock_of(estimators[0]) or clock,
+        float(found.least) * unit * unit,
+        found.converged,
+        {name: np.array(values, float) for name, values in history.items()},
+        pilot.shots,
+        pilot.queries,
+    )
+
+
+def _by_pilot(
+    start: Estimator,
+    pilot: PilotRuns,
+    fixed: set[str],
+    optimizer: optax.GradientTransformation | None,
+    steps: int | None,
+) -> Descent:
+    problem, method, shots = start.problem, start.method, max((pilot.budget or 0) - pilot.shots, 100)
+    leaves = [(name, within, x) for name, within, x in leaves_of(method) if name not in (*fixed, "split")]
+    # The counts are of one inverter, so whatever would change that must stay.
+    for name, within, value in leaves:
+        other = changed(method, **{name: within.inner[0] if value != within.inner[0] else within.inner[1]})
+        if estimator_for(problem, other, start.clock).inverters != start.inverters:
+            fixed = {*fixed, name}
+    if fits_two_vectors(start):
+        objective = Objective([problem], start.clock, pilot.two_vectors(start.experiments[0], shots))
+        return descend(objective, method, fixed, optimizer, steps, show=True)
+    # Here mixing gains nothing on an ideal device, so the start is only tried against its plainest form.
+    plain = {name: within.plain for name, within, _ in leaves if name not in fixed and within.plain is not None}
+    path = pilot.trial(problem, list(dict.fromkeys([method, changed(method, **plain)])), shots, "split" not in fixed)
+    return Descent(*min(path, key=lambda pair: pair[1]), True, path)
+
+
+def _checked_names(fixed: object, method: Method) -> set[str]:
+    names = [fixed] if isinstance(fixed, str) else fixed
+    known = list(dict.fromkeys(["alpha", "gamma", "split", *settings_of(method)]))
+    if not isinstance(names, Collection) or any(name not in known for name in names):
+        raise InputError(f"fixed is {fixed!r:.80}. Name any of {', '.join(map(repr, known))}.")
+    return set(names)
+
+
+def _size(estimator: Estimator, backend: Backend) -> float:
+    size = exact_summary(estimator, backend).magnitude
+    if not size:
+        raise InputError("a system's value is 0, so it has no relative variance. Leave it out of the list.")
+    return size

@@ -1,0 +1,52 @@
+"""The shot variance of a method, as a function that JAX can differentiate."""
+
+import jax
+import numpy as np
+
+from ..backends.select import DeviceLike, backend_for
+from ..inverters.phase_estimation.clock import AnyClock
+from ..methods.base import leaves_of, with_leaves
+from ..methods.estimator import estimator_for
+from ..problem.inputs import is_traced
+from ..problem.quantities import problem_of
+from ..problem.system import LinearSystem, Quantity
+from ..tuning.derivatives import as_jax
+from ..tuning.objective import Objective
+from .arguments import MethodLike, as_method, clock_for
+
+
+def variance(
+    system: LinearSystem,
+    quantity: Quantity,
+    method: MethodLike,
+    *,
+    clock: AnyClock | None = None,
+    device: DeviceLike = None,
+) -> jax.Array:
+    """``V``, such that ``Σ stderr² = V/shots`` for the value in the user's units.
+
+    It works under ``jax.grad``, ``jacfwd``, ``hessian``, ``jit`` and ``vmap`` over the method, and is computed in
+    float64 whatever JAX's setting. Derivatives of every order are exact on the ideal simulators and the model. On
+    other devices those in α are exact, by parameter shift, and those in γ are central differences.
+
+    It is not smooth in two places. With equal shares it doubles just above α = 0, where a second circuit starts to
+    run. And with α > 0 its slope in γ grows without limit as γ nears 1. At α = 0 and at γ = 1 themselves, a
+    derivative is that just inside, where ``method.clip()`` stops.
+
+    Returns:
+        A JAX scalar, or an array if the method's leaves are arrays. Under ``jit`` or ``vmap`` it is ``nan`` for a
+        method that is out of range.
+
+    Raises:
+        InputError: if the method is out of range or cannot answer, or the device gives no exact probabilities.
+        TooLargeError: if the device cannot hold the circuits.
+
+    >>> system, clock = ph.examples.toy(5), ph.TextbookClock(5)
+    >>> slopes = jax.grad(lambda m: ph.variance(system, ph.Overlap(), m, clock=clock))(ph.PsiHHL(1.0, 0.8))
+    >>> round(float(slopes.alpha), 2), round(float(slopes.gamma), 1)
+    (-37.5, -491.1)
+    """
+    problem, clock, method = problem_of(system, quantity), clock_for(method, clock), as_method(method, traced=True)
+    unknown = {i: within.typical for i, (_, within, x) in enumerate(leaves_of(method)) if is_traced(x) or np.ndim(x)}
+    backend = backend_for(device, estimator_for(problem, with_leaves(method, unknown), clock).experiments)
+    return as_jax(Objective([problem], clock, backend), method, problem.unit)
