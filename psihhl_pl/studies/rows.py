@@ -62,11 +62,12 @@ def locked(path: str | os.PathLike[str]) -> Iterator[None]:
     check_writable(path)
     # Not on the file itself, which is replaced when it is saved.
     lock = filelock.FileLock(f"{os.path.realpath(path)}.lock")
-    with writing(path):
-        try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(f"{path} is in use by a running sweep. Wait for it, or choose another path.") from None
+    with writing(path), contextlib.suppress(filelock.Timeout):
+        lock.acquire(blocking=False)
+    # A holder removes the lock's file as it ends, and a lock that was taken on that file just then is worth nothing.
+    if not (lock.is_locked and os.path.exists(lock.lock_file)):
+        lock.release()
+        raise InputError(f"{path} is in use by a running sweep. Wait for it, or choose another path.")
     try:
         yield
     finally:
