@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from ..gates.operation import Gate
 
 _NAMES = {
+    "Adjoint(T)": "tdg",
     "Barrier": "barrier",
     "CNOT": "cx",
     "Hadamard": "h",
