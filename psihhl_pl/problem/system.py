@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import hashlib
 import numbers
-import os
 from functools import cached_property
 from typing import Any, TypeAlias, cast
 
@@ -16,7 +15,7 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError
-from ..files.read import read_system
+from ..files.read import Source, read_system
 from ..limits import MAX_DIMENSION
 from .embedding import Dense, Diagonalised, as_bounds
 from .inputs import (
@@ -122,12 +121,31 @@ class LinearSystem:
     @classmethod
     def load(
         cls,
-        A: str | os.PathLike[str],
-        b: str | os.PathLike[str] | None = None,
+        A: Source,
+        b: Source | None = None,
         bounds: tuple[float, float] | None = None,
+        *,
+        a_name: str | None = None,
+        b_name: str | None = None,
+        layout: str | None = None,
     ) -> LinearSystem:
-        """Read Matrix Market, NumPy or text files. Without ``b``: the ``b`` in A's ``.npz``, or all ones."""
-        matrix, vector = read_system(A, b)
+        """Read a system from MATLAB, Octave, Excel, Matrix Market, Harwell-Boeing, NumPy or text files.
+
+        Args:
+            A: a path or an open file.
+            b: likewise. By default, the ``b`` in A's file, or all ones if that holds none.
+            bounds: as for the constructor.
+            a_name: the variable, sheet or range of cells that holds ``A``, where a file has several.
+            b_name: likewise for ``b``. ``""`` takes none from A's file.
+            layout: how to read a table that has two readings: ``"matrix"``, ``"augmented"`` (``b`` is the last
+                column), ``"complex"`` (columns of real and imaginary parts), ``"triplets0"`` or ``"triplets1"``
+                (lines of row, column and value, counted from 0 or 1).
+
+        Raises:
+            InputError: if a file is faulty, or has several readings. The message lists them.
+            TooLargeError: if a file passes a limit on size.
+        """
+        matrix, vector = read_system(A, b, a_name=a_name, b_name=b_name, layout=layout)
         small = scipy.sparse.issparse(matrix) and max(matrix.shape) <= MAX_DIMENSION
         return cls(scipy.sparse.coo_array(matrix).toarray() if small else matrix, vector, bounds)
 
