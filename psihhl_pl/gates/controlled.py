@@ -1,0 +1,85 @@
+"""Gates with many controls, in a number of CNOTs that grows linearly (Barenco et al., arXiv:quant-ph/9503016)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pennylane as qp
+
+from .operation import Gate, Scalar, Wire
+
+_MULTIPLEXED_CONTROLS = 6  # up to here a multiplexer's 2^k CNOTs are fewer than 24k − 72
+
+
+def rotation_if(rotation: Gate, zeros: Sequence[Wire], ones: Sequence[Wire] = ()) -> Gate:
+    """An RY or RZ that acts only if the wires `zeros` are all 0 and `ones` are all 1."""
+    if not len(zeros) + len(ones):
+        return rotation
+    return qp.ctrl(rotation, [*zeros, *ones], [0] * len(zeros) + [1] * len(ones))
+
+
+def almost_toffoli(first: Wire, second: Wire, target: Wire) -> list[Gate]:
+    """A Toffoli up to phases, in 3 CNOTs: it applies Y in place of X, and Z if only `first` is 1. It undoes itself."""
+    turn = [qp.T(target), qp.CNOT([second, target]), qp.adjoint(qp.T(target))]
+    return [qp.Hadamard(target), *turn, qp.CNOT([first, target]), *turn, qp.Hadamard(target)]
+
+
+def controlled_rotation(
+    angle: Scalar, axis: str, controls: Sequence[Wire], values: Sequence[bool], target: Wire
+) -> list[Gate]:
+    """`rotation_if` in simpler gates, with no work wire."""
+    if len(controls) <= _MULTIPLEXED_CONTROLS:
+        chosen = np.zeros((2,) * len(controls))
+        chosen[tuple(map(int, values))] = 1
+        return [qp.SelectPauliRot(angle * chosen.ravel(), controls, target, axis)]
+    # X reverses a rotation, so the four quarters add up only if both halves of the controls flip the target.
+    first, second = controls[: len(controls) // 2], controls[len(controls) // 2 :]
+    rotation = qp.RY if axis == "Y" else qp.RZ
+    half = [
+        rotation(angle / 4, target),
+        *_borrowing(first, target, second),
+        rotation(-angle / 4, target),
+        *_borrowing(second, target, first),
+    ]
+    flips = _flips(controls, values)
+    return [*flips, *half, *half, *flips]
+
+
+def controlled_not(
+    controls: Sequence[Wire], values: Sequence[bool], target: Wire, work: Sequence[Wire], zeroed: bool
+) -> list[Gate]:
+    """X on `target` if the controls have these `values`. There is a `work` wire at least, and all are restored."""
+    flips = _flips(controls, values)
+    if len(controls) <= 2 or (len(work) >= len(controls) - 2 and not zeroed):
+        return [*flips, *_borrowing(controls, target, work), *flips]
+    if len(work) >= len(controls) - 2:
+        ands = _ladder(controls, work)
+        compute, uncompute = (
+            [gate for wires in order for gate in almost_toffoli(*wires)] for order in (ands, ands[::-1])
+        )
+        return [*flips, *compute, qp.Toffoli([controls[-1], ands[-1][2], target]), *uncompute, *flips]
+    if zeroed:
+        # A full turn of any wire is the phase −1.
+        turn = controlled_rotation(2 * np.pi, "Z", [*controls, target], [*values, True], work[0])
+        return [qp.Hadamard(target), *turn, qp.Hadamard(target)]
+    first, second = controls[: (len(controls) + 1) // 2], controls[(len(controls) + 1) // 2 :]
+    half = [*_borrowing(first, work[0], [*second, target]), *_borrowing([*second, work[0]], target, first)]
+    return [*flips, *half, *half, *flips]
+
+
+def _flips(controls: Sequence[Wire], values: Sequence[bool]) -> list[Gate]:
+    return [qp.X(wire) for wire, value in zip(controls, values, strict=True) if not value]
+
+
+def _ladder(controls: Sequence[Wire], work: Sequence[Wire]) -> list[tuple[Wire, Wire, Wire]]:
+    """The Toffolis that leave the AND of all controls but the last on a work wire."""
+    return list(zip(controls[1:-1], [controls[0], *work], work, strict=False))
+
+
+def _borrowing(controls: Sequence[Wire], target: Wire, borrowed: Sequence[Wire]) -> list[Gate]:
+    """X if all k controls are 1, with k − 2 wires that may hold anything."""
+    if len(controls) <= 2:
+        return [qp.ctrl(qp.X(target), controls)]
+    ands = _ladder(controls, borrowed)
+    toggle = [gate for wires in ands[:0:-1] + ands for gate in almost_toffoli(*wires)]
+    last = qp.Toffoli([controls[-1], ands[-1][2], target])
+    return [last, *toggle, last, *toggle]

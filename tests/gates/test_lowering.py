@@ -1,0 +1,70 @@
+from collections import Counter
+
+import numpy as np
+import pennylane as qp
+import pytest
+
+from psihhl_pl.gates.controlled import rotation_if
+from psihhl_pl.gates.lowering import cost, count_gates, gate_counts, lower
+from psihhl_pl.gates.preparation import diagonal
+from psihhl_pl.gates.sequence import Varied
+
+
+def run(gates, qubits, zeroed=0):
+    rng = np.random.default_rng(0)
+    state = rng.normal(size=2 ** (qubits - zeroed)) * np.exp(6j * rng.random(2 ** (qubits - zeroed)))
+    start = qp.StatePrep(state, range(qubits - zeroed), normalize=True)
+    return qp.execute([qp.tape.QuantumScript([start, *gates], [qp.state()])], qp.device("lightning.qubit", qubits))[0]
+
+
+def assert_lowered_rightly(gates, qubits, zeroed=0):
+    lowered = lower(gates)
+    wanted, found = run(gates, qubits, zeroed), run(lowered, qubits, zeroed)
+    np.testing.assert_allclose(found * np.vdot(found, wanted), wanted, atol=1e-10)
+    assert gate_counts(gates) == Counter(gate.name for gate in lowered)
+    assert cost(gates, qubits) == cost(lowered, qubits)
+
+
+@pytest.mark.parametrize("controls", [1, 2, 6, 7, 8, 9])
+def test_a_rotation_with_many_controls(controls):
+    zeros, ones = range(1, controls + 1, 2), range(2, controls + 1, 2)
+    gates = [rotation_if(qp.RY(0.7, 0), zeros, ones), qp.adjoint(rotation_if(qp.RZ(1.9, 0), ones, zeros))]
+    assert_lowered_rightly(gates, controls + 1)
+    assert count_gates(gates[:1])[1] == (2**controls if controls < 7 else 24 * controls - 72)
+
+
+@pytest.mark.parametrize("kind", ["zeroed", "borrowed"])
+@pytest.mark.parametrize("controls, work", [(2, 1), (3, 1), (4, 1), (5, 3), (7, 1), (7, 2)])
+def test_a_not_with_many_controls(controls, work, kind):
+    values, spare = [i % 3 > 0 for i in range(controls)], range(controls + 1, controls + 1 + work)
+    gate = qp.MultiControlledX(range(controls + 1), values, work_wires=spare, work_wire_type=kind)
+    assert_lowered_rightly([gate], controls + 1 + work, work * (kind == "zeroed"))
+    assert count_gates([gate])[1] <= 24 * controls
+
+
+class Turns(Varied):
+    def step(self):
+        shared = qp.CRX(0.3, self.wires)
+        return lambda angle: [shared, qp.RY(angle, self.wires[0])]
+
+    def angles(self):
+        assert self.hyperparameters["count"] < 10, "counting must not ask for the angles"
+        return np.arange(self.hyperparameters["count"])[:, None] / 2
+
+
+def test_a_sequence_and_its_inverse_are_counted_without_their_angles():
+    short, long = (Turns(wires=[0, 1], count=count) for count in (4, 10**9))
+    assert_lowered_rightly([short, qp.Hadamard(0), qp.adjoint(short), qp.adjoint(qp.adjoint(short))], 2)
+    assert count_gates([long, qp.adjoint(long)])[1] == 4 * 10**9
+
+
+def test_barriers_stay_and_cost_nothing():
+    gates = [qp.CNOT([0, 1]), qp.Barrier([0, 1, 2]), qp.X(2)]
+    assert [gate.name for gate in lower(gates)] == ["CNOT", "Barrier", "PauliX"]
+    assert (count_gates(gates), cost(gates, 3)) == ((2, 1), (1, 1))
+
+
+def test_a_diagonal_keeps_its_global_phase():
+    phases = np.random.default_rng(1).normal(size=8)
+    matrix = qp.matrix(qp.tape.QuantumScript(diagonal(phases, range(3))), wire_order=range(3))
+    np.testing.assert_allclose(matrix, np.diag(np.exp(1j * phases)), atol=1e-12)
