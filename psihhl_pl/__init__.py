@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from . import chemistry as chemistry
     from . import circuits as circuits
     from . import examples as examples
+    from . import linalg as linalg
     from . import plot as plot
     from . import templates as templates
     from .errors import InputError as InputError
@@ -56,7 +57,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 
-_MODULES = ("chemistry", "circuits", "examples", "plot", "templates")
+_MODULES = ("chemistry", "circuits", "examples", "linalg", "plot", "templates")
 _HOMES = {
     "errors": ("InputError", "PsiHHLWarning", "TooLargeError"),
     "experiments": ("Stage",),

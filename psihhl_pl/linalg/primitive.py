@@ -1,0 +1,76 @@
+"""The circuits' solve as a JAX primitive, whose derivatives are solves too.
+
+Its operands are matrices `(..., n, n)`, columns `(..., n, k)` and keys `(..., words)`. All have as many leading
+axes as the columns, each of the same length or of 1. `stream` names the samples that a solve draws from its key,
+and `order` counts the derivatives already taken of it, so that each derivative gets streams of its own.
+
+`jax.lax.custom_linear_solve` cannot serve: it gives a solve and its tangents one key, and so correlated samples.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from .solver import Solver, Stream
+
+_REPEATED, _TANGENT, _TRANSPOSED = range(3)
+
+
+def _eager(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, stream: Stream, order: int) -> jax.Array:
+    return jnp.asarray(solver.run(np.asarray(A), np.asarray(B), np.asarray(keys), stream))
+
+
+def _compiled(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, stream: Stream, order: int) -> jax.Array:
+    dtype = B.dtype
+    if not B.size:
+        return B
+
+    # Raw words cross to the host, whose thread would round to float32 if x64 is on only in the caller's context.
+    def host(A: jax.Array, B: jax.Array, keys: jax.Array) -> np.ndarray:
+        x = solver.run(np.array(A).view(dtype), np.array(B).view(dtype), np.asarray(keys), stream)
+        return x.view(np.uint32)
+
+    A, B = A.view(jnp.uint32), B.view(jnp.uint32)
+    return jax.pure_callback(host, jax.ShapeDtypeStruct(B.shape, B.dtype), A, B, keys).view(dtype)
+
+
+def _jvp(primals: Any, tangents: Any, *, solver: Solver, stream: Stream, order: int) -> tuple[jax.Array, jax.Array]:
+    (A, B, keys), (dA, dB, _) = primals, tangents
+
+    def solved(columns: jax.Array, role: int) -> jax.Array:
+        return solve_p.bind(A, columns, keys, solver=solver, stream=(*stream, order, role), order=0)
+
+    x = solve_p.bind(A, B, keys, solver=solver, stream=stream, order=order + 1)
+    if isinstance(dA, ad.Zero):
+        return x, solved(ad.instantiate_zeros(dB), _TANGENT)
+    # A loss's slope depends on x too. With one sample of x in both places, their product would be biased.
+    change = -dA @ (x if solver.shots is None else solved(B, _REPEATED))
+    return x, solved(change if isinstance(dB, ad.Zero) else change + dB, _TANGENT)
+
+
+def _transpose(
+    cotangent: Any, A: jax.Array, B: Any, keys: jax.Array, *, solver: Solver, stream: Stream, order: int
+) -> Any:
+    if not isinstance(cotangent, ad.Zero):
+        cotangent = solve_p.bind(A.mT, cotangent, keys, solver=solver, stream=(*stream, order, _TRANSPOSED), order=0)
+    return None, cotangent, None
+
+
+def _batched(operands: Any, axes: Any, **params: Any) -> tuple[jax.Array, int]:
+    pairs = list(zip(operands, axes, strict=True))
+    size = next(operand.shape[axis] for operand, axis in pairs if axis is not None)
+    A, B, keys = (operand[None] if axis is None else jnp.moveaxis(operand, axis, 0) for operand, axis in pairs)
+    return solve_p.bind(A, jnp.broadcast_to(B, (size, *B.shape[1:])), keys, **params), 0
+
+
+solve_p = Primitive("psihhl_solve")
+solve_p.def_impl(_eager)
+solve_p.def_abstract_eval(lambda A, B, keys, **params: B.update(weak_type=False))
+mlir.register_lowering(solve_p, mlir.lower_fun(_compiled, multiple_results=False), cacheable=False)
+ad.primitive_jvps[solve_p] = _jvp
+ad.primitive_transposes[solve_p] = _transpose
+batching.primitive_batchers[solve_p] = _batched

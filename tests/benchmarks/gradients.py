@@ -1,0 +1,45 @@
+"""The errors of derivatives through `ph.linalg.solve` on lightning, against those through `jnp.linalg.solve`."""
+
+import warnings
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import psihhl_pl as ph
+
+jax.config.update("jax_enable_x64", True)
+warnings.filterwarnings("ignore", "the clock is too coarse")
+rng = np.random.default_rng(0)
+
+
+def loss_through(solve):
+    return lambda A, b: jnp.sum((solve(A, b) - 0.3) ** 2)
+
+
+def errors(derivative, A, b, **options):
+    solvers = partial(ph.linalg.solve, **options), jnp.linalg.solve
+    found, expected = (jax.tree.leaves(jax.jit(derivative(loss_through(s), (0, 1)))(A, b)) for s in solvers)
+    return max(np.linalg.norm(f - e) / np.linalg.norm(e) for f, e in zip(found, expected, strict=True))
+
+
+poisson = 2 * np.eye(4) - np.eye(4, k=1) - np.eye(4, k=-1)
+systems = {"Poisson": poisson, "indefinite": poisson - 2.2 * np.eye(4), "not symmetric": rng.normal(size=(4, 4))}
+b = np.array([1, 0.5, 0.2, 0.1])
+print("4×4 system, κ, clock, the largest relative error of a block of the gradient, and of the Hessian")
+for name, A in systems.items():
+    for clock in (ph.Clock(), ph.TextbookClock(3)):
+        found = (errors(derivative, A, b, clock=clock) for derivative in (jax.grad, jax.hessian))
+        print(f"{name:14}{np.linalg.cond(A):6.1f}  {type(clock).__name__:14}", *(f"{error:9.3%}" for error in found))
+
+
+def gradient(seed, shots):
+    parts = jax.grad(loss_through(partial(ph.linalg.solve, shots=shots, seed=seed)), (0, 1))(poisson, b)
+    return jnp.concatenate([part.ravel() for part in parts])
+
+
+for shots in (10**3, 10**5):
+    samples = jax.vmap(partial(gradient, shots=shots))(jnp.arange(200))
+    scores = (samples.mean(axis=0) - gradient(0, None)) / samples.std(axis=0, ddof=1) * np.sqrt(200)
+    print(f"{shots:,} shots, 200 seeds: the 20 entries' means are within {abs(scores).max():.2f} standard errors")
