@@ -1,16 +1,20 @@
 """The manual, the tutorials and the layers, against the code."""
 
 import inspect
+import json
 import re
 import runpy
 import shlex
 import sys
+from decimal import Decimal
 from pathlib import Path
+from types import FunctionType
 
 import nbformat
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from nbclient import NotebookClient
 
 import psihhl_pl as ph
@@ -19,43 +23,82 @@ from psihhl_pl.cli import main
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MODULES = [name for name in ph.__all__ if inspect.ismodule(getattr(ph, name))]
+MEMBERS = FunctionType | property | classmethod
+# A block of code, and the output that the page shows straight below it.
+EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n```text\n(.*?)```)?", re.S)
+NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d*)?(?:e[+-]?\d+)?")
 
 
 def text(name):
     return (ROOT / name).read_text("utf-8")
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    """The files that the examples name."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPLBACKEND", "agg")
+def write_example_files():
     scipy.io.mmwrite("A.mtx", np.diag([1.0, 2, 5]))
     np.savetxt("b.csv", [1, 2, 3])
     np.savez("system.npz", A=np.eye(2), b=np.ones(2))
-    scipy.io.savemat("system.mat", {"A": [[2.0, -1], [-1, 3]], "b": [1.0, 2]})
-    scipy.io.savemat("beam.mat", {"K": [[2.0, -1], [-1, 3]], "M": np.eye(2), "f": [1.0, 2]})
+    chain = scipy.sparse.csc_array(2 * np.eye(4) - np.eye(4, k=1) - np.eye(4, k=-1))
+    scipy.io.savemat("system.mat", {"A": chain, "b": [1, 0.5, 0.2, 0.1]})
+    scipy.io.savemat("beam.mat", {"K": chain, "M": np.eye(4), "f": [0.0, 0, 0, 1]})
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    write_example_files()
     return tmp_path
+
+
+def assert_alike(printed, shown):
+    """The same words, and the same numbers but for their last digit."""
+    assert NUMBER.sub("", printed).split() == NUMBER.sub("", shown).split(), printed
+    for found, quoted in zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=True):
+        found, quoted = (Decimal(number.replace(",", "")) for number in (found, quoted))
+        last_digit = Decimal(10) ** quoted.as_tuple().exponent
+        assert abs(found - quoted) <= max(last_digit * (quoted.as_tuple().exponent != 0), abs(quoted) / 10**4), printed
 
 
 @pytest.mark.filterwarnings("ignore:the error bar covers")
 @pytest.mark.parametrize("page", [page for page in PAGES if "```python" in text(page)], ids=lambda page: page.name)
-def test_a_pages_examples_run(page, folder, capsys):
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text(page), re.S)), {})
-    assert "nan" not in capsys.readouterr().out
+def test_a_pages_examples_print_what_it_shows(page, folder, capsys):
+    names, examples = {}, EXAMPLE.findall(text(page))
+    assert len(examples) == text(page).count("```python")
+    for code, shown in examples:
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert not re.search(r"\bnan\b", printed)
+        if shown:
+            assert_alike(printed, shown)
+    for result in (value for value in names.values() if isinstance(value, ph.Estimate)):
+        assert result.reliable
+        assert np.isfinite(result.value).all()
 
 
-def test_the_command_lines_run(folder):
-    lines = re.findall(r"^psihhl (.*)", text("docs/command-line.md"), re.M)
-    assert {main(shlex.split(line)) for line in lines} == {0}
+def test_the_command_lines_run_and_give_the_right_value(folder, capsys):
+    page = text("docs/command-line.md")
+    for line in re.findall(r"^psihhl (.*)", page, re.M):
+        words = shlex.split(line, comments=True)
+        assert main([*words, "--json"]) == 0
+        result = json.loads(capsys.readouterr().out)
+        if words[:3] == ["estimate", "A.mtx", "b.csv"] and "--quantity" not in words:
+            assert result["value"] == pytest.approx(1 + 4 / 2 + 9 / 5, abs=5 * result["stderr"] + result["bias_bound"])
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs_and_ends_in_a_result(path, tmp_path):
+def test_a_notebook_runs_and_shows_its_pictures(path, tmp_path, monkeypatch):
+    def pictures():
+        return [sum("image/png" in output.get("data", {}) for output in cell.get("outputs", [])) for cell in cells]
+
+    monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, 4)
-    assert notebook.cells[-1].outputs
+    cells = notebook.cells
+    stored = pictures()
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-    assert {output.output_type for output in notebook.cells[-1].outputs} & {"stream", "execute_result"}
+    assert any(stored)
+    assert pictures() == stored
+    printed = "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", []))
+    assert not re.search(r"\bnan\b|PsiHHLWarning", printed)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/scripts/*.py")), ids=lambda path: path.stem)
@@ -68,10 +111,9 @@ def test_a_script_runs_and_saves_its_result(path, folder, monkeypatch):
 
 def test_the_manual_lists_the_public_names_and_no_others():
     api = text("docs/api.md")
-    listed = set(re.findall(r"^(?:\| |)`(\w+)[(`]", api[api.index("## Quantities") :], re.M))
-    assert listed | {"LinearSystem", "Method"} == set(ph.__all__)
-    assert "`LinearSystem(" in api
-    assert "`Method`" in api
+    assert set(ph.__all__) <= set(re.findall(r"`(\w+)[(`]", api))
+    tables = re.findall(r"^\| (?:Name|Verb) \|.*\n((?:\|.*\n)+)", api, re.M)
+    assert {"estimate", "HHL"} <= set(re.findall(r"^\| `(\w+)[(`]", "".join(tables), re.M)) <= set(ph.__all__)
     for module in MODULES:
         (row,) = re.findall(rf"^\| `{module}` \|(.*)", api, re.M)
         assert set(re.findall(r"`(\w+)`", row)) == set(getattr(ph, module).__all__)
@@ -81,10 +123,12 @@ def test_every_public_name_has_a_docstring():
     things = [getattr(ph, name) for name in ph.__all__]
     things += [getattr(getattr(ph, module), name) for module in MODULES for name in getattr(ph, module).__all__]
     for kind in filter(inspect.isclass, list(things)):
-        own = (value for name, value in vars(kind).items() if name[0] != "_" and name != "compute_decomposition")
-        things += [value for value in own if inspect.isfunction(value) or isinstance(value, property | classmethod)]
-    # A dataclass or a named tuple with no docstring is given its signature as one.
-    assert not [thing for thing in things if not thing.__doc__ or re.match(r"\w+\(", thing.__doc__)]
+        own = (name for name in vars(kind) if name[0] != "_" and name != "compute_decomposition")
+        things += [getattr(kind, name) for name in own if isinstance(vars(kind)[name], MEMBERS)]
+    # A class needs its own, and a dataclass or a named tuple that has none is given its signature as one.
+    found = {thing: thing.__doc__ if inspect.isclass(thing) else inspect.getdoc(thing) for thing in things}
+    missing = [thing for thing, docstring in found.items() if not docstring or re.match(r"\w+\(", docstring)]
+    assert not [getattr(thing, "fget", thing).__qualname__ for thing in missing]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -93,4 +137,7 @@ def test_links_lead_somewhere(page):
         target = page.parent / link if link else page
         assert target.exists()
         if anchor:
-            assert anchor in [title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", text(target), re.M)]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+                for title in re.findall(r"^#+ (.*)", text(target), re.M)
+            ]
