@@ -1,11 +1,14 @@
 """The base of the library's PennyLane operations."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any, TypeAlias
+import copy
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self, TypeAlias
 
 import jax
 import numpy as np
 import pennylane as qp
+from pennylane.wires import Wires, WiresLike
 
 from ..limits import check_gates
 from ..problem.inputs import is_traced
@@ -15,17 +18,46 @@ Wire: TypeAlias = Hashable
 Scalar: TypeAlias = Any  # a number, an array of NumPy, JAX or autograd, or a JAX tracer
 
 
+def queued(gates: list[Gate]) -> list[Gate]:
+    """Gates that were built while nothing recorded, as a decomposition must give them: in order, to any QNode."""
+    # Copies, since queuing the inverse of a gate would take that gate itself out of the queue.
+    return [qp.apply(copy.copy(gate)) for gate in gates] if qp.QueuingManager.recording() else gates
+
+
+def resources_of(gates: Iterable[Gate]) -> Counter[Hashable]:
+    """The gates by kind, as PennyLane's graph of decompositions counts them."""
+    return Counter(qp.resource_rep(type(gate), **gate.resource_params) for gate in gates)
+
+
 class Part(qp.operation.Operation):
-    """An operation of ours: scalar parameters, and hyperparameters that say which system it is for."""
+    """An operation of ours: scalar parameters, and hyperparameters that say which system it is for.
 
-    grad_method = None
+    A subclass gives `compute_decomposition` or `decomposition`, whose kinds of gate must not depend on the
+    parameters' values. That is registered for `qp.decomposition.enable_graph()` here.
+    """
 
-    def __init__(self, *parameters: Any, wires: Any, id: str | None = None, **hyperparameters: Any) -> None:
+    grad_method: str | None = None
+    resource_keys: ClassVar[set[str]] = {"example"}
+
+    def __init__(self, *parameters: Scalar, wires: WiresLike, id: str | None = None, **hyperparameters: Any) -> None:
         self._hyperparameters = hyperparameters
         super().__init__(*parameters, wires=wires, id=id)
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+
+        # PennyLane files rules under a class's name, which another class may share.
+        @qp.register_condition(lambda example=None, **_: type(example) is cls)
+        @qp.register_resources(lambda example: example.resources(), name=_rule_name(cls))
+        def rule(*parameters: Scalar, wires: WiresLike, **hyperparameters: Any) -> None:
+            with qp.QueuingManager.stop_recording():
+                gates = cls._unflatten(parameters, (wires, hyperparameters)).decomposition()
+            queued(gates)
+
+        qp.add_decomps(cls, rule)
+
     @classmethod
-    def _unflatten(cls, data: Any, metadata: Any) -> "Part":
+    def _unflatten(cls, data: Sequence[Scalar], metadata: tuple[WiresLike, Any]) -> Self:
         # JAX rebuilds operations around placeholders and gradients, which the range checks would refuse.
         part = cls.__new__(cls)
         Part.__init__(part, *data, wires=metadata[0], **dict(metadata[1]))
@@ -35,6 +67,31 @@ class Part(qp.operation.Operation):
     def ndim_params(self) -> tuple[int, ...]:
         return (0,) * self.num_params
 
+    @property
+    def resource_params(self) -> dict[str, "Part"]:
+        """An operation that stands for all that differ from this one only in their wires and parameters."""
+        with qp.QueuingManager.stop_recording():
+            example = self._unflatten([0.5] * len(self.data), (self.wires, self.hyperparameters))
+            return {"example": example.map_wires({wire: i for i, wire in enumerate(self.wires)})}
+
+    def resources(self) -> dict[Hashable, int]:
+        with qp.QueuingManager.stop_recording():
+            return resources_of(self.decomposition())
+
+    def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Self:
+        """On other wires, with any gates that it holds."""
+
+        def moved(value: object) -> object:
+            if isinstance(value, qp.operation.Operator):
+                return value.map_wires(wire_map)
+            return tuple(map(moved, value)) if type(value) is tuple else value
+
+        with qp.QueuingManager.stop_recording():
+            held = {name: moved(value) for name, value in self.hyperparameters.items()}
+            part = super().map_wires(wire_map)
+        part._hyperparameters = held
+        return part
+
     def pieces(self) -> list[Gate]:
         """What lowering starts from: the decomposition, or a shorter form that is quicker to count."""
         return self.decomposition()
@@ -42,7 +99,14 @@ class Part(qp.operation.Operation):
     def decomposition(self) -> list[Gate]:
         # Under jit this runs in a callback. JAX arithmetic there is slow, and can deadlock on PennyLane's queue.
         plain = [np.asarray(x, float) if isinstance(x, jax.Array) and not is_traced(x) else x for x in self.data]
-        return self.compute_decomposition(*plain, wires=self.wires, **self.hyperparameters)
+        with qp.QueuingManager.stop_recording():
+            gates = self.compute_decomposition(*plain, wires=self.wires, **self.hyperparameters)
+        return queued(gates)
+
+
+def _rule_name(kind: type[Part]) -> str:
+    count = len(qp.list_decomps(kind))
+    return f"decomposition {count + 1}" if count else "decomposition"
 
 
 class Constant(Part):
@@ -51,8 +115,8 @@ class Constant(Part):
     num_params = 0
 
     @staticmethod
-    def compute_decomposition(wires: Any, gate: Any) -> list[Gate]:
-        return [qp.apply(gate) if qp.QueuingManager.recording() else gate]
+    def compute_decomposition(wires: Wires, gate: Gate) -> list[Gate]:
+        return queued([gate])
 
 
 class Repeated(Part):
@@ -63,14 +127,18 @@ class Repeated(Part):
     def one_step(self) -> list[Gate]:
         raise NotImplementedError
 
+    def resources(self) -> dict[Hashable, int]:
+        with qp.QueuingManager.stop_recording():
+            return {kind: n * self.hyperparameters["count"] for kind, n in resources_of(self.one_step()).items()}
+
     def decomposition(self) -> list[Gate]:
-        step = self.one_step()
+        with qp.QueuingManager.stop_recording():
+            step = self.one_step()
         check_gates(len(step) * self.hyperparameters["count"], "a repeated block")
-        gates = step * self.hyperparameters["count"]
-        return [qp.apply(gate) for gate in gates] if qp.QueuingManager.recording() else gates
+        return queued(step * self.hyperparameters["count"])
 
 
 @qp.ops.functions.bind_new_parameters.register
-def _bind(part: Part, parameters: Sequence[Any]) -> Part:
+def _bind(part: Part, parameters: Sequence[Scalar]) -> Part:
     """A gradient rule may shift a parameter out of its range."""
-    return part._unflatten(parameters, part._flatten()[1])
+    return part._unflatten(parameters, (part.wires, part.hyperparameters))

@@ -1,12 +1,13 @@
 """The public templates."""
 
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import pennylane as qp
 from pennylane.wires import WiresLike
 
 from ...errors import InputError
-from ...gates.operation import Gate, Part, Scalar, Wire
+from ...gates.operation import Gate, Part, Scalar, Wire, queued, resources_of
 from ...problem.system import LinearSystem, as_system, embedding_of
 from ..ranges import ALPHA, GAMMA
 from .clock import AnyClock, as_clock
@@ -28,13 +29,15 @@ class Registers(NamedTuple):
     sign: int
 
     @property
-    def wires(self) -> list[Gate]:
+    def wires(self) -> list[Wire]:
         """All of them, in the order that the templates take."""
         return [self.ancilla, *self.clock, *self.system]
 
 
 def registers(system: LinearSystem, clock: AnyClock | None = None, wires: WiresLike = None) -> Registers:
     """Split ``wires`` (by default 0, 1, 2, …) into the ancilla, the clock and the system.
+
+    Returns the ``Registers``, and raises ``InputError`` if the number of wires is wrong.
 
     >>> ph.templates.registers(ph.examples.toy(3), ph.TextbookClock(3))
     Registers(ancilla=0, clock=[1, 2, 3], system=[4, 5], c_max=0.25, offset=0, sign=1)
@@ -53,7 +56,69 @@ def registers(system: LinearSystem, clock: AnyClock | None = None, wires: WiresL
     return Registers(labels[0], labels[1:split], labels[split:], c_max, embedding.offset, embedding.sign)
 
 
-class HHL(Part):
+class _Template(Part):
+    """Under a control, phase estimation and its inverse cancel unless the rotation between them acts.
+
+    So they get no control. That saves gates, and spares lightning's adjoint method a controlled matrix, which it
+    fails on.
+    """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if not qp.decomposition.has_decomp(f"C({cls.__name__})"):
+            qp.add_decomps(f"C({cls.__name__})", _control_the_rotations)
+
+    def varied(self, control: Sequence[Wire] = (), inverted: bool = False) -> "VariedHHL":
+        held = {"inverted": False} | self.hyperparameters
+        held["inverted"] ^= inverted
+        return VariedHHL(*self.data, wires=[*control, *self.wires], **held)
+
+    def adjoint(self) -> "VariedHHL":
+        return self.varied(inverted=True)
+
+    def _controlled(self, wire: Wire) -> "VariedHHL":
+        return self.varied([wire])
+
+
+def _controlled_resources(
+    base_params: dict[str, _Template], num_control_wires: int, num_zero_control_values: int, **_: object
+) -> dict[Hashable, int]:
+    with qp.QueuingManager.stop_recording():
+        varied = base_params["example"].varied(range(-num_control_wires, 0))
+    return {**resources_of([varied]), qp.X: 2 * num_zero_control_values}
+
+
+@qp.register_condition(lambda base_class, **_: issubclass(base_class, _Template))
+@qp.register_resources(_controlled_resources, name="control the rotations")
+def _control_the_rotations(
+    *parameters: Scalar, base: _Template, control_wires: WiresLike, control_values: Sequence[bool], **_: object
+) -> None:
+    with qp.QueuingManager.stop_recording():
+        flips = [qp.X(wire) for wire, value in zip(control_wires, control_values, strict=True) if not value]
+        varied = qp.ops.functions.bind_new_parameters(base, parameters).varied(control_wires)
+    queued([*flips, varied, *flips])
+
+
+class VariedHHL(_Template):
+    """HHL, or HHL₂ if α comes before γ, perhaps `inverted`. Any wires before its own are controls."""
+
+    @staticmethod
+    def compute_decomposition(
+        *parameters: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock, inverted: bool
+    ) -> list[Gate]:
+        *alphas, gamma = parameters
+        count = len(registers(system, clock).wires)
+        control, own = wires[:-count], wires[-count:]
+        with qp.QueuingManager.stop_recording():
+            forth, rotation, back = inversion(gamma, own, system, clock, control)
+            # The mixing commutes with the rotation, so the inverse keeps the order.
+            mixing = [qp.RY((-2 if inverted else 2) * alpha, own[0]) for alpha in alphas]
+            mixing = [qp.ctrl(gate, control) for gate in mixing] if control else mixing
+            gates = [forth, qp.adjoint(rotation) if inverted else rotation, back, *mixing]
+        return queued(gates)
+
+
+class HHL(_Template):
     """Phase estimation, the eigenvalue rotation and inverse phase estimation, on any state of the system.
 
     With the ancilla and the clock in ``|0⟩``, the part of the output whose clock is back in ``|0⟩`` is
@@ -64,6 +129,9 @@ class HHL(Part):
         system: gives A. Its ``b`` is not used.
         wires: the ancilla, the clock, then the system, each most significant first. See :func:`registers`.
         clock: a ``Clock`` or ``TextbookClock``.
+
+    Raises:
+        InputError: if γ is known to be outside ``0 < γ ≤ 1``, or the number of wires is wrong.
 
     >>> system, clock = ph.LinearSystem([[1, 0], [0, 0.5]]), ph.TextbookClock(2)
     >>> @qp.qnode(qp.device("lightning.qubit"))
@@ -96,10 +164,11 @@ class HHL1(HHL):
     """HHL₁ of arXiv:2407.21641: the gates of :class:`HHL`. Keep ancilla 0 for the wrong signal ``|w⟩``."""
 
 
-class HHL2(Part):
+class HHL2(_Template):
     """HHL₂ of arXiv:2407.21641: :class:`HHL`, then ``RY(2α)`` on the ancilla.
 
     Keep ancilla 1 for the mixed signal ``|m⟩ = sin α |w⟩ + cos α |r⟩``. Both α and γ may be trained.
+    It raises what :class:`HHL` raises, and ``InputError`` unless ``0 ≤ α < π/2``.
     """
 
     num_params = 2

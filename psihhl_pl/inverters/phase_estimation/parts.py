@@ -15,7 +15,6 @@ from ...encodings.evolution import TrotterSteps
 from ...gates.operation import Gate, Part, Scalar, Wire
 from ...gates.preparation import multiplexer, prepare
 from ...problem.pauli import PauliSum
-from ...problem.queuing import unrecorded
 from ...problem.system import LinearSystem, embedding_of
 from .clock import AnyClock
 from .schedule import Schedule
@@ -51,11 +50,6 @@ class PhaseEstimation(Part):
     def adjoint(self) -> "Part":
         return InversePhaseEstimation(wires=self.wires, **self.hyperparameters)
 
-    def _controlled(self, wire: Wire) -> "Part":
-        # Under qp.ctrl, the inverse cancels this unless the rotation between them acts. So it needs no control,
-        # which also spares lightning's adjoint method a controlled matrix that it fails on.
-        return type(self)(wires=self.wires, **self.hyperparameters)
-
     @staticmethod
     def compute_decomposition(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
         embedding, schedule = embedding_of(system), clock._schedule(embedding_of(system).spectrum)
@@ -81,7 +75,7 @@ class InversePhaseEstimation(PhaseEstimation):
 
     @staticmethod
     def compute_decomposition(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
-        with unrecorded():
+        with qp.QueuingManager.stop_recording():
             gates = PhaseEstimation.compute_decomposition(wires, system, clock)
         return [qp.adjoint(gate) for gate in reversed(gates)]
 
@@ -100,9 +94,14 @@ class EigenvalueRotation(Part):
         return [qp.SelectPauliRot(angles, self.wires[:-1], self.wires[-1], "Y")]
 
     @staticmethod
-    def angles(gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock) -> Scalar:
+    def table(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> np.ndarray:
+        """Each r_k at γ = 1, before clipping. It is 0 unless every control is 1."""
         table = clock._schedule(embedding_of(system).spectrum).table()
-        table = np.r_[np.zeros(2 ** (len(wires) - 1) - len(table)), table]
+        return np.r_[np.zeros(2 ** (len(wires) - 1) - len(table)), table]
+
+    @staticmethod
+    def angles(gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock) -> Scalar:
+        table = EigenvalueRotation.table(wires, system, clock)
         amplitudes = qp.math.expand_dims(gamma, -1) * table
         inside = qp.math.abs(amplitudes) <= 1
         if qp.math.requires_grad(gamma):
