@@ -28,6 +28,7 @@ plugins:
             heading_level: 3
             separate_signature: true
             show_bases: false
+            show_overloads: false
             show_root_heading: true
             show_root_full_path: false
             show_source: false
@@ -49,9 +50,11 @@ nav:
       - tutorials/3-your-own-matrix.md
       - tutorials/4-a-molecule.md
       - tutorials/5-your-qnode-and-hardware.md
+      - tutorials/7-differentiating-through-the-solver.md
   - Guides:
       - files.md
       - error-budget.md
+      - gradients.md
       - qnodes.md
       - hardware.md
       - sweeps.md
