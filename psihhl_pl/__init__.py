@@ -26,8 +26,10 @@ if TYPE_CHECKING:
     from .methods.base import Method as Method
     from .methods.base import parameter as parameter
     from .methods.estimator import Wrapper as Wrapper
+    from .methods.filter import Filter as Filter
     from .methods.hhl import HHL as HHL
     from .methods.psihhl import PsiHHL as PsiHHL
+    from .methods.qsvt import QSVT as QSVT
     from .methods.signals import Signals as Signals
     from .methods.spectral import Spectral as Spectral
     from .problem.problem import Problem as Problem
@@ -68,8 +70,10 @@ _HOMES = {
     "methods.balanced": ("Balanced",),
     "methods.base": ("Method", "parameter"),
     "methods.estimator": ("Wrapper",),
+    "methods.filter": ("Filter",),
     "methods.hhl": ("HHL",),
     "methods.psihhl": ("PsiHHL",),
+    "methods.qsvt": ("QSVT",),
     "methods.signals": ("Signals",),
     "methods.spectral": ("Spectral",),
     "problem.problem": ("Problem",),

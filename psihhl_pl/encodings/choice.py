@@ -1,6 +1,7 @@
 """Which block encoding a system gets, and that encoding as a template."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pennylane as qp
@@ -10,7 +11,7 @@ from ..errors import InputError
 from ..gates.operation import Gate, Part
 from ..gates.preparation import inverse
 from ..gates.sequence import queued
-from ..problem.embedding import Dense
+from ..problem.embedding import Dense, Embedding
 from ..problem.pauli import PauliSum
 from ..problem.queuing import unrecorded
 from ..problem.system import LinearSystem, as_system, embedding_of, scaling_of
@@ -23,6 +24,8 @@ _MOST_DIAGONALS = 64
 # A matrix that was given dense is shifted only if it is this large, and that costs next to no more queries.
 _LEAST_DENSE_ROWS = 32
 _DENSE_EXCESS = 1.05
+# Finding them reads the whole matrix, and a tuner asks at every step.
+_DIAGONALS: WeakKeyDictionary[Embedding, dict[int, complex] | None] = WeakKeyDictionary()
 
 
 def encoding_of(system: LinearSystem) -> Encoding:
@@ -36,11 +39,13 @@ def _banded(system: LinearSystem) -> BandedEncoding | None:
     size, sparse = min(system.shape), scipy.sparse.issparse(system.A)
     if scaling_of(system) or not (sparse or (isinstance(system.A, np.ndarray) and size >= _LEAST_DENSE_ROWS)):
         return None
-    diagonals = constant_diagonals(system.A, min(_MOST_DIAGONALS, size - 1 if sparse else size // 4))
-    if diagonals is None:
+    embedding = embedding_of(system)
+    if embedding not in _DIAGONALS:
+        _DIAGONALS[embedding] = constant_diagonals(system.A, min(_MOST_DIAGONALS, size - 1 if sparse else size // 4))
+    if (diagonals := _DIAGONALS[embedding]) is None:
         return None
     encoding = BandedEncoding(system, tuple(diagonals.items()))
-    return encoding if sparse or encoding.normalisation <= _DENSE_EXCESS * encoding.embedding.spectrum.high else None
+    return encoding if sparse or encoding.normalisation <= _DENSE_EXCESS * embedding.spectrum.high else None
 
 
 def checked_wires(wires: Any, **widths: int) -> list[Any]:
@@ -67,7 +72,7 @@ class BlockEncoding(Part):
     Raises:
         InputError: if the number of wires is wrong. The message gives the right one.
 
-    >>> block = ph.templates.BlockEncoding(ph.LinearSystem([[3, 1], [1, 3]]))
+    >>> block = BlockEncoding(ph.LinearSystem([[3, 1], [1, 3]]))
     >>> (qp.matrix(block)[:2, :2] * block.normalisation).real.round(9)
     array([[3., 1.],
            [1., 3.]])

@@ -10,7 +10,7 @@ import pennylane as qp
 
 from ..arrays import Array, derivative, in_float64, namespace
 from ..gates.operation import Gate
-from ..problem.embedding import Dense
+from ..problem.embedding import Dense, Diagonalised
 from ..problem.inputs import is_traced
 from ..problem.pauli import PauliSum
 from ..problem.states import State
@@ -93,7 +93,7 @@ class Inverter:
     def amplitudes(self, order: int = 0) -> Array:
         """``|w⟩`` and ``|r⟩`` as two rows, in closed form; or their derivative of that ``order`` in ``parameter``."""
         embedding = self.embedding
-        assert isinstance(embedding, Dense)
+        assert isinstance(embedding, Diagonalised)
         rows = self.response(embedding.ratios, order) * embedding.to_eigenbasis(self.start.unit)
         if not is_traced(rows):
             return np.array([embedding.from_eigenbasis(row) for row in rows])

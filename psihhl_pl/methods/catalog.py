@@ -5,11 +5,13 @@ import math
 from ..readouts.choice import READOUTS
 from .balanced import Balanced
 from .base import Method
+from .filter import Filter
 from .hhl import HHL
 from .psihhl import PsiHHL
+from .qsvt import QSVT
 from .spectral import Spectral
 
-METHODS: dict[str, type[Method]] = {kind.__name__: kind for kind in (HHL, PsiHHL, Balanced, Spectral)}
+METHODS: dict[str, type[Method]] = {kind.__name__: kind for kind in (HHL, PsiHHL, Balanced, Spectral, QSVT, Filter)}
 
 
 def candidates() -> list[Method]:

@@ -1,0 +1,85 @@
+"""The gates of the kernel filter. The extra state e is b with the flag at 0, so b′ is b with the flag in |+⟩."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+import pennylane as qp
+
+from ...encodings.block import Encoding
+from ...gates.controlled import rotation_if
+from ...gates.operation import Gate, Scalar, Wire
+from ...gates.preparation import inverse
+from ...gates.sequence import Step, Varied
+from .projection import Projection
+
+
+class _Layout:
+    """The gates that every round shares. `wires` are the flag, a marker, and the encoding's.
+
+    Only phases need the `control`: without them the queries cancel in pairs.
+    """
+
+    def __init__(self, turn: Scalar, encoding: Encoding, wires: Sequence[Wire], control: Sequence[Wire]) -> None:
+        flag, self.marker, *own = wires
+        self.ancillas, _, register = encoding.split(own)
+        self.control, self.everything = list(control), [*self.ancillas, flag, *register]
+        query = encoding.query(own, [flag])
+        self.forwards, self.backwards = (
+            [query, qp.X(flag), qp.CRY(angle, [flag, self.ancillas[0]]), qp.X(flag)] for angle in (turn, -turn)
+        )
+        self.prepare = [qp.Hadamard(flag), *encoding.prepare_rhs(register)]
+        self.unprepare = inverse(self.prepare)
+
+    def on_rhs(self, rotation: Callable[..., Gate], angle: float) -> list[Gate]:
+        """Rotate the marker if the ancillas are 0 and the rest is in b′."""
+        turn = rotation_if(rotation(angle, self.marker), self.everything, self.control)
+        return [*self.unprepare, turn, *self.prepare]
+
+    def phase(self, angle: float, inside: bool) -> list[Gate]:
+        """Where the ancillas are 0, or where they are not. A Z rotation of the marker, which is 0, is a phase."""
+        if len(self.ancillas) == 1:
+            flip = [qp.X(self.ancillas)] * inside
+            shift = qp.ControlledPhaseShift if self.control else qp.PhaseShift
+            return [*flip, shift(angle, [*self.control, *self.ancillas]), *flip]
+        turn = rotation_if(qp.RZ(-2 * angle if inside else 2 * angle, self.marker), self.ancillas, self.control)
+        return [turn] if inside else [turn, rotation_if(qp.RZ(-2 * angle, self.marker), [], self.control)]
+
+
+class Rounds(Varied):
+    """All rounds of the projection. Its parameter is the angle that encodes 1/t. Any control comes first."""
+
+    num_params = 1
+    angles_per_step = 2
+
+    def angles(self) -> Iterable[Iterable[float]]:
+        return self.hyperparameters["projection"].phases().tolist()
+
+    def step(self) -> Step:
+        encoding, wires = self.hyperparameters["encoding"], self.wires.tolist()
+        controls = len(wires) - 2 - encoding.qubits
+        layout = _Layout(self.data[0], encoding, wires[controls:], wires[:controls])
+        return lambda first, second: [
+            *layout.phase(first, inside=True),
+            *layout.on_rhs(qp.RZ, 2 * first),
+            *layout.backwards,
+            *layout.phase(second, inside=False),
+            *layout.forwards,
+        ]
+
+
+def filtering(
+    guess: Scalar, encoding: Encoding, projection: Projection, wires: Sequence[Wire], control: Sequence[Wire] = ()
+) -> list[Gate]:
+    """From b, with the work wires back at 0: p·b at flag 0 and (p/t)·x at flag 1, where t ≥ 1 is the `guess`."""
+    turn = 2 * qp.math.arccos(1 / guess)
+    layout, change = _Layout(turn, encoding, wires, control), encoding.to_working_basis(encoding.split(wires[2:])[2])
+    return [
+        *change,
+        *layout.forwards,
+        Rounds(turn, wires=[*control, *wires], encoding=encoding, projection=projection, count=projection.rounds),
+        # All but the kernel has now been amplified into the block, and is marked there.
+        rotation_if(qp.RY(np.pi, layout.marker), layout.ancillas, control),
+        *layout.on_rhs(qp.RY, -np.pi),
+        *layout.backwards,
+        *inverse(change),
+    ]

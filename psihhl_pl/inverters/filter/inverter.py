@@ -1,0 +1,181 @@
+"""The filter as an inverter, and the same gates as a template."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from ...arrays import Array, differentiable, in_float64
+from ...errors import InputError
+from ...gates.operation import Gate, Scalar
+from ...gates.sequence import queued
+from ...problem.embedding import Dense, Diagonalised
+from ...problem.inputs import EPS, is_traced, length
+from ...problem.queuing import unrecorded
+from ...problem.scaling import times
+from ...problem.system import LinearSystem, as_system, scaling_of
+from ..block import MAX_RUN_QUERIES, BlockInverter, BlockTemplate, as_tolerance
+from ..ranges import Range
+from .gates import filtering
+from .projection import Projection, exact_projection
+
+NORM = Range(0, math.inf, (1e-300, 1e300), "Give a guess of ‖x‖ above 0, or None.", (0, math.inf), "log")
+# The angle that encodes 1/t has no slope at t = 1.
+_LEAST_GUESS = 1.01
+
+
+@dataclass(frozen=True)
+class KernelFilter(BlockInverter):
+    """Its `parameter` is t, the guess of ‖x‖ for the block and a unit b.
+
+    It leaves `|w⟩ = p|b⟩`, and an `|r⟩` that is p times what its `gain` says. A method measures p, which is the share
+    of the shots whose work wires are 0. The `tolerance` holds for a guess that is up to `shortfall` times too small.
+    """
+
+    shortfall: float = 16.0
+
+    name = "Filter"
+
+    @property
+    def guesses(self) -> tuple[float, float]:
+        """The range of ‖x‖, and so of a useful t."""
+        return _LEAST_GUESS, max(1 / self.encoding.gap, _LEAST_GUESS)
+
+    @cached_property
+    def projection(self) -> Projection:
+        longest = self.guesses[1]
+        return Projection.within(1 / longest, self.tolerance / 2 / min(math.hypot(1, longest), self.shortfall))
+
+    @property
+    def work(self) -> int:
+        return 1 + self.encoding.ancillas + self.encoding.scratch
+
+    @property
+    def gain(self) -> Array:
+        return 1 / (self.parameter * self.encoding.gap)
+
+    @property
+    def queries(self) -> int:
+        return self.projection.queries
+
+    @property
+    def room(self) -> float:
+        return self.parameter - 1
+
+    @property
+    def unit(self) -> float:
+        """The user's ‖x‖ that t = 1 stands for."""
+        scaling, unit = scaling_of(self.system), self.start.norm / self.encoding.normalisation
+        if scaling is None:
+            return unit
+        # The filter sees y, not x = R·y. The model converts the user's guess, which only chooses a setting.
+        assert isinstance(self.embedding, Diagonalised)
+        y = self.embedding.solve(self.start.unit)
+        return unit * length(times(scaling.right, y)) / length(y)
+
+    def guess(self, norm: Array) -> Array:
+        """t for the user's `norm`, or the nearest that ‖x‖ can be."""
+        (low, high), unit = self.guesses, self.unit
+        return qp.math.where(norm < low * unit, low * unit, qp.math.where(norm > high * unit, high * unit, norm)) / unit
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        assert isinstance(self.embedding, Diagonalised)
+        return np.abs(self.embedding.to_eigenbasis(self.start.unit)) ** 2
+
+    def modelled_guess(self) -> float:
+        """The t that keeps half the shots."""
+        assert isinstance(self.embedding, Diagonalised)
+        values = self.in_block(self.embedding.ratios)
+        return length(np.sqrt(self._weights) / np.where(values == 0, np.inf, values))
+
+    def check(self) -> None:
+        super().check()
+        embedding = self.embedding
+        if isinstance(embedding, Dense) and embedding.spectrum.singular:
+            outside = math.sqrt(self._weights[embedding.ratios == 0].sum())
+            # It lifts the kernel to a singular value under this, which the filter damps at second order.
+            if outside**2 * self.queries / self.encoding.gap > self.tolerance / 100:
+                raise InputError(
+                    f"{outside:.2g} of b's length is outside A's range, so A·x = b has no solution for Filter to find. "
+                    "Use ph.QSVT() or ph.HHL(), which give the least-squares solution."
+                )
+
+    def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
+        return filtering(self.parameter, self.encoding, self.projection, list(wires), control)
+
+    def response(self, ratios: np.ndarray, order: int = 0) -> Array:
+        """The filter couples the eigenvectors through b, so `ratios` must be all of the system's."""
+        return self.multipliers(self.in_block(ratios), self._weights, order)
+
+    def multipliers(self, values: np.ndarray, weights: np.ndarray, order: int) -> Array:
+        # A circuit that is too long to simulate is modelled without its residue, which `error` bounds.
+        run = self.projection.response if self.queries <= MAX_RUN_QUERIES else exact_projection
+        if not is_traced(self.parameter):
+            return in_float64(run, values, weights, float(self.parameter), order)
+        return differentiable(lambda orders, t: run(values, weights, t, orders[0]), (order,))(self.parameter)
+
+    def deviations(self) -> None:
+        return None
+
+    def error(self, share: float = 0.0) -> float:
+        """Given that at least that `share` of the shots is kept. The residue is relative to all of them."""
+        residue = self.projection.residue + EPS * self.queries
+        least = max(share - residue**2, 1 / (1 + (self.guesses[1] / self.parameter) ** 2))
+        relative = residue / math.sqrt(least)
+        return relative * (1 + relative) + self.rounding + self.tolerance / 100 * self.embedding.spectrum.singular
+
+
+class Filter(BlockTemplate):
+    """The kernel filter (arXiv:2406.12086). The system's wires must hold the system's own ``b``, normalised.
+
+    With the flag and the work wires in ``|0⟩``, the part of the output whose work wires are back in ``|0⟩`` is
+    ``p·(|0⟩|b⟩ + |1⟩·scale·x)``. Its probability is ``p = 1/(1 + scale²‖x‖²)``, one half at the best guess.
+    The attributes ``flag``, ``work`` and ``register`` give the wires by role.
+
+    Args:
+        norm: a guess of ``‖x‖``, which may be trained. One that ``‖x‖`` cannot be acts as the nearest that it can.
+        system: gives A and ``b``, which must be in A's range.
+        wires: the flag, the work wires, then the system, most significant first. By default 0, 1, 2, …
+        tolerance: twice the relative error allowed in ``x``, if ``norm`` is at most 16 times too small.
+
+    Raises:
+        InputError: if ``b`` is outside A's range, the number of wires is wrong, or the tolerance is too small for
+            float64.
+        TooLargeError: if it takes more than 10⁸ queries.
+
+    >>> kernel = Filter(0.75, ph.LinearSystem([[2, 1], [1, 2]], [1, 0]))
+    >>> @qp.qnode(qp.device("lightning.qubit"))
+    ... def circuit():
+    ...     qp.apply(kernel)
+    ...     return qp.probs(kernel.work)
+    >>> print(circuit()[0].round(2))
+    0.5
+    """
+
+    num_params = 1
+
+    def __init__(
+        self, norm: Scalar, system: LinearSystem, wires: Any = None, tolerance: float = 1e-3, id: str | None = None
+    ) -> None:
+        NORM.check("norm", norm)
+        inverter = KernelFilter(as_system(system), tolerance=as_tolerance(tolerance))
+        super().__init__(norm, inverter=inverter, wires=wires, id=id)
+
+    @property
+    def scale(self) -> Scalar:
+        """``±1/norm``, with the sign − if A is negative definite."""
+        inverter = KernelFilter(**self.hyperparameters)
+        guess = inverter.guess(self.data[0]) * inverter.start.norm / inverter.encoding.normalisation
+        return inverter.embedding.sign / guess
+
+    @staticmethod
+    def compute_decomposition(norm: Scalar, wires: Any, system: LinearSystem, tolerance: float) -> list[Gate]:
+        with unrecorded():
+            inverter = KernelFilter(system, tolerance=tolerance)
+            gates = inverter.at(inverter.guess(norm)).gates(wires)
+        return queued(gates)

@@ -1,0 +1,102 @@
+"""QSVT's inverter, and the same gates as a template."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...gates.operation import Gate
+from ...gates.sequence import queued
+from ...problem.embedding import Dense
+from ...problem.queuing import unrecorded
+from ...problem.system import LinearSystem, as_system
+from ..block import BlockInverter, BlockTemplate, as_tolerance
+from .angles import phases_of, realised
+from .gates import transformation
+from .polynomial import InversePolynomial
+
+
+class PolynomialInverter(BlockInverter):
+    """It leaves no wrong signal, and has no parameter to tune."""
+
+    name = "QSVT"
+
+    @cached_property
+    def polynomial(self) -> InversePolynomial:
+        return InversePolynomial.within(self.encoding.gap, self.tolerance / 2)
+
+    @property
+    def work(self) -> int:
+        return self.encoding.ancillas + self.encoding.scratch
+
+    @property
+    def gain(self) -> float:
+        return self.polynomial.gain
+
+    @property
+    def queries(self) -> int:
+        return self.polynomial.degree
+
+    def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
+        return transformation(self.encoding, self.polynomial, list(wires), control)
+
+    def response(self, ratios: np.ndarray, order: int = 0) -> np.ndarray:
+        return np.outer([0, order == 0], self.polynomial(self.in_block(ratios)))
+
+    def multipliers(self, values: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+        return np.outer([0, order == 0], realised(phases_of(self.polynomial), values))
+
+    def deviations(self) -> np.ndarray | None:
+        closed = super().deviations()
+        if closed is None:
+            return None
+        assert isinstance(self.embedding, Dense)
+        return closed + self.rounding * np.abs(self.response(self.embedding.ratios)[1]) / self.gain
+
+    def error(self) -> float:
+        return self.polynomial.error + self.rounding
+
+
+# PennyLane and lightning find an operation's rules by its class's name, and `qp.QSVT` has that one.
+class QSVTInverse(BlockTemplate):
+    """A polynomial near ``1/x`` of a block encoding of A, on any state of the system.
+
+    With the flag and the work wires in ``|0⟩``, the part of the output whose work wires are back in ``|0⟩`` is
+    ``|1⟩·scale·A⁺|ψ⟩``. The attributes ``flag``, ``work`` and ``register`` give the wires by role.
+
+    Args:
+        system: gives A. Its ``b`` is not used.
+        wires: the flag, the work wires, then the system, most significant first. By default 0, 1, 2, …
+        tolerance: twice the relative error allowed in the output.
+
+    Raises:
+        InputError: if the number of wires is wrong, or the tolerance is too small for float64.
+        TooLargeError: if it takes more than 10⁸ queries.
+
+    >>> qsvt = QSVTInverse(ph.LinearSystem([[2, 1], [1, 2]]))
+    >>> @qp.qnode(qp.device("lightning.qubit", wires=qsvt.wires))
+    ... def circuit():
+    ...     qp.apply(qsvt)
+    ...     return qp.state()
+    >>> (circuit()[4:6].real / qsvt.scale).round(2)
+    array([ 0.67, -0.33])
+    """
+
+    num_params = 0
+
+    def __init__(self, system: LinearSystem, wires: Any = None, tolerance: float = 1e-3, id: str | None = None) -> None:
+        inverter = PolynomialInverter(as_system(system), tolerance=as_tolerance(tolerance))
+        super().__init__(inverter=inverter, wires=wires, id=id)
+
+    @property
+    def scale(self) -> float:
+        """What multiplies ``A⁺|ψ⟩``."""
+        inverter = PolynomialInverter(**self.hyperparameters)
+        return inverter.gain * inverter.embedding.sign * inverter.embedding.spectrum.low
+
+    @staticmethod
+    def compute_decomposition(wires: Any, system: LinearSystem, tolerance: float) -> list[Gate]:
+        with unrecorded():
+            gates = PolynomialInverter(system, tolerance=tolerance).gates(wires)
+        return queued(gates)

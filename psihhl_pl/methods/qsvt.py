@@ -1,0 +1,47 @@
+"""The quantum singular value transformation."""
+
+from dataclasses import dataclass
+
+from ..arrays import Array
+from ..experiments import Stage
+from ..inverters.block import as_tolerance
+from ..inverters.phase_estimation.clock import AnyClock
+from ..inverters.qsvt.inverter import PolynomialInverter
+from ..problem.problem import Problem
+from .base import Method, static
+from .signals import Signals
+
+
+@dataclass(frozen=True)
+class QSVT(Method):
+    """A polynomial near ``1/x`` of a block encoding of A. It needs no clock, and about 8.3κ queries a shot.
+
+    It answers every quantity of every system, but keeps as few shots as HHL does.
+
+    Args:
+        tolerance: the relative bias allowed. Each ``1/λ`` gets half of it, so that it also holds for a quantity that
+            is quadratic in ``x``.
+        readout: ``"swap"``, ``"uncompute"``, ``"hadamard"``, or ``"auto"``: uncompute where the sign is known, else
+            Hadamard. ``Expectation`` and ``Norm`` need none.
+
+    Raises:
+        InputError: unless ``0 < tolerance < 1`` and the readout is one of those.
+
+    >>> round(ph.estimate(ph.LinearSystem([[2, 1], [1, 3]], [1, 2]), ph.Overlap(), ph.QSVT()).value, 2)
+    1.4
+    """
+
+    tolerance: float = static(1e-3)
+    readout: str = "auto"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tolerance", as_tolerance(self.tolerance))
+        super().__post_init__()
+
+    def stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
+        inverter = PolynomialInverter(problem.system, tolerance=self.tolerance)
+        inverter.check()
+        return {"qsvt": Stage(inverter, "uncompute" if self.readout == "auto" and problem.sign_known else self.readout)}
+
+    def combine(self, signals: Signals) -> Array:
+        return signals["qsvt"]
