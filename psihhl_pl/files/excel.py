@@ -6,6 +6,7 @@ import contextlib
 import re
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from typing import IO, TYPE_CHECKING
@@ -45,25 +46,25 @@ def excel_variables(archive: zipfile.ZipFile, stream: IO[bytes], asked: list[str
             _fill_in(sheets, _sheets(book))
 
     filled = [title for title, rows in sheets.items() if _shape(rows)[0] or title in ("A", "b")]
-    ranges, covered = [], set()
+    ranges, named = [], Counter[str]()
     for name, place in ({name: name for name in asked} | places).items():
-        if match := _RANGE.fullmatch(place):
-            titles = (
-                [title for title in sheets if title.lower() == match[1].replace("''", "'").lower()]
-                if match[1]
-                else filled
+        match = _RANGE.fullmatch(place)
+        titles = _sheets_meant(match[1], list(sheets), filled) if match else []
+        if match and len(titles) == 1:
+            ranges += _variables(name, _cut(sheets[titles[0]], match), whole=False)
+            named[titles[0]] += name in places
+        elif match and name in asked:
+            raise InputError(
+                f"it is not clear which sheet {quoted(name)} is on: {', '.join(map(quoted, filled[:12]))}. "
+                "Write the range like Sheet1!B2:D4."
             )
-            if len(titles) != 1 and name in asked:
-                raise InputError(
-                    f"it is not clear which sheet {quoted(name)} is on: {', '.join(map(quoted, filled[:12]))}. "
-                    "Write the range like Sheet1!B2:D4."
-                )
-            for title in titles:
-                ranges += _variables(name, _cut(sheets[title], match), whole=False)
-                covered.add(title if name in places else None)
-    # A sheet with named ranges is their container, not one more matrix.
-    whole = [title for title in filled if title not in covered or title in asked]
+    # A sheet with several named ranges is their container, not one more matrix.
+    whole = [title for title in filled if named[title] < 2 or title in ("A", "b", *asked)]
     return ranges + [variable for title in whole for variable in _variables(title, sheets[title], whole=True)]
+
+
+def _sheets_meant(written: str | None, titles: list[str], filled: list[str]) -> list[str]:
+    return [title for title in titles if title.lower() == written.replace("''", "'").lower()] if written else filled
 
 
 @contextlib.contextmanager

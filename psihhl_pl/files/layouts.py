@@ -244,9 +244,11 @@ def _triplet_shape(table: Table, rows: int | None, fits_as_matrix: bool) -> tupl
     if height == width and fits_as_matrix:
         # Small integer matrices are common, so a square table is doubted only if it is a very tidy list.
         likely = diagonal == max(shape) > 5 - width and _in_order(positions)
+    elif rows is not None and fits_as_matrix:
+        likely = {*used, *shape} == {rows}  # With as many entries as rows, each row and column must have one.
     else:
-        likely = (2 * used[0] > shape[0] and 2 * used[1] > shape[1]) or 3 * diagonal > height
-    return shape if size or (likely and min(used) > 1) else None
+        likely = bool(size) or (2 * used[0] > shape[0] and 2 * used[1] > shape[1]) or 3 * diagonal > height
+    return shape if likely and min(used) > 1 else None
 
 
 def _triplet_layout(table: Table, rows: int | None) -> str:

@@ -270,6 +270,7 @@ WORKBOOKS = {
     "numbers as text": lambda: workbook(A=np.char.replace(A.astype(str), ".", ","), b=B.astype(str)),
     "triplets": lambda: workbook(A=[["i", "j", "v"], *([*at, A[at]] for at in np.ndindex(3, 3))], b=B),
     "named ranges": lambda: workbook({"K": "S!$B$1:$D$3", "loads": "S!$F$1:$F$3"}, S=[*BESIDE, ["sum", 99]]),
+    "only b is named": lambda: workbook({"b": "S!$F$1:$F$3"}, S=BESIDE),
     "formula": lambda: edited(workbook(A=A, b=["=1+0.5", -2, 0.25]), b"</f><v />", b"</f><v>1.5</v>"),
     "wrong size on record": lambda: edited(workbook(A=A, b=B), b'"A1:C3"', b'"A1:B2"'),
 }
