@@ -16,7 +16,8 @@ from .inverters.ranges import ALPHA, GAMMA
 from .methods.psihhl import PsiHHL
 from .problem.inputs import whole_number
 from .problem.quantities import Norm, Overlap, problem_of
-from .problem.system import LinearSystem, Quantity, as_system
+from .problem.system import LinearSystem, Quantity
+from .verbs.scaling import system_to_run
 
 __all__ = ["cross_term", "hhl1", "hhl2"]
 
@@ -39,7 +40,7 @@ def hhl1(
     >>> circuit(1.0).reshape(2, -1).sum(axis=1).round(4)
     array([0.9214, 0.0786])
     """
-    experiment = _experiment("hhl1", system, quantity, readout, basis, clock)
+    experiment = _experiment("hhl1", system, quantity, readout, basis, clock, device)
     return qnode_of(experiment, device, at=lambda gamma: _at(experiment, 0.0, gamma))
 
 
@@ -53,7 +54,7 @@ def hhl2(
     device: DeviceLike = None,
 ) -> qp.QNode:
     """HHL₂, called as ``(alpha, gamma)``. Its kept shots have ancilla 1 and clock 0. See :func:`hhl1`."""
-    experiment = _experiment("hhl2", system, quantity, readout, basis, clock)
+    experiment = _experiment("hhl2", system, quantity, readout, basis, clock, device)
     return qnode_of(experiment, device, at=lambda alpha, gamma: _at(experiment, alpha, gamma))
 
 
@@ -70,14 +71,21 @@ def cross_term(
 
     Its kept shots have ancilla 1 and clock 0, and score ``op``'s eigenvalue, negated if the last wire is 1.
     """
-    experiment = _experiment("cross_term", system, quantity or Norm(), readout, basis, clock)
+    experiment = _experiment("cross_term", system, quantity or Norm(), readout, basis, clock, device)
     return qnode_of(experiment, device, at=lambda alpha, gamma: _at(experiment, alpha, gamma))
 
 
 def _experiment(
-    stage: str, system: LinearSystem, quantity: Quantity | None, readout: str, basis: int, clock: AnyClock | None
+    stage: str,
+    system: LinearSystem,
+    quantity: Quantity | None,
+    readout: str,
+    basis: int,
+    clock: AnyClock | None,
+    device: DeviceLike,
 ) -> Experiment:
-    rows, columns = as_system(system).shape
+    system = system_to_run(system, clock, device)
+    rows, columns = system.shape
     problem = problem_of(system, quantity or (Overlap() if rows == columns else Norm()))
     stages = PsiHHL(readout=readout).all_stages(problem, as_clock(clock))
     if stage not in stages:

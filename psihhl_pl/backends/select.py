@@ -7,6 +7,8 @@ import pennylane as qp
 
 from ..errors import InputError
 from ..experiments import Experiment
+from ..problem.embedding import model_only
+from ..problem.krylov import Krylov
 from .base import Backend
 from .device import Device
 from .ideal import Model, Simulator
@@ -40,6 +42,8 @@ def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backen
     backend: Backend
     if isinstance(device, str):
         backend = Model()
+    elif any(isinstance(each.inverter.embedding, Krylov) for each in experiments):
+        raise model_only()
     else:
         ideal = type(device).__name__ in _IDEAL and type(device).__module__.startswith("pennylane")
         fast = ideal and not device.shots and all(each.inverter.simulable for each in experiments)

@@ -12,6 +12,7 @@ from ..inverters.phase_estimation.clock import as_clock
 from ..problem.quantities import problem_of
 from ..table import aligned
 from ..tuning.objective import Objective
+from ..verbs.scaling import system_to_run
 from ..verbs.solve import solve_system
 from .options import clock_of, given, method_of, quantity_of, start_of, system_of
 from .reports import angles, entry_table, estimate_report, named, setting_report
@@ -25,7 +26,9 @@ def estimate(arguments: Namespace) -> Output:
     result = ph.estimate(system, quantity, method_of(arguments, system, quantity), clock=clock_of(arguments), **options)
     record, lines = estimate_report(system, quantity, result)
     if result.shots:
-        variance = Objective([problem_of(system, quantity)], as_clock(result.clock), Model())
+        variance = Objective(
+            [problem_of(system_to_run(system, result.clock, "model"), quantity)], as_clock(result.clock), Model()
+        )
         readout, ours = result.method.readout, variance(result.method)
         for key, name, other in (
             ("shots_hhl", "plain HHL", ph.HHL(readout=readout)),

@@ -11,6 +11,7 @@ from ..methods.catalog import METHODS
 from ..problem.quantities import problem_of
 from ..problem.system import Quantity
 from ..tuning.default import tuned_on_model
+from ..verbs.scaling import system_to_run
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -65,5 +66,9 @@ def method_of(arguments: Namespace, system: ph.LinearSystem, quantity: Quantity)
     return (
         None
         if start == ph.PsiHHL()
-        else tuned_on_model(problem_of(system, quantity), start, as_clock(clock_of(arguments)))
+        else tuned_on_model(
+            problem_of(system_to_run(system, clock_of(arguments), arguments.device), quantity),
+            start,
+            as_clock(clock_of(arguments)),
+        )
     )

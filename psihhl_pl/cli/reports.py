@@ -13,6 +13,7 @@ from ..problem.quantities import problem_of
 from ..problem.system import Quantity
 from ..table import aligned
 from ..tuning.record import described
+from ..verbs.scaling import system_to_run
 
 
 def plain(value: Any) -> Any:
@@ -42,7 +43,7 @@ def named(method: ph.Method) -> str:
 def setting_report(
     system: ph.LinearSystem, quantity: Quantity, method: ph.Method, clock: ph.Clock | ph.TextbookClock | None
 ) -> tuple[dict[str, Any], list[tuple[str, str]]]:
-    estimator = estimator_for(problem_of(system, quantity), method, as_clock(clock))
+    estimator = estimator_for(problem_of(system_to_run(system, clock, "model"), quantity), method, as_clock(clock))
     embedding, readout = estimator.problem.embedding, estimator.readout
     sizes = np.abs(embedding.ratios)
     ratio = float(estimator.gains[0] / embedding.spectrum.kappa / sizes[sizes > 0].min())

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..limits import MAX_DIMENSION
 from ..methods.base import Method
 from ..methods.signals import Formula
 from ..readouts.outcomes import Histogram
+from .mixing import mixed_values
 from .summary import Summary
 
 _ENTRIES = 64  # at a time
@@ -22,16 +24,28 @@ class Posterior:
     limits: tuple[np.ndarray | float, np.ndarray | float]
     value: np.ndarray
     errors: np.ndarray
+    mixing: np.ndarray | None = None
 
     @classmethod
     def of(cls, summary: Summary) -> "Posterior":
         estimator = summary.estimator
         low, high = estimator.problem.limits
         value, errors = summary.outputs["value"], np.minimum(summary.errors("value"), high - low)
-        return cls(estimator.formula, estimator.arguments, summary.histograms, (low, high), value, errors)
+        return cls(
+            estimator.formula,
+            estimator.arguments,
+            summary.histograms,
+            (low, high),
+            value,
+            errors,
+            estimator.problem.mixing,
+        )
 
     def reach(self, level: float, sigmas: float) -> np.ndarray:
         """How far the interval goes below and above the value: `[2, entry, part]`."""
+        # Where each entry is a sum of many, or there are very many, the normal interval serves.
+        if (self.mixing is not None and self.mixing.ndim == 2) or len(self.value) > MAX_DIMENSION:
+            return np.array([sigmas * self.errors] * 2)
         rng, quantiles = np.random.default_rng(0), []
         for first in range(0, len(self.value), _ENTRIES):
             some = [
@@ -39,6 +53,7 @@ class Posterior:
                 for each in self.histograms
             ]
             draws = np.clip(self.formula.draws(*self.arguments, some, rng), *self.limits)
+            draws = mixed_values(None if self.mixing is None else self.mixing[first : first + _ENTRIES], draws)
             quantiles.append(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0))
         low, high = np.concatenate(quantiles, axis=1)
         # The normal interval takes over where the draws are too few for the level, or all clipped alike.

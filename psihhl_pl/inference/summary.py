@@ -14,6 +14,7 @@ from ..methods.base import Method
 from ..methods.estimator import Estimator
 from ..methods.signals import Formula
 from ..readouts.outcomes import Outcomes, stacked
+from .mixing import mixed_bounds, mixed_values, mixed_variances
 
 _LEAST_KEPT = 10
 LEAST_SIGMAS = 4
@@ -29,7 +30,14 @@ class Propagated(NamedTuple):
 
 @partial(jax.jit, static_argnums=0)
 def propagate(
-    formula: Formula, method: Method, gains: Array, raw: Array, smooth: Array, shots: Array, rounding: Array
+    formula: Formula,
+    method: Method,
+    gains: Array,
+    raw: Array,
+    smooth: Array,
+    shots: Array,
+    rounding: Array,
+    mixing: Array | None = None,
 ) -> Propagated:
     """The outputs at the `raw` moments, and their errors at the `smooth` ones. Both are as `stacked` gives them."""
     means, sizes = smooth[..., 0], smooth[..., 1]
@@ -51,7 +59,15 @@ def propagate(
     noise = jnp.sqrt(jnp.tensordot(1 / shots, variance(first["positives"]), 1))
     floors = jax.lax.stop_gradient(jnp.maximum(noise, rounded(first["positives"]))) + TINY
     jacobians = linearised(means, floors)[0] | {"positives": first["positives"]}
-    return Propagated(outputs, jax.tree.map(variance, jacobians), jax.tree.map(rounded, jacobians))
+    found = Propagated(outputs, jax.tree.map(variance, jacobians), jax.tree.map(rounded, jacobians))
+    if mixing is not None:
+        for each in found:
+            each["unmixed"] = each["value"]
+        terms = (jacobians["value"] * means[:, None]).sum(axis=-1).transpose(2, 0, 1)
+        found.outputs["value"] = mixed_values(mixing, outputs["value"])
+        found.variances["value"] = mixed_variances(mixing, found.variances["value"], terms)
+        found.rounded["value"] = mixed_bounds(mixing, found.rounded["value"])
+    return found
 
 
 class Summary:
@@ -64,7 +80,14 @@ class Summary:
         raw = stacked([histogram.moments() for histogram in self.histograms])
         smooth = stacked([histogram.moments(smoothed=True) for histogram in self.histograms]) if sampled else raw
         self.outputs, self.variances, self.rounded = in_float64(
-            propagate, estimator.formula, *estimator.arguments, raw, smooth, self.shots, rounding
+            propagate,
+            estimator.formula,
+            *estimator.arguments,
+            raw,
+            smooth,
+            self.shots,
+            rounding,
+            estimator.problem.mixing,
         )
         self.outputs["value"] = np.clip(self.outputs["value"], *estimator.problem.limits)
 

@@ -63,7 +63,7 @@ class Inverter:
         raise NotImplementedError
 
     @property
-    def embedding(self) -> Dense | PauliSum:
+    def embedding(self) -> Diagonalised | PauliSum:
         """A as a Hermitian operator on qubits."""
         return embedding_of(self.system)
 
@@ -122,7 +122,7 @@ class Inverter:
     def deviations(self) -> np.ndarray | None:
         """``abs(r/gain − lo/λ)`` at each of A's eigenvalues, or None if ``|r⟩`` is no function of them."""
         embedding = self.embedding
-        if not isinstance(embedding, Dense):
+        if not isinstance(embedding, Diagonalised):
             return None
         wanted = 1 / np.where(embedding.ratios == 0, np.inf, embedding.ratios * embedding.spectrum.kappa)
         return np.abs(self.response(embedding.ratios)[1] / self.gain - wanted)

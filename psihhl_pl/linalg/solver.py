@@ -8,7 +8,7 @@ from ..backends.select import DeviceLike
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.quantities import Solution
-from ..problem.system import LinearSystem, embedding_of, with_b
+from ..problem.system import LinearSystem, embedding_of, runnable, with_b
 from ..verbs.arguments import MethodLike
 from ..verbs.estimate import estimate
 
@@ -63,7 +63,9 @@ def _invertible(A: np.ndarray) -> LinearSystem:
     system = LinearSystem(A)
     limit = 0.25 / np.finfo(A.dtype).eps
     # Rounding leaves a singular float32 matrix regular in float64. Mere units are no reason to call it singular.
-    if embedding_of(system).spectrum.singular or (system.kappa > limit and np.linalg.cond(_unitless(A)) > limit):
+    if embedding_of(runnable(system)).spectrum.singular or (
+        system.kappa > limit and np.linalg.cond(_unitless(A)) > limit
+    ):
         raise InputError(
             f"A is singular in {A.dtype}, so x is not unique and has no derivative. Regularise A, or use ph.solve for "
             "the least-squares solution."

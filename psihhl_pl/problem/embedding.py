@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..errors import InputError
-from ..limits import check_memory
+from ..errors import InputError, TooLargeError
+from ..limits import MAX_DIMENSION, check_memory
 from .inputs import EPS, brief, number_between, power_of_two, qubits_for
 
 
@@ -68,10 +68,12 @@ class Diagonalised(Embedding):
         placed[self.support] = vector
         return placed
 
-    def without_null_part(self, x: np.ndarray) -> np.ndarray:
-        null = self.to_eigenbasis(self.place(x, self.offset)) * (self.ratios == 0)
-        part = self.from_eigenbasis(null)[self.offset :][: len(x)]
-        return x - (part if np.iscomplexobj(x) else part.real)
+    def padded_ratios(self) -> np.ndarray:
+        """Those of all basis states, for gates."""
+        raise model_only()
+
+    def padded_vectors(self) -> np.ndarray:
+        raise model_only()
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """A⁺b, classically."""
@@ -88,6 +90,11 @@ class Dense(Diagonalised):
     vectors: np.ndarray
     rank: int
     rounding: float
+
+    def without_null_part(self, x: np.ndarray) -> np.ndarray:
+        null = self.to_eigenbasis(self.place(x, self.offset)) * (self.ratios == 0)
+        part = self.from_eigenbasis(null)[self.offset :][: len(x)]
+        return x - (part if np.iscomplexobj(x) else part.real)
 
     def padded_ratios(self) -> np.ndarray:
         ratios = np.ones(2**self.qubits)
@@ -107,8 +114,8 @@ def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return matrix @ vector
 
 
-def embed(matrix: np.ndarray, bounds: tuple[float, float] | None, precision: float) -> Dense:
-    """Diagonalise `matrix`, or its dilation if it is not Hermitian up to `precision`."""
+def embed(matrix: np.ndarray, bounds: tuple[float, float] | None, precision: float, growth: float) -> Dense:
+    """Diagonalise `matrix`, or its dilation if it is not Hermitian up to `precision`. `growth` magnifies eps."""
     rows, columns = matrix.shape
     scale = power_of_two(matrix)
     matrix = matrix / scale
@@ -124,7 +131,7 @@ def embed(matrix: np.ndarray, bounds: tuple[float, float] | None, precision: flo
     values = np.where(null, 0, values)
     sign = -1 if values.max() <= 0 else 1
     least, greatest = float(sizes[~null].min()), float(sizes.max())
-    rounding = (8 * EPS * greatest + float(np.linalg.norm(skew)) / 2) / least
+    rounding = (8 * EPS * growth * greatest + float(np.linalg.norm(skew)) / 2) / least
     if not 0 < least * scale <= greatest * scale < np.inf:
         raise InputError("A's singular values are outside the range of float64. Rescale A.")
     if bounds:
@@ -199,3 +206,10 @@ def check_bounds(bounds: tuple[float, float], least: float, greatest: float, rou
 
 def not_definite() -> InputError:
     return InputError("A is not definite with the sign that definite= gives. Leave definite= out.")
+
+
+def model_only() -> TooLargeError:
+    return TooLargeError(
+        f"A is larger than {MAX_DIMENSION}×{MAX_DIMENSION}, so it is not diagonalised and has no gates to run. Use "
+        'device="model", or give A as a sum of Pauli words with bounds=(lo, hi).'
+    )

@@ -15,7 +15,7 @@ from .inputs import EPS, as_array, as_matrix, as_sparse, length, power_of_two, q
 from .krylov import Krylov
 from .lanczos import MAX_KAPPA, Products, singular, spectrum_limits
 from .least_squares import least_squares
-from .scaling import Entries, Scaling, largest, ruiz, spread
+from .scaling import Entries, Scaling, jacobi, largest, ruiz, spread
 from .states import State
 
 # A singular value of the scaled matrix counts if it is this share of the largest. Scaling can lift the rounding
@@ -60,7 +60,10 @@ def _product(operator: LinearOperator, vector: np.ndarray, name: str, *, adjoint
 
 
 class Matrix:
-    """Systems that differ only in `b` share one of these. `definite` is for a matrix past the dense limit."""
+    """Systems that differ only in `b` share one of these.
+
+    `growth` is how much cancellation has magnified the rounding in its entries, if it is a product.
+    """
 
     def __init__(
         self,
@@ -68,7 +71,9 @@ class Matrix:
         precision: float = EPS,
         bounds: tuple[float, float] | None = None,
         definite: str | None = None,
+        growth: float = 1.0,
     ) -> None:
+        self.growth = growth
         self.given, self.precision, self.bounds, self.definite = given, precision, bounds, definite
         self.shape: tuple[int, int] = given.shape[0], given.shape[1]
         self.large = max(self.shape) > MAX_DIMENSION
@@ -89,7 +94,11 @@ class Matrix:
     def scaled(self, scaling: Scaling) -> "Matrix":
         with np.errstate(over="ignore", invalid="ignore"):
             product = scaling.of(self.entries if self.large else self.dense)
-        return Matrix(as_linear_map(product, "the preconditioned A"), self.precision)
+        product, growth = as_linear_map(product, "the preconditioned A"), 1.0
+        if not self.large and scaling.left.ndim + scaling.right.ndim > 2:
+            terms = Scaling("", abs(scaling.left), abs(scaling.right)).of(abs(self.dense))
+            growth = float(terms.max() / (abs(product).max() or np.inf))
+        return Matrix(product, max(self.precision, EPS * growth), growth=growth)
 
     def times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
         if isinstance(self.entries, LinearOperator):
@@ -98,6 +107,22 @@ class Matrix:
 
     @cached_property
     def hermitian(self) -> bool:
+        """Up to rounding, in any units: a huge entry makes the rest of a matrix look like rounding."""
+        return self._looks_hermitian and (not self.badly_scaled or self.stays_hermitian)
+
+    @cached_property
+    def stays_hermitian(self) -> bool:
+        """Whether it is Hermitian once its diagonal is scaled to 1."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            square = self.shape[0] == self.shape[1]
+            return square and is_hermitian(jacobi(self.entries, symmetric=True).of(self.entries), self.precision)
+
+    @property
+    def real(self) -> bool:
+        return not np.issubdtype(self.entries.dtype, np.complexfloating)
+
+    @property
+    def _looks_hermitian(self) -> bool:
         if not isinstance(self.entries, LinearOperator):
             return is_hermitian(self.entries, self.precision)
         u, v = np.random.default_rng(0).normal(size=(2, self.shape[0]))
@@ -110,8 +135,8 @@ class Matrix:
             spectrum, sign = self._spectrum
             offset = 0 if self.hermitian else 2 ** qubits_for(self.shape[0])
             operator = self._products(sign * spectrum.high)
-            qubits, real = qubits_for(offset + self.shape[1]), operator.dtype is float
-            return Krylov(self.shape, qubits, offset, sign, real, spectrum, operator, b)
+            qubits = qubits_for(offset + self.shape[1])
+            return Krylov(self.shape, qubits, offset, sign, self.real, spectrum, operator, b)
         if self.hides_rank:
             raise TooLargeError(
                 f"A's rows and columns differ so much in scale that κ is {self.kappa:.3g}, and rounding hides its rank "
@@ -126,7 +151,7 @@ class Matrix:
 
     @cached_property
     def _diagonalised(self) -> Dense:
-        return embed(self.dense, self.bounds, self.precision)
+        return embed(self.dense, self.bounds, self.precision, self.growth)
 
     @cached_property
     def rank(self) -> int:
@@ -195,7 +220,7 @@ class Matrix:
     def _products(self, scale: float) -> Products:
         """A or its dilation, over `scale`."""
         size = self.shape[0]
-        dtype = complex if np.issubdtype(self.entries.dtype, np.complexfloating) else float
+        dtype = float if self.real else complex
         cost = getattr(self.entries, "nnz", 0) + 4 * size
         if self.hermitian:
             return Products(lambda v: self.times(v) * (1 / scale), size, cost, dtype)
@@ -203,9 +228,22 @@ class Matrix:
             lambda v: np.r_[self.times(v[size:]), self.times(v[:size], adjoint=True)] / scale, 2 * size, 2 * cost, dtype
         )
 
-    @cached_property
+    @property
     def _spectrum(self) -> tuple[Spectrum, int]:
         """Past the dense limit: the limits and signs of the eigenvalues, and A's sign if they have only one."""
+        if isinstance(self._spectrum_or_failure, str):
+            raise TooLargeError(self._spectrum_or_failure)
+        return self._spectrum_or_failure
+
+    @cached_property
+    def _spectrum_or_failure(self) -> tuple[Spectrum, int] | str:
+        """A failure may have taken minutes, so it is remembered too."""
+        try:
+            return self._find_spectrum()
+        except TooLargeError as error:
+            return str(error)
+
+    def _find_spectrum(self) -> tuple[Spectrum, int]:
         signs = self._known_signs()
         if self.bounds and self.bounds[1] > MAX_KAPPA * self.bounds[0]:
             raise singular()

@@ -1,15 +1,20 @@
 """An operator as the bases that it is measured in, each with a score for every outcome."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pennylane as qp
+from pennylane.operation import Operator
 
-from ..errors import InputError
-from .inputs import EPS, operator_matrix, power_of_two, qubits_for
+from ..errors import InputError, TooLargeError
+from ..limits import MAX_DIMENSION
+from .embedding import is_diagonal
+from .inputs import EPS, as_sparse, brief, operator_matrix, power_of_two, qubits_for
+from .matchings import matchings
 from .pauli import is_real, pauli_terms
 from .queuing import unrecorded
+from .scaling import Entries
 
 # Above this, the change to an operator's eigenbasis would take more than 10⁴ CNOTs.
 _MAX_EIGENBASIS_QUBITS = 7
@@ -21,7 +26,7 @@ class Basis:
 
     size: int
 
-    def gates(self, wires: list[Any]) -> list[Any]:
+    def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
         """The rotation into this basis, on the wires of `x`."""
         return []
 
@@ -42,7 +47,7 @@ class Eigenbasis(Basis):
     vectors: np.ndarray | None
     values: np.ndarray
 
-    def gates(self, wires: list[Any]) -> list[Any]:
+    def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
         if self.vectors is None:
             return []
         unitary = np.eye(2 ** len(wires), dtype=complex)
@@ -60,6 +65,44 @@ class Eigenbasis(Basis):
 
 
 @dataclass(frozen=True, eq=False)
+class Pairs(Eigenbasis):
+    """Of a large sparse operator's entries that share no row or column: each state mixes with its `partner`."""
+
+    partner: np.ndarray
+    own: np.ndarray
+    other: np.ndarray
+
+    def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
+        raise TooLargeError(
+            "no gates are built for a sparse operator past the dense limit. Give it as a sum of Pauli words."
+        )
+
+    def rotate(self, vector: np.ndarray) -> np.ndarray:
+        return vector * self.own + vector[self.partner] * self.other
+
+
+@dataclass(frozen=True, eq=False)
+class Widened(Basis):
+    """`basis`, with columns of zeros `before` and `after` its scores, where other bases measure other operators."""
+
+    basis: Basis
+    before: int
+    after: int
+
+    def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
+        return self.basis.gates(wires)
+
+    def rotate(self, vector: np.ndarray) -> np.ndarray:
+        return self.basis.rotate(vector)
+
+    def scores(self, outcomes: np.ndarray) -> np.ndarray:
+        return np.pad(self.basis.scores(outcomes), ((0, 0), (self.before, self.after)))
+
+    def extremes(self) -> np.ndarray:
+        return np.pad(self.basis.extremes(), ((0, 0), (self.before, self.after)))
+
+
+@dataclass(frozen=True, eq=False)
 class PauliGroup(Basis):
     """Words that commute on each qubit. `masks` are their wires, as the bits of an outcome."""
 
@@ -67,7 +110,7 @@ class PauliGroup(Basis):
     masks: np.ndarray
     coefficients: np.ndarray
 
-    def gates(self, wires: list[Any]) -> list[Any]:
+    def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
         return [
             qp.RY(-np.pi / 2, wires[i]) if letter == "X" else qp.RX(np.pi / 2, wires[i])
             for i, letter in self.letters.items()
@@ -89,57 +132,84 @@ class PauliGroup(Basis):
         return np.array([constant - reach, constant + reach])
 
 
-def dense(operator: Any, size: int) -> np.ndarray:
-    """The operator on the `size` entries of `x`."""
-    if isinstance(operator, qp.operation.Operator):
+def entries_of(operator: Operator | Entries, size: int) -> Entries:
+    """The operator on the `size` entries of `x`. Past the dense limit it is sparse."""
+    if isinstance(operator, Operator) and size > MAX_DIMENSION:
+        try:
+            with unrecorded():
+                matrix = operator.sparse_matrix(wire_order=_wires(operator, size))
+        except qp.operation.SparseMatrixUndefinedError:
+            raise InputError("the operator has no sparse matrix. Give Pauli words, or a SciPy sparse matrix.") from None
+        return as_sparse(matrix, "the operator")[:size, :size]
+    if isinstance(operator, Operator):
         return operator_matrix(operator, _wires(operator, size), "the operator")[:size, :size]
     if operator.shape != (size, size):
         raise InputError(f"the operator has shape {operator.shape}, but x has {size} entries. Make them match.")
     return operator
 
 
-def measurement(operator: Any, size: int, real_x: bool, by_groups: bool) -> tuple[list[Basis], float]:
-    """The bases whose mean scores sum to ⟨operator⟩/scale, and that scale: a bound on ‖operator‖."""
+def measurement(
+    operator: Operator | Entries, size: int, real_x: bool, by_groups: bool, parts: int | None = None
+) -> tuple[list[Basis], float]:
+    """The bases whose mean scores sum to ⟨operator⟩/scale, and that scale: a bound on ‖operator‖.
+
+    For a matrix, `parts` may say whether that is real (1) or complex (2).
+    """
     terms = None
-    if isinstance(operator, qp.operation.Operator):
+    if isinstance(operator, Operator):
         terms = pauli_terms(operator, _wires(operator, size), "the operator")
     if terms:
         groups, scale = _groups(terms, qubits_for(size), real_x)
         if by_groups or qubits_for(size) > _MAX_EIGENBASIS_QUBITS or (len(groups), groups[0].size) == (1, size):
             return groups, scale
-    return _eigenbases(dense(operator, size), real_x)
+    return _eigenbases(entries_of(operator, size), real_x, parts)
 
 
-def _wires(operator: Any, size: int) -> list[int]:
+def _wires(operator: Operator, size: int) -> list[int]:
     wires = list(range(qubits_for(size)))
     if not set(operator.wires) <= set(wires):
         raise InputError(
-            f"the operator acts on wires {operator.wires.tolist()}, but x has {size} entries, on wires {wires} "
+            f"the operator acts on wires {brief(operator.wires.tolist())}, but x has {size} entries, on wires {wires} "
             "with 0 the most significant. Relabel them with qp.map_wires."
         )
     return wires
 
 
-def _eigenbases(matrix: np.ndarray, real_x: bool) -> tuple[list[Basis], float]:
-    unit = power_of_two(matrix)
+def _eigenbases(matrix: Entries, real_x: bool, count: int | None) -> tuple[list[Basis], float]:
+    unit = power_of_two(np.array(abs(matrix).max()))
     matrix = matrix / unit
     parts = [(matrix + matrix.conj().T) / 2, (matrix - matrix.conj().T) / 2j]
     # For real x, only the real part of a Hermitian matrix counts.
-    if np.abs(parts[1].real if real_x else parts[1]).max() <= 8 * EPS:
-        parts.pop()
-    pairs = [
-        (part.diagonal().real, None) if np.array_equal(part, np.diag(part.diagonal())) else np.linalg.eigh(part)
-        for part in parts
-    ]
-    scale = float(np.linalg.norm([np.abs(values).max() for values, _ in pairs])) or 1.0
+    parts = parts[: count or 1 + int(abs(parts[1].real if real_x else parts[1]).max() > 8 * EPS)]
+    found = [_own_bases(part) for part in parts]
+    scale = float(np.linalg.norm([sum(np.abs(basis.values).max() for basis in bases) for bases in found])) or 1.0
     return [
-        Eigenbasis(len(matrix), vectors, np.outer(values / scale, np.eye(len(parts))[i]))
-        for i, (values, vectors) in enumerate(pairs)
+        replace(basis, values=np.outer(basis.values / scale, np.eye(len(parts))[i]))
+        for i, bases in enumerate(found)
+        for basis in bases
     ], scale * unit
 
 
+def _own_bases(matrix: Entries) -> list[Eigenbasis]:
+    """Of a Hermitian matrix, with one score for each outcome."""
+    size, diagonal = matrix.shape[0], matrix.diagonal().real
+    if is_diagonal(matrix):
+        return [Eigenbasis(size, None, diagonal)]
+    if isinstance(matrix, np.ndarray):
+        values, vectors = np.linalg.eigh(matrix)
+        return [Eigenbasis(size, vectors, values)]
+    bases = [Eigenbasis(size, None, diagonal)] * bool(diagonal.any())
+    for rows, columns, entries in matchings(matrix):
+        partner, own, other, values = np.arange(size), np.ones(size), np.zeros(size, entries.dtype), np.zeros(size)
+        both, phases = np.r_[rows, columns], np.sign(entries)
+        partner[both], own[both] = np.r_[columns, rows], 0.5**0.5
+        other[both], values[both] = np.r_[phases, -phases.conj()] * 0.5**0.5, np.r_[abs(entries), -abs(entries)]
+        bases.append(Pairs(size, None, values, partner, own, other))
+    return bases
+
+
 @unrecorded()
-def _groups(terms: dict[Any, complex], qubits: int, real_x: bool) -> tuple[list[Basis], float]:
+def _groups(terms: dict[qp.pauli.PauliWord, complex], qubits: int, real_x: bool) -> tuple[list[Basis], float]:
     words, coefficients = list(terms), np.array(list(terms.values()))
     scale = float(np.abs(coefficients).sum())
     parts = 2 if coefficients.imag.any() and not (real_x and is_real(terms)) else 1

@@ -54,7 +54,7 @@ class Preconditioned:
         The circuits hold y to a share of its norm, and x = R·y magnifies that error by ‖R‖‖y‖/‖x‖. With
         boundary values fixed by a penalty of 1e30 this is 1e15. L·b stands for y, as κ is small once scaled.
         """
-        if not self.chosen or not _free_sides(self.original)[0]:
+        if not self.chosen or len(b) != self.original.shape[1] or not _free_sides(self.original)[0]:
             return self
         y = self.scaling.left * b
         loss = self.scaling.right.max() * length(y) / length(self.scaling.right * y)
@@ -125,10 +125,7 @@ def _scalings(matrix: Matrix, name: str) -> Iterator[Scaling]:
         yield one_sided(entries, int(rows))
     if not (rows and columns):
         return
-    square = matrix.shape[0] == matrix.shape[1]
-    # Unscaled, a large entry makes any matrix look Hermitian up to rounding.
-    with np.errstate(over="ignore", invalid="ignore"):
-        symmetric = square and is_hermitian(jacobi(entries, symmetric=True).of(entries), matrix.precision)
+    square, symmetric = matrix.shape[0] == matrix.shape[1], matrix.stays_hermitian
     if name != "ruiz" and square:
         yield jacobi(entries, symmetric=True)
         if not symmetric:

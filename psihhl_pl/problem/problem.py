@@ -1,11 +1,12 @@
 """A quantity of one system, as circuits measure it.
 
 Inside the package, x is measured in units of ‖b‖/lo, where lo bounds the singular values from below. So ‖x‖ ≤ 1.
+If the system is preconditioned, A, b and x here are L·A·R, L·b and y.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -13,11 +14,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .embedding import Dense
+from .embedding import Dense, Diagonalised
 from .observables import Basis
 from .pauli import PauliSum
 from .states import State
-from .system import LinearSystem, embedding_of, rhs_of
+from .system import LinearSystem, embedding_of, rhs_of, scaling_notes
 
 Positive = Callable[[jax.Array], jax.Array]
 
@@ -26,6 +27,7 @@ class Accuracy(NamedTuple):
     """The circuits hold an x′ with ‖x′ − x‖ ≤ `error`·‖x‖ + `leak`.
 
     They have shown that the value is at most `value` in norm, and that ‖x′‖ is from `shortest` to `longest`.
+    A ratio's denominator is at least `denominator`. `value` is from before any mixing.
     """
 
     error: float
@@ -33,6 +35,7 @@ class Accuracy(NamedTuple):
     value: float
     shortest: float
     longest: float
+    denominator: float = 0.0
 
     @property
     def length(self) -> float:
@@ -61,6 +64,8 @@ class Problem:
     parts: int = 1
     reference: State | None = None  # what a linear signal interferes with
     bases: tuple[Basis, ...] = ()  # what a quadratic signal is measured in
+    mixing: np.ndarray | None = None  # a matrix of norm 1, or its diagonal, from the measured entries to the user's
+    shrink: float = 1.0  # the least that a preconditioner leaves of the value's natural scale
 
     degree: ClassVar[int] = 1
     power: ClassVar[int] = 1  # the value scales as this power of x
@@ -68,7 +73,7 @@ class Problem:
     is_amplitude: ClassVar[bool] = False  # whether it is one amplitude or length, which amplitude estimation finds
 
     @property
-    def embedding(self) -> Dense | PauliSum:
+    def embedding(self) -> Diagonalised | PauliSum:
         return embedding_of(self.system)
 
     @property
@@ -92,7 +97,12 @@ class Problem:
     @property
     def notes(self) -> tuple[str, ...]:
         """What about the system bears on the value."""
-        return ()
+        return tuple(scaling_notes(self.system))
+
+    @property
+    def knows_eigenvalues(self) -> bool:
+        """Whether a bias may be judged at A's own eigenvalues, and not over the whole range of its bounds."""
+        return isinstance(self.embedding, Dense) and not self.system.bounds
 
     @property
     def on_b(self) -> bool:
@@ -105,7 +115,7 @@ class Problem:
 
     @property
     def never_negative(self) -> bool:
-        return self.sign_known
+        return self.sign_known and self.mixing is None
 
     @property
     def lost_sign(self) -> str:
@@ -159,7 +169,7 @@ class OverlapProblem(Problem):
         return f"the sign of the overlap, because {cause}"
 
     def bias(self, accuracy: Accuracy) -> float:
-        error, leak, value, _, _ = accuracy
+        error, leak, value = accuracy[:3]
         return error * (value + leak) / (1 - error) + leak if self.sign_known else accuracy.moved
 
     def spectral_bias(self, deviations: np.ndarray) -> float:
@@ -215,6 +225,32 @@ class RatioProblem(Problem):
         return 2.0
 
 
+@dataclass(frozen=True, eq=False)
+class ScaledRatioProblem(RatioProblem):
+    """y†R†·op·R·y over y†R†R·y, which the signal holds before its last. `reach` bounds ‖op‖, and `ends` the ratio."""
+
+    ends: np.ndarray = field(default_factory=lambda: np.array([-np.inf, np.inf]))
+    reach: float = 1.0
+
+    @property
+    def limits(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.ends[0], self.ends[1]
+
+    @staticmethod
+    def finish(combined: jax.Array, positive: Positive) -> jax.Array:
+        return combined[:-2] / positive(combined[-2:-1])
+
+    def scale(self, length: float) -> float:
+        return self.reach
+
+    def bias(self, accuracy: Accuracy) -> float:
+        # The sine of the angle between x and x′ is at most ‖x′ − x‖/‖x′‖.
+        return 2 * self.reach * accuracy.moved / max(accuracy.denominator**0.5, accuracy.moved)
+
+    def worst_bias(self, value: float) -> float:
+        return 2 * self.reach
+
+
 class NormProblem(Problem):
     degree, is_amplitude = 2, True
 
@@ -225,3 +261,13 @@ class NormProblem(Problem):
     @staticmethod
     def finish(combined: jax.Array, positive: Positive) -> jax.Array:
         return jnp.sqrt(positive(combined[-1:]))
+
+
+class ScaledNormProblem(NormProblem):
+    """The root of y†R†R·y, which the signal holds before its last."""
+
+    is_amplitude = False
+
+    @staticmethod
+    def finish(combined: jax.Array, positive: Positive) -> jax.Array:
+        return jnp.sqrt(positive(combined[-2:-1]))

@@ -1,54 +1,69 @@
-"""What can be asked about `x`."""
+"""What can be asked about `x`. If the system is preconditioned, each becomes a question about `y`, with x = R·y."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pennylane as qp
+import scipy.sparse
 
 from ..errors import InputError
-from ..limits import check_dimensions
-from .inputs import EPS, as_matrix, as_vector, length
-from .observables import Basis, dense, measurement
+from ..limits import MAX_DIMENSION, check_dimensions, check_memory
+from .inputs import EPS, as_matrix, as_operator, as_sparse, as_vector, length
+from .observables import Basis, Widened, entries_of, measurement
 from .pauli import PauliSum
-from .problem import ExpectationProblem, NormProblem, OverlapProblem, Problem, RatioProblem, SolutionProblem
-from .queuing import dequeued
+from .problem import (
+    ExpectationProblem,
+    NormProblem,
+    OverlapProblem,
+    Problem,
+    RatioProblem,
+    ScaledNormProblem,
+    ScaledRatioProblem,
+    SolutionProblem,
+)
+from .scaling import Entries, Right, adjoint_times
 from .states import State, all_ones, as_gates, as_state
-from .system import LinearSystem, Quantity, Value, as_quantity, as_system
+from .system import LinearSystem, Quantity, Value, as_quantity, as_system, for_entries, runnable, scaling_of
 
 
 class _Measured(Quantity):
     def _problem(self, system: LinearSystem) -> Problem:
         raise NotImplementedError
 
-    def _of(self, x: np.ndarray, problem: Problem) -> Value:
-        raise NotImplementedError
-
-    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
-        problem = self._problem(system)
-        value = np.asarray(self._of(x, problem))
-        value = value if problem.parts == 2 else value.real
-        return value if value.ndim else value.item()
-
 
 def problem_of(system: LinearSystem, quantity: Quantity) -> Problem:
+    """Its `system` is the one that runs, which may be scaled otherwise than the one given."""
     quantity = as_quantity(quantity)
     assert isinstance(quantity, _Measured)
-    return quantity._problem(as_system(system))
+    return quantity._problem(runnable(as_system(system)))
 
 
-def _real_x(system: LinearSystem) -> bool:
+def _right(system: LinearSystem) -> Right:
+    scaling = scaling_of(system)
+    return scaling.normalised_right if scaling else Right(1.0, None, 1.0)
+
+
+def _real_y(system: LinearSystem) -> bool:
     return system._embedding.real and system._rhs.real
 
 
-def _factor(state: State, b: State) -> float | None:
-    """The real number that `state` is times `b`, up to rounding, if there is one."""
+def _factor(state: State, b: State) -> complex | None:
+    """The number that `state` is times `b`, up to rounding, if there is one."""
+    if state is b:
+        return 1.0
     if state.entries is None or b.entries is None or len(state.entries) != len(b.entries):
         return None
-    sign = np.sign(np.vdot(b.unit, state.unit).real)
-    return float(sign * state.norm / b.norm) if length(state.unit - sign * b.unit) < 8 * EPS else None
+    phase = complex(np.sign(np.vdot(b.unit, state.unit)))
+    phase = np.sign(phase.real) if abs(phase.imag) < 4 * EPS else phase
+    return phase * state.norm / b.norm if length(state.unit - phase * b.unit) < 8 * EPS else None
+
+
+def _number(value: complex, real: bool) -> float | complex:
+    return float(value.real) if real else complex(value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,31 +85,52 @@ class Overlap(_Measured):
             state = as_vector(self.state, "state") if gates is None else qp.tape.QuantumScript(gates)
             object.__setattr__(self, "state", state)
 
-    def _problem(self, system: LinearSystem) -> Problem:
-        (rows, columns), state, factor = system.shape, system._rhs, None
+    def _given(self, system: LinearSystem) -> tuple[State, complex | None, bool]:
+        """The state, the factor that it is times b if there is one, and whether the value is real."""
+        (rows, columns), state = system.shape, system._b
         if self.state is not None:
-            given = as_state(system._numbered(self.state, "state"), columns, "state", f"x has {columns}")
-            factor = _factor(given, state)
-            state = given if factor is None else state
+            state = as_state(system._numbered(self.state, "state"), columns, "state", f"x has {columns}")
         elif rows != columns:
             raise InputError(
                 f"b†x is not defined, because b has {rows} entries and x has {columns}. Use Overlap(state), "
                 "Norm() or Solution()."
             )
-        real = (state is system._rhs and system._embedding.hermitian) or (_real_x(system) and state.real)
-        return OverlapProblem(system, system._embedding.sign * state.norm * (factor or 1.0), 1 if real else 2, state)
+        factor = _factor(state, system._b)
+        real = (system._real_x and state.real) or (factor is not None and not factor.imag and system._matrix.hermitian)
+        return state, factor, real
 
-    def _of(self, x: np.ndarray, problem: Problem) -> Value:
-        assert problem.reference is not None
-        return problem.weight * problem.embedding.sign * np.vdot(problem.reference.unit, x)
+    def _problem(self, system: LinearSystem) -> Problem:
+        state, factor, real = self._given(system)
+        shrink = 1.0
+        if scaling_of(system):
+            system = system if factor and system._embedding.hermitian else for_entries(system)
+            scaling, given = scaling_of(system), state
+            assert scaling is not None
+            state = as_state(
+                adjoint_times(scaling.right, given.vector), system.shape[1], "the preconditioned state", ""
+            )
+            factor = _factor(state, system._rhs)
+            if not (factor and system._embedding.hermitian):
+                shrink = scaling.least_gain(state.norm / given.norm)
+        sign, hermitian = system._embedding.sign, system._embedding.hermitian
+        if factor is None or (factor.imag and not hermitian):
+            return OverlapProblem(system, sign * state.norm, 1 if real else 2, state, shrink=shrink)
+        if factor.imag:
+            return OverlapProblem(system, sign * state.norm, 1, system._rhs, mixing=np.sign([factor]).conj())
+        weight, parts = sign * system._rhs.norm * float(factor.real), 1 if real or hermitian else 2
+        return OverlapProblem(system, weight, parts, system._rhs, shrink=shrink)
+
+    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
+        state, _, real = self._given(system)
+        return _number(np.vdot(state.vector, x), real)
 
 
 @dataclass(frozen=True, eq=False)
 class Expectation(_Measured):
     """``x†·op·x``, or that over ``x†x`` if ``normalized``.
 
-    ``op`` is a matrix, or a PennyLane operator on wires ``0 … n−1``. A non-Hermitian one is measured as two
-    Hermitian parts, and a large sum of Pauli words by commuting groups.
+    ``op`` is a matrix, dense or sparse, or a PennyLane operator or ``PauliSentence`` on wires ``0 … n−1``. A
+    non-Hermitian one is measured as two Hermitian parts, and a large sum of Pauli words by commuting groups.
 
     >>> ph.LinearSystem([[1, 0], [0, 2]], [1, 1]).exact(ph.Expectation(qp.Z(0)))
     0.75
@@ -102,28 +138,63 @@ class Expectation(_Measured):
 
     op: Any
     normalized: bool = False
-    _measurements: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    _measurements: dict[Hashable, tuple[list[Basis], float]] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if isinstance(self.op, qp.operation.Operator):
-            dequeued(self.op)
-        else:
-            object.__setattr__(self, "op", as_matrix(self.op, "the operator"))
+        op = as_operator(self.op)
+        if not isinstance(op, qp.operation.Operator):
+            large = scipy.sparse.issparse(op) and max(self.op.shape) > MAX_DIMENSION
+            op = (as_sparse if large else as_matrix)(op, "the operator")
+        object.__setattr__(self, "op", op)
+
+    def _entries(self, system: LinearSystem) -> Entries:
+        return entries_of(system._numbered(self.op, "the operator"), system.shape[1])
+
+    def _measurement(self, system: LinearSystem, right: Right | None = None) -> tuple[list[Basis], float]:
+        """Of the operator, or of R†·op·R. It is remembered, since it may take a diagonalising."""
+        size, real, by_groups = system.shape[1], system._real_x, isinstance(system._matrix, PauliSum)
+        key = size, real, by_groups, system._labels, right
+        if key not in self._measurements and right is None:
+            self._measurements[key] = measurement(system._numbered(self.op, "the operator"), size, real, by_groups)
+        elif key not in self._measurements:
+            assert right is not None
+            # Whether the value is real is for the user's operator to say, since scaling can hide its skew part.
+            parts = self._measurement(system)[0][0].extremes().shape[1]
+            self._measurements[key] = measurement(right.around(self._entries(system)), size, real, False, parts)
+        return self._measurements[key]
 
     def _problem(self, system: LinearSystem) -> Problem:
-        key = system.shape[1], _real_x(system), isinstance(system._embedding, PauliSum)
-        if (key, system._labels) not in self._measurements:
-            self._measurements[key, system._labels] = measurement(system._numbered(self.op, "the operator"), *key)
-        bases, scale = self._measurements[key, system._labels]
-        kind = RatioProblem if self.normalized else ExpectationProblem
-        return kind(system, scale, bases[0].extremes().shape[1], bases=tuple(bases))
+        system = for_entries(system)
+        right, (bases, scale) = _right(system), self._measurement(system)
+        parts = bases[0].extremes().shape[1]
+        if right.side is None:
+            if self.normalized:
+                return RatioProblem(system, scale, parts, bases=tuple(bases))
+            return ExpectationProblem(system, scale * right.norm * right.norm, parts, bases=tuple(bases))
+        scaled, weight = self._measurement(system, right)
+        if not self.normalized:
+            shrink = min(1.0, scale / weight * right.least**2)
+            return ExpectationProblem(
+                system, weight * right.norm * right.norm, parts, bases=tuple(scaled), shrink=shrink
+            )
+        both = [*(Widened(x.size, x, 0, 1) for x in scaled), *(Widened(x.size, x, parts, 0) for x in _metric(right))]
+        ends = np.sum([basis.extremes() for basis in bases], axis=0) * (scale / weight)
+        return ScaledRatioProblem(system, weight, parts, bases=tuple(both), ends=ends, reach=scale / weight)
 
-    def _of(self, x: np.ndarray, problem: Problem) -> Value:
+    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
         if self.normalized:
             if not x.any():
                 raise InputError("x is zero, so it cannot be normalised. Use normalized=False.")
             x = x / length(x)
-        return np.vdot(x, dense(problem.system._numbered(self.op, "the operator"), len(x)) @ x)
+        real = self._measurement(system)[0][0].extremes().shape[1] == 1
+        return _number(np.vdot(x, self._entries(system) @ x), real)
+
+
+def _metric(right: Right) -> list[Basis]:
+    """The basis that measures R†R, for an R of norm 1."""
+    assert right.side is not None
+    size = len(right.side)
+    return measurement(right.around(scipy.sparse.eye_array(size, format="csr")), size, False, False, 1)[0]
 
 
 @dataclass(frozen=True)
@@ -135,9 +206,13 @@ class Norm(_Measured):
     """
 
     def _problem(self, system: LinearSystem) -> Problem:
-        return NormProblem(system, 1.0, bases=(Basis(system.shape[1]),))
+        system = for_entries(system)
+        right = _right(system)
+        if right.side is None:
+            return NormProblem(system, right.norm, bases=(Basis(system.shape[1]),))
+        return ScaledNormProblem(system, right.norm, bases=tuple(_metric(right)), shrink=right.least)
 
-    def _of(self, x: np.ndarray, problem: Problem) -> Value:
+    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
         return length(x)
 
 
@@ -150,10 +225,13 @@ class Solution(_Measured):
     """
 
     def _problem(self, system: LinearSystem) -> Problem:
-        check_dimensions(system.shape[1], 1, "the solution")
-        uniform = all_ones(system.shape[1])
-        weight = system._embedding.sign * uniform.norm
-        return SolutionProblem(system, weight, 1 if _real_x(system) else 2, uniform)
+        system, size = for_entries(system), system.shape[1]
+        if isinstance(system._embedding, PauliSum):
+            check_dimensions(size, 1, "the solution")
+        check_memory(2000 * size, f"a solution of {size:,} entries", "Ask for an Overlap or the Norm.")
+        right, uniform = _right(system), all_ones(size, listed=True)
+        weight, parts = system._embedding.sign * uniform.norm * right.norm, 1 if _real_y(system) else 2
+        return SolutionProblem(system, weight, parts, uniform, mixing=right.side, shrink=right.least)
 
-    def _of(self, x: np.ndarray, problem: Problem) -> Value:
-        return x
+    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
+        return x.real if system._real_x else x.astype(complex)

@@ -1,11 +1,15 @@
 """The two sides of a preconditioned system (L·A·R)·y = L·b, whose answer is x = R·y, and the diagonal ones."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
+
+from ..errors import InputError
+from ..limits import MAX_DIMENSION
 
 Entries: TypeAlias = np.ndarray | scipy.sparse.csr_array
 # A side with one dimension is a diagonal.
@@ -15,10 +19,46 @@ _SWEEPS = 50
 
 
 @dataclass(frozen=True, eq=False)
+class Right:
+    """R is `norm` times `side`, whose singular values reach from `least` to 1. None is the identity."""
+
+    norm: float
+    side: np.ndarray | None
+    least: float
+
+    def around(self, operator: Entries) -> Entries:
+        """side†·operator·side."""
+        assert self.side is not None
+        small = scipy.sparse.issparse(operator) and len(self.side) <= MAX_DIMENSION
+        return Scaling("", self.side.conj().T, self.side).of(
+            scipy.sparse.coo_array(operator).toarray() if small else operator
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Scaling:
     name: str
     left: Side
     right: Side
+
+    @cached_property
+    def normalised_right(self) -> Right:
+        right = self.right
+        if isinstance(right, LinearOperator):
+            raise InputError(
+                "past the dense limit, a right preconditioner that is not diagonal serves only Overlap. Give one "
+                "matrix M, which goes on the left, or a diagonal."
+            )
+        sizes = np.abs(right) if right.ndim == 1 else np.linalg.svd(right, compute_uv=False)
+        norm = float(sizes.max())
+        uniform = right.ndim == 1 and (right == norm).all()
+        return Right(norm, None if uniform else right / norm, float(sizes.min()) / norm)
+
+    def least_gain(self, gain: float) -> float:
+        """R's least singular value over `gain`, or 1 if it is not known."""
+        if isinstance(self.right, LinearOperator):
+            return 1.0
+        return self.normalised_right.least * self.normalised_right.norm / gain
 
     def of(self, matrix: Entries | LinearOperator) -> Entries | LinearOperator:
         """L·A·R, which is sparse if A is and the sides are diagonal."""

@@ -6,7 +6,7 @@ import copy
 import hashlib
 import numbers
 from functools import cached_property
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qp
@@ -14,11 +14,12 @@ import scipy.linalg
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..errors import InputError
+from ..errors import InputError, TooLargeError
 from ..files.read import Source, read_system
-from ..limits import MAX_DIMENSION
+from ..limits import MAX_CLOCK_QUBITS, MAX_DIMENSION
 from .embedding import Dense, Diagonalised, as_bounds
 from .inputs import (
+    EPS,
     as_operator,
     brief,
     count_entries,
@@ -34,6 +35,9 @@ from .preconditioning import Preconditioned, precondition, worth_scaling
 from .queuing import unrecorded
 from .scaling import Entries, Scaling, times
 from .states import State, all_ones, as_gates, as_state
+
+# Above this, rounding alone can take the default tolerance.
+_MODEL_KAPPA = 2.0**30
 
 Value: TypeAlias = float | complex | np.ndarray
 
@@ -114,7 +118,7 @@ class LinearSystem:
         rows, listed = self.shape[0], isinstance(self._matrix, Matrix)
         self._b = all_ones(rows, listed=listed) if b is None else as_state(b, rows, "b", f"A has {rows} rows")
         self._preconditioned: Preconditioned | None = None
-        self._unasked = False
+        self._unasked = self._settled = False
         if isinstance(self._matrix, Matrix):
             self._matrix.check_bounds()
 
@@ -161,8 +165,8 @@ class LinearSystem:
 
     @property
     def bounds(self) -> tuple[float, float] | None:
-        """The bounds that were given."""
-        return self._bounds
+        """The bounds that were given, unless the system is preconditioned."""
+        return None if self._preconditioned else self._bounds
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -211,7 +215,7 @@ class LinearSystem:
             if isinstance(by, str) and by == "auto" and matrix.shape[0] > MAX_DIMENSION:
                 return self
             matrix = Matrix(as_linear_map(matrix.matrix() * (matrix.sign * matrix.spectrum.high), "A"))
-        return self._changed(_preconditioned=precondition(matrix, by), _unasked=False)
+        return self._changed(_preconditioned=precondition(matrix, by), _unasked=False, _settled=False)
 
     def exact(self, quantity: Quantity) -> Any:
         """The classical value of ``quantity``, for comparison. No estimate uses it."""
@@ -245,13 +249,17 @@ class LinearSystem:
         return other
 
     @property
+    def _real_x(self) -> bool:
+        return self._matrix.real and self._b.real
+
+    @property
     def _working(self) -> Matrix | PauliSum:
         return self._preconditioned.matrix if self._preconditioned else self._matrix
 
     @cached_property
-    def _embedding(self) -> Dense | PauliSum:
+    def _embedding(self) -> Diagonalised | PauliSum:
         matrix = self._working
-        return matrix if isinstance(matrix, PauliSum) else cast(Dense, matrix.embedding(self._rhs))
+        return matrix if isinstance(matrix, PauliSum) else matrix.embedding(self._rhs)
 
     @cached_property
     def _rhs(self) -> State:
@@ -263,8 +271,10 @@ class LinearSystem:
 
     @cached_property
     def _for_entries(self) -> LinearSystem:
-        chosen = self._preconditioned and self._preconditioned.for_entries(self.b)
-        return self if chosen is self._preconditioned else self._changed(_preconditioned=chosen)
+        if not self._preconditioned or self._settled:
+            return self
+        # Settled, so that a residual's system is scaled as this one is, and the same clock fits it.
+        return self._changed(_preconditioned=self._preconditioned.for_entries(self.b), _settled=True)
 
     @cached_property
     def _better(self) -> Preconditioned | None:
@@ -283,7 +293,7 @@ class LinearSystem:
             return scipy.linalg.pinvh(matrix.matrix()) @ self.b / (matrix.sign * matrix.spectrum.high)
         if not matrix.large:
             return matrix.solve(self.b)
-        x, system = np.zeros(self.shape[1]), (self._scaled if matrix.badly_scaled else None) or self
+        x, system = np.zeros(self.shape[1]), runnable(self)
         for _ in range(8):  # iterative refinement gains about seven digits a round
             embedding, scaling = embedding_of(system), scaling_of(system)
             assert isinstance(embedding, Diagonalised)
@@ -366,7 +376,7 @@ def as_system(system: object) -> LinearSystem:
     return system
 
 
-def embedding_of(system: LinearSystem) -> Dense | PauliSum:
+def embedding_of(system: LinearSystem) -> Diagonalised | PauliSum:
     """A, or L·A·R, as an operator on qubits. The rest of the package looks inside a system by these functions."""
     return system._embedding
 
@@ -374,6 +384,23 @@ def embedding_of(system: LinearSystem) -> Dense | PauliSum:
 def rhs_of(system: LinearSystem) -> State:
     """b, or L·b."""
     return system._rhs
+
+
+def refinable(system: LinearSystem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`x` without its part in A's null space, which no residual would show, and then b − A·x."""
+    matrix, embedding = system._matrix, embedding_of(system)
+    if isinstance(matrix, PauliSum):
+        return x, system.b - matrix.matrix() @ x * (matrix.sign * matrix.spectrum.high)
+    x = embedding.without_null_part(x) if isinstance(embedding, Dense) else x
+    return x, system.b - matrix.times(x)
+
+
+def rounding_floor(system: LinearSystem, x: np.ndarray) -> float:
+    """What no refinement removes: a residual is rounded by about eps·‖A‖‖x‖, and the correction inverts that too."""
+    scaling, size = scaling_of(system), length(x)
+    if scaling and (right := scaling.normalised_right).side is not None:
+        size = length(x / right.side) if right.side.ndim == 1 else size / right.least
+    return float(4 * np.sqrt(system.shape[1]) * embedding_of(system).spectrum.kappa * EPS * size)
 
 
 def scaling_of(system: LinearSystem) -> Scaling | None:
@@ -390,9 +417,24 @@ def for_entries(system: LinearSystem) -> LinearSystem:
     return system._for_entries
 
 
-def scaled_unasked(system: LinearSystem) -> LinearSystem | None:
-    """What to run in place of a system that is too large as it stands, if scaling gains tenfold."""
-    return system._scaled
+def runnable(system: LinearSystem) -> LinearSystem:
+    """`system`, or that scaled if not even the model could run it as it stands."""
+    try:
+        embedding = embedding_of(system)
+    except TooLargeError:
+        if system._scaled:
+            return system._scaled
+        raise
+    kappa = embedding.spectrum.kappa
+    if kappa <= _MODEL_KAPPA:
+        return system
+    return scaled_unasked(system, diagonal=kappa > 2.0**MAX_CLOCK_QUBITS) or system
+
+
+def scaled_unasked(system: LinearSystem, *, diagonal: bool) -> LinearSystem | None:
+    """What may run in place of a system that is too large, if scaling gains tenfold; if it is `diagonal` too."""
+    matrix = system._matrix
+    return None if isinstance(matrix, PauliSum) or (matrix.is_diagonal and not diagonal) else system._scaled
 
 
 def scaling_notes(system: LinearSystem) -> list[str]:

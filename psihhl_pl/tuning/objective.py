@@ -78,7 +78,15 @@ def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tu
     run: Callable[[Sequence[Experiment]], list[Array]] = backend.shifted_moments if shifted else backend.moments
     moments = stacked(run(estimator.experiments))
     shots = np.full(len(estimator.experiments), np.inf)
-    arguments = estimator.formula, *estimator.arguments, moments, moments, shots, backend.rounding
+    arguments = (
+        estimator.formula,
+        *estimator.arguments,
+        moments,
+        moments,
+        shots,
+        backend.rounding,
+        estimator.problem.mixing,
+    )
     if is_traced(arguments[1:]):
         value, variances = _value_and_variances(*arguments)
     else:

@@ -27,6 +27,7 @@ from ..tuning.descent import descend
 from ..tuning.objective import Objective
 from ..tuning.record import Tuning
 from .arguments import as_method, clock_for
+from .scaling import system_to_run
 
 
 class Row(NamedTuple):
@@ -112,6 +113,7 @@ def compare(
     if methods is not None and not (isinstance(methods, list | tuple) and methods):
         raise InputError(f"methods is {methods!r}. Give a list of methods, or None for all.")
     saved = next((method for method in methods or () if isinstance(method, Tuning)), None)
+    system = system_to_run(system, clock_for(saved, clock), device)
     problem, clock = problem_of(system, quantity), clock_for(saved, clock)
     starts: dict[object, Estimator] = {}
     refusals = []

@@ -25,6 +25,7 @@ from ..problem.system import LinearSystem, Quantity
 from ..tuning.default import default_method
 from ..tuning.pilot import PilotRuns
 from .arguments import MethodLike, as_method, as_rng, given_clock, listed, pilot_of
+from .scaling import system_to_run
 
 
 @overload
@@ -84,6 +85,7 @@ def estimate(  # type: ignore[misc]
         )
     shots = None if shots is None else whole_number(shots, "shots", 1, 10**15)
     several = isinstance(quantity, list | tuple)
+    system = system_to_run(system, given_clock(method, clock), device)
     problems = [problem_of(system, each) for each in listed(quantity)]
     if not problems:
         raise InputError("the list of quantities is empty. Give one quantity at least.")

@@ -17,6 +17,7 @@ from ..backends.select import DeviceLike, as_device
 from ..errors import InputError
 from ..experiments import Circuit, Experiment
 from ..gates.lowering import lower
+from ..inference.mixing import mixed_values
 from ..inference.result import Estimate, conclude
 from ..inference.sampling import allocate, circuit_shares, forecast, too_few_shots
 from ..inference.summary import Summary
@@ -29,6 +30,7 @@ from ..problem.system import LinearSystem, Quantity
 from ..readouts.outcomes import Outcomes, stacked
 from .arguments import MethodLike, as_method, clock_for, pilot_of
 from .recover import check_probabilities
+from .scaling import system_to_run
 
 
 def plan(
@@ -47,6 +49,7 @@ def plan(
     >>> round(float(steps.value([qnode() for qnode in steps.qnodes()])), 4)
     1.1201
     """
+    system = system_to_run(system, clock_for(method, clock), device)
     estimator = estimator_for(problem_of(system, quantity), as_method(method, traced=True), clock_for(method, clock))
     return Plan(estimator, as_device(device), *pilot_of(method))
 
@@ -111,7 +114,9 @@ class Plan:
             outcomes = each.readout.from_probabilities(found if is_traced(found) else np.asarray(found))
             moments.append(each.readout.histogram(outcomes).moments())
         parts = values(estimator.formula, *estimator.arguments, stacked(moments)[..., 0])
-        parts = jnp.clip(parts, *estimator.problem.limits) * estimator.problem.unit
+        parts = (
+            mixed_values(estimator.problem.mixing, jnp.clip(parts, *estimator.problem.limits)) * estimator.problem.unit
+        )
         found = parts[:, 0] + 1j * parts[:, 1] if parts.shape[1] == 2 else parts[:, 0]
         return found if estimator.problem.vector else found[0]
 

@@ -11,6 +11,7 @@ from ..methods.base import settings_of
 from ..problem.quantities import Norm, problem_of
 from ..problem.system import LinearSystem
 from .arguments import MethodLike, as_method, clock_for
+from .scaling import system_to_run
 
 
 class Postselection(NamedTuple):
@@ -43,12 +44,13 @@ def postselection(
     >>> round(shares.p1, 4), round(shares.p1_mixed, 4)
     (0.0095, 0.7455)
     """
+    system = system_to_run(system, clock_for(method, clock), device)
     problem, clock, method = problem_of(system, Norm()), clock_for(method, clock), as_method(method)
     if "tolerance" in settings_of(method):
         raise InputError(
             "these probabilities are of HHL's ancilla, and this method has none. See an Estimate's counts."
         )
-    inverter = PhaseEstimation(system, method.gamma, clock)
+    inverter = PhaseEstimation(problem.system, method.gamma, clock)
     stages = Stage(inverter, keep=0), Stage(inverter), Stage(inverter, angle=method.alpha)
     experiments = [stage.experiments("postselection", problem)[0] for stage in stages]
     backend = backend_for(device, experiments)

@@ -23,6 +23,7 @@ from ..problem.system import LinearSystem, Quantity
 from ..tuning.default import default_method
 from ..tuning.pilot import TwoVectors
 from .arguments import MethodLike, as_method, clock_for, pilot_of
+from .scaling import system_to_run
 
 
 class Cost(NamedTuple):
@@ -71,6 +72,7 @@ def resources(
     >>> cost.qubits, cost.cnots
     (9, 78)
     """
+    system = system_to_run(system, clock_for(method, clock), device or "model")
     rtol, device = number_between(rtol, "rtol", 0, np.inf), as_device(device)
     problem, clock = problem_of(system, quantity), clock_for(method, clock)
     estimator = estimator_for(problem, default_method(problem, clock) if method is None else as_method(method), clock)

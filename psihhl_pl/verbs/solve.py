@@ -3,15 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..inference.result import Estimate
-from ..problem.embedding import Dense
-from ..problem.inputs import EPS, length, whole_number
+from ..problem.inputs import length, whole_number
 from ..problem.quantities import Solution
-from ..problem.system import LinearSystem, embedding_of, with_b
-from .arguments import as_rng
+from ..problem.system import LinearSystem, for_entries, refinable, rounding_floor, with_b
+from .arguments import as_rng, given_clock
 from .estimate import estimate
+from .scaling import system_to_run
 
 
 def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
@@ -33,22 +31,18 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
 
 
 def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
-    refine, embedding = whole_number(refine, "refine", 0, 1000), embedding_of(system)
+    refine, clock = whole_number(refine, "refine", 0, 1000), given_clock(options.get("method"), options.get("clock"))
+    system = for_entries(system_to_run(system, clock, options.get("device")))
     options["seed"] = as_rng(options.get("seed"), options.get("device"))
     result = estimate(system, Solution(), **options)
     if not refine:
         return result
 
     options |= {"method": result.method, "clock": result.clock}
-    matrix = system.A if isinstance(embedding, Dense) else embedding.matrix() * embedding.sign * embedding.spectrum.high
-    # The residual is rounded by about eps·‖A‖‖x‖, and the next correction inverts that too.
-    floor = 4 * np.sqrt(system.shape[1]) * embedding.spectrum.kappa * EPS
     for _ in range(refine):
-        if length(result.stderr) + result.bias_bound < floor * length(result.value):
+        if length(result.stderr) + result.bias_bound < rounding_floor(system, result.value):
             break
-        # No residual shows the error in A's null space, so no later round would remove it.
-        value = embedding.without_null_part(result.value) if isinstance(embedding, Dense) else result.value
-        residual = system.b - matrix @ value
+        value, residual = refinable(system, result.value)
         if not residual.any():
             result = replace(result, value=value)
             break
@@ -61,4 +55,4 @@ def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
             pilot_shots=result.pilot_shots,
             queries=result.queries + last.queries,
         )
-    return replace(result, bias_bound=result.bias_bound + floor * length(result.value))
+    return replace(result, bias_bound=result.bias_bound + rounding_floor(system, result.value))

@@ -24,6 +24,7 @@ from ..tuning.objective import Objective
 from ..tuning.pilot import PilotRuns, fits_two_vectors
 from ..tuning.record import Tuning
 from .arguments import MethodLike, as_method, as_rng, clock_for, listed
+from .scaling import system_to_run
 
 
 def tune(
@@ -68,7 +69,9 @@ def tune(
     (True, 18)
     """
     family = isinstance(system, list | tuple)
-    problems = [problem_of(member, quantity) for member in listed(system)]
+    problems = [
+        problem_of(system_to_run(member, clock_for(method, clock), device), quantity) for member in listed(system)
+    ]
     if not problems:
         raise InputError("the list of systems is empty. Give one system at least.")
     clock, start, device = clock_for(method, clock), as_method(method), as_device(device)

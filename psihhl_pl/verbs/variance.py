@@ -13,6 +13,7 @@ from ..problem.system import LinearSystem, Quantity
 from ..tuning.derivatives import as_jax
 from ..tuning.objective import Objective
 from .arguments import MethodLike, as_method, clock_for
+from .scaling import system_to_run
 
 
 def variance(
@@ -46,6 +47,7 @@ def variance(
     >>> round(float(slopes.alpha), 2), round(float(slopes.gamma), 1)
     (-37.5, -491.1)
     """
+    system = system_to_run(system, clock_for(method, clock), device)
     problem, clock, method = problem_of(system, quantity), clock_for(method, clock), as_method(method, traced=True)
     unknown = {i: within.typical for i, (_, within, x) in enumerate(leaves_of(method)) if is_traced(x) or np.ndim(x)}
     backend = backend_for(device, estimator_for(problem, with_leaves(method, unknown), clock).experiments)

@@ -7,11 +7,10 @@ import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import random_matrix
+from oracle import covers, random_matrix
 from scipy.sparse.linalg import aslinearoperator
 
 import psihhl_pl as ph
-from psihhl_pl.problem.system import solution_of
 
 
 def laplacian(size):
@@ -89,7 +88,8 @@ def test_exact_is_right_in_any_units_and_preconditioning_keeps_it(shape, kind, d
     system, x = ph.LinearSystem(left @ right, b), least_squares(left, right, b)
     for by in "jacobi", "ruiz", "auto":
         better = system.preconditioned(by)
-        assert solution_of(better) == pytest.approx(x, abs=1e-7 * np.linalg.norm(x))
+        for quantity, truth, scale in quantities(rng, b, x):
+            assert better.exact(quantity) == pytest.approx(truth, abs=1e-7 * scale)
     if rank == rows == columns:
         assert better.kappa < 50 * sizes[0] / sizes[-1]
     if better.preconditioner is not None:
@@ -100,7 +100,7 @@ def test_exact_is_right_in_any_units_and_preconditioning_keeps_it(shape, kind, d
 @pytest.mark.parametrize("size", [1e8, 1e14, 1e30, 1e200])
 def test_a_penalty_hides_no_rank(size):
     system = ph.LinearSystem(*penalty(size))
-    assert solution_of(system) == pytest.approx([1, 2, 3, 4, 5], rel=1e-7)
+    assert system.exact(ph.Solution()) == pytest.approx([1, 2, 3, 4, 5], rel=1e-7)
     assert system.kappa == pytest.approx(size / (2 - 2**0.5), rel=0.05)
     assert system.preconditioned().kappa == pytest.approx(np.linalg.cond(laplacian(3)), rel=1e-3)
 
@@ -178,3 +178,129 @@ def test_a_rank_that_no_allowed_scaling_shows_is_refused():
     system = ph.LinearSystem(A[[0, 1, 2, 3, 4, 1]][:, [0, 1, 2, 3, 4, 1]], np.r_[b, 0])
     with pytest.raises(ph.TooLargeError, match=r"hides its rank of 5.*rescale A yourself"):
         ph.estimate(system, ph.Solution())
+
+
+@pytest.mark.parametrize("size", [1e8, 1e10, 1e13, 1e17, 1e30])
+@pytest.mark.parametrize("device", [None, "model"])
+def test_a_penalty_system_is_solved_with_no_options(size, device):
+    result = ph.solve(*penalty(size), device=device)
+    assert result.value == pytest.approx([1, 2, 3, 4, 5], abs=1e-3)
+    assert np.linalg.norm(result.value - [1, 2, 3, 4, 5]) <= result.bias_bound < 1e-2
+    assert result.reliable
+    assert any("cannot be run as it stands" in note for note in result.notes) == (device is None or size > 1e9)
+
+
+@pytest.mark.parametrize("ends", [(1, 5), (0, 0), (0, 1e-3)])
+@pytest.mark.parametrize("by", [None, "jacobi", "ruiz"])
+def test_every_quantity_of_a_penalty_system(ends, by):
+    A, b = penalty(1e30, ends)
+    b[2] = 1
+    system = ph.LinearSystem(A, b)
+    x = np.linspace(*ends, 5) + np.array([0, 0.5, 1, 0.5, 0])
+    for quantity, truth, scale in quantities(np.random.default_rng(0), b, x):
+        result = ph.estimate(system.preconditioned(by) if by else system, quantity, ph.HHL())
+        assert np.linalg.norm(result.value - truth) <= result.bias_bound <= 3e-3 * scale
+
+
+def test_the_verbs_agree_on_a_system_that_was_scaled_unasked():
+    system, quantity = ph.LinearSystem(*penalty(1e8)), ph.Overlap([0, 0, 1, 0, 0])
+    tuning = ph.tune(system, quantity, ph.PsiHHL(), steps=2)
+    for device in None, "model":
+        assert ph.estimate(system, quantity, tuning, device=device).value == pytest.approx(3, rel=1e-3)
+        assert ph.variance(system, quantity, tuning, device=device) == pytest.approx(tuning.variance, rel=1e-5)
+    assert ph.resources(system, quantity, tuning).qubits == ph.plan(system, quantity, tuning).qubits[0] < 14
+    assert ph.solve(*penalty(1e30), refine=4, method=ph.HHL()).value == pytest.approx([1, 2, 3, 4, 5], abs=1e-12)
+    assert ph.linalg.solve(*penalty(1e30), ph.HHL()) == pytest.approx([1, 2, 3, 4, 5], abs=1e-3)
+
+
+def test_a_gain_of_ten_is_noted_without_a_warning():
+    def notes(scales, by=None):
+        system = ph.LinearSystem(np.outer(scales, scales) * (np.eye(3) + 0.1))
+        return ph.estimate(system.preconditioned(by) if by else system, ph.Overlap(), ph.HHL()).notes
+
+    assert notes([1, 2, 9]) == ("system.preconditioned() would cut κ from 82.5 to 1.3.",)
+    assert notes([1, 2, 3]) == notes([1, 2, 9], "auto") == ()
+    assert ph.estimate(ph.examples.toy(8), ph.Overlap(), ph.HHL()).notes == ()
+
+
+def preconditioned_case(rng, kind, by, complex_):
+    def random(*size):
+        return rng.normal(size=size) + (1j * rng.normal(size=size) if complex_ else 0)
+
+    rows, columns = {"tall": (5, 3), "wide": (3, 5)}.get(kind, (3, 3))
+    down = 10 ** rng.uniform(-0.7, 0.7, rows)
+    across = down if "definite" in kind else 10 ** rng.uniform(-0.7, 0.7, columns)
+    A = random_matrix(rng, kind if rows == columns else "general", rows, columns, 2, complex_)
+    A = (down if kind != "tall" else np.ones(rows))[:, None] * A * (across if kind != "wide" else 1)
+    if by == "pair":
+        by = tuple(
+            None if kind == fixed else side[:, None] * (np.eye(len(side)) + 0.2 * random(len(side), len(side)))
+            for side, fixed in ((1 / down, "tall"), (1 / across, "wide"))
+        )
+    elif by == "phases":
+        by = tuple(
+            None if kind == fixed else np.exp(1j * rng.normal(size=len(side))) / side
+            for side, fixed in ((down, "tall"), (across, "wide"))
+        )
+    elif by == "inverse":
+        by = np.linalg.inv(A + 0.05 * np.diag(down * across)) if rows == columns else "auto"
+    b = random(rows)
+    return ph.LinearSystem(A, b).preconditioned(by), b, np.linalg.pinv(A) @ b
+
+
+METHODS = [ph.HHL(), ph.PsiHHL(0.4, 0.9)]
+
+
+@pytest.mark.filterwarnings("ignore:A is rectangular")
+@settings(max_examples=25)
+@given(
+    kind=st.sampled_from(["definite", "indefinite", "general", "tall", "wide"]),
+    by=st.sampled_from(["auto", "ruiz", "pair", "phases", "inverse"]),
+    complex_=st.booleans(),
+    method=st.sampled_from(METHODS),
+    seed=st.integers(0, 2**32),
+)
+def test_every_preconditioned_quantity_is_within_its_bias_bound(kind, by, complex_, method, seed):
+    rng = np.random.default_rng(seed)
+    system, b, x = preconditioned_case(rng, kind, by, complex_)
+    for quantity, truth, scale in quantities(rng, b, x):
+        result = ph.estimate(system, quantity, method, device="model")
+        assert np.linalg.norm(result.value - truth) <= result.bias_bound <= 0.2 * scale
+        assert system.exact(quantity) == pytest.approx(truth)
+
+
+@pytest.mark.parametrize("method", METHODS, ids=lambda method: type(method).__name__)
+@pytest.mark.parametrize(("by", "complex_"), [("jacobi", False), ("pair", True)])
+def test_preconditioned_error_bars_are_true(method, by, complex_):
+    rng = np.random.default_rng(5)
+    system, b, x = preconditioned_case(rng, "definite", by, complex_)
+    for quantity, truth, _ in quantities(rng, b, x)[:: 1 if by == "jacobi" else 4]:
+        runs = [ph.estimate(system, quantity, method, shots=10**6, seed=seed, device="model") for seed in range(100)]
+        variances = np.median([run.stderr**2 for run in runs], axis=0)
+        assert np.std([run.value for run in runs], axis=0) == pytest.approx(np.sqrt(variances), rel=0.25)
+        expected = float(ph.variance(system, quantity, method, device="model"))
+        assert variances.sum() * 10**6 == pytest.approx(expected, rel=0.1)
+        assert np.mean([covers(run, truth) for run in runs[:10]]) >= 0.8
+
+
+@pytest.mark.parametrize("by", ["jacobi", "pair"])
+def test_the_real_circuits_of_a_preconditioned_system(by):
+    rng = np.random.default_rng(6)
+    system, b, x = preconditioned_case(rng, "definite", by, True)
+    for quantity, truth, scale in quantities(rng, b, x):
+        plan = ph.plan(system, quantity, ph.HHL())
+        value = plan.value([qnode() for qnode in plan.qnodes()])
+        assert np.asarray(value) == pytest.approx(truth, abs=3e-3 * scale)
+
+
+@pytest.mark.parametrize("factor", [-3, 2j, 1 - 1j])
+@pytest.mark.parametrize("by", [None, "jacobi"])
+def test_a_state_parallel_to_b_is_b(factor, by):
+    A, b = np.array([[2, 1j], [-1j, 30]]), np.array([1, 2 + 1j])
+    system, truth = ph.LinearSystem(A, b), np.vdot(factor * b, np.linalg.solve(A, b))
+    for method in ph.Spectral(), ph.HHL(readout="swap"):
+        result = ph.estimate(
+            system.preconditioned(by) if by else system, ph.Overlap(factor * b), method, shots=10**7, seed=0
+        )
+        assert covers(result, truth, 0.999).all()
+        assert result.value == pytest.approx(truth, rel=0.01)

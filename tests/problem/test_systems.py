@@ -131,6 +131,11 @@ def test_wire_0_is_the_most_significant():
     assert result.value == pytest.approx(1 + 4 - 16 + 40, rel=1e-3)
 
 
+def test_a_pauli_sentence_is_an_operator():
+    sentence = qp.pauli_decompose(np.array([[1, 2], [2, -3]]), pauli=True)
+    assert ph.estimate(GOOD, ph.Expectation(sentence)).value == pytest.approx(2 / 9, rel=1e-3)
+
+
 def test_a_number_is_a_system():
     assert ph.solve(-4, 2j).value == pytest.approx([-0.5j], rel=1e-3)
 
@@ -298,7 +303,7 @@ TOO_LARGE = {
     "8192×8192.*bounds": lambda: ph.LinearSystem(qp.Z(12)),
     'GiB.*device="model"': lambda: ph.estimate(ph.LinearSystem(np.diag([1, 1e-10])), ph.Overlap()),
     "default.mixed needs": lambda: ph.estimate(ph.examples.toy(16), ph.Overlap(), device="default.mixed"),
-    "more than 40 qubits": lambda: ph.estimate(ph.LinearSystem(np.diag([1, 1e-14])), ph.Overlap(), device="model"),
+    "more than 40 qubits": lambda: ph.estimate(ph.LinearSystem([[1, 1], [1, 1 + 1e-13]]), ph.Overlap(), device="model"),
     "gates": lambda: ph.plan(ph.examples.toy(21), ph.Norm(), ph.HHL(), clock=ph.TextbookClock(21)).to_openqasm(),
 }
 

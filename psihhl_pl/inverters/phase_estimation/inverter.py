@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...errors import TooLargeError
 from ...gates.operation import Gate
 from ...limits import MAX_CLOCK_QUBITS, check_gates, check_memory
-from ...problem.embedding import Dense
+from ...problem.embedding import Dense, Diagonalised
 from ...problem.pauli import PauliSum
 from ..base import Inverter
 from ..simulation import BLOCK_QUBITS, Simulation
@@ -94,7 +94,7 @@ class PhaseEstimation(Inverter):
             f"on {simulation.name}",
             "Use a smaller system or clock."
             if isinstance(self.embedding, PauliSum)
-            else 'Use device="model", which holds no state vector, or a smaller clock.',
+            else 'Use device="model", which holds no state vector, a smaller clock, or system.preconditioned().',
         )
         if not simulation.sparse:
             check_gates(self.schedule.size / 2**BLOCK_QUBITS * 16, f"the rotation on {simulation.name}")
@@ -102,7 +102,7 @@ class PhaseEstimation(Inverter):
     def _kernel(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each eigenvalue: bins, the probability of finding b there, and the table's entries."""
         embedding = self.embedding
-        assert isinstance(embedding, Dense)
+        assert isinstance(embedding, Diagonalised)
         bins, weights, entries = self.schedule.response(embedding.ratios)
         return bins, np.abs(embedding.to_eigenbasis(self.start.unit)[:, None]) ** 2 * weights, entries
 
@@ -125,10 +125,10 @@ class PhaseEstimation(Inverter):
         return float((weights * np.abs(np.sin(angle) * wrong + np.cos(angle) * right) ** 2).sum())
 
     def _clock_error(self) -> float:
-        """ε at A's eigenvalues, or over the whole range if bounds were given."""
+        """ε at A's eigenvalues, or over the whole range if bounds were given or are all that is known."""
+        if not isinstance(self.embedding, Dense):
+            return self.schedule.error(self.parameter)
         whole = self.schedule.error(self.parameter) if self.system.bounds else 0.0
-        if isinstance(self.embedding, PauliSum):
-            return whole
         return max(whole, self.schedule.error(self.parameter, self.embedding.ratios))
 
     def _trotter(self) -> tuple[int, float]:

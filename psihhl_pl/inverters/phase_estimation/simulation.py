@@ -21,6 +21,7 @@ import pennylane as qp
 from ...encodings.evolution import TrotterSteps
 from ...gates.operation import Gate
 from ...problem.embedding import Dense
+from ...problem.pauli import PauliSum
 from ...problem.queuing import unrecorded
 from ...problem.system import LinearSystem, embedding_of, rhs_of
 from ..simulation import Simulation
@@ -48,6 +49,7 @@ class Rewritten:
         if isinstance(embedding, Dense):
             start[embedding.support] = embedding.to_eigenbasis(b)
         else:
+            assert isinstance(embedding, PauliSum)
             embedding.check_spectrum()
             start[:] = b
         return self._simulation.run(np.outer(self._window, start).ravel(), self._estimation(0))
