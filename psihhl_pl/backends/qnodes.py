@@ -1,19 +1,28 @@
 """An experiment as a QNode that returns `qp.probs` over all its wires."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pennylane as qp
+from pennylane.tape import QuantumScript
 
+from ..arrays import Array, differentiable, on_host
+from ..devices import CheckedDevice
 from ..errors import InputError
 from ..experiments import Experiment
 from ..gates.lowering import lower
-from ..gates.operation import Constant, Part
-from ..problem.inputs import EPS, is_traced
+from ..gates.operation import Constant, Gate, Repeated, queued
+from ..inverters.phase_estimation.derivatives import ShiftedRotation
+from ..inverters.phase_estimation.parts import EigenvalueRotation
+from ..inverters.ranges import GAMMA
+from ..problem.inputs import is_traced
 from ..problem.queuing import unrecorded
-from .device import check_state, on_device
+from .device import check_state
+from .partials import Partials
 from .select import DeviceLike, as_device
 
 
@@ -25,57 +34,110 @@ def qnode_of(
     if isinstance(device, str):
         raise InputError('the model is no PennyLane device, so it has no QNodes. Use device="lightning.qubit".')
     check_state(device, [experiment])
-
-    build = (lambda: experiment) if at is None else at
-
-    @functools.wraps(build)
-    def circuit(*arguments: Any, **keywords: Any) -> qp.measurements.ProbabilityMP:
-        gates = build(*arguments, **keywords).gates()
-        gates, wires = on_device(lower(gates) if lowered else gates, experiment.qubits, device)
-        for gate in gates:
-            qp.apply(gate)
-        return qp.probs(wires)
-
-    # "best" would be lightning's adjoint method or a shift of every rotation angle.
-    return qp.QNode(circuit, device, diff_method=_differences)
+    return _QNode((lambda: experiment) if at is None else at, CheckedDevice(device), lowered)
 
 
-def _gamma_points(gamma: float) -> tuple[float, float]:
-    """√(1 − r²) has no derivative at r = 1, so the step shrinks as γ nears 1, and there looks only back."""
-    step, reach = gamma * EPS ** (1 / 3), (1 - gamma) * EPS ** (1 / 8)
-    if reach < np.sqrt(EPS) / 10:
-        return gamma - step, gamma
-    return gamma - min(step, reach), gamma + min(step, reach)
+class _QNode(qp.QNode):
+    """On a simulator, JAX gets derivatives of any order from it, where PennyLane gives the first.
+
+    PennyLane makes a plain `QNode` of it for shots and for each transform. That one differentiates by `_shifts`.
+    """
+
+    def __init__(self, build: Callable[..., Experiment], device: CheckedDevice, lowered: bool) -> None:
+        @functools.wraps(build)
+        def circuit(*arguments: Array, **keywords: Array) -> qp.measurements.ProbabilityMP:
+            experiment = build(*arguments, **keywords)
+            gates = experiment.gates()
+            queued(device.placed(lower(gates) if lowered else gates, experiment.qubits))
+            return qp.probs(device.wires(experiment.qubits))
+
+        # "best" would be lightning's adjoint method or a shift of every rotation angle.
+        super().__init__(circuit, device.device, diff_method=_shifts)
+        self._build, self._checked, self._lowered = build, device, lowered
+
+    def __call__(self, *arguments: Array, **keywords: Array) -> Array:
+        untouched = self.device is self._checked.device and not self.compile_pipeline and "shots" not in keywords
+        if self._checked.exact and untouched and not qp.capture.enabled():
+            experiment = self._build(*arguments, **keywords)
+            if is_traced(experiment.parameters):
+                return _traced_probabilities(experiment, self._checked, self._lowered)
+        return super().__call__(*arguments, **keywords)
+
+
+def _traced_probabilities(experiment: Experiment, device: CheckedDevice, lowered: bool) -> jax.Array:
+    dtype, size, given = jax.dtypes.canonicalize_dtype(float), 2**experiment.qubits, experiment.parameters
+    # A number that is not traced stays out of JAX, which might round it to float32.
+    free = [i for i, x in enumerate(given) if is_traced(x) or np.ndim(x)]
+    fixed = [1.0 if i in free else float(x) for i, x in enumerate(given)]
+    blank = experiment.at(*fixed)
+    partials = Partials(blank, device, lowered)
+
+    def partial(orders: tuple[int, ...], *scalars: Array) -> jax.Array:
+        compiled, order = is_traced(scalars), dict(zip(free, orders, strict=True))
+
+        def host(*values: float) -> np.ndarray:
+            angle, parameter = (dict(enumerate(fixed)) | dict(zip(free, values, strict=True))).values()
+            inverter = blank.inverter.at(parameter)
+            if inverter.room >= 0 and inverter.gain and np.isfinite(angle):
+                return partials((order.get(0, 0), order.get(1, 0)), angle, parameter)
+            if compiled:
+                return np.full(size, np.nan)
+            raise InputError(f"alpha={angle:g} or gamma={parameter:g} is out of range. {GAMMA.remedy}")
+
+        return jnp.asarray(on_host(host, (size,), *scalars), dtype)
+
+    function = differentiable(partial, (0,) * len(free))
+    function = jnp.vectorize(function, signature=",".join(["()"] * len(free)) + "->(n)")
+    return function(*(jnp.asarray(given[i], dtype) for i in free))
+
+
+def _is_trained(gate: Gate) -> bool:
+    if isinstance(gate, Repeated):
+        return any(map(_is_trained, gate.one_step()))
+    return any(map(qp.math.requires_grad, gate.data))
+
+
+def _shiftable(gates: Iterable[Gate]) -> Iterator[Gate]:
+    for gate in gates:
+        opaque = gate.grad_method is None and gate.has_decomposition and not isinstance(gate, EigenvalueRotation)
+        yield from _shiftable(gate.decomposition()) if opaque and _is_trained(gate) else [gate]
+
+
+def _shiftable_tape(tape: QuantumScript) -> QuantumScript:
+    gates = list(_shiftable(tape.operations))
+    if is_traced([gate.data for gate in gates]):
+        gates = [Constant(wires=g.wires, gate=g) if g.data and not is_traced(g.data) else g for g in gates]
+    if list(map(id, gates)) == list(map(id, tape.operations)):
+        return tape  # PennyLane comes again with plain numbers, when only the tape knows which are trained.
+    tape = tape.copy(operations=gates)
+    tape.trainable_params = qp.math.get_trainable_indices(tape.get_parameters(trainable_only=False))
+    return tape
 
 
 @unrecorded()
-def _expand(tape: Any) -> Any:
-    if is_traced([gate.data for gate in tape.operations]):
-        gates = [Constant(wires=g.wires, gate=g) if g.data and not is_traced(g.data) else g for g in tape.operations]
-        tape = tape.copy(operations=gates)
-    return qp.gradients.param_shift.expand_transform(tape) if tape.shots else ([tape], lambda results: results[0])
+def _expand(tape: QuantumScript) -> tuple[list[QuantumScript], Callable[..., Any]]:
+    tapes, combine = qp.transforms.broadcast_expand(tape)
+    return list(map(_shiftable_tape, tapes)), combine
 
 
-def _difference_tapes(tape: Any) -> Any:
-    """Central differences, in float64 whatever the caller's precision. Shots would drown those, so they get shifts."""
-    if tape.shots:
-        return qp.gradients.param_shift(tape)
-    tapes, widths = [], []
-    for i, (index, value) in enumerate(zip(tape.trainable_params, tape.get_parameters(), strict=True)):
-        gate, _, place = tape.get_operation(i)
-        value = np.asarray(qp.math.toarray(value), float)
-        if isinstance(gate, Part) and place == gate.num_params - 1:
-            low, high = np.vectorize(_gamma_points)(value)
-        else:
-            low, high = value - EPS ** (1 / 3), value + EPS ** (1 / 3)
-        tapes += [tape.bind_new_parameters([point], [index]) for point in (low, high)]
-        widths.append((high - low)[..., None])
-
-    def slopes(results: Any) -> Any:
-        found = tuple((high - low) / w for low, high, w in zip(results[::2], results[1::2], widths, strict=True))
-        return found[0] if len(found) == 1 else found
-
-    return tapes, slopes
+def _shifted(gate: Gate) -> Gate:
+    if not isinstance(gate, EigenvalueRotation):
+        return gate
+    gamma = float(GAMMA.off_the_ends(np.asarray(qp.math.toarray(gate.data[0]), float)))
+    return ShiftedRotation(0.0, wires=gate.wires, rotation=qp.ops.functions.bind_new_parameters(gate, [gamma]))
 
 
-_differences = qp.transform(_difference_tapes, expand_transform=_expand, final_transform=True)
+@unrecorded()
+def _shifted_tapes(tape: QuantumScript) -> tuple[list[QuantumScript], Callable[..., Any]]:
+    """Parameter shift, with four circuits for a rotation in place of two for each bin of the clock."""
+    if is_traced(tape.get_parameters()):  # PennyLane would answer 0.
+        raise InputError(
+            "this QNode has only first derivatives once it has shots or a transform, or runs on a plugin. Use it as it "
+            "comes on a simulator, or build your own from ph.templates with max_diff=2."
+        )
+    trained = {tape.get_operation(i)[1] for i in range(len(tape.trainable_params))}
+    gates = [_shifted(gate) if i in trained else gate for i, gate in enumerate(tape.operations)]
+    return qp.gradients.param_shift(tape.copy(operations=gates, trainable_params=tape.trainable_params))
+
+
+_shifts = qp.transform(_shifted_tapes, expand_transform=_expand, final_transform=True)

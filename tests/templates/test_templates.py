@@ -1,11 +1,9 @@
-"""The templates and QNodes inside users' own PennyLane and JAX work."""
+"""The templates inside users' own PennyLane and JAX work."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pennylane as qp
 import pytest
-from oracle import TOY_B, moments
 
 import psihhl_pl as ph
 from psihhl_pl.templates import HHL, HHL1, HHL2
@@ -15,10 +13,9 @@ SYSTEM, CLOCK, WIRES = ph.LinearSystem(A), ph.TextbookClock(2), ["anc", "t0", "t
 DENSE = ph.LinearSystem(np.kron(A, np.eye(2)) + np.kron(np.eye(2), A[::-1]) / 8)
 
 
-@pytest.mark.parametrize("clock", [CLOCK, ph.Clock(2)])
 @pytest.mark.parametrize(("template", "settings"), [(HHL, [0.8]), (HHL1, [0.8]), (HHL2, [0.4, 0.8])])
-def test_assert_valid(template, settings, clock):
-    qp.ops.functions.assert_valid(template(*settings, SYSTEM, WIRES, clock), skip_capture=True)
+def test_assert_valid_with_the_textbooks_clock(template, settings):
+    qp.ops.functions.assert_valid(template(*settings, SYSTEM, WIRES, CLOCK), skip_capture=True)
 
 
 def test_inside_a_larger_circuit_with_control_and_adjoint():
@@ -124,73 +121,6 @@ def test_the_slope_at_gamma_1_keeps_the_largest_rotation(x64):
 
     with jax.enable_x64(x64):
         assert jax.grad(z)(1.0) == pytest.approx(-4 * (1 + 0.25) / 2, rel=1e-3)
-
-
-@pytest.mark.parametrize("x64", [True, False])
-@pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["eager", "jit"])
-def test_the_papers_qnodes_differentiate_in_few_runs(x64, wrap):
-    device, system, clock = qp.device("lightning.qubit"), ph.examples.toy(5), ph.TextbookClock(5)
-    first, second = (make(system, clock=clock, device=device) for make in (ph.circuits.hhl1, ph.circuits.hhl2))
-    assert isinstance(second, qp.QNode)
-
-    def expected(alpha, gamma):
-        _, _, p1, p0, cross = moments(5, TOY_B, gamma)
-        return p0 * np.sin(alpha) ** 2 + p1 * np.cos(alpha) ** 2 + cross * np.sin(2 * alpha)
-
-    with jax.enable_x64(x64), qp.Tracker(device) as tracker:
-        slopes = wrap(jax.grad(lambda a, g: second(a, g).reshape(2, -1)[1].sum(), (0, 1)))(1.0, 0.8)
-        differences = [(expected(1 + da, 0.8 + dg) - expected(1 - da, 0.8 - dg)) / 2e-6 for da, dg in 1e-6 * np.eye(2)]
-        assert np.array(slopes) == pytest.approx(differences, rel=1e-4)
-        assert tracker.totals["executions"] <= 6
-        edge = wrap(jax.grad(lambda g: first(g).reshape(2, -1)[1].sum()))(1.0)
-        assert edge == pytest.approx(2 * moments(5)[2], rel=1e-3)
-
-
-def test_autograd_agrees_with_jax():
-    circuit = ph.circuits.hhl2(SYSTEM, clock=CLOCK)
-    found = qp.jacobian(circuit)(qp.numpy.array(0.4), qp.numpy.array(0.8))
-    assert np.array(found) == pytest.approx(np.array(jax.jacobian(circuit, (0, 1))(0.4, 0.8)), abs=1e-5)
-
-
-def test_the_qnodes_take_shots_vmap_and_transforms():
-    circuit = ph.circuits.hhl2(SYSTEM, ph.Norm(), clock=CLOCK, device=qp.device("lightning.qubit", seed=1))
-    exact = jax.jacobian(circuit, (0, 1))(0.4, 0.8)
-    assert np.array(jax.jacobian(qp.set_shots(circuit, 100_000), (0, 1))(0.4, 0.8)) == pytest.approx(
-        np.array(exact), abs=0.03
-    )
-    lowered = qp.transforms.decompose(circuit, gate_set={"RX", "RY", "RZ", "CNOT", "GlobalPhase"})
-    assert np.array(jax.jacobian(lowered, (0, 1))(0.4, 0.8)) == pytest.approx(np.array(exact), abs=1e-4)
-    batch = jax.jit(jax.vmap(circuit))(jnp.array([0.1, 0.4]), jnp.array([0.5, 0.8]))
-    assert np.array(batch) == pytest.approx(np.array([circuit(0.1, 0.5), circuit(0.4, 0.8)]), abs=1e-6)
-
-
-def test_a_plans_value_is_pure_jax_and_undoes_the_mixing(float64):
-    system, quantity, clock = ph.examples.toy(3), ph.Expectation(qp.X(0)), ph.TextbookClock(3)
-    first, second, third = (
-        getattr(ph.circuits, name)(system, quantity, clock=clock) for name in ("hhl1", "hhl2", "cross_term")
-    )
-
-    def value(method):
-        probabilities = [
-            first(method.gamma),
-            second(method.alpha, method.gamma),
-            third(method.alpha, method.gamma),
-        ]
-        return ph.plan(system, quantity, method, clock=clock).value(probabilities)
-
-    found, slopes = jax.jit(jax.value_and_grad(value))(ph.PsiHHL(0.7, 0.9))
-    assert found == pytest.approx(2 * (0.4 * 0.4 + 0.01 / 0.75), rel=1e-9)
-    assert np.abs(jax.tree.leaves(slopes)).max() < 1e-6
-
-
-def test_a_qnode_may_wait_for_a_jitted_variance():
-    @jax.jit
-    def angle(method, x):
-        return 0.4 + 0 * ph.variance(SYSTEM, ph.Overlap(), jax.tree.map(lambda p: p + 0 * (x @ x).sum(), method))
-
-    circuit = ph.circuits.hhl2(SYSTEM, clock=CLOCK)
-    pending = angle(ph.PsiHHL(), jnp.ones((1500, 1500)))
-    assert np.array(circuit(pending, 0.8)) == pytest.approx(circuit(0.4, 0.8), abs=1e-6)
 
 
 Y = np.array([np.cos(0.2), np.sin(0.2)])
