@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+
+from pennylane.wires import Wires
 
 from ..errors import TooLargeError
 from ..gates.operation import Gate, Part, Wire
 from ..gates.preparation import prepare_state
-from ..gates.sequence import queued
 from ..limits import MAX_DIMENSION
 from ..problem.embedding import Embedding
-from ..problem.queuing import unrecorded
 from ..problem.system import LinearSystem, embedding_of, rhs_of
 
 
@@ -79,7 +78,5 @@ class Query(Part):
     num_params = 0
 
     @staticmethod
-    def compute_decomposition(wires: Any, encoding: Encoding) -> list[Gate]:
-        with unrecorded():
-            gates = encoding.gates(list(wires)[-encoding.qubits :], list(wires)[: -encoding.qubits])
-        return queued(gates)
+    def compute_decomposition(wires: Wires, encoding: Encoding) -> list[Gate]:
+        return encoding.gates(list(wires)[-encoding.qubits :], list(wires)[: -encoding.qubits])

@@ -1,19 +1,16 @@
 """Which block encoding a system gets, and that encoding as a template."""
 
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pennylane as qp
 import scipy.sparse
+from pennylane.wires import Wires, WiresLike
 
 from ..errors import InputError
-from ..gates.operation import Gate, Part
+from ..gates.operation import Gate, Part, Wire
 from ..gates.preparation import inverse
-from ..gates.sequence import queued
 from ..problem.embedding import Dense, Embedding
 from ..problem.pauli import PauliSum
-from ..problem.queuing import unrecorded
 from ..problem.system import LinearSystem, as_system, embedding_of, scaling_of
 from .banded import BandedEncoding, constant_diagonals
 from .block import Encoding
@@ -48,10 +45,10 @@ def _banded(system: LinearSystem) -> BandedEncoding | None:
     return encoding if sparse or encoding.normalisation <= _DENSE_EXCESS * embedding.spectrum.high else None
 
 
-def checked_wires(wires: Any, **widths: int) -> list[Any]:
+def checked_wires(wires: WiresLike | None, **widths: int) -> list[Wire]:
     """A template's wires, which are 0, 1, 2, … by default. `widths` are those of its registers, in order."""
     count = sum(widths.values())
-    labels = list(range(count) if wires is None else qp.wires.Wires(wires))
+    labels = list(range(count) if wires is None else Wires(wires))
     if len(labels) != count:
         parts = ", then ".join(f"{width} for the {name}" for name, width in widths.items())
         raise InputError(f"{len(labels)} wires were given, but this system needs {count}: {parts}.")
@@ -72,7 +69,7 @@ class BlockEncoding(Part):
     Raises:
         InputError: if the number of wires is wrong. The message gives the right one.
 
-    >>> block = BlockEncoding(ph.LinearSystem([[3, 1], [1, 3]]))
+    >>> block = ph.templates.BlockEncoding(ph.LinearSystem([[3, 1], [1, 3]]))
     >>> (qp.matrix(block)[:2, :2] * block.normalisation).real.round(9)
     array([[3., 1.],
            [1., 3.]])
@@ -80,7 +77,7 @@ class BlockEncoding(Part):
 
     num_params = 0
 
-    def __init__(self, system: LinearSystem, wires: Any = None, id: str | None = None) -> None:
+    def __init__(self, system: LinearSystem, wires: WiresLike | None = None, id: str | None = None) -> None:
         encoding = encoding_of(as_system(system))
         wires = checked_wires(wires, work=encoding.ancillas + encoding.scratch, system=encoding.embedding.qubits)
         super().__init__(wires=wires, id=id, system=system)
@@ -91,9 +88,7 @@ class BlockEncoding(Part):
         return encoding_of(self.hyperparameters["system"]).normalisation
 
     @staticmethod
-    def compute_decomposition(wires: Any, system: LinearSystem) -> list[Gate]:
-        with unrecorded():
-            encoding = encoding_of(system)
-            change = encoding.to_working_basis(encoding.split(wires)[2])
-            gates = [*change, encoding.query(wires), *inverse(change)]
-        return queued(gates)
+    def compute_decomposition(wires: Wires, system: LinearSystem) -> list[Gate]:
+        encoding = encoding_of(system)
+        change = encoding.to_working_basis(encoding.split(wires)[2])
+        return [*change, encoding.query(wires), *inverse(change)]

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
-import pennylane as qp
-
 from ..limits import check_gates
 from ..problem.queuing import unrecorded
-from .operation import Gate, Repeated
+from .operation import Gate, Repeated, queued
 
 Step = Callable[..., list[Gate]]
 
@@ -32,8 +30,3 @@ class Varied(Repeated):
             step = self.step()
             gates = [gate for angles in self.angles() for gate in step(*angles)]
         return queued(gates)
-
-
-def queued(gates: list[Gate]) -> list[Gate]:
-    """Gates that were built under `unrecorded`, as a decomposition must give them: in order, to any QNode."""
-    return [qp.apply(gate) for gate in gates] if qp.QueuingManager.recording() else gates

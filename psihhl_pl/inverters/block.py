@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from pennylane.wires import WiresLike
 
 from ..encodings.block import Encoding
 from ..encodings.choice import checked_wires, encoding_of
 from ..errors import InputError, TooLargeError
-from ..gates.operation import Part, Wire
+from ..gates.operation import Part, Scalar, Wire
 from ..limits import MAX_DIMENSION
 from ..problem.embedding import Dense
 from ..problem.inputs import EPS, number_between
@@ -106,7 +107,7 @@ def _eigenpairs(embedding: PauliSum) -> tuple[np.ndarray, np.ndarray]:
 class BlockTemplate(Part):
     """An inverter as an operation. Its wires are a flag, the work wires and the system."""
 
-    def __init__(self, *parameters: Any, inverter: BlockInverter, wires: Any, id: str | None) -> None:
+    def __init__(self, *parameters: Scalar, inverter: BlockInverter, wires: WiresLike | None, id: str | None) -> None:
         inverter.check()
         wires = checked_wires(wires, flag=1, work=inverter.work, system=inverter.embedding.qubits)
         super().__init__(*parameters, wires=wires, id=id, system=inverter.system, tolerance=inverter.tolerance)

@@ -7,6 +7,7 @@ import pennylane as qp
 import scipy.sparse
 
 from ..arrays import Array, Result
+from ..devices import CheckedDevice
 from ..gates.operation import Gate
 from ..problem.queuing import unrecorded
 
@@ -18,6 +19,7 @@ class Simulation:
 
     def __init__(self, device: qp.devices.Device) -> None:
         self.device, self.name = device, device.name
+        self._checked = CheckedDevice(device)
         self.sparse = device.name in ("lightning.qubit", "default.qubit")
         self._kept: tuple[Hashable, Array] | None = None
 
@@ -31,14 +33,8 @@ class Simulation:
     @unrecorded()
     def run(self, state: np.ndarray, gates: Sequence[Gate]) -> np.ndarray:
         """The state after `gates`, which must be native to the device."""
-        wires = list(range(len(state).bit_length() - 1))
-        gates = [qp.StatePrep(state, wires), *gates]
-        # Without its preprocessing, which would only copy these gates, a device takes wires as positions.
-        if self.device.wires is not None and self.device.name.startswith("lightning"):
-            labels = dict(enumerate(self.device.wires))
-            gates = gates if all(i == wire for i, wire in labels.items()) else [g.map_wires(labels) for g in gates]
-        final = self.device.execute([qp.tape.QuantumScript(gates, [qp.state()])])[0]
-        return np.asarray(final).reshape(len(state), -1)[:, 0]
+        qubits = len(state).bit_length() - 1
+        return self._checked.state([qp.StatePrep(state, range(qubits)), *gates], qubits)
 
     def block_diagonal(self, blocks: np.ndarray, wires: Sequence[int]) -> list[Gate]:
         """`blocks[i]` on the last wires where the first hold i. They need not be unitary."""

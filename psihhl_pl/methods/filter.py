@@ -99,6 +99,12 @@ class Filter(Method):
             return replace(self, norm=inverter.modelled_guess() * inverter.unit)
         return replace(self, norm=math.sqrt(low) * math.sqrt(high))
 
+    def effective(self, problem: Problem) -> Self:
+        """With a guess that ``‖x‖`` cannot be moved to the nearest that it can, where the variance has a slope."""
+        inverter = KernelFilter(problem.system, tolerance=self.tolerance)
+        low, high = (guess * inverter.unit for guess in inverter.guesses)
+        return replace(self, norm=min(max(self.norm, low * (1 + 1e-9)), high * (1 - 1e-9)))
+
     def _piloted(self, problem: Problem, pilot: Pilot, low: float, high: float) -> Self:
         """Start midway. Each round's share says where ‖x‖ is, or that it is at least 28 times further on."""
         shots = _PILOT_SHOTS if pilot.budget is None else min(_PILOT_SHOTS, pilot.budget // _PILOT_ROUNDS)

@@ -6,14 +6,12 @@ from itertools import pairwise
 from typing import ClassVar, Protocol
 
 import numpy as np
-import pennylane as qp
 
 from ..arrays import Array, namespace
 from ..gates.operation import Gate
-from ..gates.preparation import prepare
+from ..gates.preparation import prepare_state
 from ..inverters.base import Inverter, Preparation
 from ..inverters.simulation import Simulation
-from ..problem.inputs import qubits_for
 from ..problem.problem import Positive, Problem
 from ..problem.states import State
 from .outcomes import Histogram, Outcomes
@@ -125,11 +123,7 @@ class Readout:
 
     def prepare(self, state: State, register: Sequence[int], offset: int = 0) -> list[Gate]:
         """The gates that put ``state`` on ``register``, from basis state ``offset`` on."""
-        if state.gates is None:
-            return prepare(self.problem.embedding.place(state.unit, offset), register)
-        own = register[-qubits_for(self.problem.system.shape[1 if offset else 0]) :]
-        gates = [gate.map_wires(dict(enumerate(own))) for gate in state.gates]
-        return [qp.X(register[0]), *gates] if offset else gates
+        return prepare_state(state, self.problem.embedding, register, offset)
 
     def prepared(self) -> list[Gate]:
         """The gates up to the kept state."""

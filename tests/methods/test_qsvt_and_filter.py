@@ -14,10 +14,10 @@ import psihhl_pl as ph
 from psihhl_pl.backends.select import backend_for
 from psihhl_pl.encodings.block import Query
 from psihhl_pl.gates.operation import Part
-from psihhl_pl.inverters.filter.inverter import Filter, KernelFilter
-from psihhl_pl.inverters.qsvt.inverter import QSVTInverse as QSVT
+from psihhl_pl.inverters.filter.inverter import KernelFilter
 from psihhl_pl.methods.estimator import estimator_for
 from psihhl_pl.problem.quantities import problem_of
+from psihhl_pl.templates import QSVT, Filter
 
 RNG = np.random.default_rng(0)
 DENSE = ph.LinearSystem(random_matrix(RNG, "definite", 4, kappa=3), RNG.normal(size=4))
@@ -224,23 +224,6 @@ def test_the_templates_leave_what_they_say_on_any_wires(name):
         else:
             wanted = np.array([b, template.scale * x]) / (1 + np.linalg.norm(template.scale * x) ** 2)
         np.testing.assert_allclose([wrong[: len(b)], right[template.offset :][: len(x)]], wanted, atol=5e-3)
-
-
-@pytest.mark.parametrize(
-    "make", [lambda system: QSVT(system, None, 0.5), lambda system: Filter(0.8, system, None, 0.5)]
-)
-def test_the_templates_are_valid_and_can_be_controlled_and_inverted(make):
-    template = make(ph.LinearSystem([[2, 0.5j], [-0.5j, 1.5]], [1, 1]))
-    qp.ops.functions.assert_valid(template, skip_capture=True, skip_differentiation=True)
-    matrix, order = qp.matrix(template), ["c", *template.wires]
-
-    @qp.qnode(qp.device("lightning.qubit", wires=order))
-    def circuit():
-        qp.Hadamard("c")
-        qp.ctrl(qp.adjoint(template), "c")
-        return qp.state()
-
-    np.testing.assert_allclose(circuit() * 2**0.5, np.r_[np.eye(len(matrix))[0], matrix[0].conj()], atol=1e-9)
 
 
 def test_the_filters_template_can_be_trained(float64):

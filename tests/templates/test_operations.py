@@ -8,7 +8,7 @@ import scipy.linalg
 import psihhl_pl as ph
 from psihhl_pl.gates.amplification import Rounds
 from psihhl_pl.gates.operation import Constant, Part
-from psihhl_pl.templates import HHL, HHL1, HHL2
+from psihhl_pl.templates import HHL, HHL1, HHL2, QSVT, BlockEncoding, Filter
 
 pytestmark = pytest.mark.filterwarnings("error::pennylane.exceptions.DecompositionWarning")
 
@@ -33,6 +33,7 @@ def operations():
     mixed, turn = HHL2(0.4, 0.8, SYSTEM, WIRES, CLOCK), qp.RX(0.3, "x")
     trotter = HHL(0.8, PAULI, WIRES, CLOCK).decomposition()[0].decomposition()
     held = [Constant(wires="x", gate=turn), Rounds(wires="x", step=(turn, qp.S("x"), qp.adjoint(turn)), count=3)]
+    held += [BlockEncoding(PAULI), QSVT(SYSTEM, tolerance=0.5), Filter(1.2, SYSTEM, tolerance=0.9)]
     return inside(
         [HHL(0.8, SYSTEM, WIRES, CLOCK), HHL1(1.0, SYSTEM, WIRES, CLOCK), mixed, mixed.adjoint(), *trotter, *held]
     )

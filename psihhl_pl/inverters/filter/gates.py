@@ -45,7 +45,7 @@ class _Layout:
         return [turn] if inside else [turn, rotation_if(qp.RZ(-2 * angle, self.marker), [], self.control)]
 
 
-class Rounds(Varied):
+class FilterRounds(Varied):
     """All rounds of the projection. Its parameter is the angle that encodes 1/t. Any control comes first."""
 
     num_params = 1
@@ -76,7 +76,7 @@ def filtering(
     return [
         *change,
         *layout.forwards,
-        Rounds(turn, wires=[*control, *wires], encoding=encoding, projection=projection, count=projection.rounds),
+        FilterRounds(turn, wires=[*control, *wires], encoding=encoding, projection=projection, count=projection.rounds),
         # All but the kernel has now been amplified into the block, and is marked there.
         rotation_if(qp.RY(np.pi, layout.marker), layout.ancillas, control),
         *layout.on_rhs(qp.RY, -np.pi),

@@ -4,18 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pennylane as qp
+from pennylane.wires import Wires, WiresLike
 
 from ...arrays import Array, differentiable, in_float64
 from ...errors import InputError
 from ...gates.operation import Gate, Scalar
-from ...gates.sequence import queued
 from ...problem.embedding import Dense, Diagonalised
 from ...problem.inputs import EPS, is_traced, length
-from ...problem.queuing import unrecorded
 from ...problem.scaling import times
 from ...problem.system import LinearSystem, as_system, scaling_of
 from ..block import MAX_RUN_QUERIES, BlockInverter, BlockTemplate, as_tolerance
@@ -148,7 +146,7 @@ class Filter(BlockTemplate):
             float64.
         TooLargeError: if it takes more than 10⁸ queries.
 
-    >>> kernel = Filter(0.75, ph.LinearSystem([[2, 1], [1, 2]], [1, 0]))
+    >>> kernel = ph.templates.Filter(0.75, ph.LinearSystem([[2, 1], [1, 2]], [1, 0]))
     >>> @qp.qnode(qp.device("lightning.qubit"))
     ... def circuit():
     ...     qp.apply(kernel)
@@ -160,7 +158,12 @@ class Filter(BlockTemplate):
     num_params = 1
 
     def __init__(
-        self, norm: Scalar, system: LinearSystem, wires: Any = None, tolerance: float = 1e-3, id: str | None = None
+        self,
+        norm: Scalar,
+        system: LinearSystem,
+        wires: WiresLike | None = None,
+        tolerance: float = 1e-3,
+        id: str | None = None,
     ) -> None:
         NORM.check("norm", norm)
         inverter = KernelFilter(as_system(system), tolerance=as_tolerance(tolerance))
@@ -174,8 +177,6 @@ class Filter(BlockTemplate):
         return inverter.embedding.sign / guess
 
     @staticmethod
-    def compute_decomposition(norm: Scalar, wires: Any, system: LinearSystem, tolerance: float) -> list[Gate]:
-        with unrecorded():
-            inverter = KernelFilter(system, tolerance=tolerance)
-            gates = inverter.at(inverter.guess(norm)).gates(wires)
-        return queued(gates)
+    def compute_decomposition(norm: Scalar, wires: Wires, system: LinearSystem, tolerance: float) -> list[Gate]:
+        inverter = KernelFilter(system, tolerance=tolerance)
+        return inverter.at(inverter.guess(norm)).gates(wires)

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from pennylane.wires import Wires, WiresLike
 
 from ...gates.operation import Gate
-from ...gates.sequence import queued
 from ...problem.embedding import Dense
-from ...problem.queuing import unrecorded
 from ...problem.system import LinearSystem, as_system
 from ..block import BlockInverter, BlockTemplate, as_tolerance
 from .angles import phases_of, realised
@@ -74,7 +72,7 @@ class QSVTInverse(BlockTemplate):
         InputError: if the number of wires is wrong, or the tolerance is too small for float64.
         TooLargeError: if it takes more than 10⁸ queries.
 
-    >>> qsvt = QSVTInverse(ph.LinearSystem([[2, 1], [1, 2]]))
+    >>> qsvt = ph.templates.QSVT(ph.LinearSystem([[2, 1], [1, 2]]))
     >>> @qp.qnode(qp.device("lightning.qubit", wires=qsvt.wires))
     ... def circuit():
     ...     qp.apply(qsvt)
@@ -85,7 +83,9 @@ class QSVTInverse(BlockTemplate):
 
     num_params = 0
 
-    def __init__(self, system: LinearSystem, wires: Any = None, tolerance: float = 1e-3, id: str | None = None) -> None:
+    def __init__(
+        self, system: LinearSystem, wires: WiresLike | None = None, tolerance: float = 1e-3, id: str | None = None
+    ) -> None:
         inverter = PolynomialInverter(as_system(system), tolerance=as_tolerance(tolerance))
         super().__init__(inverter=inverter, wires=wires, id=id)
 
@@ -96,7 +96,5 @@ class QSVTInverse(BlockTemplate):
         return inverter.gain * inverter.embedding.sign * inverter.embedding.spectrum.low
 
     @staticmethod
-    def compute_decomposition(wires: Any, system: LinearSystem, tolerance: float) -> list[Gate]:
-        with unrecorded():
-            gates = PolynomialInverter(system, tolerance=tolerance).gates(wires)
-        return queued(gates)
+    def compute_decomposition(wires: Wires, system: LinearSystem, tolerance: float) -> list[Gate]:
+        return PolynomialInverter(system, tolerance=tolerance).gates(wires)
