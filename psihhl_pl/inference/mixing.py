@@ -1,6 +1,23 @@
 """From the entries that the circuits measure to the user's, which a preconditioner's right side mixes."""
 
-from ..arrays import Array, namespace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import TINY, Array, namespace
+from ..methods.estimator import Estimator
+
+
+class Mixing(NamedTuple):
+    """`shared` marks the circuits that measure one number for all entries."""
+
+    matrix: Array
+    shared: Array
+
+
+def mixing_of(estimator: Estimator) -> Mixing | None:
+    matrix = estimator.problem.mixing
+    return None if matrix is None else Mixing(matrix, np.array([x.readout.places == 1 for x in estimator.experiments]))
 
 
 def mixed_values(mixing: Array | None, parts: Array) -> Array:
@@ -31,16 +48,18 @@ def mixed_bounds(mixing: Array, bounds: Array) -> Array:
     return _sums((abs(mixing.real), abs(mixing.imag)), bounds, mixing.dtype.kind == "c")
 
 
-def mixed_variances(mixing: Array, variances: Array, means: Array) -> Array:
+def mixed_variances(mixing: Mixing, variances: Array, means: Array) -> Array:
     """For `[circuit, entry, part]`, where `means` are what each circuit adds to the value.
 
     A shot scores for one entry alone. So the entries' second moments add, and the mixed mean's square comes off.
+    But a shared circuit's error moves all entries together, each in proportion to its mean.
     """
-    squares, complex_ = (mixing.real**2, mixing.imag**2), mixing.dtype.kind == "c"
-    if mixing.ndim == 1:
-        return _sums(squares, variances, complex_)
-    second = _sums(squares, variances + means**2, complex_)
-    return namespace(second).maximum(second - mixed_values(mixing, means) ** 2, 1e-12 * second)
+    (matrix, shared), xp = mixing, namespace(variances)
+    squares, complex_ = (matrix.real**2, matrix.imag**2), matrix.dtype.kind == "c"
+    second, mean = _sums(squares, variances + means**2, complex_), mixed_values(matrix, means)
+    apart = _sums(squares, variances, complex_) if matrix.ndim == 1 else xp.maximum(second - mean**2, 1e-12 * second)
+    relative = variances.sum(axis=(1, 2)) / xp.maximum((means**2).sum(axis=(1, 2)), TINY)
+    return xp.where(shared[:, None, None], relative[:, None, None] * mean**2, apart) if means.shape[1] > 1 else apart
 
 
 def _two(parts: Array) -> tuple[Array, Array]:

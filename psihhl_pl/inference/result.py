@@ -69,6 +69,7 @@ class Estimate:
     _unit: float = field(default=1.0, repr=False)
     _has_sign_of_unit: bool = field(default=False, repr=False)
     queries: float = field(default=0.0, repr=False)
+    _columns: tuple[Estimate | None, ...] = field(default=(), repr=False)  # None for a column of zeros
 
     @property
     def total_shots(self) -> int:
@@ -82,6 +83,10 @@ class Estimate:
             InputError: unless ``0 < level < 1``.
         """
         level = number_between(level, "level", 0, 1)
+        if self._columns:
+            zeros = np.zeros((2, len(self.value)))
+            low, high = np.stack([column.interval(level) if column else zeros for column in self._columns], axis=-1)
+            return low, high
         reach = np.zeros((2, np.size(self.value), 1 + np.iscomplexobj(self.value)))
         if self._posterior is not None:
             reach = self._posterior.reach(level, ndtri((1 + level) / 2))[:: 1 if self._unit > 0 else -1]
@@ -92,7 +97,7 @@ class Estimate:
         return (max(low, min(self.value, 0.0)), high) if self._unit > 0 else (low, min(high, max(self.value, 0.0)))
 
     def __neg__(self) -> Estimate:
-        return replace(self, value=-self.value, _unit=-self._unit)
+        return replace(self, value=-self.value, _unit=-self._unit, _columns=tuple(x and -x for x in self._columns))
 
     def __str__(self) -> str:
         if np.ndim(self.value):
@@ -101,6 +106,26 @@ class Estimate:
             value = f"{self.value:.8g} ± {self.stderr:.2g}"
         shots = "exact probabilities" if self.shots is None else f"{self.total_shots:,} shots"
         return "\n".join([f"{value} (bias ≤ {self.bias_bound:.2g}; {shots} on {self.device})", *self.notes])
+
+
+def side_by_side(columns: Sequence[Estimate | None]) -> Estimate:
+    """One estimate of a matrix, from independent ones of its columns. None stands for a column of zeros."""
+    runs = [column for column in columns if column]
+    widest = max(runs, key=lambda run: run.qubits)
+    zeros = np.zeros(len(widest.value))
+    return replace(
+        widest,
+        value=np.column_stack([column.value if column else zeros for column in columns]),
+        stderr=np.column_stack([column.stderr if column else zeros for column in columns]),
+        bias_bound=length(np.array([run.bias_bound for run in runs])),
+        reliable=all(run.reliable for run in runs),
+        shots=widest.shots and sum(run.shots or 0 for run in runs),
+        counts=widest.counts and [counts for run in runs for counts in run.counts or ()],
+        notes=tuple(dict.fromkeys(note for run in runs for note in run.notes)),
+        pilot_shots=sum(run.pilot_shots for run in runs),
+        queries=sum(run.queries for run in runs),
+        _columns=tuple(columns),
+    )
 
 
 def shaped(parts: Array, vector: bool) -> Array:

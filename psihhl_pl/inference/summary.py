@@ -14,7 +14,7 @@ from ..methods.base import Method
 from ..methods.estimator import Estimator
 from ..methods.signals import Formula
 from ..readouts.outcomes import Outcomes, stacked
-from .mixing import mixed_bounds, mixed_values, mixed_variances
+from .mixing import Mixing, mixed_bounds, mixed_values, mixed_variances, mixing_of
 
 _LEAST_KEPT = 10
 LEAST_SIGMAS = 4
@@ -37,7 +37,7 @@ def propagate(
     smooth: Array,
     shots: Array,
     rounding: Array,
-    mixing: Array | None = None,
+    mixing: Mixing | None = None,
 ) -> Propagated:
     """The outputs at the `raw` moments, and their errors at the `smooth` ones. Both are as `stacked` gives them."""
     means, sizes = smooth[..., 0], smooth[..., 1]
@@ -64,9 +64,9 @@ def propagate(
         for each in found:
             each["unmixed"] = each["value"]
         terms = (jacobians["value"] * means[:, None]).sum(axis=-1).transpose(2, 0, 1)
-        found.outputs["value"] = mixed_values(mixing, outputs["value"])
+        found.outputs["value"] = mixed_values(mixing.matrix, outputs["value"])
         found.variances["value"] = mixed_variances(mixing, found.variances["value"], terms)
-        found.rounded["value"] = mixed_bounds(mixing, found.rounded["value"])
+        found.rounded["value"] = mixed_bounds(mixing.matrix, found.rounded["value"])
     return found
 
 
@@ -87,7 +87,7 @@ class Summary:
             smooth,
             self.shots,
             rounding,
-            estimator.problem.mixing,
+            mixing_of(estimator),
         )
         self.outputs["value"] = np.clip(self.outputs["value"], *estimator.problem.limits)
 

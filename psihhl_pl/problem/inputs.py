@@ -63,7 +63,7 @@ def as_array(value: Any, name: str) -> np.ndarray:
 
 
 def as_matrix(value: object, name: str) -> np.ndarray:
-    shape = _shape(value)
+    shape = shape_of(value)
     if len(shape) == 2:
         check_dimensions(shape[0], shape[1], name)
     elif math.prod(shape) > MAX_SPARSE_DIMENSION:
@@ -112,19 +112,20 @@ def as_vector(value: object, name: str) -> np.ndarray:
 
 def count_entries(value: object, name: str) -> int:
     """A vector's length, found without making an array of it."""
-    shape = _shape(value)
+    shape = shape_of(value)
     if sum(size > 1 for size in shape) > 1:
         raise InputError(f"{name} has shape {shape}, which is not a vector. Give one row or one column.")
     return math.prod(shape)
 
 
-def _shape(value: object) -> tuple[int, ...]:
+def shape_of(value: object) -> tuple[int, ...]:
     """Of an array, or of nested lists by their first items."""
     shape: list[int] = []
     while isinstance(value, Sequence) and not isinstance(value, str | bytes) and len(shape) < 64:
         shape.append(len(value))
         value = value[0] if len(value) else None
-    return (*shape, *map(int, getattr(value, "shape", ())))
+    rest = getattr(value, "shape", ())
+    return (*shape, *map(int, rest if isinstance(rest, tuple) else ()))
 
 
 def precision(value: object) -> float:

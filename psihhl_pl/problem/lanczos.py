@@ -80,10 +80,11 @@ class Tridiagonal:
 def _steps(operator: Products, start: np.ndarray) -> Iterator[tuple[np.ndarray, float, float]]:
     """Each Lanczos vector, with its diagonal entry and the one below that."""
     previous, vector, beta = start, start, 0.0
+    add = scipy.linalg.get_blas_funcs("axpy", (start,))  # in place
     while True:
-        following = operator.times(vector) - beta * previous
+        following = add(previous, operator.times(vector), a=-beta)
         alpha = float(np.vdot(vector, following).real)
-        following -= alpha * vector
+        following = add(vector, following, a=-alpha)
         beta = float(np.linalg.norm(following))
         yield vector, alpha, beta
         following *= 1 / beta

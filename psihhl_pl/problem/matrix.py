@@ -1,6 +1,7 @@
 """A matrix, and what is known of it. Nothing is found until it is asked for, and nothing twice."""
 
 import contextlib
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -219,14 +220,26 @@ class Matrix:
 
     def _products(self, scale: float) -> Products:
         """A or its dilation, over `scale`."""
-        size = self.shape[0]
-        dtype = float if self.real else complex
+        size, dtype = self.shape[0], float if self.real else complex
         cost = getattr(self.entries, "nnz", 0) + 4 * size
+        forward = self._product(scale, adjoint=False)
         if self.hermitian:
-            return Products(lambda v: self.times(v) * (1 / scale), size, cost, dtype)
-        return Products(
-            lambda v: np.r_[self.times(v[size:]), self.times(v[:size], adjoint=True)] / scale, 2 * size, 2 * cost, dtype
-        )
+            return Products(forward, size, cost, dtype)
+        backward = self._product(scale, adjoint=True)
+        return Products(lambda v: np.concatenate([forward(v[size:]), backward(v[:size])]), 2 * size, 2 * cost, dtype)
+
+    def _product(self, scale: float, *, adjoint: bool) -> Callable[[np.ndarray], np.ndarray]:
+        if isinstance(self.entries, LinearOperator):
+            return lambda vector: self.times(vector, adjoint=adjoint) / scale
+        matrix = self._quickest.conj().T if adjoint else self._quickest
+        return (matrix / scale).__matmul__
+
+    @cached_property
+    def _quickest(self) -> scipy.sparse.sparray:
+        """A stencil multiplies up to twice as fast when it is stored by diagonals."""
+        entries = scipy.sparse.coo_array(self.entries)
+        diagonals = np.count_nonzero(np.bincount(entries.col - entries.row + self.shape[0]))
+        return entries.todia() if diagonals <= min(100, 1.5 * entries.nnz / self.shape[0]) else self.entries
 
     @property
     def _spectrum(self) -> tuple[Spectrum, int]:

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array, in_float64
 from ..backends.base import Backend
 from ..experiments import Experiment
+from ..inference.mixing import mixing_of
 from ..inference.summary import Summary, exact_summary, propagate
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method, with_leaves
@@ -85,7 +86,7 @@ def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tu
         moments,
         shots,
         backend.rounding,
-        estimator.problem.mixing,
+        mixing_of(estimator),
     )
     if is_traced(arguments[1:]):
         value, variances = _value_and_variances(*arguments)

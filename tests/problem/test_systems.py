@@ -339,3 +339,20 @@ def test_refinement_of_a_least_squares_solution(kind, shape, consistent):
     runs = [ph.solve(A, b, method=ph.HHL(), refine=3, shots=10**6, seed=seed, device="model") for seed in range(30)]
     assert np.mean([covers(run, x) for run in runs]) >= 0.9
     assert np.linalg.norm(runs[0].value - x) < (1e-6 if consistent else 0.1) * np.linalg.norm(x)
+
+
+def test_several_right_hand_sides():
+    A, B = banded(3, 3, -1), np.array([[0, 1, 1, 1j], [0, 2, 2, 0], [0, 3, 3, 1]])
+    X, result = np.linalg.solve(A, B), ph.solve(A, B, method=ph.HHL(), shots=10**6, seed=0)
+    assert result.value.shape == result.stderr.shape == (3, 4)
+    assert covers(result, X, 0.999).all() and covers(-result, -X, 0.999).all()
+    assert result.value == pytest.approx(X, abs=0.05)
+    assert not result.value[:, 0].any() and not result.stderr[:, 0].any()
+    assert (result.value[:, 1] != result.value[:, 2]).all()
+    assert result.shots == 3 * 10**6 == sum(sum(counts.values()) for counts in result.counts)
+    refined = ph.solve(A, scipy.sparse.csr_array(B.real), method=ph.HHL(), refine=2)
+    assert np.linalg.norm(refined.value - X.real) <= refined.bias_bound < 1e-9
+    with pytest.raises(ph.InputError, match="b has 4 entries, but A has 3 rows"):
+        ph.solve(A, B.T)
+    with pytest.raises(ph.InputError, match="b is zero"):
+        ph.solve(A, 0 * B)
