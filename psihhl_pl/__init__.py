@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .inverters.phase_estimation.clock import Clock as Clock
     from .inverters.phase_estimation.clock import TextbookClock as TextbookClock
     from .inverters.phase_estimation.inverter import PhaseEstimation as PhaseEstimation
+    from .methods.amplified import Amplified as Amplified
     from .methods.balanced import Balanced as Balanced
     from .methods.base import Method as Method
     from .methods.base import parameter as parameter
@@ -67,6 +68,7 @@ _HOMES = {
     "inverters.base": ("Inverter",),
     "inverters.phase_estimation.clock": ("Clock", "TextbookClock"),
     "inverters.phase_estimation.inverter": ("PhaseEstimation",),
+    "methods.amplified": ("Amplified",),
     "methods.balanced": ("Balanced",),
     "methods.base": ("Method", "parameter"),
     "methods.estimator": ("Wrapper",),

@@ -1,10 +1,12 @@
 """An experiment is one circuit with the scores of its outcomes. A stage is the experiments that give one signal."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from .arrays import Array
 from .errors import InputError
+from .gates.lowering import gate_counts
 from .gates.operation import Gate
 from .inverters.base import Inverter, Preparation
 from .problem.problem import Problem
@@ -57,6 +59,17 @@ class Experiment:
     @property
     def queries(self) -> float:
         return self.readout.queries
+
+    @property
+    def repeats(self) -> int:
+        """How often it runs its inverter. Its probabilities vary that many times faster with the amplitudes."""
+        return 1
+
+    def gate_counts(self, known: dict["Experiment", Counter[str]]) -> Counter[str]:
+        """The lowered circuit's gates by name. `known` holds those of the circuits that have been counted."""
+        if self not in known:
+            known[self] = gate_counts(self.gates())
+        return known[self]
 
     @unrecorded()
     def gates(self) -> list[Gate]:

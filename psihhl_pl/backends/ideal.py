@@ -61,7 +61,7 @@ class Ideal(Backend):
         """Along the amplitudes' exact slope, where a central difference of a quadratic is exact too."""
         assert order == 1
         here, slope = (self.amplitudes(experiment.inverter, n) for n in (0, 1))
-        step = (abs(experiment.inverter.parameter) or 1) * (1 if experiment.quadratic else 1e-4)
+        step = (abs(experiment.inverter.parameter) or 1) * (1 if experiment.quadratic else 1e-4 / experiment.repeats)
         rule = {1: 1 / 2} if experiment.quadratic else {1: 2 / 3, 2: -1 / 12}
         return [
             (sign * weight / step, experiment.outcomes(Given(self, lambda _, x=here + sign * n * step * slope: x)))  # type: ignore[misc]

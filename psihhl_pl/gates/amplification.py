@@ -1,17 +1,17 @@
 """The gates of amplitude amplification (Brassard, Høyer, Mosca and Tapp, arXiv:quant-ph/0005055)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import pennylane as qp
 
 from ..problem.queuing import unrecorded
-from .operation import Gate, Repeated, Wire
+from .operation import Gate, Repeated
 
-Pattern: TypeAlias = Mapping[Wire, int]  # the basis states that have these bits on these wires
+Pattern: TypeAlias = dict[int, int]  # the basis states that have these bits on these wires
 
 
-def negate(pattern: Pattern, work: Wire) -> list[Gate]:
+def negate(pattern: Pattern, work: int) -> list[Gate]:
     """The phase −1 on `pattern`. The `work` wire starts and ends in 0, and keeps the CNOTs linear in the wires."""
     *controls, target = pattern
     flips = [qp.X(wire) for wire, bit in pattern.items() if not bit]
@@ -23,7 +23,7 @@ def negate(pattern: Pattern, work: Wire) -> list[Gate]:
 
 @unrecorded()
 def one_round(
-    circuit: Sequence[Gate], wires: Sequence[Wire], marked: Sequence[Pattern], work: Wire, control: Wire | None = None
+    circuit: Sequence[Gate], wires: Sequence[int], marked: Sequence[Pattern], work: int, control: int | None = None
 ) -> list[Gate]:
     """Reflect about the unmarked states, and then about the state that `circuit` makes from 0 on `wires`.
 
@@ -42,7 +42,9 @@ def one_round(
 
 
 class Rounds(Repeated):
-    """`count` copies of the gates `step`."""
+    """`count` copies of the gates `step`, whose wires 0, 1, 2, … stand for this one's."""
 
+    @unrecorded()
     def one_step(self) -> list[Gate]:
-        return list(self.hyperparameters["step"])
+        moved = {old: new for old, new in enumerate(self.wires) if old != new}
+        return [gate.map_wires(moved) if moved else gate for gate in self.hyperparameters["step"]]

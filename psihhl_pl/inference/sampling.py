@@ -28,7 +28,7 @@ def circuit_shares(estimator: Estimator, expected: Summary | None) -> np.ndarray
             "find them with ph.tune(..., pilot_shots=N)."
         )
     sizes = [len(stage) for stage in estimator.stages]
-    return np.repeat(estimator.shares(expected.stage_variances if expected else None) / sizes, sizes)
+    return np.repeat(estimator.shares(expected.stage_variances if expected else None), sizes) * estimator.within_stages
 
 
 def allocate(shares: np.ndarray, shots: int) -> list[int]:
@@ -63,7 +63,7 @@ def shots_for(expected: Summary, shares: np.ndarray, rtol: float) -> float:
     """The shots whose standard error is `rtol` of the value: one a circuit at least, and infinite if the value is 0."""
     spread = (expected.circuit_variances / shares).sum()
     size = expected.magnitude
-    return max(float(spread / rtol**2 / size**2), expected.estimator.least_shots(expected)) if size else math.inf
+    return expected.estimator.shots_to_match(expected, shares, float(spread / rtol**2 / size**2)) if size else math.inf
 
 
 def too_few_shots(summary: Summary, expected: Summary | None) -> list[str]:

@@ -12,7 +12,7 @@ from ..arrays import TINY, Array, in_float64
 from ..backends.base import Backend
 from ..methods.base import Method
 from ..methods.estimator import Estimator
-from ..methods.signals import Formula
+from ..methods.signals import Formula, Inputs
 from ..readouts.outcomes import Outcomes, stacked
 from .mixing import Mixing, mixed_bounds, mixed_values, mixed_variances, mixing_of
 
@@ -79,16 +79,11 @@ class Summary:
         self.shots = np.array([found.total if sampled else np.inf for found in outcomes], float)
         raw = stacked([histogram.moments() for histogram in self.histograms])
         smooth = stacked([histogram.moments(smoothed=True) for histogram in self.histograms]) if sampled else raw
-        self.outputs, self.variances, self.rounded = in_float64(
-            propagate,
-            estimator.formula,
-            *estimator.arguments,
-            raw,
-            smooth,
-            self.shots,
-            rounding,
-            mixing_of(estimator),
+        inputs, spread = estimator.formula.condensed(
+            Inputs(estimator.formula, *estimator.arguments, raw, smooth, self.shots)
         )
+        self.outputs, variances, self.rounded = in_float64(propagate, *inputs, rounding, mixing_of(estimator))
+        self.variances = {name: np.tensordot(spread, each, 1) for name, each in variances.items()}
         self.outputs["value"] = np.clip(self.outputs["value"], *estimator.problem.limits)
 
     def errors(self, output: str) -> np.ndarray:
@@ -134,16 +129,17 @@ class Summary:
         positives = self.outputs["positives"]
         if not self.sampled:
             return self.estimator.problem.power > 0 or bool((positives > 2 * (self.rounded["positives"] + TINY)).all())
-        return bool(
-            (positives >= LEAST_SIGMAS * self.errors("positives")).all() and self._worths().min() >= _LEAST_KEPT
-        )
+        clear = (positives >= LEAST_SIGMAS * self.errors("positives")).all()
+        return bool(clear and self._worths().min() >= _LEAST_KEPT and self.estimator.trusts(self))
 
     def reliable_shots(self, shares: np.ndarray) -> float:
         """From exact probabilities: the shots, shared so among the circuits, that are all but sure to be enough."""
         kept = np.maximum(self._worths(), TINY) * shares
         spread = np.tensordot(1 / shares, self.variances["positives"], 1)
         clear = (LEAST_SIGMAS + 3) ** 2 * spread / np.maximum(self.outputs["positives"], TINY) ** 2
-        return float(max(2.5 * _LEAST_KEPT / kept.min(), clear.max(initial=0), self.estimator.least_shots(self)))
+        return self.estimator.shots_to_match(
+            self, shares, float(max(2.5 * _LEAST_KEPT / kept.min(), clear.max(initial=0)))
+        )
 
 
 def exact_summary(estimator: Estimator, backend: Backend) -> Summary:

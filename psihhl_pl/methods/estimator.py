@@ -21,8 +21,8 @@ from .signals import Formula, Layout
 class Estimator:
     """Everything after this is written once against it. A wrapper's may be a subclass.
 
-    `split` divides the shots among the `stages`, and a stage's go equally to its experiments. `gains` go to the
-    formula. `core` is the method inside any wrappers.
+    `split` divides the shots among the `stages`, and `within_stages` a stage's among its experiments. `gains` go to
+    the formula. `core` is the method inside any wrappers.
     """
 
     problem: Problem
@@ -63,10 +63,15 @@ class Estimator:
     def needs_variances(self) -> bool:
         return len(self.stages) > 1 and isinstance(self.split, str)
 
+    @cached_property
+    def within_stages(self) -> np.ndarray:
+        """Each experiment's share of its stage's shots."""
+        return np.concatenate([np.full(len(stage), 1 / len(stage)) for stage in self.stages])
+
     def stage_variances(self, variances: Array) -> Array:
         """For one shot of each stage, from the variances for one shot of each experiment."""
         sizes = [len(stage) for stage in self.stages]
-        return np.repeat(np.diag(np.array(sizes, float)), sizes, axis=1) @ variances
+        return (np.repeat(np.eye(len(sizes)), sizes, axis=1) / self.within_stages) @ variances
 
     def shares(self, variances: Array | None = None) -> Array:
         """Each stage's share of the shots, in JAX too. The best split needs the `stage_variances`."""
@@ -87,6 +92,14 @@ class Estimator:
         """Below this, the error does not follow the variance."""
         return len(self.experiments)
 
+    def shots_to_match(self, exact: Measured, shares: np.ndarray, wanted: float) -> float:
+        """The shots, shared so among the circuits, whose real error is what the variance gives for `wanted` shots."""
+        return max(wanted, self.least_shots(exact))
+
+    def trusts(self, measured: Measured) -> bool:
+        """Whether the counts pass the formula's own test of having enough shots."""
+        return True
+
     def error(self, measured: Measured) -> float:
         return self.core.error(self.inverters, measured)
 
@@ -97,6 +110,10 @@ class Estimator:
     def doubts(self, measured: Measured) -> list[str]:
         """Reasons of the formula's own why the result is not reliable."""
         return []
+
+    def noise_note(self) -> str | None:
+        """What it does about a device's noise, in place of the warning that the error bar leaves that out."""
+        return None
 
     def check_unit(self) -> None:
         if not np.all((np.abs(self.problem.unit) > 0) & (np.abs(self.problem.unit) < math.inf)):

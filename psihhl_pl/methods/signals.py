@@ -100,6 +100,17 @@ class Signals:
         self._outputs[name] = jnp.reshape(x, -1)
 
 
+class Inputs(NamedTuple):
+    """A formula with all that its errors are found from: tables of moments as `stacked` gives them, and the shots."""
+
+    formula: "Formula"
+    method: Array
+    gains: Array
+    raw: Array
+    smooth: Array
+    shots: np.ndarray
+
+
 @dataclass(frozen=True)
 class Formula:
     """It is small and hashable, so JAX compiles it once for all systems. The method comes in as a pytree."""
@@ -122,6 +133,10 @@ class Formula:
         elif plain:
             outputs.setdefault("size", (signals.kept(plain[0]) / signals.gain(plain[0]) ** 2)[None])
         return self.problem.finish(combined, outputs.positive)
+
+    def condensed(self, inputs: Inputs) -> tuple[Inputs, np.ndarray]:
+        """The same value from fewer circuits, with the matrix that takes their variances back to the real ones'."""
+        return inputs, np.eye(len(inputs.shots))
 
     def draws(self, method: Array, gains: Array, histograms: Sequence[Histogram], rng: np.random.Generator) -> Array:
         """The value's distribution given the counts, `[draw, entry, part]`: Dirichlet draws of each circuit's."""

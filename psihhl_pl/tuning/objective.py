@@ -13,6 +13,7 @@ from ..inference.summary import Summary, exact_summary, propagate
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method, with_leaves
 from ..methods.estimator import Estimator, estimator_for
+from ..methods.signals import Inputs
 from ..problem.inputs import is_traced
 from ..problem.problem import Problem
 from ..readouts.outcomes import stacked
@@ -79,21 +80,16 @@ def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tu
     run: Callable[[Sequence[Experiment]], list[Array]] = backend.shifted_moments if shifted else backend.moments
     moments = stacked(run(estimator.experiments))
     shots = np.full(len(estimator.experiments), np.inf)
-    arguments = (
-        estimator.formula,
-        *estimator.arguments,
-        moments,
-        moments,
-        shots,
-        backend.rounding,
-        mixing_of(estimator),
+    inputs, spread = estimator.formula.condensed(
+        Inputs(estimator.formula, *estimator.arguments, moments, moments, shots)
     )
+    arguments = *inputs, backend.rounding, mixing_of(estimator)
     if is_traced(arguments[1:]):
         value, variances = _value_and_variances(*arguments)
     else:
         found = in_float64(propagate, *arguments)
         value, variances = found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
-    return value, estimator.stage_variances(variances)
+    return value, estimator.stage_variances(spread @ variances)
 
 
 @jax.jit(static_argnums=0)

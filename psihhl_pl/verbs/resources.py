@@ -1,8 +1,10 @@
 """What an estimate would cost on hardware, without simulating."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections import Counter
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
@@ -10,11 +12,14 @@ import numpy as np
 from ..arrays import TINY, in_float64
 from ..backends.device import check_wires
 from ..backends.select import DeviceLike, as_device
-from ..experiments import Circuit
+from ..errors import TooLargeError
+from ..experiments import Circuit, Experiment
 from ..gates.lowering import cost
+from ..gates.t_gates import count_t_gates
 from ..inference.sampling import circuit_shares, forecast, shots_for
 from ..inference.summary import exact_summary
 from ..inverters.phase_estimation.clock import AnyClock
+from ..methods.amplified.method import AmplifiedEstimator
 from ..methods.base import Method
 from ..methods.estimator import Estimator, estimator_for
 from ..problem.inputs import number_between
@@ -33,9 +38,45 @@ class Cost(NamedTuple):
     depth: int
 
 
+def gate_counts_of(estimator: Estimator) -> list[Counter[str]]:
+    """Each circuit's lowered gates by name."""
+    known: dict[Experiment, Counter[str]] = {}
+    return [each.gate_counts(known) for each in estimator.experiments]
+
+
+class _Gates:
+    """The figures that need gates, each counted when it is first asked for."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator = estimator
+
+    @cached_property
+    def _counts(self) -> list[Counter[str]]:
+        return gate_counts_of(self._estimator)
+
+    @cached_property
+    def cnots(self) -> int:
+        return max(counts["CNOT"] for counts in self._counts)
+
+    @cached_property
+    def t_gates(self) -> int:
+        return max(map(count_t_gates, self._counts))
+
+    @cached_property
+    def circuits(self) -> tuple[Cost, ...]:
+        return tuple(Cost(e.circuit, e.qubits, *cost(e.gates(), e.qubits)) for e in self._estimator.experiments)
+
+    @cached_property
+    def depth(self) -> int:
+        return max(each.depth for each in self.circuits)
+
+
 @dataclass(frozen=True)
 class Resources:
-    """The cost of a plan in one-qubit gates and CNOTs, with every pair of qubits connected.
+    """What a plan costs. Gates are one-qubit gates and CNOTs, with every pair of qubits connected.
+
+    Qubits, shots and queries need no gates, so they are known at any size. The gates are counted when ``cnots``,
+    ``depth``, ``t_gates`` or ``circuits`` is first read, which raises ``TooLargeError`` if there are too many to build.
 
     Attributes:
         qubits, cnots, depth: the largest of any one circuit.
@@ -44,6 +85,9 @@ class Resources:
             to the value's scale when ``‖x‖`` is least, ``‖b‖/hi``.
         method: the method that was counted.
         circuits: each ``circuit`` with its own ``qubits``, ``cnots`` and ``depth``.
+        queries: the most uses of A in any one circuit. A time evolution ``exp(iAt)`` counts ``‖A‖·t``.
+        total_queries: the uses of A over all of ``shots``.
+        t_gates: the most in any one circuit, by ``qp.estimator`` with each rotation to a precision of 10⁻⁹.
     """
 
     qubits: int
@@ -53,6 +97,23 @@ class Resources:
     shots_are_bound: bool
     method: Method
     circuits: tuple[Cost, ...]
+    queries: float = 0.0
+    total_queries: float = 0.0
+    t_gates: int = 0
+
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(name)
+        return getattr(value, name) if isinstance(value, _Gates) else value
+
+    def __repr__(self) -> str:
+        try:
+            names, note = [each.name for each in fields(self) if getattr(self, each.name) is not None], ""
+        except TooLargeError:
+            names, note = (
+                [name for name, x in vars(self).items() if not isinstance(x, _Gates)],
+                ", too many gates to count",
+            )
+        return f"Resources({', '.join(f'{name}={getattr(self, name)!r}' for name in names)}{note})"
 
 
 def resources(
@@ -64,13 +125,19 @@ def resources(
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> Resources:
-    """Count the qubits, CNOTs, depth and shots of the circuits that ``plan.to_openqasm`` would export.
+    """Count the qubits, gates, queries and shots of the circuits that ``plan.to_openqasm`` would export.
 
     ``device`` is only checked for its number of wires.
 
+    Returns:
+        The ``Resources``.
+
+    Raises:
+        InputError: if the method cannot answer this quantity of this system, or the device has too few wires.
+
     >>> cost = ph.resources(ph.examples.toy(4), ph.Overlap(), ph.HHL(), clock=ph.TextbookClock(4))
-    >>> cost.qubits, cost.cnots
-    (9, 78)
+    >>> cost.qubits, cost.cnots, round(cost.queries)
+    (9, 78, 94)
     """
     system = system_to_run(system, clock_for(method, clock), device or "model")
     rtol, device = number_between(rtol, "rtol", 0, np.inf), as_device(device)
@@ -78,25 +145,34 @@ def resources(
     estimator = estimator_for(problem, default_method(problem, clock) if method is None else as_method(method), clock)
     if not isinstance(device, str):
         check_wires(device, estimator.experiments)
-    costs = [Cost(each.circuit, each.qubits, *cost(each.gates(), each.qubits)) for each in estimator.experiments]
     expected = forecast(estimator, None)
-    shots = (
-        shots_for(expected, circuit_shares(estimator, expected), rtol) if expected else _most_shots(estimator) / rtol**2
-    )
-    shots = max(math.ceil(shots), len(costs)) if shots < math.inf else shots
+    if expected:
+        shares = circuit_shares(estimator, expected)
+        shots = shots_for(expected, shares, rtol)
+    else:
+        shots, shares = _most_shots(estimator, rtol)
+    shots = max(math.ceil(shots), len(shares)) if shots < math.inf else shots
+    queries, gates = [each.queries for each in estimator.experiments], cast(Any, _Gates(estimator))
+    pilot_shots, pilot_queries = pilot_of(method)
     return Resources(
         qubits=estimator.qubits,
-        cnots=max(each.cnots for each in costs),
-        depth=max(each.depth for each in costs),
-        shots=shots + pilot_of(method)[0],
+        cnots=gates,
+        depth=gates,
+        shots=shots + pilot_shots,
         shots_are_bound=expected is None,
         method=estimator.method,
-        circuits=tuple(costs),
+        circuits=gates,
+        queries=float(max(queries)),
+        total_queries=float(shots * (shares @ queries) + pilot_queries),
+        t_gates=gates,
     )
 
 
-def _most_shots(estimator: Estimator) -> float:
-    """The largest relative variance that the bounds allow: every score at its extreme, every root at its steepest."""
+def _most_shots(estimator: Estimator, rtol: float) -> tuple[float, np.ndarray]:
+    """The most that the bounds allow (every score at its extreme, every root at its steepest), and the shares."""
+    if isinstance(estimator, AmplifiedEstimator):
+        shares = np.repeat(estimator.shares(np.ones(len(estimator.stages))), list(map(len, estimator.stages)))
+        return estimator.most_shots(_most_shots(estimator.inner, rtol)[0]), shares * estimator.within_stages
     problem, experiments = estimator.problem, estimator.experiments
     gain, least = estimator.gains[0], 1 / problem.embedding.spectrum.kappa
     extremes = [np.abs(each.readout.extremes()).max(axis=0) for each in experiments]
@@ -110,4 +186,5 @@ def _most_shots(estimator: Estimator) -> float:
     # A ratio's denominator can add as much again as its numerator.
     spreads = (np.abs(in_float64(jax.jit(value), 0 * scores)) * scores).sum(axis=-1) * (1 if problem.power else 2)
     variances = estimator.stage_variances((spreads**2).sum(axis=0))
-    return float(estimator.variance(variances) * problem.entries / least ** (2 * problem.power))
+    shares = np.repeat(estimator.shares(variances), list(map(len, estimator.stages))) * estimator.within_stages
+    return float(estimator.variance(variances) * problem.entries / (rtol * least**problem.power) ** 2), shares

@@ -7,8 +7,12 @@ import pytest
 from scipy.stats import unitary_group
 
 from psihhl_pl.gates.amplification import Rounds, negate, one_round
-from psihhl_pl.gates.lowering import lower
+from psihhl_pl.gates.lowering import gate_counts, lower
 from psihhl_pl.gates.t_gates import count_t_gates
+
+
+def t_gates(gates, **options):
+    return count_t_gates(gate_counts(gates), **options)
 
 
 def matrix(gates, wires):
@@ -37,7 +41,7 @@ def test_t_gates_are_the_estimators():
     step = (qp.SelectPauliRot(np.arange(1.0, 5), [0, 1], 2, "Y"), qp.Toffoli([0, 1, 2]), qp.CRX(0.3, [0, 1]))
     gates = [qp.T(0), Rounds(wires=range(3), step=step, count=3)]
     lowered = lower(gates)
-    assert count_t_gates(gates) == qre.estimate(lambda: [qp.apply(gate) for gate in lowered])().gate_counts["T"]
-    assert count_t_gates([Rounds(wires=range(3), step=step, count=10**12)]) == 10**12 * count_t_gates(step)
+    assert t_gates(gates) == qre.estimate(lambda: [qp.apply(gate) for gate in lowered])().gate_counts["T"]
+    assert t_gates([Rounds(wires=range(3), step=step, count=10**12)]) == 10**12 * t_gates(step)
     # 1.149·log₂(1/ε) + 9.2, from arXiv:1404.5320.
-    assert count_t_gates([qp.RY(0.1, 0)], precision=2**-10) == 21
+    assert t_gates([qp.RY(0.1, 0)], precision=2**-10) == 21

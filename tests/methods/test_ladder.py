@@ -53,12 +53,12 @@ def test_the_maximum_is_the_global_one(rounds, angle, shots):
 # The last is beside a turning point, where the wanted shots alone give more than twice the error.
 @pytest.mark.parametrize(("rounds", "angle", "wanted"), [(64, 0.0098, 500), (64, 1.2, 50), (1, 0.54, 1000)])
 def test_enough_shots_keep_the_variances_promise(rounds, angle, wanted):
-    rng, each = np.random.default_rng(1), int(enough_shots(rounds, angle, wanted) / len(rungs(rounds)))
+    rng, each = np.random.default_rng(1), int(enough_shots(rounds, [angle], [1], wanted) / len(rungs(rounds)))
     runs = [sampled(rounds, angle, each, rng)[1] for _ in range(200)]
     error = np.sqrt(np.mean([(run.angle - angle) ** 2 for run in runs]))
     assert 0.8 * np.sqrt(angle_variance(rounds) / each / len(rungs(rounds))) < error
     assert error < 1.25 * np.sqrt(angle_variance(rounds) / wanted)
-    assert np.mean([run.reliable for run in runs]) > 0.85
+    assert np.mean([run.certain for run in runs]) > 0.85
 
 
 def test_a_doubtful_branch_shows():
@@ -66,15 +66,15 @@ def test_a_doubtful_branch_shows():
     found = AnglePosterior(1, np.array([0.25, 0.75]), np.array([4, 400]))
     draws = np.degrees(found.draws(1000, np.random.default_rng(0)))
     assert min(np.mean(abs(draws - 20) < 2), np.mean(abs(draws - 40) < 2)) > 0.3
-    assert not found.reliable
+    assert not found.certain
     assert found.stderr > np.radians(10)
 
 
-def test_rungs_that_fade_as_under_noise_are_not_reliable():
+def test_rungs_that_fade_as_under_noise_do_not_agree():
     ideal = np.sin(factors(16) * 0.3) ** 2
     shots = np.full(len(ideal), 1000)
-    assert AnglePosterior(16, ideal, shots).reliable
-    assert not AnglePosterior(16, ideal * 0.99 ** factors(16), shots).reliable
+    assert AnglePosterior(16, ideal, shots).consistent
+    assert not AnglePosterior(16, ideal * 0.99 ** factors(16), shots).consistent
 
 
 @pytest.mark.parametrize("angle", [0.3, np.pi / 6])  # at π/6 a rung is at its turning point

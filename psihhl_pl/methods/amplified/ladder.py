@@ -5,13 +5,18 @@ measures θ finely but cannot tell which branch of the arcsine it is on. A ladde
 rungs is a number of rounds, and all get the same number of shots.
 """
 
-from functools import cache, partial
+from collections.abc import Sequence
+from functools import cache, lru_cache, partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import chdtrc, kl_div, ndtr
+
+from ...arrays import Array, on_host
+from ...problem.inputs import is_traced
 
 # From this many shots, distant branches add little to the error. tests/benchmarks/cost.py measures it.
 _LEAST_ON_A_RUNG, _LEAST_IN_ALL = 30, 240
@@ -46,22 +51,26 @@ def angle_variance(rounds: int) -> float:
     return float(1 / (4 * np.mean(factors(rounds) ** 2)))
 
 
-def enough_shots(rounds: int, angle: float, wanted: float = 0.0) -> float:
-    """The shots, over all rungs, at which θ is really as precise as `angle_variance` promises for `wanted` shots.
+def enough_shots(
+    rounds: int, angles: Sequence[float], shares: Sequence[float], wanted: float, least: float = 0
+) -> float:
+    """The shots, from `least` up, at which the angles are as precise as `angle_variance` promises for `wanted` shots.
 
-    Near a turning point, a rung cannot tell θ from its mirror image, and the other rungs sometimes choose wrongly.
-    That adds the squared distance times the chance of the wrong choice, which must stay under a fifth.
+    Each angle's ladder gets its share of them. Near a turning point, a rung cannot tell θ from its mirror image, and
+    the other rungs sometimes choose wrongly. That adds the squared distance times the chance of the wrong choice,
+    which must stay under a fifth.
     """
-    multiples = factors(rounds)
-    wanted = max(wanted, 1.0)
-    shots = max(wanted, _LEAST_ON_A_RUNG * len(multiples), _LEAST_IN_ALL) * 1.1 ** np.arange(40)
-    mirrors = np.clip(np.round(multiples * angle / (np.pi / 2)) * np.pi / multiples - angle, 0, np.pi / 2)
-    # Squared distances to each mirror in standard errors: as the rungs see it, and as it is.
-    seen = 4 * np.outer(shots, np.mean((_folded(mirrors, multiples) - _folded(angle, multiples)) ** 2, axis=1))
-    real = np.outer(shots, (mirrors - angle) ** 2) / angle_variance(rounds)
-    inflation = 1 + ((real - seen) * ndtr(-np.sqrt(seen) / 2)).max(axis=1)
-    doubtful = ((real > _RIVAL_SIGMAS**2) & (seen < 22)).any(axis=1)  # `reliable` would often fail
-    return float(shots[np.argmax((inflation <= 1.2 * shots / wanted) & ~doubtful)])
+    multiples, wanted = factors(rounds), max(wanted, 1.0)
+    floor = max(_LEAST_ON_A_RUNG * len(multiples), _LEAST_IN_ALL) / min(shares)
+    shots, good = max(wanted, least, floor) * 1.1 ** np.arange(60), np.ones(60, bool)
+    for angle, share in zip(angles, shares, strict=True):
+        mirrors = np.clip(np.round(multiples * angle / (np.pi / 2)) * np.pi / multiples - angle, 0, np.pi / 2)
+        # Squared distances to each mirror in standard errors: as the rungs see it, and as it is.
+        gaps = np.mean((_folded(mirrors, multiples) - _folded(angle, multiples)) ** 2, axis=1)
+        seen, real = (np.outer(shots * share, x) for x in (4 * gaps, (mirrors - angle) ** 2 / angle_variance(rounds)))
+        good &= 1 + ((real - seen) * ndtr(-np.sqrt(seen) / 2)).max(axis=1) <= 1.2 * shots / wanted
+        good &= ~((real > _RIVAL_SIGMAS**2) & (seen < 22)).any(axis=1)  # or the branch would often not be `certain`
+    return float(shots[good.argmax()])
 
 
 def _folded(angles: np.ndarray | float, multiples: np.ndarray) -> np.ndarray:
@@ -76,10 +85,15 @@ class AnglePosterior:
     widens it. `shots` is None for exact probabilities.
     """
 
-    def __init__(self, rounds: int, frequencies: np.ndarray, shots: np.ndarray | None = None) -> None:
+    def __init__(self, rounds: int, frequencies: ArrayLike, shots: ArrayLike | None = None) -> None:
         self._factors, self._frequencies = factors(rounds), np.clip(np.asarray(frequencies, float), 0, 1)
+        self._exact = shots is None
         self._shots = np.full(len(self._factors), _EXACT_SHOTS) if shots is None else np.asarray(shots, float)
         self._sigma = 1 / np.sqrt(4 * self._shots @ self._factors**2)
+        first = float(np.arcsin(np.sqrt(self._frequencies[0])))
+        if self._exact and self._gap(first) < 1e-12 * self._factors[-1] * first:
+            self.angle, self.stderr = first, 0.0  # an ideal device's probabilities need no search
+            return
         self._centres, self._width = self._search()
         misfits = self._misfit(self._centres, 0.0)
         self._least_misfit = misfits.min()
@@ -90,12 +104,21 @@ class AnglePosterior:
         self.stderr = float(max(np.sqrt(self._weights @ (self._centres - self.angle) ** 2), self._sigma))
 
     @property
-    def reliable(self) -> bool:
-        """Whether one branch stands out, and the rungs agree on it. Under a device's noise they do not."""
+    def certain(self) -> bool:
+        """Whether one branch stands out."""
         rivals = self._weights[np.abs(self._centres - self.angle) > _RIVAL_SIGMAS * self._sigma].sum()
+        return bool(rivals < 0.01 and self.stderr < 2 * self._sigma)
+
+    @property
+    def consistent(self) -> bool:
+        """Whether the rungs agree on the angle. Under a device's noise they do not."""
+        if self._exact:
+            return self._gap(self.angle) < 1e-3
         # Twice the misfit is about χ². The slack is for few shots, and keeps a ladder of one rung defined.
-        agree = chdtrc(len(self._factors), 2 * self._least_misfit) > 1e-5
-        return bool(agree and rivals < 0.01 and self.stderr < 2 * self._sigma)
+        return bool(chdtrc(len(self._factors), 2 * self._least_misfit) > 1e-5)
+
+    def _gap(self, angle: float) -> float:
+        return float(np.abs(np.sin(self._factors * angle) ** 2 - self._frequencies).max())
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Angles at evenly spaced quantiles, in random order, so that a small rival branch is never missed by luck."""
@@ -139,23 +162,32 @@ class AnglePosterior:
         return 0.0 if not self._frequencies.any() else np.pi / 2 if self._frequencies.min() == 1 else float(centre)
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def likeliest_angle(rounds: int, frequencies: jax.Array) -> jax.Array:
+@lru_cache(maxsize=32)
+def posterior_of(rounds: int, frequencies: tuple[float, ...], shots: tuple[float, ...] | None = None) -> AnglePosterior:
+    """Remembered, since a result's value, its error bar and its checks each ask for it."""
+    return AnglePosterior(rounds, frequencies, shots)
+
+
+def likeliest_angle(rounds: int, frequencies: Array) -> Array:
     """θ from each rung's probability of a marked outcome. JAX can differentiate it to any order."""
-    frequencies = jnp.asarray(frequencies)
-
-    def search(seen: np.ndarray) -> np.ndarray:
-        return np.asarray(AnglePosterior(rounds, seen).angle, seen.dtype)
-
-    shape = jax.ShapeDtypeStruct((), frequencies.dtype)
-    return jax.pure_callback(search, shape, frequencies, vmap_method="sequential")
+    if is_traced(frequencies):
+        return _traced_angle(rounds, frequencies)
+    return np.float64(posterior_of(rounds, tuple(np.asarray(frequencies, float))).angle)
 
 
-@likeliest_angle.defjvp
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _traced_angle(rounds: int, frequencies: jax.Array) -> jax.Array:
+    seen = frequencies if is_traced(frequencies) else np.asarray(frequencies)
+    angle = on_host(lambda *each: posterior_of(rounds, each).angle, (), *seen)
+    with jax.enable_x64(True):
+        return jnp.asarray(angle).astype(frequencies.dtype)
+
+
+@_traced_angle.defjvp
 def _implicit_slope(rounds: int, primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
     """The likelihood's slope stays 0 as the frequencies move."""
     (frequencies,), (change,), multiples = primals, tangents, factors(rounds)
-    angle = likeliest_angle(rounds, frequencies)
+    angle = _traced_angle(rounds, frequencies)
     # A rung at a turning point does not move to first order, so the others must speak for it.
     steepness = jnp.sin(2 * multiples * angle)
     moves = jnp.abs(steepness) > jnp.finfo(angle.dtype).eps ** (1 / 4) * jnp.abs(steepness).max()

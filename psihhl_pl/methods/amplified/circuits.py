@@ -1,0 +1,248 @@
+"""The rungs of a ladder as circuits: another readout's, with rounds of amplification and one spare work wire."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array, namespace
+from ...experiments import Circuit, Experiment
+from ...gates.amplification import Pattern, Rounds, one_round
+from ...gates.operation import Gate
+from ...inverters.base import Inverter
+from ...problem.inputs import is_traced
+from ...problem.problem import Problem
+from ...problem.states import State
+from ...readouts.base import Readout, Source
+from ...readouts.hadamard import Hadamard
+from ...readouts.magnitude import squares
+from ...readouts.observable import Observable
+from ...readouts.outcomes import Histogram, Outcomes
+from ...readouts.swap import Swap
+from ...readouts.uncompute import Uncompute
+
+# The signs that score, for each readout whose outcomes `MarkedRung` can mark.
+SIGNS: dict[type[Readout], tuple[int, ...]] = {Uncompute: (1,), Observable: (1,), Hadamard: (1, -1), Swap: (1, -1)}
+
+
+def growth(probability: Array, rounds: int) -> tuple[Array, Array]:
+    """What the rounds multiply the marked and the other amplitudes by, if the marked ones had this `probability`."""
+    xp = namespace(probability)
+    angle = xp.arcsin(xp.sqrt(xp.clip(probability, 1e-100, 1 - 1e-16)))
+    return xp.sin((2 * rounds + 1) * angle) / xp.sin(angle), xp.cos((2 * rounds + 1) * angle) / xp.cos(angle)
+
+
+def _repeated(step: list[Gate], rounds: int, qubits: int, inverter: Inverter) -> list[Gate]:
+    if is_traced(inverter.parameter):
+        return step * rounds  # a block would hide the parameter from JAX
+    return [Rounds(wires=range(qubits), step=tuple(step), count=rounds)]
+
+
+class Kept(Readout):
+    """No readout at all: it only tells whether a shot is kept."""
+
+    name = "kept"
+
+    @property
+    def places(self) -> int:
+        return 1
+
+    @property
+    def measures(self) -> None:
+        return None
+
+    def gates(self) -> list[Gate]:
+        return self.prepared()
+
+    def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
+        return np.ones_like(system)
+
+    def probabilities(self, kept: Array, source: Source) -> Array:
+        return squares(kept).sum(axis=-1)[None, :, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Amplifier(Inverter):
+    """Only the gates of `inner`, and of `rounds` rounds on the outcomes that it keeps. The last work wire is spare."""
+
+    inner: Inverter
+    rounds: int
+    keep: tuple[int, ...]
+    starting: Sequence[Gate]  # the gates that put `start` on the system
+
+    @property
+    def work(self) -> int:
+        return self.inner.work + 1
+
+    @property
+    def start(self) -> State:
+        return self.inner.start
+
+    def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
+        spare = wires[self.work]
+        own = [wire for wire in wires if wire != spare]
+        gates = self.inner.gates(own, control)
+        if not self.rounds:
+            return gates
+        kept = dict.fromkeys(own[1 : self.work], 0) | ({own[0]: self.keep[0]} if len(self.keep) == 1 else {})
+        step = one_round([*self.starting, *self.inner.gates(own)], own, [kept], spare, *control)
+        return gates + _repeated(step, self.rounds, len(wires) + len(control), self.inner)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rung(Readout):
+    """The readout `kind`, of a state whose kept part has been amplified."""
+
+    kind: type[Readout]
+    rounds: int
+
+    @cached_property
+    def plain(self) -> Readout:
+        return self.kind(self.problem, self.preparation, self.basis)
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.kind.name
+
+    @property
+    def widths(self) -> tuple[int, int, int, int]:
+        flag, work, system, extra = self.plain.widths
+        return flag, work + 1, system, extra
+
+    @property
+    def places(self) -> int:
+        return self.plain.places
+
+    @property
+    def queries(self) -> float:
+        return (2 * self.rounds + 1) * self.plain.queries
+
+    @property
+    def measures(self) -> Hashable:
+        return self.plain.measures
+
+    def _after(self, rounds: int) -> list[Gate]:
+        inner, starting = self.inverter, self.prepare(self.inverter.start, self.register)
+        inverter = _Amplifier(inner.system, inner=inner, rounds=rounds, keep=self.preparation.keep, starting=starting)
+        return replace(self.plain, preparation=replace(self.preparation, inverter=inverter)).gates()
+
+    def gates(self) -> list[Gate]:
+        return self._after(self.rounds)
+
+    def outcomes(self, source: Source) -> Outcomes:
+        amplitudes = source.amplitudes(self.inverter)
+        # Only the kept rows are read, so the other may grow with them.
+        grown = amplitudes * growth(squares(self.preparation.kept(amplitudes)).sum(), self.rounds)[0]
+        return self.plain.outcomes(_Grown(source, grown))
+
+    def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
+        return self.plain.signs(system, extra)
+
+    def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return self.plain.own_scores(signs, places)
+
+    def own_extremes(self) -> np.ndarray:
+        return self.plain.own_extremes()
+
+    def worth(self, histogram: Histogram) -> float:
+        # A rung may keep no shot at all and yet tell its angle. The ladder as a whole says whether it had enough.
+        return self.plain.worth(histogram) if self.kind is Hadamard else np.inf
+
+
+class _Grown:
+    """A source with other amplitudes."""
+
+    def __init__(self, source: Source, amplitudes: Array) -> None:
+        self.simulation, self._source, self._amplitudes = source.simulation, source, amplitudes
+
+    def amplitudes(self, inverter: Inverter) -> Array:
+        return self._amplitudes
+
+    def reference(self, problem: Problem) -> np.ndarray:
+        return self._source.reference(problem)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarkedRung(Rung):
+    """The whole circuit, readout and all, amplified on its scoring outcomes of one `sign`.
+
+    Its first moment is the share of those outcomes, and the others are the plain readout's.
+    """
+
+    sign: int
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """The plain readout's scores of a marked outcome, but for the score of being kept."""
+        place = (len(self.preparation.keep) - 1) * self.places + self.problem.embedding.offset % self.places
+        return np.r_[self.plain.scores(np.array([self.sign]), np.array([place]))[0, :-1], 0]
+
+    def _marked(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return (signs == self.sign) & self.plain.scores(signs, places)[:, self.coefficients != 0].any(axis=1)
+
+    def _patterns(self) -> list[Pattern]:
+        _, work, _, extra = self.widths
+        kept = {0: self.preparation.keep[-1]} | dict.fromkeys(range(1, work), 0)
+        register, after = self.register, self.register[-1] + 1
+        if self.kind is Hadamard:
+            return [kept | {after: int(self.sign < 0)}]
+        if self.kind is Swap:
+            return [kept] * (self.sign > 0) + [kept | {wire: 1, wire + extra: 1} for wire in register]
+        if self.kind is Uncompute:
+            return [kept | dict.fromkeys(register, 0)]
+        return [kept | ({register[0]: 1} if self.problem.embedding.offset else {})]
+
+    def gates(self) -> list[Gate]:
+        circuit, qubits, spare = self._after(0), sum(self.widths), self.widths[1]
+        if not self.rounds:
+            return circuit
+        step = one_round(circuit, [wire for wire in range(qubits) if wire != spare], self._patterns(), spare)
+        return circuit + _repeated(step, self.rounds, qubits, self.inverter)
+
+    def outcomes(self, source: Source) -> Outcomes:
+        signs, places, weights, _ = self.plain.outcomes(source)
+        marked = self._marked(signs, places)
+        inside, outside = growth(weights @ marked.astype(float), self.rounds)
+        return Outcomes(signs, places, weights * (marked * inside**2 + ~marked * outside**2))
+
+    def scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return np.column_stack([self._marked(signs, places), self.plain.scores(signs, places)])
+
+    def extremes(self) -> np.ndarray:
+        rows = self.plain.extremes()
+        return np.column_stack([rows @ self.coefficients > 0, rows])
+
+    def worth(self, histogram: Histogram) -> float:
+        return np.inf
+
+
+@dataclass(frozen=True)
+class AmplifiedCircuit(Circuit):
+    """``rounds`` is the number of rounds of amplification in it."""
+
+    rounds: int = 0
+
+
+@dataclass(frozen=True)
+class AmplifiedExperiment(Experiment):
+    readout: Rung = field()
+
+    quadratic = False
+
+    @property
+    def circuit(self) -> Circuit:
+        return AmplifiedCircuit(self.stage, self.readout.name, self.readout.basis, self.readout.rounds)
+
+    @property
+    def repeats(self) -> int:
+        return 2 * self.readout.rounds + 1
+
+    def gate_counts(self, known: dict[Experiment, Counter[str]]) -> Counter[str]:
+        """Every round has the same gates, so two short circuits tell a whole ladder's."""
+        none, one = (
+            Experiment("", replace(self.readout, rounds=rounds)).gate_counts(known)
+            for rounds in (0, min(self.readout.rounds, 1))
+        )
+        return Counter({name: none[name] + self.readout.rounds * (one[name] - none[name]) for name in one})
