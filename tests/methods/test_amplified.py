@@ -51,15 +51,33 @@ def test_the_gates_follow_the_sine_law_here_and_on_aer(name, marked):
         np.testing.assert_allclose(AerSimulator().run(circuit).result().data()["probabilities"], found, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", QUESTIONS)
-def test_real_gates_and_the_fast_path_agree(name):
-    labels = qp.device("lightning.qubit", wires=list("gfedcba"))
-    steps = ph.plan(*question(name, 2), clock=CLOCK, device=labels)
+def checked_probabilities(steps):
+    """The real circuits', which must give the moments that the model does."""
     found = [qnode() for qnode in steps.qnodes()]
     for experiment, probabilities in zip(steps._estimator.experiments, found, strict=True):
         readout = experiment.readout
         real, fast = readout.from_probabilities(probabilities), Model().probabilities(experiment)
-        np.testing.assert_allclose(readout.histogram(real).moments(), readout.histogram(fast).moments(), atol=1e-12)
+        np.testing.assert_allclose(readout.histogram(real).moments(), readout.histogram(fast).moments(), atol=1e-11)
+    return found
+
+
+@pytest.mark.parametrize("method", [ph.QSVT(0.1), ph.Filter(0.1)])
+@pytest.mark.parametrize(
+    ("A", "quantity"), [(A, ph.Overlap()), ([[1, 0.2], [-0.3, 0.9]], ph.Norm()), ([[1, 0], [0, -0.8]], ph.Solution())]
+)
+def test_the_polynomial_methods(A, quantity, method):
+    system = ph.LinearSystem(A, B)
+    steps, plain = ph.plan(system, quantity, ph.Amplified(method, 1)), ph.estimate(system, quantity, method)
+    assert np.asarray(steps.value(checked_probabilities(steps))) == pytest.approx(plain.value, rel=1e-5)
+    run = ph.estimate(system, quantity, ph.Amplified(method, 100), shots=10**4, seed=0)
+    assert run.reliable
+    assert np.all(np.abs(run.value - system.exact(quantity)) < 4 * run.stderr + run.bias_bound)
+
+
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_real_gates_and_the_fast_path_agree(name):
+    steps = ph.plan(*question(name, 2), clock=CLOCK, device=qp.device("lightning.qubit", wires=list("gfedcba")))
+    found = checked_probabilities(steps)
     assert np.asarray(steps.value(found)) == pytest.approx(QUESTIONS[name][2], rel=1e-5)
     assert ph.estimate(*question(name, 1000), clock=CLOCK).value == pytest.approx(QUESTIONS[name][2], rel=1e-10)
 

@@ -40,29 +40,6 @@ def _repeated(step: list[Gate], rounds: int, qubits: int, inverter: Inverter) ->
     return [Rounds(wires=range(qubits), step=tuple(step), count=rounds)]
 
 
-class Kept(Readout):
-    """No readout at all: it only tells whether a shot is kept."""
-
-    name = "kept"
-
-    @property
-    def places(self) -> int:
-        return 1
-
-    @property
-    def measures(self) -> None:
-        return None
-
-    def gates(self) -> list[Gate]:
-        return self.prepared()
-
-    def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
-        return np.ones_like(system)
-
-    def probabilities(self, kept: Array, source: Source) -> Array:
-        return squares(kept).sum(axis=-1)[None, :, None]
-
-
 @dataclass(frozen=True, kw_only=True)
 class _Amplifier(Inverter):
     """Only the gates of `inner`, and of `rounds` rounds on the outcomes that it keeps. The last work wire is spare."""

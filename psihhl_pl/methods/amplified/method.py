@@ -1,7 +1,9 @@
 """``Amplified``: which circuits stand for each of the wrapped method's, and how many shots they need."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -11,11 +13,12 @@ from ...experiments import Experiment
 from ...problem.inputs import whole_number
 from ...readouts.base import Readout
 from ...readouts.hadamard import Hadamard
+from ...readouts.share import Share
 from ...readouts.swap import Swap
 from ..base import Measured, changed, settings_of
 from ..estimator import Estimator, Wrapper, estimator_for
 from ..spectral import Spectral
-from .circuits import SIGNS, AmplifiedExperiment, Kept, MarkedRung, Rung
+from .circuits import SIGNS, AmplifiedExperiment, MarkedRung, Rung
 from .formula import AmplifiedFormula, posteriors
 from .ladder import AnglePosterior, enough_shots, rungs
 from .pools import Estimation, Interference, Ladder, Pool, PostSelection, signal_rounds
@@ -88,27 +91,28 @@ def _name(stage: str, rung: Rung) -> str:
 
 
 def _pool(plain: Readout, rounds: int) -> tuple[Pool, list[Rung]]:
-    kind, keep, width = type(plain), plain.preparation.keep, plain.extremes().shape[1]
-    if plain.preparation.angle is not None or kind not in SIGNS:
+    kind, flags, width = type(plain), len(plain.preparation.keep), plain.extremes().shape[1]
+    if plain.preparation.angle is not None or kind not in (*SIGNS, Share):
         raise InputError(f"Amplified needs stages with no angle, and one of the library's readouts. {_REMEDY}")
-    fixed, ladder = (plain.problem, plain.preparation, plain.basis), rungs(rounds)
-    kept = [Rung(*fixed, kind=Kept, rounds=m) for m in ladder]
+    fixed = plain.problem, plain.preparation, plain.basis
+
+    def ladder(kind: type[Readout], depths: Sequence[int] = rungs(rounds)) -> list[Rung]:
+        return [Rung(*fixed, kind=kind, rounds=depth) for depth in depths]
+
+    # A circuit's last moment is its share of kept shots. That of a `Share` comes after one for each flag.
+    kept = Ladder(flags, tuple(np.eye(width)[-1]))
+    if kind is Share:
+        return Estimation(rounds, width, (kept,), 0), ladder(Share)
     if plain.problem.is_amplitude:
-        marked = [[MarkedRung(*fixed, kind=kind, rounds=m, sign=sign) for m in ladder] for sign in SIGNS[kind]]
-        ladders = [Ladder(0, tuple(each[0].coefficients)) for each in marked]
-        circuits: list[Rung] = [rung for each in marked for rung in each]
-        constants = np.zeros(width)
-        if len(keep) > 1:
-            # A method that keeps both values of the flag takes its scale from the share that it keeps.
-            slope = 1 / (plain.size(1.0) - plain.size(0.0))
-            constants[-1] = -slope * plain.size(0.0)
-            ladders.append(Ladder(len(keep), tuple(slope * np.eye(width)[-1])))
-            circuits += kept
-        return Estimation(rounds, width, tuple(ladders), tuple(constants)), circuits
+        marked = [[MarkedRung(*fixed, kind=kind, rounds=m, sign=sign) for m in rungs(rounds)] for sign in SIGNS[kind]]
+        ladders = tuple(Ladder(0, tuple(each[0].coefficients)) for each in marked)
+        # A method that keeps both values of the flag takes its scale from the share that it keeps.
+        scaled = flags > 1 and kind is not Hadamard
+        circuits: list[Rung] = [*chain(*marked), *ladder(Share) * scaled]
+        return Estimation(rounds, width, ladders + (kept,) * scaled, 1), circuits
     if kind is Hadamard:
-        signals = [Rung(*fixed, kind=kind, rounds=m) for m in signal_rounds(rounds)]
-        return Interference(rounds, width, (Ladder(len(keep)),)), kept + signals
-    return PostSelection(rounds, width, (Ladder(width - 1),)), [Rung(*fixed, kind=kind, rounds=m) for m in ladder]
+        return Interference(rounds, width, (kept,)), ladder(Share) + ladder(kind, signal_rounds(rounds))
+    return PostSelection(rounds, width, (Ladder(width - 1),)), ladder(kind)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +122,7 @@ class AmplifiedEstimator(Estimator):
 
     @property
     def readout(self) -> str:
-        return next(each.readout.name for each in self.experiments if each.readout.name != Kept.name)
+        return self.inner.readout
 
     @cached_property
     def within_stages(self) -> np.ndarray:

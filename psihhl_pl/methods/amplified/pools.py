@@ -74,12 +74,16 @@ class Pool:
 
 @dataclass(frozen=True)
 class Estimation(Pool):
-    """Each moment is a sum of the ladders' probabilities, and `constants`.
+    """Each moment is a sum of the ladders' probabilities.
 
     The moments that no ladder measures, such as ‖x‖² for the bias bound, come from the first circuit: it has no rounds.
     """
 
-    constants: tuple[float, ...]
+    start: int  # where the plain moments begin among that circuit's
+
+    @property
+    def _own(self) -> slice:
+        return slice(self.start, self.start + self.width)
 
     @property
     def _coefficients(self) -> np.ndarray:
@@ -94,11 +98,11 @@ class Estimation(Pool):
         return np.where(self._coefficients.any(axis=0), 0.0, 1.0)
 
     def mean(self, moments: Array, angles: Array) -> Array:
-        measured = namespace(angles).sin(angles) ** 2 @ self._coefficients + np.array(self.constants)
-        return measured + self._unmeasured * moments[..., 0, 1 : self.width + 1]
+        measured = namespace(angles).sin(angles) ** 2 @ self._coefficients
+        return measured + self._unmeasured * moments[..., 0, self._own]
 
     def covariance(self, moments: Array, products: Array, shots: np.ndarray, angles: Array, variances: Array) -> Array:
-        own, xp = slice(1, self.width + 1), namespace(angles, variances)
+        own, xp = self._own, namespace(angles, variances)
         first = (products[..., 0, own, own] - _outer(moments[..., 0, own])) / shots[0]
         ladders = xp.tensordot(xp.sin(2 * angles) ** 2 * variances, _outer(self._coefficients), 1)
         return ladders + _outer(self._unmeasured) * first
@@ -107,7 +111,7 @@ class Estimation(Pool):
         return self.mean(dirichlet_moments(histograms[0], rng)[:, :, None], angles)
 
     def sizes(self, sizes: Array) -> Array:
-        return sizes[..., 0, 1 : self.width + 1]
+        return sizes[..., 0, self._own]
 
 
 class PostSelection(Pool):
