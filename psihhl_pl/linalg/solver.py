@@ -7,10 +7,9 @@ import numpy as np
 from ..backends.select import DeviceLike
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock
-from ..problem.quantities import Solution
 from ..problem.system import LinearSystem, embedding_of, runnable, with_b
 from ..verbs.arguments import MethodLike
-from ..verbs.estimate import estimate
+from ..verbs.solve import solve_system
 
 Stream = tuple[int, ...]
 
@@ -45,12 +44,15 @@ class Solver:
                             "b, or uses x: the slope of a norm or a square root at 0 is a common cause."
                         )
                     if b.any():  # No state stands for the zero vector, whose solution is zero.
-                        x[place][:, k] = self._solved(with_b(system, b), rng)
+                        x[place][:, k] = self._solved(with_b(system, b), rng, B.dtype)
         return x
 
-    def _solved(self, system: LinearSystem, rng: np.random.Generator | None) -> np.ndarray:
+    def _solved(self, system: LinearSystem, rng: np.random.Generator | None, dtype: np.dtype) -> np.ndarray:
         options = {"shots": self.shots, "seed": rng, "clock": self.clock, "device": self.device}
-        return estimate(system, Solution(), self.method, **options).value
+        x = solve_system(system, 0, method=self.method, **options).value
+        if np.abs(x).max() > np.finfo(dtype).max:
+            raise InputError(f"x is too large for {dtype}. Rescale A or b, or enable JAX's float64.")
+        return x
 
 
 def _places(shared: Stream, shape: Stream, whole: Stream) -> list[Stream]:
@@ -60,12 +62,10 @@ def _places(shared: Stream, shape: Stream, whole: Stream) -> list[Stream]:
 
 
 def _invertible(A: np.ndarray) -> LinearSystem:
-    system = LinearSystem(A)
-    limit = 0.25 / np.finfo(A.dtype).eps
+    system, limit = LinearSystem(A), 0.25 / np.finfo(A.dtype).eps
+    spectrum = embedding_of(runnable(system)).spectrum
     # Rounding leaves a singular float32 matrix regular in float64. Mere units are no reason to call it singular.
-    if embedding_of(runnable(system)).spectrum.singular or (
-        system.kappa > limit and np.linalg.cond(_unitless(A)) > limit
-    ):
+    if spectrum.singular or (spectrum.kappa > limit and np.linalg.cond(_unitless(A)) > limit):
         raise InputError(
             f"A is singular in {A.dtype}, so x is not unique and has no derivative. Regularise A, or use ph.solve for "
             "the least-squares solution."

@@ -31,6 +31,11 @@ def assert_close(found, expected, rtol=5e-3):
     assert max(jax.tree.leaves(jax.tree.map(gap, found, expected))) < rtol
 
 
+@partial(jax.jit, static_argnums=0)
+def both_modes(solve, point, tangents, cotangent):
+    return jax.jvp(solve, point, tangents), jax.vjp(solve, *point)[1](cotangent)
+
+
 @pytest.mark.parametrize("is_complex", [False, True])
 @settings(max_examples=5)
 @given(seed=st.integers(0, 2**31), hermitian=st.booleans())
@@ -38,17 +43,14 @@ def test_both_modes_match_jax_on_any_system(seed, hermitian, is_complex):
     rng, size = np.random.default_rng(seed), 3
 
     def normal(*shape):
-        return jnp.asarray(rng.normal(size=shape) + (1j * rng.normal(size=shape) if is_complex else 0))
+        return rng.normal(size=shape) + (1j * rng.normal(size=shape) if is_complex else 0)
 
     left, _, right = np.linalg.svd(normal(size, size))
     values = rng.uniform(1, 4, size) * rng.choice([-1, 1], size)
-    point = jnp.asarray(left * values @ (left.conj().T if hermitian else right), normal().dtype), normal(size)
+    point = left * values @ (left.conj().T if hermitian else right), normal(size)
     tangents, cotangent = (normal(size, size), normal(size)), normal(size)
 
-    def both(solve):
-        return jax.jvp(solve, point, tangents), jax.vjp(solve, *point)[1](cotangent)
-
-    assert_close(both(on_model), both(jnp.linalg.solve))
+    assert_close(*(both_modes(solve, point, tangents, cotangent) for solve in (on_model, jnp.linalg.solve)))
 
 
 @pytest.mark.parametrize("derivative", [jax.grad, jax.hessian, lambda f, i: jax.jacrev(jax.jacrev(f, i), i)])
@@ -59,7 +61,7 @@ def test_compiled_derivatives_on_lightning(derivative):
 
 def test_a_third_derivative():
     third = jax.grad(jax.jacfwd(jax.grad(lambda a: on_model(a.reshape(1, 1), jnp.ones(1))[0])))
-    assert third(jnp.array(2.0)) == pytest.approx(-6 / 2**4, rel=5e-3)
+    assert jax.jit(third)(jnp.array(2.0)) == pytest.approx(-6 / 2**4, rel=5e-3)
 
 
 @pytest.mark.filterwarnings("ignore:the clock is too coarse")
@@ -70,8 +72,8 @@ def test_derivatives_have_the_bias_of_a_coarse_clock():
     loss = loss_through(partial(ph.linalg.solve, clock=clock))
     x = inverse @ b
     pulled = inverse.T @ (2 * (x - 0.3))
-    assert gap(jax.grad(loss, (0, 1))(symmetric, b), (-np.outer(pulled, x), pulled)) < 1e-5
-    assert gap(jax.hessian(loss, 1)(symmetric, b), 2 * inverse.T @ inverse) < 1e-5
+    assert gap(jax.jit(jax.grad(loss, (0, 1)))(symmetric, b), (-np.outer(pulled, x), pulled)) < 1e-5
+    assert gap(jax.jit(jax.hessian(loss, 1))(symmetric, b), 2 * inverse.T @ inverse) < 1e-5
 
 
 def test_the_backward_solve_runs_on_the_users_device():
@@ -128,8 +130,10 @@ def test_zero_columns_and_zero_tangents_give_zero():
 
 
 def test_other_methods_and_a_tuning():
-    tuning = ph.tune(ph.LinearSystem(A, b), ph.Solution(), ph.PsiHHL(), steps=0, device="model")
-    for method in (ph.PsiHHL(0.4, 0.9), tuning):
+    tuning = ph.tune(
+        ph.LinearSystem(A, b), ph.Solution(), ph.PsiHHL(0.4, 0.9), fixed=["alpha", "gamma"], device="model"
+    )
+    for method in (ph.QSVT(), ph.Filter(), tuning):
         found = jax.grad(loss_through(partial(on_model, method=method)), (0, 1))(A, b)
         assert_close(found, jax.grad(loss_through(jnp.linalg.solve), (0, 1))(A, b))
 
@@ -141,8 +145,8 @@ def test_the_mean_gradient_under_shots_is_unbiased():
     def loss(A, b, seed):
         return jnp.sum((on_model(A, b, shots=1000, seed=seed) - target) ** 2)
 
-    gradients = jax.vmap(jax.grad(loss, (0, 1)), (None, None, 0))(10 * A, 10 * b, jnp.arange(200))
-    for part in gradients:
+    gradients = jax.jit(jax.vmap(jax.grad(loss, (0, 1)), (None, None, 0)))(A, b, jnp.arange(200))
+    for part in map(np.asarray, gradients):
         assert (np.abs(part.mean(axis=0)) < 3 * part.std(axis=0, ddof=1) / np.sqrt(200)).all()
 
 
@@ -184,7 +188,7 @@ def test_inside_a_scan():
 
         return jax.lax.scan(jax.checkpoint(step), jnp.asarray(b), length=3)[0].sum()
 
-    assert_close(*(jax.grad(partial(implicit_steps, s))(0.2) for s in (on_model, jnp.linalg.solve)))
+    assert_close(*(jax.jit(jax.grad(partial(implicit_steps, s)))(0.2) for s in (on_model, jnp.linalg.solve)))
 
 
 @pytest.mark.parametrize("compiled", [False, True])
@@ -194,6 +198,7 @@ def test_inside_a_scan():
         ([[1, 2], [2, 4]], b, "A is singular"),
         ([[1, 2], [2, 4]], 0 * b, "A is singular"),
         (np.outer([0.1, 0.7], [0.3, 1.1]), b, "A is singular in float32"),
+        (1e-30 * A, 1e30 * b, "x is too large for float32"),
         (0 * A, b, "A is zero"),
         (A * [1, np.nan], b, "A holds nan"),
         (A, b * [np.inf, 1], "b holds inf"),
@@ -206,6 +211,11 @@ def test_bad_values_are_refused(matrix, rhs, cause, compiled):
 
 def test_small_units_are_not_singular():
     np.testing.assert_allclose(on_model(np.diag([1, 1e-7]), [0, 1e-7]), [0, 1], atol=1e-3)
+
+
+def test_boundary_values_fixed_by_a_penalty():
+    stiffness = 2 * np.eye(5) - np.eye(5, k=1) - np.eye(5, k=-1) + np.diag([1e30, 0, 0, 0, 1e30])
+    np.testing.assert_allclose(on_model(stiffness, [1e30, 0, 0, 0, 5e30]), [1, 2, 3, 4, 5], rtol=1e-3)
 
 
 def test_a_derivative_that_is_nan_is_named():
