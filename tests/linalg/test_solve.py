@@ -138,12 +138,13 @@ def test_other_methods_and_a_tuning():
         assert_close(found, jax.grad(loss_through(jnp.linalg.solve), (0, 1))(A, b))
 
 
+@pytest.mark.filterwarnings("ignore:too few shots")
 def test_the_mean_gradient_under_shots_is_unbiased():
-    # At the minimum the true gradient is 0, so all that a shared sample of x would add shows.
+    # At the minimum the true gradient is 0, and with so few shots the bias of a shared sample of x would show.
     target = on_model(A, b)
 
     def loss(A, b, seed):
-        return jnp.sum((on_model(A, b, shots=1000, seed=seed) - target) ** 2)
+        return jnp.sum((on_model(A, b, shots=20, seed=seed) - target) ** 2)
 
     gradients = jax.jit(jax.vmap(jax.grad(loss, (0, 1)), (None, None, 0)))(A, b, jnp.arange(200))
     for part in map(np.asarray, gradients):
