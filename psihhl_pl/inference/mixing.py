@@ -15,9 +15,10 @@ class Mixing(NamedTuple):
     shared: Array
 
 
-def mixing_of(estimator: Estimator) -> Mixing | None:
-    matrix = estimator.problem.mixing
-    return None if matrix is None else Mixing(matrix, np.array([x.readout.places == 1 for x in estimator.experiments]))
+def mixing_of(estimator: Estimator, spread: np.ndarray) -> Mixing | None:
+    """For the circuits that the formula was condensed to, which are the columns of `spread`."""
+    matrix, by_entry = estimator.problem.mixing, [each.readout.places > 1 for each in estimator.experiments]
+    return None if matrix is None else Mixing(matrix, by_entry @ spread == 0)
 
 
 def mixed_values(mixing: Array | None, parts: Array) -> Array:

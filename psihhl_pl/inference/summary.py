@@ -82,7 +82,7 @@ class Summary:
         inputs, spread = estimator.formula.condensed(
             Inputs(estimator.formula, *estimator.arguments, raw, smooth, self.shots)
         )
-        self.outputs, variances, self.rounded = in_float64(propagate, *inputs, rounding, mixing_of(estimator))
+        self.outputs, variances, self.rounded = in_float64(propagate, *inputs, rounding, mixing_of(estimator, spread))
         self.variances = {name: np.tensordot(spread, each, 1) for name, each in variances.items()}
         self.outputs["value"] = np.clip(self.outputs["value"], *estimator.problem.limits)
 

@@ -83,7 +83,7 @@ def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tu
     inputs, spread = estimator.formula.condensed(
         Inputs(estimator.formula, *estimator.arguments, moments, moments, shots)
     )
-    arguments = *inputs, backend.rounding, mixing_of(estimator)
+    arguments = *inputs, backend.rounding, mixing_of(estimator, spread)
     if is_traced(arguments[1:]):
         value, variances = _value_and_variances(*arguments)
     else:

@@ -210,3 +210,11 @@ def test_bad_rounds(rounds):
 def test_what_cannot_be_amplified(method):
     with pytest.raises(ph.InputError, match=r"ph\.HHL\(\)"):
         ph.Amplified(method, 1)
+
+
+def test_a_preconditioned_solution():
+    system = ph.LinearSystem([[4, 0.1], [0.1, 0.05]], B).preconditioned()
+    options = {"method": ph.Amplified(ph.HHL(0.1), 8), "device": "model"}
+    runs = [ph.estimate(system, ph.Solution(), shots=10**5, seed=seed, **options) for seed in range(60)]
+    assert np.std([run.value for run in runs], axis=0) == pytest.approx(runs[0].stderr, rel=0.3)
+    assert runs[0].value == pytest.approx(np.linalg.solve([[4, 0.1], [0.1, 0.05]], B), abs=4 * runs[0].stderr.max())
