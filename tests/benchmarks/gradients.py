@@ -43,3 +43,27 @@ for shots in (10**3, 10**5):
     samples = jax.vmap(partial(gradient, shots=shots))(jnp.arange(200))
     scores = (samples.mean(axis=0) - gradient(0, None)) / samples.std(axis=0, ddof=1) * np.sqrt(200)
     print(f"{shots:,} shots, 200 seeds: the 20 entries' means are within {abs(scores).max():.2f} standard errors")
+
+
+def closed_form(x):
+    """The probability that HHL₂'s ancilla is 1, for the eigenvalues 1 and 1/2 with equal weights."""
+    return jnp.mean(jnp.sin(x[0] + jnp.arcsin(x[1] * jnp.array([1, 0.5]))) ** 2)
+
+
+system, clock = ph.LinearSystem([[0.75, 0.25], [0.25, 0.75]], [1, 0]), ph.TextbookClock(2)
+print("what, device, γ, the relative error of the gradient in (α, γ), and of the Hessian")
+for device in ("lightning.qubit", "default.mixed"):
+    circuit = ph.circuits.hhl2(system, ph.Norm(), clock=clock, device=device)
+
+    def variance(x, device):
+        return ph.variance(system, ph.Overlap(), ph.PsiHHL(x[0], x[1]), clock=clock, device=device)
+
+    pairs = {
+        "QNode": (lambda x, circuit=circuit: circuit(x[0], x[1])[8:].sum(), closed_form),
+        "variance": (partial(variance, device=device), partial(variance, device="model")),
+    }
+    for name, functions in pairs.items():
+        for gamma in (0.8, 1 - 1e-6):
+            x = jnp.array([0.4, gamma])
+            found = [[derivative(f)(x) for f in functions] for derivative in (jax.grad, jax.hessian)]
+            print(f"{name:9}{device:16}{gamma:<10}", *(f"{abs(f - e).max() / abs(e).max():9.0e}" for f, e in found))
