@@ -31,10 +31,40 @@ def in_float64(function: Callable[..., Result], *arguments: Array) -> Result:
         return jax.tree.map(np.asarray, function(*arguments))
 
 
+def compiled_quickly(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`jax.jit` with a static first argument, which JAX allows only outside any other `jit`.
+
+    These functions are tiny and run few times, so XLA's optimisations, three quarters of its work, do not pay.
+    """
+    options = {
+        "xla_backend_optimization_level": 0,
+        "xla_cpu_parallel_codegen_split_count": 1,
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_llvm_disable_expensive_passes": True,
+    }
+    return jax.jit(function, static_argnums=0, compiler_options=options)
+
+
+def sealed(function: Callable[..., Array]) -> Callable[..., Array]:
+    """`function` of scalars, traced with float64 enabled, also when a caller's `vmap` comes to it after its `jit`."""
+
+    @jax.custom_batching.custom_vmap
+    def wrapped(*x: Array) -> Array:
+        with jax.enable_x64(True):
+            return function(*x)
+
+    @wrapped.def_vmap
+    def batched(_: int, batch: list[bool], *x: Array) -> tuple[Array, bool]:
+        return sealed(jax.vmap(function, tuple(0 if each else None for each in batch)))(*x), True
+
+    return wrapped
+
+
 def derivative(function: Callable[[Array], Array], order: int) -> Callable[[Array], Array]:
-    for _ in range(order):
-        function = jax.jacfwd(function)
-    return function
+    """Of a function of one float64 scalar."""
+    if not order:
+        return function
+    return lambda x: jax.jvp(derivative(function, order - 1), (x,), (jnp.ones_like(x),))[1]
 
 
 def on_host(function: Callable[..., Array], shape: tuple[int, ...], *scalars: Array) -> Array:
@@ -69,7 +99,7 @@ def differentiable(partial: Callable[..., Array], orders: tuple[int, ...]) -> Ca
             for i, tangent in enumerate(tangents)
             if not isinstance(tangent, SymbolicZero)
         ]
-        return value, sum(terms, jnp.zeros_like(value))
+        return value, sum(terms[1:], terms[0]) if terms else jnp.zeros_like(value)
 
     function.defjvp(slope, symbolic_zeros=True)
     return function

@@ -31,6 +31,8 @@ class Shared(Backend):
         key = _circuit(experiment)
         if key not in self._known:
             self._known[key] = self._backend.probabilities(experiment)
+            # A plugin shows its precision and its noise only once it has run.
+            self.rounding, self.noisy = self._backend.rounding, self._backend.noisy
         return self._known[key]
 
     def counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> Outcomes:

@@ -33,15 +33,39 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--normalized": {"action": "store_true", "help": "divide the expectation value by x†x"},
     "--method": {
         "type": lambda text: text.lower().replace("-", ""),
-        "choices": ("psihhl", "hhl", "balanced", "spectral"),
+        "choices": ("psihhl", "hhl", "balanced", "spectral", "qsvt", "filter"),
         "help": "default: psihhl. It is tuned, unless --alpha or --gamma is given",
     },
     "--alpha": {"type": float, "help": "the mixing angle in radians; tune starts from it"},
     "--gamma": {"type": float, "help": "the scaling, above 0 and up to 1; tune starts from it"},
+    "--norm": {"type": float, "help": "the filter's guess of ‖x‖ (default: found by a pilot)"},
+    "--rounds": {
+        "type": int,
+        "metavar": "M",
+        "help": "amplify hhl (the default then), qsvt or filter, by up to M rounds",
+    },
+    "--mitigate": {"action": "store_true", "help": "extrapolate to zero noise, from gates folded 1, 3 and 5 times"},
     "--readout": {"choices": ("auto", "swap", "uncompute", "hadamard"), "help": "default: auto"},
     "--setting": {"metavar": "FILE", "help": "the method and clock that psihhl tune --save wrote"},
-    "--shots": {"type": _count, "metavar": "N", "help": "total shots (default: exact probabilities)"},
+    "--shots": {
+        "type": _count,
+        "metavar": "N",
+        "help": "total shots (default: exact probabilities); tune then counts the device's bias too",
+    },
     "--rtol": {"type": float, "metavar": "R", "help": "the relative standard error to reach"},
+    "--atol": {"type": float, "metavar": "E", "help": "the absolute standard error to reach, added to --rtol's"},
+    "--cost": {"choices": ("shots", "queries", "cnots", "t_gates"), "help": "what to rank by (default: shots)"},
+    "--max-cnots": {"type": _count, "metavar": "N", "help": "the most CNOTs in one circuit"},
+    "--max-queries": {"type": _count, "metavar": "N", "help": "the most uses of A in one circuit"},
+    "--a-name": {"metavar": "NAME", "help": "the variable, sheet or range of cells that holds A"},
+    "--b-name": {"metavar": "NAME", "help": 'likewise for b; "" takes none from A\'s file'},
+    "--layout": {"help": "how to read a table that has two readings; the error that asks for it lists them"},
+    "--precondition": {
+        "nargs": "?",
+        "const": "auto",
+        "choices": ("auto", "jacobi", "ruiz"),
+        "help": "scale A's rows and columns to lower κ; results stay in your units",
+    },
     "--seed": {"type": int, "metavar": "S", "help": "for the shots"},
     "--steps": {"type": int, "metavar": "N", "help": "the most optimizer steps"},
     "--fixed": {
@@ -60,22 +84,26 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--clock": {"choices": ("fitted", "textbook"), "help": "default: fitted"},
     "--clock-qubits": {"type": int, "metavar": "N", "help": "default: the fewest that meet the tolerance"},
-    "--tolerance": {"type": float, "help": "the fitted clock's relative bias (default: 1e-3)"},
+    "--tolerance": {"type": float, "help": "the relative bias of the fitted clock, QSVT or the filter (default: 1e-3)"},
     "--device": {"help": "a PennyLane device, or model (default: lightning.qubit)"},
 }
 _QUANTITY = ("--quantity", "--state", "--operator", "--normalized")
-_METHOD = ("--method", "--alpha", "--gamma", "--readout", "--setting")
-_SHOTS = ("--shots", "--rtol", "--seed")
-_EVERY = ("--bounds", "--clock", "--clock-qubits", "--tolerance", "--device")
+_METHOD = ("--method", "--alpha", "--gamma", "--norm", "--readout", "--rounds", "--mitigate", "--setting")
+_SHOTS = ("--shots", "--rtol", "--atol", "--seed")
+_SYSTEM = ("--a-name", "--b-name", "--layout", "--bounds", "--precondition")
+_EVERY = (*_SYSTEM, "--clock", "--clock-qubits", "--tolerance", "--device")
 _COMMANDS = {
     "estimate": ("a quantity of x, with its error bar", (*_SHOTS, *_QUANTITY, *_METHOD)),
     "tune": (
         "the α, γ and split with the least variance",
-        (*_QUANTITY, *_METHOD, "--steps", "--fixed", "--pilot-shots", "--seed", "--save"),
+        (*_QUANTITY, *_METHOD, "--steps", "--fixed", "--pilot-shots", "--shots", "--seed", "--save"),
     ),
-    "compare": ("every valid method, tuned, cheapest first", ("--rtol", *_QUANTITY)),
+    "compare": (
+        "every valid method, tuned, cheapest first",
+        ("--rtol", "--cost", "--max-cnots", "--max-queries", *_QUANTITY),
+    ),
     "solve": ("the solution x, with error bars", (*_SHOTS, "--refine", *_METHOD)),
-    "resources": ("qubits, CNOTs, depth and shots, without simulating", ("--rtol", *_QUANTITY, *_METHOD)),
+    "resources": ("qubits, queries, gates and shots, without simulating", ("--rtol", *_QUANTITY, *_METHOD)),
 }
 
 
@@ -91,8 +119,8 @@ def parser() -> argparse.ArgumentParser:
 
     for name, (summary, options) in _COMMANDS.items():
         command = add(name, summary)
-        command.add_argument("A", help="a Matrix Market, NumPy or text file")
-        command.add_argument("b", nargs="?", help="likewise (default: the b in A's .npz, or all ones)")
+        command.add_argument("A", help="a MATLAB, Octave, Excel, Matrix Market, Harwell-Boeing, NumPy or text file")
+        command.add_argument("b", nargs="?", help="likewise (default: the b in A's file, or all ones)")
         for option in (*options, *_EVERY):
             command.add_argument(option, **_OPTIONS[option])
     add("demo", "the paper's toy system tuned through lightning, beside HHL and the paper's α")

@@ -12,20 +12,21 @@ from ..inverters.phase_estimation.clock import as_clock
 from ..problem.quantities import problem_of
 from ..table import aligned
 from ..tuning.objective import Objective
+from ..verbs.comparison import settings_text
 from ..verbs.scaling import system_to_run
 from ..verbs.solve import solve_system
-from .options import clock_of, given, method_of, quantity_of, start_of, system_of
-from .reports import angles, entry_table, estimate_report, named, setting_report
+from .options import clock_of, given, method_of, question_of, start_of, system_of
+from .reports import entry_table, estimate_report, named, setting_report
 
 Output = tuple[dict[str, Any], str]
 
 
 def estimate(arguments: Namespace) -> Output:
-    system, quantity = system_of(arguments), quantity_of(arguments)
-    options = given(arguments, "shots", "rtol", "seed", "device")
+    system, quantity = question_of(arguments)
+    options = given(arguments, "shots", "rtol", "atol", "seed", "device")
     result = ph.estimate(system, quantity, method_of(arguments, system, quantity), clock=clock_of(arguments), **options)
     record, lines = estimate_report(system, quantity, result)
-    if result.shots:
+    if result.shots and result.clock:
         variance = Objective(
             [problem_of(system_to_run(system, result.clock, "model"), quantity)], as_clock(result.clock), Model()
         )
@@ -42,7 +43,7 @@ def estimate(arguments: Namespace) -> Output:
 
 def solve(arguments: Namespace) -> Output:
     system, quantity = system_of(arguments), ph.Solution()
-    options = given(arguments, "shots", "rtol", "seed", "device", "refine")
+    options = given(arguments, "shots", "rtol", "atol", "seed", "device", "refine")
     method = method_of(arguments, system, quantity)
     result = solve_system(system, method=method, clock=clock_of(arguments), **options)
     record, lines = estimate_report(system, quantity, result)
@@ -50,8 +51,8 @@ def solve(arguments: Namespace) -> Output:
 
 
 def tune(arguments: Namespace) -> Output:
-    system, quantity = system_of(arguments), quantity_of(arguments)
-    options = given(arguments, "steps", "fixed", "pilot_shots", "seed", "device")
+    system, quantity = question_of(arguments)
+    options = given(arguments, "steps", "fixed", "pilot_shots", "shots", "seed", "device")
     if arguments.save:
         check_writable(arguments.save)
         inputs = filter(None, (arguments.A, arguments.b, arguments.state, arguments.operator))
@@ -77,20 +78,33 @@ def tune(arguments: Namespace) -> Output:
 
 
 def compare(arguments: Namespace) -> Output:
-    options = given(arguments, "rtol", "device")
-    table = ph.compare(system_of(arguments), quantity_of(arguments), clock=clock_of(arguments), **options)
-    return {"best": table.best, "rtol": table.rtol, "rows": [row._asdict() for row in table]}, repr(table)
+    options = given(arguments, "rtol", "cost", "max_cnots", "max_queries", "device")
+    table = ph.compare(*question_of(arguments), clock=clock_of(arguments), **options)
+    counted = dict.fromkeys(["queries", *(unit for unit in table.rows[0].costs.counted if unit != "shots")])
+    names = ["clock", *counted, *(f"total_{unit}" for unit in counted)]
+    rows = [row._asdict() | {name: getattr(row, name) for name in names} for row in table]
+    return {"best": table.best, "rtol": table.rtol, "cost": table.cost, "rows": rows}, repr(table)
 
 
 def resources(arguments: Namespace) -> Output:
-    system, quantity, options = system_of(arguments), quantity_of(arguments), given(arguments, "rtol", "device")
+    (system, quantity), options = question_of(arguments), given(arguments, "rtol", "device")
     cost = ph.resources(system, quantity, method_of(arguments, system, quantity), clock=clock_of(arguments), **options)
-    rows = [
-        vars(each.circuit) | {"qubits": each.qubits, "cnots": each.cnots, "depth": each.depth} for each in cost.circuits
+    record = {
+        name: getattr(cost, name)
+        for name in ("qubits", "shots", "shots_are_bound", "method", "queries", "total_queries")
+    }
+    lines = [
+        named(cost.method),
+        f"{cost.shots:.3g} shots in all, for a standard error of {100 * options.get('rtol', 0.01):g}%",
+        f"{cost.queries:.3g} queries (uses of A) in the longest circuit, and {cost.total_queries:.3g} in all",
     ]
+    try:
+        rows = [vars(x.circuit) | {"qubits": x.qubits, "cnots": x.cnots, "depth": x.depth} for x in cost.circuits]
+        record |= {"cnots": cost.cnots, "depth": cost.depth, "t_gates": cost.t_gates, "circuits": rows}
+    except ph.TooLargeError as error:
+        return record, "\n".join([*lines, f"gates are not counted: {error}"])
     table = [list(rows[0]), *([f"{x:,}" if isinstance(x, int) else x for x in row.values()] for row in rows)]
-    shots = f"{cost.shots:.3g} shots in all, for a standard error of {100 * options.get('rtol', 0.01):g}%"
-    return vars(cost) | {"circuits": rows}, f"{aligned(table, 2)}\n\n{named(cost.method)}\n{shots}"
+    return record, "\n".join([aligned(table, 2), "", *lines, f"{cost.t_gates:,} T gates in the longest circuit"])
 
 
 def demo(arguments: Namespace) -> Output:
@@ -105,7 +119,7 @@ def demo(arguments: Namespace) -> Output:
         table.append(
             [
                 name,
-                angles(method),
+                settings_text(method),
                 f"{result.value:.4f}",
                 f"{result.stderr:.4f}",
                 f"{kept:.1%}",

@@ -1,16 +1,15 @@
 """From parsed arguments to the library's objects."""
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import psihhl_pl as ph
 
-from ..files.read import read_system
-from ..inverters.phase_estimation.clock import as_clock
+from ..files.read import read_matrix, read_vector
+from ..methods.base import settings_of
 from ..methods.catalog import METHODS
-from ..problem.quantities import problem_of
 from ..problem.system import Quantity
-from ..tuning.default import tuned_on_model
 from ..verbs.scaling import system_to_run
 
 
@@ -19,21 +18,28 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def system_of(arguments: Namespace) -> ph.LinearSystem:
-    return ph.LinearSystem.load(arguments.A, arguments.b, arguments.bounds)
+    choices = given(arguments, "a_name", "b_name", "layout")
+    system = ph.LinearSystem.load(arguments.A, arguments.b, arguments.bounds, **choices)
+    return system.preconditioned(arguments.precondition) if arguments.precondition else system
 
 
-def quantity_of(arguments: Namespace) -> Quantity:
+def question_of(arguments: Namespace) -> tuple[ph.LinearSystem, Quantity]:
+    system = system_of(arguments)
+    return system, _quantity_of(arguments, system)
+
+
+def _quantity_of(arguments: Namespace, system: ph.LinearSystem) -> Quantity:
     name = arguments.quantity or ("expectation" if arguments.operator else "overlap")
     for option, owner in (("state", "overlap"), ("operator", "expectation"), ("normalized", "expectation")):
         if getattr(arguments, option) and name != owner:
             raise ph.InputError(f"--{option} belongs to the {owner}, not the {name}. Leave one of them out.")
     if name == "overlap":
-        return ph.Overlap(arguments.state and read_system(arguments.A, arguments.state)[1])
+        return ph.Overlap(arguments.state and read_vector(arguments.state, system.shape[1]))
     if name != "expectation":
         return ph.Norm() if name == "norm" else ph.Solution()
     if not arguments.operator:
         raise ph.InputError("an expectation value needs its matrix. Give --operator FILE.")
-    return ph.Expectation(read_system(arguments.operator)[0], arguments.normalized)
+    return ph.Expectation(read_matrix(arguments.operator), arguments.normalized)
 
 
 def clock_of(arguments: Namespace) -> ph.Clock | ph.TextbookClock | None:
@@ -47,28 +53,32 @@ def clock_of(arguments: Namespace) -> ph.Clock | ph.TextbookClock | None:
 
 
 def start_of(arguments: Namespace) -> ph.Method | ph.Tuning:
-    settings = given(arguments, "alpha", "gamma", "readout")
+    settings = given(arguments, "alpha", "gamma", "norm", "readout")
     if arguments.setting:
-        if settings or arguments.method:
-            raise ph.InputError("--setting holds the whole method. Leave out --method, --alpha, --gamma and --readout.")
-        return ph.Tuning.load(arguments.setting)
-    kind = next(kind for name, kind in METHODS.items() if name.lower() == (arguments.method or "psihhl"))
+        for name in [*settings, *given(arguments, "method", "rounds")]:
+            raise ph.InputError(f"--setting holds the whole method. Leave out --{name}.")
+        saved = ph.Tuning.load(arguments.setting)
+        return replace(saved, method=ph.Mitigated(saved.method)) if arguments.mitigate else saved
+    chosen = arguments.method or ("psihhl" if arguments.rounds is None else "hhl")
+    kind = next(kind for name, kind in METHODS.items() if name.lower() == chosen)
+    if "tolerance" in kind.__dataclass_fields__:
+        settings |= given(arguments, "tolerance")
     for name in settings.keys() - kind.__dataclass_fields__.keys():
         raise ph.InputError(f"{kind.__name__} has no {name}. Leave --{name} out.")
-    return kind(**settings)
+    method = kind(**settings) if arguments.rounds is None else ph.Amplified(kind(**settings), arguments.rounds)
+    return ph.Mitigated(method) if arguments.mitigate else method
 
 
 def method_of(arguments: Namespace, system: ph.LinearSystem, quantity: Quantity) -> ph.Method | ph.Tuning | None:
-    """The user's setting as it is, or else their method tuned on the model."""
+    """The user's setting as it is, or else their method with its α and γ tuned on the model."""
     start = start_of(arguments)
-    if isinstance(start, ph.Tuning) or given(arguments, "alpha", "gamma"):
+    if (
+        isinstance(start, ph.Tuning)
+        or given(arguments, "alpha", "gamma", "rounds")
+        or "gamma" not in settings_of(start)
+    ):
         return start
-    return (
-        None
-        if start == ph.PsiHHL()
-        else tuned_on_model(
-            problem_of(system_to_run(system, clock_of(arguments), arguments.device), quantity),
-            start,
-            as_clock(clock_of(arguments)),
-        )
-    )
+    if start == ph.PsiHHL():
+        return None
+    clock = clock_of(arguments)
+    return ph.tune(system_to_run(system, clock, arguments.device), quantity, start, clock=clock, device="model").method

@@ -7,12 +7,15 @@ import numpy as np
 
 import psihhl_pl as ph
 
+from ..inference.result import clock_of
 from ..inverters.phase_estimation.clock import as_clock
+from ..methods.catalog import name_of
 from ..methods.estimator import estimator_for
 from ..problem.quantities import problem_of
 from ..problem.system import Quantity
 from ..table import aligned
 from ..tuning.record import described
+from ..verbs.comparison import settings_text
 from ..verbs.scaling import system_to_run
 
 
@@ -29,15 +32,9 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def angles(method: ph.Method) -> str:
-    has = method.__dataclass_fields__
-    texts = {"alpha": f"α = {math.degrees(method.alpha):.1f}°", "gamma": f"γ = {method.gamma:.4f}"}
-    return ", ".join(text for name, text in texts.items() if name in has)
-
-
 def named(method: ph.Method) -> str:
     shares = f"shares {' : '.join(f'{x:.2f}' for x in method.split)}" if isinstance(method.split, tuple) else ""
-    return ", ".join(filter(None, [type(method).__name__, angles(method), shares]))
+    return ", ".join(filter(None, [name_of(method), settings_text(method), shares]))
 
 
 def setting_report(
@@ -59,7 +56,10 @@ def setting_report(
         ("system", f"{system.shape[0]}×{system.shape[1]}, κ = {system.kappa:.4g}"),
         ("method", f"{named(method)}, {readout} readout"),
         ("C/λ_min", f"{ratio:.3f}"),
-        ("qubits", f"{estimator.qubits}, of which {estimator.inverters[0].work} are the clock"),
+        (
+            "qubits",
+            f"{estimator.qubits}{f', of which {used.qubits} are the clock' if (used := clock_of(estimator)) else ''}",
+        ),
     ]
 
 
@@ -67,14 +67,14 @@ def estimate_report(
     system: ph.LinearSystem, quantity: Quantity, result: ph.Estimate
 ) -> tuple[dict[str, Any], list[Any]]:
     setting, setting_lines = setting_report(system, quantity, result.method, result.clock)
-    names = "value", "stderr", "bias_bound", "reliable", "shots", "pilot_shots", "device", "notes"
+    names = "value", "stderr", "bias_bound", "reliable", "shots", "pilot_shots", "queries", "device", "notes"
     record = {name: getattr(result, name) for name in names} | {"interval": result.interval()} | setting
     lines = []
     if not np.ndim(result.value):
         symbol = {ph.Norm: "‖x‖", ph.Expectation: "expectation"}.get(type(quantity), "b†A⁻¹b")
         lines += [
             (symbol if getattr(quantity, "state", None) is None else "state†x", f"{result.value:.8g}"),
-            ("standard error", f"{result.stderr:.3g}{'' if result.reliable else ' (too few shots)'}"),
+            ("standard error", f"{result.stderr:.3g}{'' if result.reliable else ' (not reliable)'}"),
             ("95% interval", "{:.8g} to {:.8g}".format(*record["interval"])),
         ]
     shots = "exact probabilities" if result.shots is None else f"{result.shots:,}"
@@ -83,6 +83,7 @@ def estimate_report(
         ("bias bound", f"{result.bias_bound:.3g}"),
         *setting_lines,
         ("shots", f"{shots}{pilot}, on {result.device}"),
+        *[("queries", f"{result.queries:.3g} uses of A")] * bool(result.queries),
     ]
     return record, lines
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import TINY, Array, in_float64
+from ..arrays import TINY, Array, compiled_quickly, in_float64
 from ..backends.base import Backend
 from ..methods.base import Method
 from ..methods.estimator import Estimator
@@ -70,6 +70,9 @@ def propagate(
     return found
 
 
+propagate_alone = compiled_quickly(propagate)
+
+
 class Summary:
     """`Propagated` for one run, in the problem's units."""
 
@@ -82,7 +85,9 @@ class Summary:
         inputs, spread = estimator.formula.condensed(
             Inputs(estimator.formula, *estimator.arguments, raw, smooth, self.shots)
         )
-        self.outputs, variances, self.rounded = in_float64(propagate, *inputs, rounding, mixing_of(estimator, spread))
+        self.outputs, variances, self.rounded = in_float64(
+            propagate_alone, *inputs, rounding, mixing_of(estimator, spread)
+        )
         self.variances = {name: np.tensordot(spread, each, 1) for name, each in variances.items()}
         self.outputs["value"] = np.clip(self.outputs["value"], *estimator.problem.limits)
 

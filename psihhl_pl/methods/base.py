@@ -144,6 +144,11 @@ class Method:
         """The method with whatever it left open filled in: by the ``pilot`` if there is one, else from the model."""
         return self
 
+    def effective(self, problem: Problem) -> Self:
+        """The same circuits, by leaves at which they have a slope. The tuner starts there."""
+        own = settings_of(self, nested=False)
+        return dataclasses.replace(self, **{k: x.effective(problem) for k, x in own.items() if isinstance(x, Method)})
+
     def clip(self) -> Self:
         """The nearest method just inside the ranges, where the variance has a gradient. Use it after each update.
 
@@ -218,7 +223,7 @@ def changed(method: Kind, **settings: Array) -> Kind:
     """A checked copy, with those of `settings` that the method, or one that it wraps, has."""
     own = settings_of(method, nested=False)
     inner = {name: changed(value, **settings) for name, value in own.items() if isinstance(value, Method)}
-    return dataclasses.replace(method, **inner, **{name: settings[name] for name in own.keys() & settings.keys()})
+    return dataclasses.replace(method, **inner | {name: settings[name] for name in own.keys() & settings.keys()})
 
 
 def leaves_of(method: Method) -> list[tuple[str, Range, Array]]:
@@ -238,11 +243,12 @@ def with_leaves(method: Kind, leaves: Mapping[int, Array]) -> Kind:
 
 
 def for_formula(method: Kind) -> Kind:
-    """Without its split, and with leaves of one type, so that one compiled formula serves them all."""
+    """With no split or `static` field, and leaves of one type, so that one compiled formula serves them all."""
     settings: dict[str, Array] = {
         name: for_formula(x) if isinstance(x, Method) else x for name, x in settings_of(method, False).items()
     }
-    settings |= dict.fromkeys(settings.keys() & {"split"})
+    unused = [each.name for each in dataclasses.fields(method) if each.metadata.get("range", 0) is None]
+    settings |= dict.fromkeys(settings.keys() & {"split", *unused})
     settings |= {name: np.float64(settings[name]) for name in _ranges(type(method)) if type(settings[name]) is float}
     return method._unflatten(tuple(settings.items()), ())
 

@@ -3,8 +3,10 @@
 import math
 
 from ..readouts.choice import READOUTS
+from .amplified import Amplified
 from .balanced import Balanced
 from .base import Method
+from .estimator import Estimator, Wrapper, estimator_for
 from .filter import Filter
 from .hhl import HHL
 from .psihhl import PsiHHL
@@ -16,7 +18,25 @@ METHODS: dict[str, type[Method]] = {kind.__name__: kind for kind in (HHL, PsiHHL
 
 def candidates() -> list[Method]:
     """One start for each method and readout, the simplest circuits first. Some may not answer a problem."""
-    return [*(kind(readout=readout) for kind in (HHL, PsiHHL, Balanced) for readout in READOUTS), Spectral()]
+    return [
+        *(kind(readout=readout) for kind in (HHL, PsiHHL, Balanced) for readout in READOUTS),
+        Spectral(),
+        QSVT(),
+        Filter(),
+    ]
+
+
+def amplifications(plain: Estimator) -> list[Estimator]:
+    """`plain` under one round of amplification, if it is a method and readout that is worth it."""
+    best_readout = not plain.problem.sign_known or plain.readout == "uncompute"
+    if not (isinstance(plain.method, HHL | QSVT | Filter) and best_readout):
+        return []
+    return [estimator_for(plain.problem, Amplified(plain.method, 1), plain.clock)]
+
+
+def name_of(method: Method) -> str:
+    """Such as "Amplified HHL"."""
+    return f"{type(method).__name__} {name_of(method.method)}" if isinstance(method, Wrapper) else type(method).__name__
 
 
 def paper_settings() -> list[Method]:

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array, differentiable, in_float64
+from ..arrays import Array, derivative, differentiable, in_float64, sealed
 from ..errors import warn
 from ..methods.base import Method, changed, leaves_of, with_leaves
 from ..problem.inputs import is_traced
@@ -32,11 +32,11 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
         """A leaf at an end of its range has its slope taken just inside. The other leaves stay where they are."""
         return [within.off_the_ends(y) if n else y for within, n, y in zip(free.values(), orders, x, strict=True)]
 
-    def partial(orders: tuple[int, ...]) -> Callable[..., Array]:
-        function = lambda *x: objective(method_at(*x))  # noqa: E731
-        for i in np.repeat(range(len(orders)), orders):
-            function = jax.jacfwd(function, int(i))
-        return function
+    def partial(orders: tuple[int, ...], *x: Array) -> Array:
+        if not any(orders):
+            return objective(method_at(*x))
+        i = next(i for i, order in enumerate(orders) if order)
+        return derivative(lambda y: partial((0,) * (i + 1) + orders[i + 1 :], *x[:i], y, *x[i + 1 :]), orders[i])(x[i])
 
     @cache
     def gradient(*x: float) -> dict[int, float]:
@@ -49,17 +49,22 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
         if sum(orders) == 1:
             found = gradient(*x)[list(free)[orders.index(1)]]
         else:
-            found = in_float64(partial(orders), *x) if any(orders) else objective(method_at(*x))
+            found = in_float64(partial, orders, *x) if any(orders) else objective(method_at(*x))
         return float(found) * unit * unit
 
-    def evaluate(orders: tuple[int, ...], *x: Array) -> Array:
-        if not is_traced(x):
-            return _held(known(orders, *map(float, x)), dtype, any(orders))
-        with jax.enable_x64(True):
+    @cache
+    def traced(orders: tuple[int, ...]) -> Callable[..., Array]:
+        def function(*x: Array) -> Array:
             x = tuple(y.astype(float) for y in x)
             allowed = jnp.stack([within.holds(y) for within, y in zip(free.values(), x, strict=True)]).all()
-            safe = (jnp.where(allowed, y, r.typical) for r, y in zip(free.values(), moved(orders, x), strict=True))
-            return jnp.where(allowed, partial(orders)(*safe) * unit * unit, jnp.nan).astype(dtype)
+            # Each leaf is made safe by itself, so that under vmap it does not gain the others' axes.
+            safe = (jnp.where(r.holds(y), y, r.typical) for r, y in zip(free.values(), moved(orders, x), strict=True))
+            return jnp.where(allowed, partial(orders, *safe) * unit * unit, jnp.nan).astype(dtype)
+
+        return sealed(jax.jit(function))
+
+    def evaluate(orders: tuple[int, ...], *x: Array) -> Array:
+        return traced(orders)(*x) if is_traced(x) else _held(known(orders, *map(float, x)), dtype, any(orders))
 
     value = (0,) * len(free)
     if not is_traced(leaves):

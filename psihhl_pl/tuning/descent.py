@@ -44,7 +44,7 @@ def descend(
     """The best of all the methods that it tried."""
     first = start if "split" in fixed else changed(start, split="optimal")
     free = {name: within for name, within, _ in leaves_of(first) if name not in (*fixed, "split")}
-    first = _made_safe(objective, first, free)
+    first = _made_safe(objective, first.effective(objective.problems[0]) if free else first, free)
     path, converged = [(start, float(objective(start)))], True
     if free:
         converged = _iterate(_Loss(objective, first, free), optimizer, 200 if steps is None else steps, show, path)

@@ -2,12 +2,16 @@
 
 from collections.abc import Collection
 
+import numpy as np
 import optax
 
 from ..backends.base import Backend
-from ..methods.base import Method
+from ..methods.base import Method, changed, leaves_of
 from .descent import Descent, descend
 from .objective import Objective, SquaredError
+
+_SCANNED = 8
+_STEPS = 30
 
 
 def least_error(
@@ -19,4 +23,17 @@ def least_error(
     optimizer: optax.GradientTransformation | None,
     steps: int | None,
 ) -> Descent:
-    return descend(SquaredError(variance, model, shots), start, fixed, optimizer, steps, show=True)
+    """The error is least in a narrow valley where the bias changes sign, and may have another minimum at plain HHL.
+
+    So a coarse scan finds the valley, and the default optimizer is L-BFGS, whose steps shrink to fit it.
+    """
+    objective = SquaredError(variance, model, shots)
+    path = [(start, float(objective(start)))]
+    best = start if "split" in fixed else changed(start, split="optimal")
+    free = {name: within for name, within, _ in leaves_of(best) if name not in (*fixed, "split")}
+    for name, within in list(free.items())[: steps != 0]:
+        if within.high - within.low < np.inf:
+            tried = [best, *(changed(best, **{name: x}) for x in np.linspace(*within.inner, _SCANNED + 2)[1:-1])]
+            best = min((each for each in tried if each is best or not objective.refusal(each, 0.02)), key=objective)
+    found = descend(objective, best, fixed, optimizer or optax.lbfgs(), _STEPS if steps is None else steps, show=True)
+    return found._replace(path=path + found.path)

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import jax
 import numpy as np
 
-from ..arrays import Array, in_float64
+from ..arrays import Array, compiled_quickly, in_float64
 from ..backends.base import Backend
 from ..experiments import Experiment
 from ..inference.mixing import mixing_of
-from ..inference.summary import Summary, exact_summary, propagate
+from ..inference.summary import Summary, exact_summary, propagate, propagate_alone
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method, with_leaves
 from ..methods.estimator import Estimator, estimator_for
@@ -47,9 +47,15 @@ class Objective:
     def with_gradient(self, method: Method, free: Sequence[int]) -> tuple[float, np.ndarray]:
         """The value, and the exact slopes in the `free` leaves. Nothing is compiled for the system's size."""
         leaves = jax.tree.leaves(method)
-        function = lambda x: self(with_leaves(method, dict(zip(free, x, strict=True))), shifted=True)  # noqa: E731
-        value, slopes = in_float64(jax.value_and_grad(function), tuple(np.float64(leaves[i]) for i in free))
-        return float(value), np.array(slopes)
+
+        # Forwards, leaf by leaf: with so few leaves, that is several times quicker than recording a backward pass.
+        def along(i: int) -> tuple[Array, Array]:
+            return jax.jvp(
+                lambda x: self(with_leaves(method, {i: x}), True), (np.float64(leaves[i]),), (np.float64(1),)
+            )
+
+        found = np.array([in_float64(along, i) for i in free])
+        return float(found[0, 0]), found[:, 1]
 
     def refusal(self, method: Method, slack: float) -> str | None:
         """Why the method's formula may not hold for one of the problems."""
@@ -85,15 +91,17 @@ def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tu
     )
     arguments = *inputs, backend.rounding, mixing_of(estimator, spread)
     if is_traced(arguments[1:]):
-        value, variances = _value_and_variances(*arguments)
+        value, variances = (_alone if shifted else _value_and_variances)(*arguments)
     else:
-        found = in_float64(propagate, *arguments)
+        found = in_float64(propagate_alone, *arguments)
         value, variances = found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
     return value, estimator.stage_variances(spread @ variances)
 
 
-@jax.jit(static_argnums=0)
 def _value_and_variances(*arguments: Array) -> tuple[Array, Array]:
-    """Only these two, so that nothing else is differentiated."""
+    """Only these two, so that nothing else is compiled."""
     found = propagate(*arguments)
     return found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
+
+
+_alone = compiled_quickly(_value_and_variances)

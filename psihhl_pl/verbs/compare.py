@@ -1,153 +1,156 @@
 """Every valid method, tuned, side by side."""
 
-import html
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..backends.base import Backend
-from ..backends.select import DeviceLike, backend_for
-from ..errors import InputError, warn
-from ..inference.bias import bias_of
-from ..inference.sampling import circuit_shares, shots_for
-from ..inference.summary import exact_summary
-from ..inverters.phase_estimation.clock import AnyClock
-from ..methods.base import Method, changed
-from ..methods.catalog import candidates, paper_settings
+from ..backends.ideal import Model
+from ..backends.select import DeviceLike, as_device, backend_for
+from ..errors import InputError, TooLargeError, warn
+from ..inverters.phase_estimation.clock import AnyClock, as_clock
+from ..methods.base import Method, changed, settings_of
+from ..methods.catalog import amplifications, candidates, name_of, paper_settings
 from ..methods.estimator import Estimator, estimator_for
 from ..problem.inputs import number_between
+from ..problem.problem import Problem
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
 from ..progress import progress
-from ..table import aligned
+from ..tuning.budget import Budget
+from ..tuning.costs import Costs
 from ..tuning.descent import descend
 from ..tuning.objective import Objective
-from ..tuning.record import Tuning
-from .arguments import as_method, clock_for
+from .arguments import MethodLike, as_method, given_clock
+from .comparison import UNITS, Comparison, Row
 from .scaling import system_to_run
-
-
-class Row(NamedTuple):
-    name: str
-    readout: str
-    method: Method
-    variance: float
-    shots: float
-    qubits: int
-    bias_bound: float
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A table that prints in a terminal and a notebook, cheapest first.
-
-    Each of its ``rows`` has ``name``, ``readout``, ``method``, ``variance``, ``shots`` (for a standard error
-    of ``rtol``), ``qubits`` and ``bias_bound``. Iterating gives the rows.
-    """
-
-    rows: tuple[Row, ...]
-    rtol: float
-
-    @property
-    def best(self) -> Method:
-        """The method that needs the fewest shots."""
-        return self.rows[0].method
-
-    def __iter__(self) -> Iterator[Row]:
-        return iter(self.rows)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def _cells(self) -> list[list[str]]:
-        cells = [["method", "readout", "alpha", "gamma", f"shots for {100 * self.rtol:g}%", "qubits", "bias"]]
-        for row in self.rows:
-            has = row.method.__dataclass_fields__
-            alpha = f"{math.degrees(row.method.alpha):.1f}°" if "alpha" in has else ""
-            gamma = f"{row.method.gamma:.4f}" if "gamma" in has else ""
-            cells.append(
-                [
-                    row.name,
-                    row.readout,
-                    alpha,
-                    gamma,
-                    f"{row.shots:.3g}",
-                    str(row.qubits),
-                    f"{row.bias_bound:.1e}",
-                ]
-            )
-        return cells
-
-    def __repr__(self) -> str:
-        return aligned(self._cells(), 2)
-
-    def _repr_html_(self) -> str:
-        lines = (
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line)
-            for tag, line in zip(["th", *["td"] * len(self)], self._cells(), strict=True)
-        )
-        return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
 def compare(
     system: LinearSystem,
     quantity: Quantity,
-    methods: Sequence[Method | Tuning] | None = None,
+    methods: Sequence[MethodLike] | None = None,
     *,
     rtol: float = 0.01,
+    cost: str = "shots",
+    max_cnots: float | None = None,
+    max_queries: float | None = None,
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> Comparison:
-    """Tune each method, and count its shots for a relative standard error of ``rtol``.
+    """Tune each method, and count what a relative standard error of ``rtol`` costs with it.
 
-    By default: every method and readout that is valid for the question, and the paper's α = 60°, 70° and 80°
-    untuned. One of ``methods`` that cannot answer is left out with a warning.
+    On a noisy device the methods are tuned on the model, ``bias_bound`` also holds the device's real bias, and a
+    row whose bias passes ``rtol`` is ranked by that, after all others.
+
+    Args:
+        methods: by default every method and readout that can answer, and the paper's α = 60°, 70° and 80° untuned.
+            One of yours that cannot answer is left out with a warning.
+        cost: ``"shots"``, or the total over all shots of ``"queries"`` (uses of A), ``"cnots"`` or ``"t_gates"``.
+        max_cnots, max_queries: limits on each circuit.
+        clock: with a limit or another cost than shots, amplified methods join, and the rounds, the tolerance and
+            (unless you give one) the clock are chosen too: the cheapest whose bias bound is within ``rtol``.
+
+    Returns:
+        The ``Comparison``, cheapest first. Give ``rows[0]`` to ``estimate``, so that its clock goes with it.
+
+    Raises:
+        InputError: if no method can answer, or none fits the limits. It then names the least budget that would do.
+        TooLargeError: if the device can hold no method's circuits.
 
     >>> ph.compare(ph.examples.toy(5), ph.Overlap(), clock=ph.TextbookClock(5), device="model").best
     Spectral()
     """
     rtol = number_between(rtol, "rtol", 0, np.inf)
     if methods is not None and not (isinstance(methods, list | tuple) and methods):
-        raise InputError(f"methods is {methods!r}. Give a list of methods, or None for all.")
-    saved = next((method for method in methods or () if isinstance(method, Tuning)), None)
-    system = system_to_run(system, clock_for(saved, clock), device)
-    problem, clock = problem_of(system, quantity), clock_for(saved, clock)
-    starts: dict[object, Estimator] = {}
-    refusals = []
-    for start in candidates() if methods is None else map(as_method, methods):
+        raise InputError(f"methods is {methods!r:.80}. Give a list of methods, or None for all.")
+    if not (isinstance(cost, str) and cost in UNITS):
+        raise InputError(f'cost is {cost!r:.80}. Give "shots", "queries", "cnots" or "t_gates".')
+    given = {"cnots": max_cnots, "queries": max_queries}
+    limits = {unit: number_between(x, f"max_{unit}", 0, np.inf) for unit, x in given.items() if x not in (None, np.inf)}
+    shared = next(filter(None, (given_clock(method, clock) for method in methods or ())), clock)
+    problem = problem_of(system_to_run(system, shared, device), quantity)
+    device, choosing = as_device(device), bool(limits) or cost != "shots"
+    starts, backend = _starts(problem, methods, clock, as_clock(shared), device)
+    planner = Model() if problem.has_model else backend
+    budget = Budget(cost, limits, rtol, shared is None, planner)
+    tuner = backend if backend.noisy is False else planner
+
+    def tuned(estimator: Estimator) -> Estimator:
+        method = descend(Objective([problem], estimator.clock, tuner), estimator.method).method
+        # An observable needs no readout.
+        return estimator_for(
+            problem, changed(method, readout="auto") if problem.degree == 2 else method, estimator.clock
+        )
+
+    found: list[tuple[Estimator | None, str]] = []
+    for start in progress(starts, "comparing"):
+        has_rounds = "rounds" in settings_of(start.method)
+        chosen = (
+            (budget.with_rounds(start, free=False) if has_rounds else budget.cheapest(start)) if choosing else start
+        )
+        found.append((chosen and tuned(chosen), ""))
+    if methods is None:
+        found += [(_within(budget, problem, each, as_clock(shared), choosing), " (paper)") for each in paper_settings()]
+        for plain in [each for each, _ in found if each and choosing]:
+            for amplified in amplifications(plain):
+                found.append((budget.with_rounds(amplified, free=True), ""))
+
+    rows = []
+    for estimator, suffix in found:
         try:
-            estimator = estimator_for(problem, start, clock)
-        except InputError as error:
+            if estimator:
+                backend.check(estimator.experiments)
+                costs = Costs(estimator, backend, rtol)
+                costs.total(cost)
+                rows.append(Row.of(costs, name_of(estimator.method) + suffix, estimator.method))
+        except TooLargeError as error:
+            too_large = error
+    if not rows:
+        raise budget.refusal() if limits else too_large
+    for row in rows:
+        for unit in limits:
+            row.costs.longest(unit)
+    for message in rows[0].costs.estimator.inverters[0].cautions():
+        warn(message)
+
+    def rank(row: Row) -> tuple[float, ...]:
+        bias = max(row.costs.bias, rtol) if backend.noisy is not False or choosing else 0
+        # Rounded, so that of two plans with the same circuits the plainer stays first.
+        return float(f"{bias:.2g}"), float(f"{row.costs.total(cost):.10g}"), float(f"{row.variance:.10g}")
+
+    return Comparison(tuple(sorted(rows, key=rank)), rtol, cost)
+
+
+def _within(budget: Budget, problem: Problem, method: Method, clock: AnyClock, choosing: bool) -> Estimator | None:
+    try:
+        estimator = estimator_for(problem, method, clock)
+    except TooLargeError:
+        return None
+    return budget.cheapest(estimator) if choosing else estimator
+
+
+def _starts(
+    problem: Problem, methods: Sequence[MethodLike] | None, clock: AnyClock | None, shared: AnyClock, device: DeviceLike
+) -> tuple[list[Estimator], Backend]:
+    """The methods that can answer on this device, and a backend for them all."""
+    starts: dict[object, Estimator] = {}
+    refusals: list[Exception] = []
+    for given in candidates() if methods is None else methods:
+        start = as_method(given)
+        try:
+            estimator = estimator_for(problem, start, given_clock(given, clock) or shared)
+            estimator.check_unit()
+            backend_for(device, estimator.experiments)
+        except (InputError, TooLargeError) as error:
             refusals.append(error)
         else:
-            estimator.check_unit()
             # An observable needs no readout, so there the candidates of one method are all the same plan.
-            starts.setdefault((type(start), estimator.formula) if methods is None else start, estimator)
+            key = (type(start), estimator.formula) if methods is None else (start, estimator.clock)
+            starts.setdefault(key, estimator)
     if not starts:
         raise refusals[0]
-    backend = backend_for(device, [each for estimator in starts.values() for each in estimator.experiments])
-    for message in [*(refusals if methods else ()), *next(iter(starts.values())).inverters[0].cautions()]:
-        warn(str(message))
-    objective = Objective([problem], clock, backend)
-    found = [(descend(objective, each.method).method, "") for each in progress(starts.values(), "comparing")]
-    found += [(method, " (paper)") for method in (paper_settings() if methods is None else ())]
-    rows = [_row(estimator_for(problem, method, clock), backend, suffix, rtol) for method, suffix in found]
-    # Rounded, so that of two plans with the same circuits the plainer stays first.
-    rows.sort(key=lambda row: (float(f"{row.shots:.10g}"), float(f"{row.variance:.10g}")))
-    return Comparison(tuple(rows), rtol)
-
-
-def _row(estimator: Estimator, backend: Backend, suffix: str, rtol: float) -> Row:
-    summary, method = exact_summary(estimator, backend), estimator.method
-    return Row(
-        name=type(method).__name__ + suffix,
-        readout=estimator.readout,
-        method=changed(method, readout="auto") if estimator.problem.degree == 2 else method,
-        variance=summary.variance,
-        shots=shots_for(summary, circuit_shares(estimator, summary), rtol),
-        qubits=estimator.qubits,
-        bias_bound=abs(estimator.problem.unit) * bias_of(summary).bound,
-    )
+    # Of the default methods, only one that is too large for the device is worth a word, and only the first.
+    for refusal in refusals if methods else [each for each in refusals[:1] if isinstance(each, TooLargeError)]:
+        warn(f"a method is left out: {refusal}")
+    return list(starts.values()), backend_for(device, [x for each in starts.values() for x in each.experiments])

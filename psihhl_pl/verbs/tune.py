@@ -47,9 +47,9 @@ def tune(
 
     Args:
         system: one system, or a list: then one setting is found for the mean of the relative variances.
-        optimizer: any optax optimizer; Adam by default. It moves α, ``arccos γ`` and any other parameter of the
-            method. The split has a closed form.
-        steps: the most steps to take, 200 by default. Tuning stops earlier once it has converged.
+        optimizer: any optax optimizer; Adam by default, or L-BFGS with ``shots``. It moves α, ``arccos γ`` and
+            any other parameter of the method. The split has a closed form.
+        steps: the most steps to take, 200 by default, or 30 with ``shots``. Tuning stops once it has converged.
         fixed: the names of the settings to leave as they are, such as ``"alpha"``, ``"gamma"`` and ``"split"``.
         pilot_shots: spend this many shots on the device, and choose α and the split from their counts alone.
             γ stays fixed, and the promises above hold for the measured variance.

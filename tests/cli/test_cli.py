@@ -56,6 +56,10 @@ def test_estimate(run):
         ("--state state.csv --alpha 0.5", X[0] - X[1]),
         ("--operator A.mtx --normalized --device model", X @ B / (X @ X)),
         ("--quantity solution --bounds 0.5 10", X),
+        ("--method qsvt --tolerance 1e-4 --precondition", B @ X),
+        ("--method filter --norm 0.3 --quantity norm --precondition ruiz", np.linalg.norm(X)),
+        ("--rounds 3 --readout uncompute", B @ X),
+        ("--method hhl --mitigate", B @ X),
         ("--method spectral --tolerance 1e-5", B @ X),
         ("--method balanced --readout uncompute --clock textbook --clock-qubits 11", B @ X),
     ],
@@ -84,6 +88,16 @@ def test_compare_and_resources(run):
     record = run("resources A.mtx b.csv --alpha 0.3 --json")[1]
     assert [circuit["stage"] for circuit in record["circuits"]] == ["hhl1", "hhl2"]
     assert f"{record['cnots']:,}" in run("resources A.mtx b.csv --alpha 0.3")[1]
+
+
+def test_costs_and_limits(run):
+    record = run("compare A.mtx b.csv --device model --cost queries --max-cnots 900 --json")[1]
+    assert max(row["cnots"] for row in record["rows"]) <= 900
+    assert record["rows"][0]["total_queries"] == min(row["total_queries"] for row in record["rows"])
+    record = run("resources A.mtx b.csv --method qsvt --json")[1]
+    assert record["total_queries"] == pytest.approx(record["queries"] * record["shots"], rel=1e-3)
+    assert record["t_gates"] > record["cnots"] > record["queries"]
+    assert run("estimate A.mtx b.csv --method filter --atol 0.01 --seed 0 --json")[1]["stderr"] <= 0.01
 
 
 def test_demo(run):

@@ -15,10 +15,20 @@ OVERLAP, TOY, CLOCK = ph.Overlap(), ph.examples.toy(5), ph.TextbookClock(5)
 FAST = {"clock": CLOCK, "device": "model"}
 
 
-@pytest.mark.parametrize("optimizer", [optax.adam(0.1), optax.sgd(0.05), optax.lbfgs()], ids=["adam", "sgd", "lbfgs"])
+@pytest.mark.parametrize(
+    "optimizer",
+    [optax.adam(0.1), optax.sgd(0.05), optax.lbfgs(), optax.lookahead(optax.adam(0.1), 3, 0.8)],
+    ids=["adam", "sgd", "lbfgs", "lookahead"],
+)
 def test_any_optimizer(optimizer):
     best = ph.tune(TOY, OVERLAP, ph.PsiHHL(), optimizer=optimizer, steps=80, **FAST)
     assert best.variance / 1.24013**2 == pytest.approx(50.23, rel=0.01)
+
+
+def test_an_optimizer_that_needs_more_is_told_what_it_gets():
+    needy = optax.GradientTransformationExtraArgs(lambda x: (), lambda g, state, x, *, hessian, **_: (g, state))
+    with pytest.raises(ph.InputError, match=r"cannot take a step.*hessian"):
+        ph.tune(TOY, OVERLAP, ph.PsiHHL(), optimizer=needy, **FAST)
 
 
 def test_history_and_convergence_are_honest():
@@ -67,6 +77,8 @@ def test_methods_are_pytrees():
     )
     with pytest.raises(AttributeError):
         method.alpha = 0.1
+    assert (method.clip().alpha, *method.clip().split) == pytest.approx((0.3, 0.25, 0.75))
+    assert jax.tree.leaves(ph.Mitigated(ph.Amplified(ph.Filter(norm=2.0), 4))) == [2.0]
 
 
 @pytest.mark.parametrize("method", [ph.PsiHHL(), ph.Balanced(), ph.HHL(), ph.Spectral()])
@@ -83,6 +95,13 @@ def test_a_saved_tuning_stands_for_its_method_and_clock(method, clock, tmp_path)
     )
     assert np.array_equal(loaded.history["alpha"], best.history["alpha"])
     assert ph.estimate(TOY, OVERLAP, loaded).clock == best.clock
+
+
+@pytest.mark.parametrize("method", [ph.QSVT(1e-2), ph.Filter(), ph.Mitigated(ph.Amplified(ph.HHL(), 2), (1, 3, 7))])
+def test_new_and_wrapped_methods_are_stored(method, tmp_path):
+    best = ph.tune(TOY, OVERLAP, method, steps=0, **FAST)
+    best.save(tmp_path / "best.json")
+    assert ph.Tuning.load(tmp_path / "best.json").method == best.method
 
 
 VERSION_1 = {
@@ -118,6 +137,10 @@ def test_format_version_1_opens(encoding, tmp_path):
         ({"method": VERSION_1["method"] | {"alpha": 18}}, "radians"),
         ({"converged": "false"}, "damaged"),
         ({"clock": 3}, "damaged"),
+        ({"clock": VERSION_1["clock"] | {"qubits": 99}}, "damaged"),
+        ({"method": VERSION_1["method"] | {"alpha": [0.1, 0.2]}}, "damaged"),
+        *(({"variance": variance}, "damaged") for variance in (10**400, -1, float("nan"), "2", True)),
+        *(({"history": VERSION_1["history"] | {"alpha": alpha}}, "damaged") for alpha in ([], [1, 2], [[1]], [None])),
     ],
 )
 def test_a_damaged_tuning_is_refused(change, message, tmp_path):
@@ -134,7 +157,7 @@ def test_compare_finds_the_cheapest_on_toy_13():
     assert shots["HHL", "swap"] > 2600 * least
     assert shots["PsiHHL (paper)", "swap"] > 59 * least
     assert shots["HHL", "uncompute"] > 26 * least
-    assert len(repr(table).splitlines()) == table._repr_html_().count("<tr>") == 14
+    assert len(repr(table).splitlines()) == table._repr_html_().count("<tr>") == len(table) + 1 == 20
 
 
 def test_compare_leaves_out_what_cannot_answer():

@@ -1,0 +1,105 @@
+"""Choosing a method's clock or tolerance, and its rounds, for the least cost within limits on each circuit."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ..backends.base import Backend
+from ..errors import InputError, TooLargeError
+from ..inference.result import clock_of
+from ..inverters.phase_estimation.clock import Clock
+from ..methods.base import changed, settings_of
+from ..methods.estimator import Estimator, estimator_for
+from .costs import Costs, longest
+from .rounds import best_rounds
+
+_MOST_ROUNDS = 10**5
+
+
+@dataclass
+class Budget:
+    """`cost` is the unit to spend least of, and `limits` hold for each circuit. `backend` is the one to plan on.
+
+    `misses` gathers the longest circuit, by unit, of each plan that was precise enough but passed a limit.
+    """
+
+    cost: str
+    limits: dict[str, float]
+    rtol: float
+    own_clock: bool
+    backend: Backend
+    misses: list[dict[str, float]] = field(default_factory=list)
+
+    def fits(self, estimator: Estimator) -> bool:
+        try:
+            sizes = {unit: longest(estimator, unit) for unit in self.limits}
+        except TooLargeError:
+            return False
+        if any(sizes[unit] > limit for unit, limit in self.limits.items()):
+            self.misses.append(sizes)
+            return False
+        return True
+
+    def cheapest(self, start: Estimator) -> Estimator | None:
+        """`start` with the clock or tolerance that costs least, of those that fit and whose bias is small enough."""
+        options = []
+        for estimator in self._variants(start):
+            with contextlib.suppress(InputError, TooLargeError):
+                self.backend.check(estimator.experiments)
+                options.append(Costs(estimator, self.backend, self.rtol))
+        # Half of rtol adds only 12% to the root mean square error. Where nothing meets rtol, take what comes nearest.
+        least = min((each.bias for each in options), default=0)
+        for allowed in self.rtol / 2, max(self.rtol, least):
+            precise = [each for each in options if each.bias <= allowed]
+            for each in sorted(precise, key=lambda x: x.total("shots" if self.cost == "shots" else "queries")):
+                if self.fits(each.estimator):
+                    return each.estimator
+        return None
+
+    def _variants(self, start: Estimator) -> Iterator[Estimator]:
+        yield start
+        problem, method, clock = start.problem, start.method, clock_of(start)
+        tolerances = [float(f"{min(self.rtol * share, 0.2):.2g}") for share in (2, 1, 0.5, 0.1, 0.01)]
+        settings = []
+        if clock is None and "tolerance" in settings_of(method):
+            settings = [(changed(method, tolerance=x), start.clock) for x in tolerances if x >= 1e-9]
+        elif clock is not None and clock.qubits and self.own_clock:
+            settings = [(method, Clock(tolerance=x)) for x in tolerances if x >= 1e-9]
+            # A clock that is too small for the whole range may still do at A's own eigenvalues.
+            sizes, loose = range(max(2, clock.qubits - 4), clock.qubits), [max(tolerances[0], 1e-9), 0.2]
+            settings += [(method, Clock(qubits, x)) for qubits in sizes for x in loose[: 1 + bool(self.limits)]]
+        for setting in settings:
+            with contextlib.suppress(InputError, TooLargeError):
+                found = estimator_for(problem, *setting)
+                if not any(inverter.cautions() for inverter in found.inverters):
+                    yield found
+
+    def with_rounds(self, amplified: Estimator, free: bool) -> Estimator | None:
+        """With the best rounds that fit if they are `free`; else with its own, or as many as fit."""
+        problem, method, clock = amplified.problem, amplified.method, amplified.clock
+
+        def at(rounds: int) -> Estimator:
+            return estimator_for(problem, changed(method, rounds=rounds), clock)
+
+        most = _MOST_ROUNDS if free else settings_of(method)["rounds"]
+        for unit, limit in self.limits.items():
+            one, two = longest(at(1), unit), longest(at(2), unit)
+            most = min(most, 1 + math.floor((limit - one) / (two - one))) if two > one else most
+        if most >= 1 and free:
+            inner = estimator_for(problem, amplified.core, clock)
+            # Past the least queries, more rounds save few shots: each circuit is down to its fewest.
+            most = best_rounds(inner, self.backend, self.rtol, most)
+        while most > 1 and not self.fits(at(most)):
+            most = min(most - 1, int(0.9 * most))
+        return at(max(most, 1)) if self.fits(at(max(most, 1))) else None
+
+    def refusal(self) -> InputError:
+        asked = " and ".join(f"max_{unit}={limit:g}" for unit, limit in self.limits.items())
+        if not self.misses:
+            return InputError(f"no method's circuits can be counted against {asked}. Use a smaller system.")
+        least = min(self.misses, key=lambda sizes: max(sizes[unit] / limit for unit, limit in self.limits.items()))
+        would = " and ".join(f"max_{unit}={math.ceil(max(least[unit], limit))}" for unit, limit in self.limits.items())
+        return InputError(
+            f"no method meets rtol={self.rtol:g} within {asked}. The least budget that would is {would}; or raise rtol."
+        )

@@ -1,0 +1,53 @@
+"""What one plan costs for a precision, in each unit."""
+
+import math
+
+import numpy as np
+
+from ..backends.base import Backend
+from ..backends.ideal import Model
+from ..gates.lowering import count_gates
+from ..gates.t_gates import count_t_gates
+from ..inference.bias import bias_of
+from ..inference.result import clock_of
+from ..inference.sampling import circuit_shares, shots_for
+from ..inference.summary import exact_summary
+from ..methods.estimator import Estimator
+
+_COUNTS = {
+    "shots": lambda experiment: 1,
+    "queries": lambda experiment: experiment.queries,
+    "cnots": lambda experiment: count_gates(experiment.gates())[1],
+    "t_gates": lambda experiment: count_t_gates(experiment.gates()),
+}
+
+
+def longest(estimator: Estimator, unit: str) -> float:
+    """The cost of its dearest circuit, with nothing simulated."""
+    return max(map(_COUNTS[unit], estimator.experiments))
+
+
+class Costs:
+    """From a backend's exact probabilities. `bias` is relative to the value, and counts a device's noise too."""
+
+    def __init__(self, estimator: Estimator, backend: Backend, rtol: float) -> None:
+        summary = noiseless = exact_summary(estimator, backend)
+        if backend.noisy is not False and estimator.problem.has_model:
+            noiseless = exact_summary(estimator, Model())
+        bias = bias_of(noiseless).bound + float(np.linalg.norm(summary.outputs["value"] - noiseless.outputs["value"]))
+        size = noiseless.magnitude
+        self.estimator, self.clock, self._shares = estimator, clock_of(estimator), circuit_shares(estimator, summary)
+        self.variance, self.shots = summary.variance, shots_for(summary, self._shares, rtol)
+        self.bias_bound, self.bias = abs(estimator.problem.unit) * bias, bias / size if size else math.inf
+        self.counted: dict[str, np.ndarray] = {}
+
+    def _counts(self, unit: str) -> np.ndarray:
+        if unit not in self.counted:
+            self.counted[unit] = np.array(list(map(_COUNTS[unit], self.estimator.experiments)), float)
+        return self.counted[unit]
+
+    def longest(self, unit: str) -> float:
+        return float(self._counts(unit).max())
+
+    def total(self, unit: str) -> float:
+        return self.shots if unit == "shots" else float(self.shots * (self._shares @ self._counts(unit)))

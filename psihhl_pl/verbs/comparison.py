@@ -1,0 +1,135 @@
+"""The table that `compare` gives."""
+
+import html
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..inverters.phase_estimation.clock import AnyClock
+from ..methods.base import Method, settings_of
+from ..table import aligned
+from ..tuning.costs import Costs
+
+UNITS = {"shots": "shots", "queries": "queries", "cnots": "CNOTs", "t_gates": "T gates"}
+
+
+class _Cells(NamedTuple):
+    name: str
+    readout: str
+    method: Method
+    variance: float
+    shots: float
+    qubits: int
+    bias_bound: float
+
+
+class Row(_Cells):
+    """One method's costs. It stands for that method in any verb, and brings its clock.
+
+    It unpacks as the seven released cells, so all else is an attribute.
+    """
+
+    costs: Costs
+
+    @classmethod
+    def of(cls, costs: Costs, name: str, method: Method) -> "Row":
+        estimator = costs.estimator
+        row = cls(name, estimator.readout, method, costs.variance, costs.shots, estimator.qubits, costs.bias_bound)
+        row.costs = costs
+        return row
+
+    @property
+    def clock(self) -> AnyClock | None:
+        return self.costs.clock
+
+    @property
+    def queries(self) -> float:
+        return self.costs.longest("queries")
+
+    @property
+    def cnots(self) -> int:
+        return int(self.costs.longest("cnots"))
+
+    @property
+    def t_gates(self) -> int:
+        return int(self.costs.longest("t_gates"))
+
+    @property
+    def total_queries(self) -> float:
+        return self.costs.total("queries")
+
+    @property
+    def total_cnots(self) -> float:
+        return self.costs.total("cnots")
+
+    @property
+    def total_t_gates(self) -> float:
+        return self.costs.total("t_gates")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A table that prints in a terminal and a notebook, cheapest first. Iterating gives the rows.
+
+    Attributes:
+        rows: each has ``name``, ``readout``, ``method``, ``variance``, ``shots`` (for a standard error of ``rtol``),
+            ``qubits``, ``bias_bound`` and ``clock``; the longest circuit's ``queries``, ``cnots`` and ``t_gates``; and
+            over all shots, ``total_queries``, ``total_cnots`` and ``total_t_gates``. Gates are counted when first read.
+            A row may stand for a method in any verb, and brings its clock.
+        rtol: the relative standard error that the shots are for.
+        cost: what the rows are ranked by.
+    """
+
+    rows: tuple[Row, ...]
+    rtol: float
+    cost: str = "shots"
+
+    @property
+    def best(self) -> Method:
+        """The cheapest method. ``rows[0]`` is the same with its clock."""
+        return self.rows[0].method
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def _cells(self) -> list[list[str]]:
+        units = dict.fromkeys(
+            ["queries", *(unit for unit in UNITS if unit in (self.cost, *self.rows[0].costs.counted))]
+        )
+        units.pop("shots", None)
+        head = [f"{UNITS[unit]} {which}" for unit in units for which in ("a shot", "in all")]
+        cells = [["method", "readout", "settings", f"shots for {100 * self.rtol:g}%", *head, "qubits", "bias"]]
+        for row in self.rows:
+            counts = [f"{count(unit):.3g}" for unit in units for count in (row.costs.longest, row.costs.total)]
+            settings = ", ".join(
+                filter(None, [settings_text(row.method), f"clock {row.clock.qubits}" if row.clock else ""])
+            )
+            cells.append(
+                [row.name, row.readout, settings, f"{row.shots:.3g}", *counts, str(row.qubits), f"{row.bias_bound:.1e}"]
+            )
+        return cells
+
+    def __repr__(self) -> str:
+        return aligned(self._cells(), 3)
+
+    def _repr_html_(self) -> str:
+        lines = (
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line)
+            for tag, line in zip(["th", *["td"] * len(self)], self._cells(), strict=True)
+        )
+        return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def settings_text(method: Method) -> str:
+    """Its numbers, for people."""
+    numbers = {name: value for name, value in settings_of(method).items() if isinstance(value, int | float)}
+    own = {
+        "alpha": lambda x: f"α = {math.degrees(x):.1f}°",
+        "gamma": lambda x: f"γ = {x:.4f}",
+        "rounds": "{} rounds".format,
+    }
+    return ", ".join(own[name](x) if name in own else f"{name} {x:.3g}" for name, x in numbers.items())
