@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .methods.estimator import Wrapper as Wrapper
     from .methods.filter import Filter as Filter
     from .methods.hhl import HHL as HHL
+    from .methods.mitigated import Mitigated as Mitigated
     from .methods.psihhl import PsiHHL as PsiHHL
     from .methods.qsvt import QSVT as QSVT
     from .methods.signals import Signals as Signals
@@ -74,6 +75,7 @@ _HOMES = {
     "methods.estimator": ("Wrapper",),
     "methods.filter": ("Filter",),
     "methods.hhl": ("HHL",),
+    "methods.mitigated": ("Mitigated",),
     "methods.psihhl": ("PsiHHL",),
     "methods.qsvt": ("QSVT",),
     "methods.signals": ("Signals",),

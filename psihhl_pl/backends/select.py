@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import pennylane as qp
 
+from ..devices import CheckedDevice
 from ..errors import InputError
 from ..experiments import Experiment
 from ..problem.embedding import model_only
@@ -12,10 +13,6 @@ from ..problem.krylov import Krylov
 from .base import Backend
 from .device import Device
 from .ideal import Model, Simulator
-
-# By class, not by name: a subclass or a transformed device may do anything.
-_IDEAL = {"LightningQubit", "LightningKokkos", "DefaultQubit"}
-
 
 DeviceLike: TypeAlias = "qp.devices.Device | str | None"
 
@@ -25,14 +22,16 @@ def as_device(device: DeviceLike) -> "qp.devices.Device | str":
     device = "lightning.qubit" if device is None else device
     if isinstance(device, qp.devices.Device) or (isinstance(device, str) and device == "model"):
         return device
+    if isinstance(device, qp.devices.LegacyDevice):
+        return qp.devices.LegacyDeviceFacade(device)
     if not isinstance(device, str):
-        raise InputError(f'device is {device!r}. Give a PennyLane device, its name, or "model".')
+        raise InputError(f'device is {device!r:.80}. Give a PennyLane device, its name, or "model".')
     try:
         return qp.device(device)
     except (qp.exceptions.DeviceError, TypeError, ImportError) as error:
         raise InputError(
-            f'the device "{device}" cannot be made from its name ({error}). Use "lightning.qubit" or "model", '
-            "or pass a device."
+            f'the device "{device:.80}" cannot be made from its name ({error!s:.200}). Use "lightning.qubit" or '
+            '"model", or pass a device.'
         ) from None
 
 
@@ -45,9 +44,9 @@ def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backen
     elif any(isinstance(each.inverter.embedding, Krylov) for each in experiments):
         raise model_only()
     else:
-        ideal = type(device).__name__ in _IDEAL and type(device).__module__.startswith("pennylane")
-        fast = ideal and not device.shots and all(each.inverter.simulable for each in experiments)
-        backend = Simulator(device) if fast else Device(device, ideal)
+        checked = CheckedDevice(device)
+        fast = checked.ideal and all(each.inverter.simulable for each in experiments)
+        backend = Simulator(device) if fast else Device(checked)
     if experiments:
         backend.check(experiments)
     return backend

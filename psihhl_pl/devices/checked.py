@@ -73,13 +73,6 @@ class CheckedDevice:
         """Refuse circuits of this width if the device cannot run them. `what` and `remedy` are for lack of memory."""
         self.wires(qubits)
         inner = untransformed(self.device)
-        if self._class == "NullQubit":
-            raise InputError('null.qubit computes nothing. Use "lightning.qubit"; to count gates, use ph.resources.')
-        if has_noise_model(inner) and qiskit_options(inner).get("method") in ("statevector", "unitary"):
-            raise InputError(
-                f"{self.name} with this method draws the noise once for all shots, so they are not independent. "
-                'Leave out method=, or give method="density_matrix".'
-            )
         if isinstance(inner, qp.devices.DefaultMixed):
             check_memory((32 if self._known else 64) * 4.0**qubits, what, remedy)
         elif isinstance(inner, qp.devices.DefaultQubit):
@@ -111,6 +104,7 @@ class CheckedDevice:
         """The exact probability of each outcome, with wire 0 as the most significant bit."""
         if self.device.shots:
             raise InputError(f"{self.name} was given shots, so it has no exact probabilities. {_GIVE_SHOTS}")
+        self._check_results(gates)
         if not self._known:
             self._deviation = self.deviation
         return self._probabilities(gates, qubits)
@@ -133,6 +127,7 @@ class CheckedDevice:
     @unrecorded()
     def counts(self, gates: Sequence[Gate], qubits: int, shots: int, rng: np.random.Generator) -> dict[str, int]:
         """The shots of each bitstring, with wire 0 leftmost. They are independent of all earlier ones."""
+        self._check_results(gates)
         self.check_sampling()
         if self._known:
             weights = np.maximum(self._probabilities(gates, qubits), 0)
@@ -152,7 +147,7 @@ class CheckedDevice:
 
     def check_sampling(self) -> None:
         """Refuse a device whose results are no samples of one circuit. Call it before drawing shots for it."""
-        if self._combines:
+        if len(self._transformed_pair) > 1:
             raise InputError(
                 f"a transform on {self.name} combines several circuits, as mitigate_with_zne does, so it has no "
                 "shots to count. Give the device without it, and wrap the method: ph.Mitigated(method)."
@@ -160,12 +155,30 @@ class CheckedDevice:
 
     @cached_property
     @unrecorded()
-    def _combines(self) -> bool:
+    def _transformed_pair(self) -> list[qp.tape.QuantumScript]:
+        """What the device's transforms make of two CNOTs with a barrier between; nothing if it has none."""
         if not self._transformed:
-            return False
-        shots = None if self._known else 1
+            return []
+        gates, shots = [qp.CNOT([0, 1]), qp.Barrier([0, 1]), qp.CNOT([0, 1])], None if self._known else 1
         with self._explained(shots):
-            return len(preprocessed(self.device, self._tape([qp.H(0), qp.CNOT([0, 1])], 2, shots))[0]) > 1
+            return preprocessed(self.device, self._tape(gates, 2, shots))[0]
+
+    def _check_results(self, gates: Sequence[Gate]) -> None:
+        inner = untransformed(self.device)
+        if self._class == "NullQubit":
+            raise InputError('null.qubit computes nothing. Use "lightning.qubit"; to count gates, use ph.resources.')
+        if has_noise_model(inner) and qiskit_options(inner).get("method") in ("statevector", "unitary"):
+            raise InputError(
+                f"{self.name} with this method draws the noise once for all shots, so they are not independent. "
+                'Leave out method=, or give method="density_matrix".'
+            )
+        if any(isinstance(gate, qp.Barrier) for gate in gates) and any(
+            all(len(gate.wires) < 2 for gate in tape.operations) for tape in self._transformed_pair
+        ):
+            raise InputError(
+                f"a transform on {self.name} cancels gates across barriers, so folded circuits would be no noisier. "
+                "Give the device without it."
+            )
 
     def _tape(self, gates: Sequence[Gate], qubits: int, shots: int | None) -> qp.tape.QuantumScript:
         wires = self.wires(qubits)

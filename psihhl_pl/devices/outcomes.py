@@ -15,14 +15,12 @@ from ..problem.inputs import is_traced, whole_number
 _MOST_NEGATIVE = 0.1  # in all; mitigated probabilities dip below 0, but far less
 
 
-def read_counts(counts: Mapping[Any, Any], qubits: int, bit_order: str, name: str) -> dict[str, int]:
+def read_counts(counts: Mapping[Any, Any], qubits: int, backwards: bool, name: str) -> dict[str, int]:
     """The shots of each bitstring, with wire 0 leftmost.
 
     A key is a bitstring, a tuple of bits, or a whole number, also as text with `0x` or `0b`. A number stands for its
-    binary digits. Wire 0 is the first digit for `bit_order="pennylane"`, and the last for `"qiskit"`.
+    binary digits. Wire 0 is the first digit, or the last if `backwards`, as in Qiskit.
     """
-    if bit_order not in ("pennylane", "qiskit"):
-        raise InputError(f'bit_order is {reprlib.repr(bit_order)}. Give "pennylane" or "qiskit".')
     if not isinstance(counts, Mapping):
         raise InputError(f"{name} are a {type(counts).__name__}. Give a dictionary from bitstrings to shots.")
     merged: Counter[str] = Counter()
@@ -33,7 +31,7 @@ def read_counts(counts: Mapping[Any, Any], qubits: int, bit_order: str, name: st
                 f"{name} hold {_shown(key)}, but the circuit has {qubits} wires. Give strings of {qubits} bits, "
                 f"tuples of as many, or numbers below 2**{qubits}."
             )
-        merged[bits[::-1] if bit_order == "qiskit" else bits] += whole_number(count, f"in {name}, {bits}", 0, 10**15)
+        merged[bits[::-1] if backwards else bits] += whole_number(count, f"in {name}, {bits}", 0, 10**15)
     if not merged.total():
         raise InputError(f"{name} hold no shots. Run every circuit once at least.")
     return dict(merged)

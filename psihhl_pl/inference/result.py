@@ -164,7 +164,7 @@ def conclude(summary: Summary, *, device: str, noisy: bool | None, warnings: Seq
         *warnings,
         *doubts,
         *swamped * (not cautions),
-        *[_NOISE] * bool(noisy),
+        *[_NOISE] * (bool(noisy) and not estimator.noise_note()),
     ]
     for message in warnings:
         warn(message)
@@ -187,7 +187,7 @@ def conclude(summary: Summary, *, device: str, noisy: bool | None, warnings: Seq
         device=device,
         qubits=estimator.qubits,
         constant=float(estimator.gains[0] * problem.embedding.spectrum.low),
-        notes=tuple(dict.fromkeys([*notes, *[_NOISE] * (noisy is None)])),
+        notes=tuple(dict.fromkeys([*notes, *[estimator.noise_note() or _NOISE] * (noisy is not False)])),
         _posterior=posterior if summary.sampled else None,
         _unit=unit,
         _has_sign_of_unit=problem.never_negative,

@@ -6,6 +6,7 @@ from ..methods.base import Method
 from ..methods.estimator import estimator_for
 from ..methods.hhl import HHL
 from ..methods.psihhl import PsiHHL
+from ..methods.spectral import Spectral
 from ..problem.problem import Problem
 from .descent import descend
 from .objective import Objective
@@ -19,4 +20,8 @@ def tuned_on_model(problem: Problem, start: Method, clock: AnyClock) -> Method:
 
 
 def default_method(problem: Problem, clock: AnyClock, noisy: bool | None = False) -> Method:
+    if noisy:
+        # Noise costs more than mixing saves, so take the fewest qubits and CNOTs. Where Spectral cannot answer, the
+        # sign is unknown too, and only one readout can.
+        return Spectral() if problem.on_b else HHL()
     return tuned_on_model(problem, PsiHHL(), clock) if problem.has_model else HHL()

@@ -14,6 +14,7 @@ import pennylane as qp
 from ..arrays import Array
 from ..backends.qnodes import qnode_of
 from ..backends.select import DeviceLike, as_device
+from ..devices import CheckedDevice, check_probabilities, read_counts, to_openqasm
 from ..errors import InputError
 from ..experiments import Circuit, Experiment
 from ..gates.lowering import lower
@@ -29,7 +30,6 @@ from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
 from ..readouts.outcomes import Outcomes, stacked
 from .arguments import MethodLike, as_method, clock_for, pilot_of
-from .recover import check_probabilities
 from .scaling import system_to_run
 
 
@@ -42,6 +42,12 @@ def plan(
     device: DeviceLike = None,
 ) -> "Plan":
     """The ``Plan`` of a method, to run its circuits wherever you like. Nothing is simulated.
+
+    Returns:
+        The ``Plan``. Its QNodes are on ``device``.
+
+    Raises:
+        InputError: if an argument is bad, or the method cannot answer this quantity of this system.
 
     >>> steps = ph.plan(ph.examples.toy(3), ph.Overlap(), ph.PsiHHL(), clock=ph.TextbookClock(3))
     >>> [circuit.stage for circuit in steps.circuits], steps.shares
@@ -86,22 +92,36 @@ class Plan:
         """Each circuit's whole shots, out of ``shots`` in all."""
         return allocate(np.array(self.shares), shots)
 
-    def qnodes(self, *, lowered: bool = False) -> list[qp.QNode]:
-        """QNodes without arguments that return ``qp.probs``; in one-qubit gates and CNOTs if ``lowered``."""
-        return [qnode_of(each, self._device, lowered) for each in self._estimator.experiments]
+    def qnodes(self, device: DeviceLike = None, *, lowered: bool = False) -> list[qp.QNode]:
+        """QNodes without arguments that return ``qp.probs``, on ``device`` or else on the plan's.
+
+        They are in one-qubit gates and CNOTs if ``lowered``, and always on a noisy device, whose noise follows those.
+
+        Raises:
+            InputError: if the device is ``"model"``, or has too few wires.
+            TooLargeError: if it cannot hold the circuits.
+        """
+        device = as_device(self._device if device is None else device)
+        lowered = lowered or (not isinstance(device, str) and bool(CheckedDevice(device).noisy))
+        return [qnode_of(each, device, lowered) for each in self._estimator.experiments]
 
     def to_openqasm(self) -> list[str]:
-        """OpenQASM 2 in one-qubit gates and CNOTs. Wire ``i`` is ``q[i]``, and is measured into ``c[i]``."""
+        """OpenQASM 2 in one-qubit gates and CNOTs. Wire ``i`` is ``q[i]``, and is measured into ``c[i]``.
+
+        Raises:
+            TooLargeError: if a circuit has too many gates to write out.
+        """
         as_method(self._estimator.method)
-        return [
-            qp.to_openqasm(qp.tape.QuantumScript(lower(each.gates())), range(each.qubits))
-            for each in self._estimator.experiments
-        ]
+        return [to_openqasm(lower(each.gates()), each.qubits) for each in self._estimator.experiments]
 
     def value(self, probabilities: Sequence[Array]) -> jax.Array:
         """The value from each circuit's ``qp.probs``, in pure JAX and JAX's precision.
 
         It checks no statistics: for ``Balanced`` with a magnitude readout it takes ``n`` as positive.
+        Small negative probabilities, as mitigation leaves, are taken as they are.
+
+        Raises:
+            InputError: unless there is an array for each circuit, over all its wires, that sums to 1.
         """
         estimator, moments = self._estimator, []
         for each, found in self._each(probabilities, "arrays of probabilities"):
@@ -120,14 +140,18 @@ class Plan:
         found = parts[:, 0] + 1j * parts[:, 1] if parts.shape[1] == 2 else parts[:, 0]
         return found if estimator.problem.vector else found[0]
 
-    def estimate(self, counts: Sequence[Mapping[str, int]], bit_order: str = "pennylane") -> Estimate:
-        """The ``Estimate`` from counts measured anywhere: a dictionary from bitstrings to shots for each circuit.
+    def estimate(self, counts: Sequence[Mapping[Any, int]], bit_order: str = "pennylane") -> Estimate:
+        """The ``Estimate`` from counts measured anywhere: a dictionary from outcomes to shots for each circuit.
 
-        With ``bit_order="pennylane"`` wire 0 is the leftmost bit, and with ``"qiskit"`` the rightmost. An
-        earlier ``Estimate.counts`` is taken too.
+        An outcome is a bitstring, a tuple of bits, or a whole number, also as text such as ``"0x1f"``, which stands
+        for its binary digits. With ``bit_order="pennylane"`` wire 0 is the leftmost bit, as in Cirq too, and with
+        ``"qiskit"`` the rightmost. An earlier ``Estimate.counts`` is taken too.
+
+        Raises:
+            InputError: unless there is a dictionary for each circuit, over all its wires, with a shot at least.
         """
-        if bit_order not in ("pennylane", "qiskit"):
-            raise InputError(f'bit_order is {bit_order!r}. Give "pennylane" or "qiskit".')
+        if not (isinstance(bit_order, str) and bit_order in ("pennylane", "qiskit")):
+            raise InputError(f'bit_order is {bit_order!r:.80}. Give "pennylane" or "qiskit".')
         estimator = self._estimator
         as_method(estimator.method)
         estimator.check_unit()
@@ -152,31 +176,20 @@ class Plan:
         return zip(self._estimator.experiments, items, strict=True)
 
     def _read(self, experiment: Experiment, counts: Any, bit_order: str) -> Outcomes:
-        name, width = f"the counts of {experiment.stage}", experiment.qubits
-        if not isinstance(counts, Mapping):
-            raise InputError(f"{name} are a {type(counts).__name__}. Give a dictionary from bitstrings to shots.")
-        numbers = {key: whole_number(count, f"in {name}, {key!r}", 0, 10**15) for key, count in counts.items()}
-        if not any(numbers.values()):
-            raise InputError(f"{name} hold no shots. Run every circuit once at least.")
-        if "rejected" in numbers:
+        name = f"the counts of {experiment.stage}"
+        if isinstance(counts, Mapping) and "rejected" in list(counts):
+            numbers = {key: whole_number(n, f"in {name}, {key!r:.40}", 0, 10**15) for key, n in counts.items()}
+            if not any(numbers.values()):
+                raise InputError(f"{name} hold no shots. Run every circuit once at least.")
             return self._classes(experiment, numbers)
-        merged: dict[str, int] = {}
-        for key, count in numbers.items():
-            bits = key.replace(" ", "") if isinstance(key, str) else ""
-            if len(bits) != width or set(bits) - {"0", "1"}:
-                raise InputError(
-                    f"{name} hold {key!r}, but the circuit has {width} wires. Give strings of {width} bits."
-                )
-            bits = bits[::-1] if bit_order == "qiskit" else bits
-            merged[bits] = merged.get(bits, 0) + count
-        return experiment.readout.from_counts(merged)
+        return experiment.readout.from_counts(read_counts(counts, experiment.qubits, bit_order == "qiskit", name))
 
     def _classes(self, experiment: Experiment, counts: dict[str, int]) -> Outcomes:
         places = experiment.readout.places * len(experiment.readout.preparation.keep)
         kept = {key: count for key, count in counts.items() if key != "rejected"}
         for key in kept:
             if not re.fullmatch(r"[+-][0-9]{1,18}", str(key)) or int(key[1:]) >= places:
-                raise InputError(f"{key!r} is no outcome of {experiment.stage}. Give counts from the same plan.")
+                raise InputError(f"{key!r:.40} is no outcome of {experiment.stage}. Give counts from the same plan.")
         rows = np.array([(int(key[0] + "1"), int(key[1:]), n) for key, n in kept.items()], int).reshape(-1, 3)
         return Outcomes(rows[:, 0], rows[:, 1], rows[:, 2], sum(counts.values()))
 

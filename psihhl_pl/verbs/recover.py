@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..arrays import Array
+from ..devices import check_probabilities
 from ..errors import InputError
 from ..inference.summary import propagate
 from ..methods.psihhl import PsiHHL
 from ..methods.signals import Formula, Layout
-from ..problem.inputs import is_traced, whole_number
+from ..problem.inputs import whole_number
 from ..problem.problem import ExpectationProblem, OverlapProblem
 from ..readouts.hadamard import Hadamard
 from ..readouts.observable import Observable
@@ -24,11 +25,6 @@ class Signal(NamedTuple):
 
     value: jax.Array
     stderr: jax.Array
-
-
-def check_probabilities(found: Array) -> None:
-    if not is_traced(found) and not (abs(np.sum(np.asarray(found)) - 1) < 1e-4 and np.min(np.asarray(found)) > -1e-6):
-        raise InputError("a circuit's probabilities do not sum to 1. Give all outcomes, the discarded ones too.")
 
 
 def recover(

@@ -44,9 +44,6 @@ def test_any_wires_in_any_order(name, wires):
     assert device.probabilities(GATES, 3) == pytest.approx(TRUTH, abs=1e-14)
     assert_samples(counts(device.device))
     assert device.ideal == (name in ("lightning.qubit", "default.qubit"))
-    if device.ideal:
-        start = qp.StatePrep(np.eye(8)[0], range(3))
-        assert device.state([start, *GATES[:3], *GATES[4:]], 3) == pytest.approx(STATE)
 
 
 @pytest.mark.parametrize("wires", WIRES)
@@ -60,7 +57,6 @@ def test_a_tensor_network(wires):
 @pytest.mark.parametrize(
     ("device", "error", "message"),
     [
-        (qp.device("null.qubit"), InputError, "computes nothing"),
         (qp.device("default.qubit", wires=2), InputError, "has 2 wires"),
         (qp.device("default.mixed"), TooLargeError, "too much needs"),
     ],
@@ -75,7 +71,14 @@ class Unasked(Plain):
         return super().execute([tape.copy(shots=tape.shots or 5000) for tape in circuits], execution_config)
 
 
-@pytest.mark.parametrize("make", [aer, Unasked, lambda: Unasked(seed=jax.random.key(0))])
+class Replaying(Unasked):
+    """As a subclass of a simulator is with a JAX key."""
+
+    def execute(self, circuits, execution_config=None):
+        return Unasked(seed=1).execute(circuits)
+
+
+@pytest.mark.parametrize("make", [aer, Unasked, Replaying])
 def test_samples_are_not_taken_for_probabilities(make):
     with pytest.raises(InputError, match=r"samples even when.*shots="):
         CheckedDevice(make()).probabilities(GATES, 3)
@@ -110,7 +113,7 @@ def test_copies_of_a_device_follow_the_seed_of_the_call():
 @pytest.mark.parametrize("shots", [1, 2, 1001])
 def test_a_device_that_replays_is_refused(shots):
     with pytest.raises(InputError, match="same samples"):
-        counts(Plain(seed=jax.random.PRNGKey(1)), shots)
+        counts(Replaying(), shots)
     assert sum(counts(Plain(), shots).values()) == shots
 
 
@@ -151,7 +154,7 @@ def test_a_qiskit_noise_model_is_seen():
     model.add_all_qubit_quantum_error(noise.depolarizing_error(0.01, 2), "cx")
     assert (CheckedDevice(aer(noise_model=model)).noisy, CheckedDevice(aer()).noisy) == (True, None)
     with pytest.raises(InputError, match="not independent"):
-        CheckedDevice(aer(noise_model=model, method="statevector")).check(3, "", "")
+        counts(aer(noise_model=model, method="statevector"))
 
 
 def test_a_device_that_extrapolates_has_probabilities_but_no_shots():

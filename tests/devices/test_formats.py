@@ -22,8 +22,8 @@ def test_every_angle_passes_the_strict_parser_unchanged(angle):
     "key", ["00110", "00 110", "0x6", "0X06", "0b110", 6, np.int64(6), (0, 0, 1, 1, 0), tuple(np.int8([0, 0, 1, 1, 0]))]
 )
 def test_every_kind_of_key(key):
-    assert read_counts({key: 3.0}, 5, "pennylane", "counts") == {"00110": 3}
-    assert read_counts({key: 3, "0 0110": 1}, 5, "qiskit", "counts") == {"01100": 4}
+    assert read_counts({key: 3.0}, 5, False, "counts") == {"00110": 3}
+    assert read_counts({key: 3, "0 0110": 1}, 5, True, "counts") == {"01100": 4}
 
 
 @pytest.mark.parametrize(
@@ -31,7 +31,7 @@ def test_every_kind_of_key(key):
 )
 def test_a_key_that_is_no_outcome_is_refused(key):
     with pytest.raises(InputError, match="has 5 wires") as caught:
-        read_counts({key: 3}, 5, "pennylane", "counts")
+        read_counts({key: 3}, 5, False, "counts")
     assert len(str(caught.value)) < 200
 
 

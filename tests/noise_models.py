@@ -1,0 +1,50 @@
+"""Noisy devices, and many runs on one of them for the price of one simulation."""
+
+import numpy as np
+import pennylane as qp
+
+import psihhl_pl as ph
+from psihhl_pl.backends.select import backend_for
+from psihhl_pl.inference.result import conclude
+from psihhl_pl.inference.sampling import circuit_shares, sample
+from psihhl_pl.inference.summary import Summary, exact_summary
+from psihhl_pl.methods.estimator import estimator_for
+from psihhl_pl.problem.quantities import problem_of
+
+CHAIN = ph.LinearSystem(2 * np.eye(4) - np.eye(4, k=1) - np.eye(4, k=-1), [1, 0.5, 0.2, 0.1])
+_PAULIS = [qp.matrix(gate(0)) for gate in (qp.I, qp.X, qp.Y, qp.Z)]
+
+
+def noisy(rate, kind="each", **options):
+    """After every CNOT, `each` wire depolarises, or the `pair` does as one, or each has amplitude `damping`."""
+    words = [np.kron(a, b) for a in _PAULIS for b in _PAULIS]
+    kraus = [np.sqrt(1 - rate) * words[0], *(np.sqrt(rate / 15) * word for word in words[1:])]
+    pairs = {}
+
+    def channel(gate, **_):
+        if kind == "pair":
+            if gate.wires not in pairs:  # making one checks it, which is slow
+                with qp.QueuingManager.stop_recording():
+                    pairs[gate.wires] = qp.QubitChannel(kraus, gate.wires)
+            qp.apply(pairs[gate.wires])
+        else:
+            for wire in gate.wires:
+                (qp.AmplitudeDamping if kind == "damping" else qp.DepolarizingChannel)(rate, wire)
+
+    return qp.add_noise(qp.device("default.mixed", **options), qp.NoiseModel({qp.noise.op_eq(qp.CNOT): channel}))
+
+
+def runs(system, quantity, method, clock, device, shots, repeats):
+    """What `estimate` gives with exact probabilities, and then with the seeds 0, 1, 2, …"""
+    estimator = estimator_for(problem_of(system, quantity), method, clock)
+    backend = backend_for(device, estimator.experiments)
+    exact = exact_summary(estimator, backend)
+    shares = circuit_shares(estimator, exact)
+    drawn = [sample(estimator, backend, shares, shots, np.random.default_rng(seed)) for seed in range(repeats)]
+    summaries = [exact, *(Summary(estimator, outcomes, True, backend.rounding) for outcomes in drawn)]
+    return [conclude(summary, device=backend.name, noisy=backend.noisy) for summary in summaries]
+
+
+def noise_interval(result, noiseless):
+    """The 95% interval less the clock's bias bound, which has no part in covering the noiseless value."""
+    return np.array(result.interval()) + noiseless.bias_bound * np.array([1, -1])
