@@ -50,15 +50,18 @@ nav:
       - tutorials/3-your-own-matrix.md
       - tutorials/4-a-molecule.md
       - tutorials/5-your-qnode-and-hardware.md
+      - tutorials/6-which-solver-is-cheapest.md
       - tutorials/7-differentiating-through-the-solver.md
   - Guides:
       - files.md
       - error-budget.md
+      - cost.md
       - gradients.md
       - qnodes.md
       - hardware.md
       - sweeps.md
       - chemistry.md
+      - own-method.md
   - Reference:
       - api.md
       - reference.md
