@@ -1,6 +1,7 @@
 """Any PennyLane device, running the real circuits gate by gate."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..devices import CheckedDevice
 from ..experiments import Experiment
 from ..gates.lowering import lower
 from ..gates.operation import Gate, Wire
+from ..limits import check_gates
 from ..readouts.outcomes import Outcomes
 from .base import Backend
 
@@ -32,6 +34,14 @@ def check_state(device: qp.devices.Device, experiments: Sequence[Experiment]) ->
     checked.check(qubits, what, remedy)
 
 
+def check_depth(experiments: Sequence[Experiment]) -> None:
+    """Refuse a ladder's deepest circuit before its shallow ones are built and run."""
+    known: dict[Experiment, Counter[str]] = {}
+    for each in experiments:
+        if each.repeats > 1:
+            check_gates(each.gate_counts(known).total(), "the deepest circuit (use fewer rounds)")
+
+
 def on_device(gates: list[Gate], qubits: int, device: qp.devices.Device) -> tuple[list[Gate], list[Wire]]:
     """The gates moved to the device's first wires, and those wires."""
     checked = CheckedDevice(device)
@@ -48,6 +58,7 @@ class Device(Backend):
 
     def check(self, experiments: Sequence[Experiment]) -> None:
         check_state(self._device.device, experiments)
+        check_depth(experiments)
 
     def _all_probabilities(self, experiment: Experiment) -> np.ndarray:
         found = self._device.probabilities(lower(experiment.gates()), experiment.qubits)

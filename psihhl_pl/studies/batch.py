@@ -127,7 +127,7 @@ class Batch:
             bias_bound=result.bias_bound,
             reliable=result.reliable,
             pfd=100 * (row.exact - result.value) / row.exact if row.exact else None,
-            clock=repr(result.clock),
+            clock=repr(result.clock) if result.clock else "",
             qubits=result.qubits,
             notes=_cell(" ".join(result.notes)),
         )

@@ -17,6 +17,7 @@ from ..devices import fingerprint
 from ..errors import InputError, TooLargeError, one_line, warn
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
+from ..methods.catalog import name_of
 from ..problem.inputs import whole_number
 from ..problem.quantities import Solution
 from ..problem.system import LinearSystem, Quantity, as_quantity, as_system
@@ -187,7 +188,7 @@ def _batches(
     if isinstance(systems, list | tuple):
         systems = {str(index): system for index, system in enumerate(systems)}
     if isinstance(methods, list | tuple):
-        names = [type(as_method(method)).__name__ for method in methods]
+        names = [name_of(as_method(method)) for method in methods]
         if len(set(names)) < len(names):
             raise InputError('two methods have the same name. Label them, as in {"paper": ph.PsiHHL(), ...}.')
         methods = dict(zip(names, methods, strict=True))

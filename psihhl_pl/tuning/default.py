@@ -24,4 +24,7 @@ def default_method(problem: Problem, clock: AnyClock, noisy: bool | None = False
         # Noise costs more than mixing saves, so take the fewest qubits and CNOTs. Where Spectral cannot answer, the
         # sign is unknown too, and only one readout can.
         return Spectral() if problem.on_b else HHL()
-    return tuned_on_model(problem, PsiHHL(), clock) if problem.has_model else HHL()
+    if not problem.has_model:
+        return HHL()
+    # Mixing gains only with the swap readout. With any other the tuner would return plain HHL, as this is.
+    return tuned_on_model(problem, PsiHHL(), clock) if problem.sign_known else PsiHHL(0.0, split="optimal")

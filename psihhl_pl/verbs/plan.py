@@ -12,6 +12,7 @@ import numpy as np
 import pennylane as qp
 
 from ..arrays import Array
+from ..backends.device import check_depth
 from ..backends.qnodes import qnode_of
 from ..backends.select import DeviceLike, as_device
 from ..devices import CheckedDevice, check_probabilities, read_counts, to_openqasm
@@ -112,6 +113,7 @@ class Plan:
             TooLargeError: if a circuit has too many gates to write out.
         """
         as_method(self._estimator.method)
+        check_depth(self._estimator.experiments)
         return [to_openqasm(lower(each.gates()), each.qubits) for each in self._estimator.experiments]
 
     def value(self, probabilities: Sequence[Array]) -> jax.Array:

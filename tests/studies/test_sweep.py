@@ -103,6 +103,21 @@ def test_a_tuning_brings_its_clock():
     assert row.value == pytest.approx(system.b @ np.linalg.solve(system.A, system.b))
 
 
+def test_new_and_wrapped_methods_are_stored_and_told_apart(tmp_path):
+    def stored(*methods):
+        return sweep([ph.examples.toy(3)], ph.Overlap(), methods, device="model", path=tmp_path / "sweep.csv")
+
+    first = ph.QSVT(), ph.Filter(), ph.Amplified(ph.HHL(), 2)
+    table = stored(*first, ph.Mitigated(ph.HHL(), (1, 3)))
+    assert table == SweepTable.load(tmp_path / "sweep.csv")
+    assert table.columns["method"] == ["QSVT", "Filter", "Amplified HHL", "Mitigated HHL"]
+    assert [bool(row.clock) for row in table] == [False, False, True, True]
+    assert all(abs(row.pfd) < 0.1 for row in table)
+    for other in ph.Mitigated(ph.HHL()), ph.Mitigated(ph.HHL(0.9), (1, 3)):
+        with pytest.raises(ph.InputError, match="different sweep"):
+            stored(*first, other)
+
+
 def test_a_device_that_samples_leaves_the_exact_probabilities_out():
     class Hardware(qp.devices.DefaultQubit):
         pass

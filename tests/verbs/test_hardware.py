@@ -133,6 +133,14 @@ def test_counts_as_qiskit_and_cirq_return_them(key, order):
     assert steps.estimate(counts, order).value == pytest.approx(1.335)
 
 
+def test_too_deep_a_ladder_is_refused_before_its_shallow_rungs_run():
+    method, device = ph.Amplified(ph.HHL(), 10**6), qp.device("reference.qubit")
+    with pytest.raises(ph.TooLargeError, match="fewer rounds"):
+        ph.plan(SMALL, ph.Overlap(), method, clock=COARSE).to_openqasm()
+    with pytest.raises(ph.TooLargeError, match="fewer rounds"):
+        ph.estimate(SMALL, ph.Overlap(), method, clock=COARSE, device=device, shots=10**5)
+
+
 def test_probabilities_may_dip_below_zero():
     steps = ph.plan(SMALL, ph.Overlap(), ph.HHL(), clock=COARSE, device="model")
     (qnode,) = steps.qnodes("default.qubit")
