@@ -30,7 +30,7 @@ def methods():
         table = ph.compare(system, OVERLAP, clock=clock, device="model")
         found = {(each.name, each.readout): each for each in reversed(table.rows)}
         columns = [(kind, "swap") for kind in ("HHL", "PsiHHL (paper)", "PsiHHL", "Balanced")]
-        columns += [("HHL", "uncompute"), ("HHL", "hadamard"), ("Spectral", "clock")]
+        columns += [("HHL", "uncompute"), ("HHL", "hadamard"), ("Spectral", "clock"), ("Filter", "uncompute")]
         row(name, *(found[key].shots for key in columns), f"{math.degrees(found['PsiHHL', 'swap'].method.alpha):.1f}°")
 
 

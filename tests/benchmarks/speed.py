@@ -126,6 +126,47 @@ def tunes():
     print(f"    {steps} steps in {seconds / theirs:.1f} times that")
 
 
+def _best(function, repeats=7):
+    import jax
+
+    def once():
+        start = time.perf_counter()
+        jax.block_until_ready(function())
+        return time.perf_counter() - start
+
+    return once(), min(once() for _ in range(repeats))
+
+
+def derivatives():
+    import jax
+
+    import psihhl_pl as ph
+
+    print("derivatives of the variance, for Li₂")
+    system, rng = ph.chemistry.lccsd("Li2", shift="mp2"), np.random.default_rng(0)
+
+    def variance(alpha, gamma, device=None):
+        return ph.variance(system, ph.Overlap(), ph.PsiHHL(alpha, gamma), device=device)
+
+    value, gradient = _best(lambda: variance(0.4, 0.9))[1], jax.grad(variance, (0, 1))
+    for name, function in ("eager", gradient), ("jitted", jax.jit(gradient)):
+        # A new γ each time, or the jitted one would remember its runs.
+        first, seconds = _best(lambda function=function: function(0.4, rng.uniform(0.5, 0.9)))
+        print(
+            f"  gradient on lightning, {name}: {seconds / value:.1f} values of {value:.4f} s; first call {first:.1f} s"
+        )
+    alphas, gammas = (x.ravel() for x in np.meshgrid(np.linspace(0.1, 1.4, 100), np.linspace(0.1, 1, 100)))
+    grid = jax.jit(jax.vmap(lambda alpha, gamma: variance(alpha, gamma, "model")))
+    first, seconds = _best(lambda: grid(alphas, gammas))
+    start = time.perf_counter()
+    looped = [variance(*point, "model") for point in zip(alphas, gammas, strict=True)]
+    loop = time.perf_counter() - start
+    np.testing.assert_allclose(grid(alphas, gammas), np.array(looped), rtol=1e-4)
+    print(
+        f"  100×100 grid on the model: {seconds:.3f} s, {loop / seconds:.0f} times the loop's speed; first call {first:.1f} s"
+    )
+
+
 def growth():
     cases = {f"toy({n})": (toy(n), n) for n in (15, 17, 19, 21)}
     cases |= {f"{size}×{size}, 12 clock qubits": (dense(size), 12) for size in (16, 64, 256, 1024)}
@@ -143,6 +184,6 @@ def devices():
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (contest, largest, tunes, growth, devices)}
+    studies = {study.__name__: study for study in (contest, largest, tunes, derivatives, growth, devices)}
     for name in sys.argv[1:] or studies:
         studies[name]()
