@@ -27,6 +27,7 @@ class Range:
     excluded: tuple[float, ...] = (-math.inf, math.inf)
     scale: Literal["linear", "log", "cosine"] = "linear"
     plain: float | None = None
+    steep: float = math.inf  # `clip` stops here too: above it, one slope would freeze a loop's Adam for long
 
     @property
     def typical(self) -> float:
@@ -48,15 +49,12 @@ class Range:
             raise InputError(f"{name} is {repr(value) if known.size < 5 else 'partly out of range'}. {self.remedy}")
 
     def clip(self, value: Array) -> Array:
-        return jnp.clip(value, *self.inner)
+        return jnp.clip(value, self.inner[0], min(self.inner[1], self.steep))
 
     def off_the_ends(self, value: Array) -> Array:
-        """Where a slope is taken: at `value`, or if that is an end, a tenth of the way to the inner limit."""
-        xp, (low, high) = namespace(value), self.inner
-        value = xp.where(value <= self.low, self.low + (low - self.low) / 10, value) if self.low > -math.inf else value
-        return (
-            xp.where(value >= self.high, self.high - (self.high - high) / 10, value) if self.high < math.inf else value
-        )
+        """Where a slope is taken: at `value`, or at the inner limit if it is an end."""
+        xp = namespace(value)
+        return xp.where(value <= self.low, self.inner[0], xp.where(value >= self.high, self.inner[1], value))
 
     def position(self, value: float) -> float:
         value = float(np.clip(value, *self.inner))
@@ -71,4 +69,4 @@ class Range:
 
 ALPHA = Range(0, math.pi / 2, (1e-6, 1.5), "Give radians, with 0 ≤ alpha < π/2.", (math.pi / 2,), plain=0.0)
 # The variance is smooth in arccos γ, but has a root's infinite slope at γ = 1.
-GAMMA = Range(0, 1, (1e-3, 1 - 1e-4), "Give 0 < gamma ≤ 1.", (0,), "cosine", plain=1.0)
+GAMMA = Range(0, 1, (1e-3, 1 - 1e-5), "Give 0 < gamma ≤ 1.", (0,), "cosine", plain=1.0, steep=1 - 1e-4)

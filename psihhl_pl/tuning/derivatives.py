@@ -17,6 +17,10 @@ from ..methods.base import Method, changed, leaves_of, with_leaves
 from ..problem.inputs import is_traced
 from .objective import Objective
 
+# At γ = 1 itself a rising slope is infinite, so any finite one is a convention. This is the most, as a multiple of the
+# variance: a larger first gradient would freeze Adam in a loop that starts there, as a default method does.
+_STEEPEST = 100
+
 
 def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
     """`unit²·objective(method)`, whose leaves may be traced, or arrays that broadcast to a grid."""
@@ -64,7 +68,11 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
         return sealed(jax.jit(function))
 
     def evaluate(orders: tuple[int, ...], *x: Array) -> Array:
-        return traced(orders)(*x) if is_traced(x) else _held(known(orders, *map(float, x)), dtype, any(orders))
+        found = traced(orders)(*x) if is_traced(x) else _held(known(orders, *map(float, x)), dtype, any(orders))
+        for within, order, y in zip(free.values(), orders, x, strict=True):
+            if order == sum(orders) == 1 and within.steep < np.inf and (is_traced(y) or y >= within.high):
+                found = jnp.where(y >= within.high, jnp.minimum(found, _STEEPEST * evaluate(value, *x)), found)
+        return found
 
     value = (0,) * len(free)
     if not is_traced(leaves):

@@ -32,7 +32,7 @@ def variance(
 
     It is not smooth in two places. With equal shares it doubles just above α = 0, where a second circuit starts to
     run. And with α > 0 its slope in γ grows without limit as γ nears 1. At α = 0 and at γ = 1 themselves, a
-    derivative is that just inside: at 1e-7 and at 1 − 1e-5. So start an optax loop of your own below γ = 1.
+    derivative is that just inside: at 1e-6 and at 1 − 1e-5, where a rising slope is capped at ``100·V``.
 
     Returns:
         A JAX scalar, or an array if the method's leaves are arrays. Under ``jit`` or ``vmap`` it is ``nan`` for a

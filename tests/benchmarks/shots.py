@@ -35,7 +35,7 @@ def methods():
 
 
 def quantities():
-    """Shots for 1% on toy(8): HHL, the paper's 60°, tuned Psi-HHL and its α."""
+    """Shots for 1% on toy(8): HHL, the paper's 60°, tuned Psi-HHL, the filter, and the tuned α."""
     system, clock = SYSTEMS["toy(8)"]
     for name, quantity, readout in [
         *((f"Overlap(), {readout}", OVERLAP, readout) for readout in ("swap", "uncompute", "hadamard")),
@@ -46,7 +46,7 @@ def quantities():
         best = ph.tune(system, quantity, ph.PsiHHL(readout=readout), clock=clock).method
         costs = [
             float(ph.resources(system, quantity, method, clock=clock).shots)
-            for method in (ph.HHL(readout=readout), ph.PsiHHL(readout=readout), best)
+            for method in (ph.HHL(readout=readout), ph.PsiHHL(readout=readout), best, ph.Filter())
         ]
         row(name, *costs, f"{math.degrees(best.alpha):.1f}°")
 

@@ -59,11 +59,8 @@ def eigh(A):
 
 def _forget():
     """Drop the remembered clocks, so that a repeat does all the work again."""
-    for name, function in (
-        ("psihhl_pl.inverters.phase_estimation.fit", "fit"),
-        ("psihhl_pl.inverters.phase_estimation.schedule", "_response"),
-    ):
-        if name in sys.modules:
+    for module, function in ("fit", "fit"), ("schedule", "_response"), ("schedule", "_merged"):
+        if (name := f"psihhl_pl.inverters.phase_estimation.{module}") in sys.modules:
             getattr(sys.modules[name], function).cache_clear()
 
 
@@ -162,9 +159,7 @@ def derivatives():
     looped = [variance(*point, "model") for point in zip(alphas, gammas, strict=True)]
     loop = time.perf_counter() - start
     np.testing.assert_allclose(grid(alphas, gammas), np.array(looped), rtol=1e-4)
-    print(
-        f"  100×100 grid on the model: {seconds:.3f} s, {loop / seconds:.0f} times the loop's speed; first call {first:.1f} s"
-    )
+    print(f"  100×100 on the model: {seconds:.3f} s, {loop / seconds:.0f} times as fast; first call {first:.1f} s")
 
 
 def growth():

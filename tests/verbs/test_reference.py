@@ -144,7 +144,7 @@ def test_tune_reaches_the_reference(row):
 @pytest.mark.parametrize("row", [REFERENCE[2], *REFERENCE[5:]], ids=["toy", "gamma below 1", "alpha 0"])
 def test_the_hand_written_loop_gets_there(row):
     n, b, value, _, _, tuned, _, _ = row
-    system, method, optimizer = ph.examples.toy(n, b), ph.PsiHHL(gamma=0.9, split="optimal"), optax.adam(0.1)
+    system, method, optimizer = ph.examples.toy(n, b), ph.PsiHHL(split="optimal"), optax.adam(0.1)
     loss = jax.jit(
         jax.value_and_grad(
             lambda m: jnp.log(ph.variance(system, OVERLAP, m, clock=ph.TextbookClock(n), device="model"))
