@@ -92,7 +92,7 @@ class Filter(Method):
             return self
         inverter = KernelFilter(problem.system, tolerance=self.tolerance)
         inverter.check()
-        low, high = (guess * inverter.unit for guess in inverter.guesses)
+        low, high = inverter.norms
         if pilot is not None:
             return self._piloted(problem, pilot, low, high)
         if problem.has_model:
@@ -100,9 +100,8 @@ class Filter(Method):
         return replace(self, norm=math.sqrt(low) * math.sqrt(high))
 
     def effective(self, problem: Problem) -> Self:
-        """With a guess that ``‖x‖`` cannot be moved to the nearest that it can, where the variance has a slope."""
-        inverter = KernelFilter(problem.system, tolerance=self.tolerance)
-        low, high = (guess * inverter.unit for guess in inverter.guesses)
+        """The same circuits, with ``norm`` inside the range that ``‖x‖`` can have, where the variance has a slope."""
+        low, high = KernelFilter(problem.system).norms
         return replace(self, norm=min(max(self.norm, low * (1 + 1e-9)), high * (1 - 1e-9)))
 
     def _piloted(self, problem: Problem, pilot: Pilot, low: float, high: float) -> Self:

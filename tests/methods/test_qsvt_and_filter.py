@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pennylane as qp
 import pytest
-import scipy.sparse
+import scipy.sparse.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial.chebyshev import chebval
@@ -25,6 +25,7 @@ SYSTEMS = {
     "dense": DENSE,
     "general": ph.LinearSystem(random_matrix(RNG, "general", 3, kappa=2, complex_=True), [1, 2j, -1]),
     "banded": ph.LinearSystem(scipy.sparse.diags_array([1.0, -5.0, 1.0], offsets=[-1, 0, 1], shape=(4, 4))),
+    "padded": ph.LinearSystem(scipy.sparse.diags_array([3, 1j], offsets=[0, 1], shape=(3, 3), dtype=complex)),
     "pauli": ph.LinearSystem(3 * qp.Z(0) + qp.X(0) @ qp.Y(1) - 0.3 * qp.Z(1), qp.RX(0.4, 0), bounds=(2.5, 4)),
 }
 BOTH = pytest.mark.parametrize("kind", [ph.QSVT, ph.Filter])
@@ -48,7 +49,7 @@ def test_the_fast_paths_and_the_queries_are_those_of_the_real_gates(kind, name):
     system, method = SYSTEMS[name], kind(tolerance=0.3)
     quantities = [
         ph.Solution(),
-        ph.Overlap() if name == "dense" else ph.Expectation(qp.X(1) if name != "general" else np.tri(3)),
+        ph.Overlap() if name == "dense" else ph.Expectation(qp.X(1) if system.shape[1] == 4 else np.tri(3)),
     ]
     for experiment in [each for quantity in quantities for each in experiments(system, quantity, method)[-2:]]:
         tape = qp.tape.QuantumScript(experiment.gates(), [qp.probs(range(experiment.qubits))])
@@ -189,6 +190,28 @@ def test_millions_of_queries_are_counted_and_modelled_but_not_simulated(kind):
         backend_for(None, experiments(system, ph.Norm(), kind()))
     with pytest.raises(ph.TooLargeError, match=r"limit of 100,000,000 queries.*ph.HHL"):
         experiments(toy(1e10), ph.Norm(), kind())
+
+
+@BOTH
+def test_preconditioned_and_large_systems(kind):
+    scaled = ph.LinearSystem([[2e6, 10], [10, 2]], [1e4, 1]).preconditioned()
+    chain = scipy.sparse.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(5000, 5000), format="csc")
+    large = ph.LinearSystem(chain, RNG.normal(size=5000), bounds=(1, 5), definite="positive")
+    for system, x in (
+        (scaled, np.linalg.solve(scaled.A, scaled.b)),
+        (large, scipy.sparse.linalg.spsolve(chain, large.b)),
+    ):
+        result = ph.estimate(system, ph.Overlap(), kind(), device="model")
+        assert abs(result.value - system.b @ x) <= result.bias_bound < 2e-3 * result.value
+        if kind is ph.Filter:
+            assert result.method.norm == pytest.approx(np.linalg.norm(x), rel=1e-5)
+
+
+def test_tuning_finds_the_norm():
+    system = toy(8, (1, 1, 1, 1))
+    best = ph.tune(system, ph.Norm(), ph.Filter(norm=1e9), device="model")
+    assert best.converged
+    assert best.method.norm == pytest.approx(system.exact(ph.Norm()), rel=0.02)
 
 
 def test_refusals():

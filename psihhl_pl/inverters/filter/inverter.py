@@ -64,7 +64,7 @@ class KernelFilter(BlockInverter):
     def room(self) -> float:
         return self.parameter - 1
 
-    @property
+    @cached_property
     def unit(self) -> float:
         """The user's ‖x‖ that t = 1 stands for."""
         scaling, unit = scaling_of(self.system), self.start.norm / self.encoding.normalisation
@@ -75,10 +75,15 @@ class KernelFilter(BlockInverter):
         y = self.embedding.solve(self.start.unit)
         return unit * length(times(scaling.right, y)) / length(y)
 
+    @property
+    def norms(self) -> tuple[float, float]:
+        """`guesses` in the user's units."""
+        return self.guesses[0] * self.unit, self.guesses[1] * self.unit
+
     def guess(self, norm: Array) -> Array:
         """t for the user's `norm`, or the nearest that ‖x‖ can be."""
-        (low, high), unit = self.guesses, self.unit
-        return qp.math.where(norm < low * unit, low * unit, qp.math.where(norm > high * unit, high * unit, norm)) / unit
+        low, high = self.norms
+        return qp.math.where(norm < low, low, qp.math.where(norm > high, high, norm)) / self.unit
 
     @cached_property
     def _weights(self) -> np.ndarray:
