@@ -19,6 +19,7 @@ from ..inverters.ranges import GAMMA
 from ..problem.queuing import unrecorded
 
 Orders = tuple[int, int]
+_INSIDE = float(GAMMA.off_the_ends(1.0))
 _REMEMBERED = 2**24  # amplitudes
 
 
@@ -32,8 +33,10 @@ class Partials:
 
     @unrecorded()
     def __call__(self, orders: Orders, angle: float, parameter: float) -> np.ndarray:
-        if orders[1] and self._experiment.at(angle, parameter).inverter.room == 0:
-            parameter *= GAMMA.inner[1]  # At the end of its range there may be no slope, so take the one just inside.
+        inverter = self._experiment.inverter
+        if orders[1] and inverter.at(parameter).room == 0:
+            # At an end of its range there may be no slope, so take the one just inside.
+            parameter = max(parameter * _INSIDE, parameter / _INSIDE, key=lambda x: inverter.at(x).room)
         # A wrapper's circuit may use the angle and the rotation many times, and then its state is not linear in them.
         linear = self._device.ideal and type(self._experiment) is Experiment
         if linear and sum(isinstance(gate, EigenvalueRotation) for gate in self._opened(angle, parameter)) == 1:

@@ -102,6 +102,25 @@ def test_a_transformed_qnode_has_an_exact_slope_in_few_runs(name, gamma, exact):
     assert tracker.totals["executions"] == 1 + 2 + 4
 
 
+@pytest.mark.parametrize(
+    ("method", "x"), [(lambda gamma: ph.Amplified(ph.HHL(gamma), 1), 0.8), (lambda norm: ph.Filter(0.5, norm), 1.8)]
+)
+def test_circuits_that_are_not_linear_in_their_parameter(method, x):
+    def probabilities(x):
+        return ph.plan(TILTED, ph.Norm(), method(x), clock=CLOCK).qnodes()[-1]()
+
+    assert_close(
+        jax.jit(jax.jacfwd(probabilities))(x), (probabilities(x + 1e-5) - probabilities(x - 1e-5)) / 2e-5, 1e-5
+    )
+
+
+def test_the_slope_at_gamma_1_is_that_just_inside(exact):
+    x = np.array([0.4, 1])
+    with jax.enable_x64(True):
+        for circuit in (of_a_point(), of_a_point(change=qp.transforms.cancel_inverses)):
+            assert_close(jax.jit(jax.jacfwd(circuit))(x)[:, 1], exact(x - [0, 1e-5])[0][:, 1], 1e-9)
+
+
 def test_a_transformed_qnode_refuses_a_second_derivative():
     circuit = qp.transforms.cancel_inverses(ph.circuits.hhl1(TILTED, clock=CLOCK))
     with pytest.raises(ph.InputError, match="only first derivatives"):
