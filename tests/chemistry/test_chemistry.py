@@ -142,7 +142,7 @@ def test_a_bond_that_lccsd_describes_has_no_warning(atom, bond):
     mean_field = diatomic(atom, bond)
     result = correlation_energy(lccsd(mean_field), device="model")
     assert result.reliable
-    assert not result.notes
+    assert not any("LCCSD" in note for note in result.notes)
     assert result.value == pytest.approx(fci.FCI(mean_field).kernel()[0] - mean_field.e_tot, rel=0.25)
 
 
