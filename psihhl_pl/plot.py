@@ -1,4 +1,4 @@
-"""Figures of tunings and sweeps. Each function draws on ``ax``, or on a new figure, and returns the axes.
+"""Figures of tunings, comparisons and sweeps. Each function draws on ``ax``, or on a new figure, and returns the axes.
 
 They need matplotlib, which the ``plot`` extra installs.
 """
@@ -21,12 +21,13 @@ from .problem.inputs import number_between
 from .problem.system import LinearSystem, Quantity
 from .tuning.record import Tuning
 from .verbs.arguments import as_method
+from .verbs.comparison import UNITS, Comparison
 from .verbs.variance import variance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["error_by_kappa", "error_by_shots", "landscape", "postselection_by_kappa", "shots_by_kappa"]
+__all__ = ["comparison", "error_by_kappa", "error_by_shots", "landscape", "postselection_by_kappa", "shots_by_kappa"]
 
 _KAPPA = "condition number κ"
 _ERROR = "root-mean-square error, %"
@@ -76,6 +77,43 @@ def landscape(
         ax.plot(*best, "*", color="red", markersize=15, label="tuned", **marks)
     ax.set(xlabel="mixing angle α, degrees", ylabel="scaling γ")
     ax.legend(loc="lower left", fontsize="small")
+    return ax
+
+
+def comparison(table: Comparison, *, ax: Axes | None = None) -> Axes:
+    """From a ``Comparison``: each method's total cost against its longest circuit.
+
+    A line joins the methods that no other beats in both. Where ``table`` ranks by shots, a circuit's length is in
+    queries. A method that would need infinitely many shots is left out.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if ``table`` is no ``Comparison``, or none of its costs is finite.
+
+    >>> table = ph.compare(ph.examples.toy(3), ph.Norm(), [ph.HHL(), ph.Filter()], device="model")
+    >>> ph.plot.comparison(table).get_xlabel()
+    'queries in the longest circuit'
+    """
+    if not isinstance(table, Comparison):
+        raise InputError(f"the table is of type {type(table).__name__}. Give what ph.compare returns.")
+    unit = "queries" if table.cost == "shots" else table.cost
+    rows = [row for row in table if np.isfinite(row.shots)]
+    if not rows:
+        raise InputError("the value is 0, so no number of shots meets rtol and there is nothing to draw.")
+    points = np.array([(row.costs.longest(unit), row.costs.total(table.cost)) for row in rows])
+    beaten = np.array([((points <= point).all(axis=1) & (points < point).any(axis=1)).any() for point in points])
+
+    ax, names = _axes(ax), np.array([row.name for row in rows])
+    for name, marker in zip(dict.fromkeys(names.tolist()), itertools.cycle("os^vDPX<>")):
+        ax.plot(*points[names == name].T, marker, markersize=6, label=_literal(name))
+    front = np.unique(points[~beaten], axis=0)
+    style: dict[str, Any] = {"color": "black", "linewidth": 1, "markersize": 13, "mfc": "none"}
+    ax.plot(*front.T, "o-", drawstyle="steps-post", label="no other beats it in both", **style)
+    total = f"{UNITS[table.cost]} in all, for {100 * table.rtol:g}%"
+    _finished(ax, f"{UNITS[unit]} in the longest circuit", total).margins(0.1)
+    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.8, frameon=False)
     return ax
 
 

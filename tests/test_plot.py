@@ -88,6 +88,19 @@ def test_landscape_shows_the_variance_and_the_path(ax, monkeypatch):
     assert seen[2][5, 20] == pytest.approx((unit * (w * np.tan(alpha) + m / np.cos(alpha))) ** 2)
 
 
+def test_comparison_marks_the_methods_that_no_other_beats(ax):
+    methods = [ph.HHL(), ph.HHL(readout="uncompute"), ph.Amplified(ph.HHL(), 8)]
+    options = {"cost": "queries", "clock": ph.TextbookClock(5), "device": "model"}
+    table = ph.compare(ph.examples.toy(5), ph.Overlap(), methods, **options)
+    amplified, uncompute, swap = ([row.queries, row.total_queries] for row in table)
+    lines = drawn(plot.comparison(table, ax=ax))
+    assert lines["HHL"].tolist() == [uncompute, swap]
+    assert lines["no other beats it in both"].tolist() == [uncompute, amplified]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("queries in the longest circuit", "queries in all, for 1%")
+    with pytest.raises(ph.InputError, match="compare returns"):
+        plot.comparison(table.rows, ax=ax)
+
+
 @pytest.mark.parametrize("label", [r"$\frac$", "$5 and $6", "_mine", r"a\$b$"])
 def test_labels_stay_text(label, table, ax):
     plot.shots_by_kappa([row._replace(method=label) for row in table.where(method="HHL")], ax=ax)

@@ -1,6 +1,7 @@
 """A method applied to a problem: its experiments, and one formula from their moments to the value."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -49,6 +50,12 @@ class Estimator:
     @property
     def qubits(self) -> int:
         return max(experiment.qubits for experiment in self.experiments)
+
+    @cached_property
+    def gate_counts(self) -> list[Counter[str]]:
+        """Each circuit's lowered gates by name."""
+        known: dict[Experiment, Counter[str]] = {}
+        return [experiment.gate_counts(known) for experiment in self.experiments]
 
     @cached_property
     def arguments(self) -> tuple[Method, Array]:

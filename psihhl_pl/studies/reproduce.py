@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..extras import require
 from ..files.saving import check_writable, writing
 from ..progress import progress
-from . import STUDIES, molecules, scope, toys
+from . import STUDIES, complexity, molecules, scope, toys
 from .report import Report
 
 _MOLECULAR = {
@@ -20,6 +20,7 @@ _RUNS = {
     "toys": toys.toys,
     "sizes": toys.sizes,
     "budget": toys.budget,
+    "complexity": complexity.complexity,
     "singular": scope.singular,
     "scope": scope.scope,
     "overlap": scope.overlap,

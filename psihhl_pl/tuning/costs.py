@@ -6,7 +6,6 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..backends.ideal import Model
-from ..gates.lowering import count_gates
 from ..gates.t_gates import count_t_gates
 from ..inference.bias import bias_of
 from ..inference.result import clock_of
@@ -15,16 +14,16 @@ from ..inference.summary import exact_summary
 from ..methods.estimator import Estimator
 
 _COUNTS = {
-    "shots": lambda experiment: 1,
-    "queries": lambda experiment: experiment.queries,
-    "cnots": lambda experiment: count_gates(experiment.gates())[1],
-    "t_gates": lambda experiment: count_t_gates(experiment.gates()),
+    "shots": lambda estimator: [1] * len(estimator.experiments),
+    "queries": lambda estimator: [each.queries for each in estimator.experiments],
+    "cnots": lambda estimator: [counts["CNOT"] for counts in estimator.gate_counts],
+    "t_gates": lambda estimator: list(map(count_t_gates, estimator.gate_counts)),
 }
 
 
 def longest(estimator: Estimator, unit: str) -> float:
     """The cost of its dearest circuit, with nothing simulated."""
-    return max(map(_COUNTS[unit], estimator.experiments))
+    return max(_COUNTS[unit](estimator))
 
 
 class Costs:
@@ -43,7 +42,7 @@ class Costs:
 
     def _counts(self, unit: str) -> np.ndarray:
         if unit not in self.counted:
-            self.counted[unit] = np.array(list(map(_COUNTS[unit], self.estimator.experiments)), float)
+            self.counted[unit] = np.array(_COUNTS[unit](self.estimator), float)
         return self.counted[unit]
 
     def longest(self, unit: str) -> float:

@@ -1,7 +1,6 @@
 """What an estimate would cost on hardware, without simulating."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -13,9 +12,8 @@ from ..arrays import TINY, in_float64
 from ..backends.device import check_wires
 from ..backends.select import DeviceLike, as_device
 from ..errors import TooLargeError
-from ..experiments import Circuit, Experiment
+from ..experiments import Circuit
 from ..gates.lowering import cost
-from ..gates.t_gates import count_t_gates
 from ..inference.sampling import circuit_shares, forecast, shots_for
 from ..inference.summary import exact_summary
 from ..inverters.phase_estimation.clock import AnyClock
@@ -25,6 +23,7 @@ from ..methods.estimator import Estimator, estimator_for
 from ..problem.inputs import number_between
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
+from ..tuning.costs import longest
 from ..tuning.default import default_method
 from ..tuning.pilot import TwoVectors
 from .arguments import MethodLike, as_method, clock_for, pilot_of
@@ -38,12 +37,6 @@ class Cost(NamedTuple):
     depth: int
 
 
-def gate_counts_of(estimator: Estimator) -> list[Counter[str]]:
-    """Each circuit's lowered gates by name."""
-    known: dict[Experiment, Counter[str]] = {}
-    return [each.gate_counts(known) for each in estimator.experiments]
-
-
 class _Gates:
     """The figures that need gates, each counted when it is first asked for."""
 
@@ -51,16 +44,12 @@ class _Gates:
         self._estimator = estimator
 
     @cached_property
-    def _counts(self) -> list[Counter[str]]:
-        return gate_counts_of(self._estimator)
-
-    @cached_property
     def cnots(self) -> int:
-        return max(counts["CNOT"] for counts in self._counts)
+        return int(longest(self._estimator, "cnots"))
 
     @cached_property
     def t_gates(self) -> int:
-        return max(map(count_t_gates, self._counts))
+        return int(longest(self._estimator, "t_gates"))
 
     @cached_property
     def circuits(self) -> tuple[Cost, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import psihhl_pl as ph
-from psihhl_pl.studies import STUDIES, molecules, report, scope, toys
+from psihhl_pl.studies import STUDIES, complexity, molecules, report, scope, toys
 from psihhl_pl.studies import reproduce as runner
 from psihhl_pl.studies.report import PAPER, PLAIN, TUNED, UNCOMPUTE
 from psihhl_pl.studies.reproduce import reproduce
@@ -174,6 +174,16 @@ def test_budget_and_its_summary(study, figures):
     lines = drawn(figures["budget"].axes[0])
     assert lines["the paper's comparison"][0].tolist() == lines[PAPER][2].tolist()
     assert drawn(figures["landscape"].axes[0])["tuned"][0] == pytest.approx((18, 1), rel=0.1)
+
+
+def test_complexity(study, figures):
+    tables = study("complexity", complexity, _CLOCKS=[7, 9], _FAMILIES={"worst": (0, 0, 0, 1), "best": (1, 0, 0, 0)})
+    fits = {record["method"]: record for record in tables["complexity-exponents"] if record["b"] == "worst"}
+    # A shot costs κ queries, and keeps an amplitude of 1/κ: that is κ² shots, or κ rounds. The filter keeps half.
+    expected = {PLAIN: 3, PAPER: 3, TUNED: 3, UNCOMPUTE: 3, "HHL, amplified": 2, "QSVT": 3, "Filter": 1}
+    assert {name: float(fit["queries"]) for name, fit in fits.items()} == pytest.approx(expected, abs=0.1)
+    shots = drawn(figures["complexity"].axes[0])[UNCOMPUTE]
+    np.testing.assert_allclose(shots, [(kappa, (kappa**2 - 1) / 4e-4) for kappa in (64, 256)])
 
 
 def test_singular(study, figures):

@@ -60,6 +60,18 @@ def test_the_bound_without_a_model_holds():
         assert exact.shots < bound.shots < np.inf
 
 
+@pytest.mark.parametrize("unit", ["queries", "cnots", "t_gates"])
+def test_a_comparison_ranks_by_what_resources_counts(unit):
+    methods = [ph.HHL(), ph.Amplified(ph.HHL(), 2), ph.Filter()]
+    table = ph.compare(SYSTEM, ph.Norm(), methods, cost=unit, clock=CLOCK, device="model")
+    totals = [getattr(row, f"total_{unit}") for row in table]
+    assert len(totals) == 3
+    assert totals == sorted(totals)
+    for row, total in zip(table, totals, strict=True):
+        assert getattr(row, unit) == getattr(ph.resources(SYSTEM, ph.Norm(), row), unit)
+        assert row.shots * getattr(row, unit) / 2 < total <= row.shots * getattr(row, unit)
+
+
 def test_the_released_constructor_and_fields():
     cost = ph.resources(SYSTEM, ph.Norm(), ph.HHL(), clock=CLOCK)
     released = dataclasses.astuple(dataclasses.replace(cost, method=None, circuits=()))[:7]

@@ -150,14 +150,15 @@ class MarkedRung(Rung):
 
     sign: int
 
-    @property
+    @cached_property
     def coefficients(self) -> np.ndarray:
         """The plain readout's scores of a marked outcome, but for the score of being kept."""
         place = (len(self.preparation.keep) - 1) * self.places + self.problem.embedding.offset % self.places
         return np.r_[self.plain.scores(np.array([self.sign]), np.array([place]))[0, :-1], 0]
 
     def _marked(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
-        return (signs == self.sign) & self.plain.scores(signs, places)[:, self.coefficients != 0].any(axis=1)
+        last_flag = places // self.places == len(self.preparation.keep) - 1
+        return (signs == self.sign) & last_flag & self.own_scores(signs, places % self.places).any(axis=1)
 
     def _patterns(self) -> list[Pattern]:
         _, work, _, extra = self.widths
