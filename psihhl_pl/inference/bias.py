@@ -48,5 +48,6 @@ def bias_of(summary: Summary) -> Bias:
                 rest = rounding + (shift / (1 - shift) + 1e-11) * accuracy.length
                 bound = min(bound, 1.01 * problem.spectral_bias(np.max(deviations, axis=0)) + rest)  # type: ignore[arg-type]
     bound += float(np.linalg.norm(summary.rounded["value"])) + estimator.extra_bias(summary)
+    # Past half the value, the truth may be smaller than its error.
     least = max(1 / embedding.spectrum.kappa, shortest / (1 + error))
-    return Bias(float(bound), bool(bound > max(value, _SMALL * problem.shrink * problem.scale(least))))
+    return Bias(float(bound), bool(bound > max(value / 2, _SMALL * problem.shrink * problem.scale(least))))

@@ -154,7 +154,7 @@ def conclude(summary: Summary, *, device: str, noisy: bool | None, warnings: Seq
     bias, doubts = bias_of(summary), estimator.doubts(summary)
     cautions = list(dict.fromkeys(text for inverter in estimator.inverters for text in inverter.cautions()))
     swamped = [
-        f"the bias bound, {abs(unit) * bias.bound:.2g}, is larger than the value, so the value means nothing. Use a "
+        f"the bias bound, {abs(unit) * bias.bound:.2g}, is over half the value, so the value means nothing. Use a "
         "finer clock or tolerance, precondition A, or use plain HHL, which loses less to rounding."
     ] * bias.swamps
     # A caution has already named the cause of so large a bound.

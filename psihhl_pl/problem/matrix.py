@@ -308,7 +308,7 @@ class Matrix:
     def badly_scaled(self) -> bool:
         return self.least_kappa > _WIDEST_ROWS
 
-    @property
+    @cached_property
     def is_diagonal(self) -> bool:
         return not isinstance(self.entries, LinearOperator) and is_diagonal(self.entries)
 

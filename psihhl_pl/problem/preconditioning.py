@@ -58,6 +58,9 @@ class Preconditioned:
             return self
         y = self.scaling.left * b
         loss = self.scaling.right.max() * length(y) / length(self.scaling.right * y)
+        # Past the dense limit, finding the κ of a poor scaling would take long.
+        if self.original.large and (loss < 100 or self._by_rows.matrix.least_kappa > 100):
+            return self
         return self._by_rows if loss > 4 and self._by_rows.kappa <= self.kappa * min(loss / 2, 1000) else self
 
 

@@ -29,6 +29,7 @@ from .inputs import (
     qubits_for,
     wire_order,
 )
+from .krylov import Krylov
 from .matrix import Matrix, as_linear_map
 from .pauli import PauliSum, embed_pauli, pauli_terms
 from .preconditioning import Preconditioned, precondition, worth_scaling
@@ -118,6 +119,7 @@ class LinearSystem:
         rows, listed = self.shape[0], isinstance(self._matrix, Matrix)
         self._b = all_ones(rows, listed=listed) if b is None else as_state(b, rows, "b", f"A has {rows} rows")
         self._preconditioned: Preconditioned | None = None
+        self._tried: list[Preconditioned | None] = []  # `_better`, once found, for all copies with another b
         self._unasked = self._settled = False
         if isinstance(self._matrix, Matrix):
             self._matrix.check_bounds()
@@ -274,11 +276,15 @@ class LinearSystem:
         if not self._preconditioned or self._settled:
             return self
         # Settled, so that a residual's system is scaled as this one is, and the same clock fits it.
-        return self._changed(_preconditioned=self._preconditioned.for_entries(self.b), _settled=True)
+        chosen = self._preconditioned.for_entries(self.b)
+        same = {"_embedding": self._embedding, "_rhs": self._rhs} if chosen is self._preconditioned else {}
+        return self._changed(_preconditioned=chosen, _settled=True, **same)
 
-    @cached_property
+    @property
     def _better(self) -> Preconditioned | None:
-        return worth_scaling(self._matrix) if isinstance(self._matrix, Matrix) else None
+        if not self._tried:
+            self._tried.append(worth_scaling(self._matrix) if isinstance(self._matrix, Matrix) else None)
+        return self._tried[0]
 
     @cached_property
     def _scaled(self) -> LinearSystem | None:
@@ -330,6 +336,10 @@ class LinearSystem:
 
     def __hash__(self) -> int:
         return hash(self._digest)
+
+    def __getstate__(self) -> dict[str, object]:
+        # Ritz vectors are large, and their operator is a closure.
+        return {name: value for name, value in vars(self).items() if not isinstance(value, Krylov)}
 
     def __deepcopy__(self, memo: object) -> LinearSystem:
         return self

@@ -34,12 +34,12 @@ def peak_mib():
 
 
 def one(side, dimensions):
-    """In a process of its own, so that the time includes JAX's compiling, and the peak of memory is this run's."""
-    estimate, before = ph.estimate, peak_mib()
-    A = poisson(side, dimensions)
+    """In a process of its own, so that the peak of memory is this run's. JAX compiles once, on a 2×2 system."""
+    ph.estimate(ph.LinearSystem([[2, 1], [1, 3]]), ph.Overlap(), device="model")
+    before, A = peak_mib(), poisson(side, dimensions)
     b = np.random.default_rng(0).normal(size=A.shape[0])
     (x, _), classical = timed(lambda: cg(A, b, rtol=1e-8))
-    result, ours = timed(lambda: estimate(ph.LinearSystem(A, b), ph.Overlap(), device="model"))
+    result, ours = timed(lambda: ph.estimate(ph.LinearSystem(A, b), ph.Overlap(), device="model"))
     truth, memory = b @ x, peak_mib() - before
     print(
         f"| {side}^{dimensions} | {A.nnz:,} | {abs(result.value / truth - 1):.1e} | {result.bias_bound / truth:.1e} "

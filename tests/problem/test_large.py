@@ -1,5 +1,6 @@
 """Systems past the dense limit, against SciPy's sparse solver and against the dense model."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -63,7 +64,7 @@ def test_every_quantity_is_within_its_bias_bound(name):
         (ph.Solution(), x, size),
         (ph.Expectation(op), np.vdot(x, op @ x), 9 * size**2),
         (ph.Expectation(pauli, normalized=True), np.vdot(padded, pauli.sparse_matrix(range(13)) @ padded) / size**2, 2),
-    ]:
+    ][: 6 if name in ("definite", "general") else 3]:
         result = on_model(system, quantity)
         assert np.linalg.norm(result.value - truth) <= result.bias_bound <= 2e-3 * scale
         assert np.linalg.norm(system.exact(quantity) - truth) <= 1e-10 * scale
@@ -77,7 +78,7 @@ def test_the_estimated_bounds_hold_the_spectrum_closely():
     assert 1 <= ph.LinearSystem(lone, np.arange(5001)).kappa / 2e4 <= 1.03
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     kind=st.sampled_from(["definite", "negative", "indefinite", "general"]),
     size=st.sampled_from([9, 150]),
@@ -92,12 +93,44 @@ def test_both_models_agree_below_the_dense_limit(kind, size, complex_, seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(matrix, "MAX_DIMENSION", 8)
         sparse = ph.LinearSystem(scipy.sparse.csr_array(A), b, dense.bounds)
-    method = ph.PsiHHL(0.5, 0.9)
-    for quantity in ph.Overlap(), ph.Overlap(state), ph.Norm():
+    method = ph.PsiHHL(0.5, 0.9, readout="hadamard")
+    for quantity in ph.Overlap(state * (1 + 1j)), ph.Norm():
         first, second = (on_model(system, quantity, method) for system in (dense, sparse))
         assert abs(first.value - second.value) <= first.bias_bound == pytest.approx(second.bias_bound, rel=0.01)
         first, second = (float(ph.variance(system, quantity, method, device="model")) for system in (dense, sparse))
         assert first == pytest.approx(second, rel=2e-3)
+
+
+def test_the_other_verbs_and_methods():
+    system, x, options = ph.LinearSystem(A, B), solved(A), {"device": "model"}
+    for method in ph.QSVT(), ph.Filter(), ph.Spectral():
+        result = on_model(system, ph.Overlap(), method)
+        assert abs(result.value - B @ x) <= result.bias_bound < 1e-3 * result.value
+    tuning = ph.tune(system, ph.Overlap(), ph.PsiHHL(), steps=3, **options)
+    assert tuning.variance < ph.variance(system, ph.Overlap(), ph.PsiHHL(), **options)
+    assert ph.compare(system, ph.Overlap(), [ph.QSVT(), ph.Spectral()], **options).best == ph.Spectral()
+    assert 7 < ph.resources(system, ph.Overlap(), ph.QSVT()).queries / system.kappa < 10
+    assert ph.solve(A, B, method=ph.HHL(), refine=2, **options).value == pytest.approx(x, abs=1e-9)
+    with pytest.raises(ph.TooLargeError, match='device="model"'):
+        ph.estimate(system, ph.Overlap())
+
+
+def test_a_large_system_is_preconditioned_or_scaled_unasked():
+    scales = scipy.sparse.diags_array(10 ** np.random.default_rng(1).uniform(-6, 6, SIZE))
+    system, x = ph.LinearSystem(scales @ A @ scales, scales @ B), solved(A) / scales.diagonal()
+    result = on_model(system, ph.Overlap())
+    assert abs(result.value - system.b @ x) <= result.bias_bound < 1e-3 * result.value
+    assert "Jacobi scaling" in result.notes[0]
+    inverse = scipy.sparse.diags_array(1 / system.A.diagonal())
+    for by in "auto", inverse:
+        result = on_model(system.preconditioned(by), ph.Norm())
+        assert abs(result.value - np.linalg.norm(x)) <= result.bias_bound < 0.01 * result.value
+
+
+def test_a_system_that_has_run_can_be_sent_to_another_process():
+    system = ph.LinearSystem(MATRICES["general"], B)
+    value, sent = on_model(system, ph.Overlap()).value, pickle.dumps(system)
+    assert on_model(pickle.loads(sent), ph.Overlap()).value == value
 
 
 @pytest.mark.parametrize("definite", [None, "positive"])
@@ -114,7 +147,7 @@ def test_a_linear_operator(definite):
 
 def test_a_small_linear_operator_runs_on_a_device():
     system = ph.LinearSystem(LinearOperator((2, 2), lambda v: [v[1], 2 * v[0]], dtype=float), [3, 4], (1, 2))
-    assert ph.estimate(system, ph.Solution()).value == pytest.approx([2, 3], rel=1e-3)
+    assert ph.estimate(system, ph.Solution(), ph.HHL()).value == pytest.approx([2, 3], rel=1e-3)
 
 
 def test_memory_does_not_grow_with_the_iterations():

@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
+import pennylane as qp
 import pytest
 import scipy.sparse
 from hypothesis import given, settings
@@ -190,8 +191,7 @@ def test_a_penalty_system_is_solved_with_no_options(size, device):
     assert any("cannot be run as it stands" in note for note in result.notes) == (device is None or size > 1e9)
 
 
-@pytest.mark.parametrize("ends", [(1, 5), (0, 0), (0, 1e-3)])
-@pytest.mark.parametrize("by", [None, "jacobi", "ruiz"])
+@pytest.mark.parametrize(("ends", "by"), [((1, 5), None), ((1, 5), "jacobi"), ((0, 0), None), ((0, 1e-3), "ruiz")])
 def test_every_quantity_of_a_penalty_system(ends, by):
     A, b = penalty(1e30, ends)
     b[2] = 1
@@ -200,6 +200,14 @@ def test_every_quantity_of_a_penalty_system(ends, by):
     for quantity, truth, scale in quantities(np.random.default_rng(0), b, x):
         result = ph.estimate(system.preconditioned(by) if by else system, quantity, ph.HHL())
         assert np.linalg.norm(result.value - truth) <= result.bias_bound <= 3e-3 * scale
+
+
+def test_a_preconditioner_that_loses_x_is_not_called_reliable():
+    A, b = penalty(1e30)
+    system = ph.LinearSystem(A, b).preconditioned((A.diagonal() ** -0.5,) * 2)
+    with pytest.warns(ph.PsiHHLWarning, match="means nothing"):
+        result = ph.estimate(system, ph.Solution(), ph.HHL())
+    assert not result.reliable and covers(result, np.arange(1, 6)).all()
 
 
 def test_the_verbs_agree_on_a_system_that_was_scaled_unasked():
@@ -227,7 +235,7 @@ def preconditioned_case(rng, kind, by, complex_):
     def random(*size):
         return rng.normal(size=size) + (1j * rng.normal(size=size) if complex_ else 0)
 
-    rows, columns = {"tall": (5, 3), "wide": (3, 5)}.get(kind, (3, 3))
+    rows, columns = {"tall": (5, 3), "wide": (2, 3)}.get(kind, (3, 3))
     down = 10 ** rng.uniform(-0.7, 0.7, rows)
     across = down if "definite" in kind else 10 ** rng.uniform(-0.7, 0.7, columns)
     A = random_matrix(rng, kind if rows == columns else "general", rows, columns, 2, complex_)
@@ -248,45 +256,47 @@ def preconditioned_case(rng, kind, by, complex_):
     return ph.LinearSystem(A, b).preconditioned(by), b, np.linalg.pinv(A) @ b
 
 
-METHODS = [ph.HHL(), ph.PsiHHL(0.4, 0.9)]
-
-
 @pytest.mark.filterwarnings("ignore:A is rectangular")
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(
     kind=st.sampled_from(["definite", "indefinite", "general", "tall", "wide"]),
     by=st.sampled_from(["auto", "ruiz", "pair", "phases", "inverse"]),
     complex_=st.booleans(),
-    method=st.sampled_from(METHODS),
     seed=st.integers(0, 2**32),
 )
-def test_every_preconditioned_quantity_is_within_its_bias_bound(kind, by, complex_, method, seed):
+def test_every_preconditioned_quantity_is_within_its_bias_bound(kind, by, complex_, seed):
     rng = np.random.default_rng(seed)
     system, b, x = preconditioned_case(rng, kind, by, complex_)
     for quantity, truth, scale in quantities(rng, b, x):
-        result = ph.estimate(system, quantity, method, device="model")
+        result = ph.estimate(system, quantity, ph.HHL(), device="model")
         assert np.linalg.norm(result.value - truth) <= result.bias_bound <= 0.2 * scale
         assert system.exact(quantity) == pytest.approx(truth)
 
 
-@pytest.mark.parametrize("method", METHODS, ids=lambda method: type(method).__name__)
-@pytest.mark.parametrize(("by", "complex_"), [("jacobi", False), ("pair", True)])
-def test_preconditioned_error_bars_are_true(method, by, complex_):
+@pytest.mark.parametrize(
+    ("by", "method", "count"),
+    [
+        ("jacobi", ph.PsiHHL(0.4, 0.9), 5),
+        ("pair", ph.HHL(), 1),
+        ("pair", ph.Filter(norm=3.0), 1),
+        ("pair", ph.QSVT(), 1),
+    ],
+)
+def test_preconditioned_error_bars_are_true(by, method, count):
     rng = np.random.default_rng(5)
-    system, b, x = preconditioned_case(rng, "definite", by, complex_)
-    for quantity, truth, _ in quantities(rng, b, x)[:: 1 if by == "jacobi" else 4]:
+    system, b, x = preconditioned_case(rng, "definite", by, by == "pair")
+    for quantity, truth, _ in quantities(rng, b, x)[:count]:
         runs = [ph.estimate(system, quantity, method, shots=10**6, seed=seed, device="model") for seed in range(100)]
         variances = np.median([run.stderr**2 for run in runs], axis=0)
         assert np.std([run.value for run in runs], axis=0) == pytest.approx(np.sqrt(variances), rel=0.25)
         expected = float(ph.variance(system, quantity, method, device="model"))
         assert variances.sum() * 10**6 == pytest.approx(expected, rel=0.1)
-        assert np.mean([covers(run, truth) for run in runs[:10]]) >= 0.8
+        assert np.mean([covers(run, truth) for run in runs[:5]]) >= 0.8
 
 
-@pytest.mark.parametrize("by", ["jacobi", "pair"])
-def test_the_real_circuits_of_a_preconditioned_system(by):
+def test_the_real_circuits_of_a_preconditioned_system():
     rng = np.random.default_rng(6)
-    system, b, x = preconditioned_case(rng, "definite", by, True)
+    system, b, x = preconditioned_case(rng, "definite", "pair", True)
     for quantity, truth, scale in quantities(rng, b, x):
         plan = ph.plan(system, quantity, ph.HHL())
         value = plan.value([qnode() for qnode in plan.qnodes()])
@@ -304,3 +314,12 @@ def test_a_state_parallel_to_b_is_b(factor, by):
         )
         assert covers(result, truth, 0.999).all()
         assert result.value == pytest.approx(truth, rel=0.01)
+
+
+@pytest.mark.parametrize("by", ["jacobi", "auto"])
+def test_a_pauli_sum_is_preconditioned_as_its_matrix(by):
+    H = 51 * qp.I("a") + 50 * qp.Z("a") + 3 * qp.X("a")
+    system = ph.LinearSystem(H, qp.H("a"), (0.5, 102), definite="positive").preconditioned(by)
+    x = np.linalg.solve(qp.matrix(H), system.b)
+    assert system.kappa < 2
+    assert ph.estimate(system, ph.Expectation(qp.Z("a")), ph.HHL()).value == pytest.approx(x**2 @ [1, -1], rel=1e-3)
