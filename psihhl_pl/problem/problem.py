@@ -55,7 +55,6 @@ class Problem:
     Attributes:
         system: the ``LinearSystem``.
         degree: 1 if the circuits' signals are linear in ``x``, as for an overlap; 2 if they are quadratic.
-        sign_known: whether the value is ``b†x`` of a semidefinite matrix, so that its square tells it.
         parts: 2 if the value is complex, else 1.
     """
 
@@ -74,18 +73,22 @@ class Problem:
 
     @property
     def embedding(self) -> Diagonalised | PauliSum:
+        """A as a Hermitian operator on qubits."""
         return embedding_of(self.system)
 
     @property
     def rhs(self) -> State:
+        """The state b."""
         return rhs_of(self.system)
 
     @property
     def has_model(self) -> bool:
+        """Whether ``device="model"`` can run it."""
         return not isinstance(self.embedding, PauliSum)
 
     @property
     def entries(self) -> int:
+        """The number of the value's entries."""
         return self.system.shape[1] if self.vector else 1
 
     @property
@@ -111,10 +114,12 @@ class Problem:
 
     @property
     def sign_known(self) -> bool:
+        """Whether the value is b†x of a semidefinite matrix, so that its square tells it."""
         return self.on_b and not self.embedding.spectrum.signed
 
     @property
     def never_negative(self) -> bool:
+        """Whether the value has the sign of ``unit``."""
         return self.sign_known and self.mixing is None
 
     @property
