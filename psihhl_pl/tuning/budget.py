@@ -9,12 +9,11 @@ from ..backends.base import Backend
 from ..errors import InputError, TooLargeError
 from ..inference.result import clock_of
 from ..inverters.phase_estimation.clock import Clock
+from ..methods.amplified.method import MAX_ROUNDS
 from ..methods.base import changed, settings_of
 from ..methods.estimator import Estimator, estimator_for
 from .costs import Costs, longest
 from .rounds import best_rounds
-
-_MOST_ROUNDS = 10**5
 
 
 @dataclass
@@ -82,7 +81,7 @@ class Budget:
         def at(rounds: int) -> Estimator:
             return estimator_for(problem, changed(method, rounds=rounds), clock)
 
-        most = _MOST_ROUNDS if free else settings_of(method)["rounds"]
+        most = MAX_ROUNDS if free else settings_of(method)["rounds"]
         for unit, limit in self.limits.items():
             one, two = longest(at(1), unit), longest(at(2), unit)
             most = min(most, 1 + math.floor((limit - one) / (two - one))) if two > one else most

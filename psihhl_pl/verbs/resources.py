@@ -57,7 +57,8 @@ class _Gates:
 
     @cached_property
     def depth(self) -> int:
-        return max(each.depth for each in self.circuits)
+        most = max(each.repeats for each in self._estimator.experiments)  # a ladder's lower rungs are never deeper
+        return max(cost(e.gates(), e.qubits)[1] for e in self._estimator.experiments if e.repeats == most)
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ def coverage():
         ("2×2", *small, ph.Overlap([1, -2]), 8),
     ]
     print("| system | quantity | rounds | shots a circuit | covered | reliable |")
-    for (name, system, clock, quantity, rounds), each in itertools.product(cases, (10, 30, 300)):
+    for (name, system, clock, quantity, rounds), each in itertools.product(cases, (10, 100)):
         method, truth = ph.Amplified(ph.HHL(), rounds), system.exact(quantity)
         shots = each * len(ph.plan(system, quantity, method, clock=clock).circuits)
         found = runs(system, quantity, method, shots, 400, clock=clock)

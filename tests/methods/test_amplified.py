@@ -71,7 +71,8 @@ def test_the_polynomial_methods(A, quantity, method):
     assert np.asarray(steps.value(checked_probabilities(steps))) == pytest.approx(plain.value, rel=1e-5)
     run = ph.estimate(system, quantity, ph.Amplified(method, 100), shots=10**4, seed=0)
     assert run.reliable
-    assert np.all(np.abs(run.value - system.exact(quantity)) < 4 * run.stderr + run.bias_bound)
+    low, high = run.interval(0.9999)
+    assert np.all((low < system.exact(quantity)) & (system.exact(quantity) < high))
 
 
 @pytest.mark.parametrize("name", QUESTIONS)

@@ -30,7 +30,8 @@ class AmplifiedFormula(Formula):
     def _moments(self, means: Sequence[Array], xp: Array) -> Array:
         """The pools' means side by side, as the inner formula takes them."""
         width = max(pool.width for pool in self.pools)
-        return xp.stack([xp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, width - x.shape[-1])]) for x in means], axis=-2)
+        padded = [xp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, width - x.shape[-1])]) for x in means]
+        return xp.stack(xp.broadcast_arrays(*padded), axis=-2)
 
     def value(self, method: Array, gains: Array, moments: Array, outputs: Outputs) -> Array:
         means = [pool.mean(moments[own], _angles(pool, moments[own])) for pool, own in self.each()]
