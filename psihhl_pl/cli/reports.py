@@ -42,7 +42,7 @@ def setting_report(
 ) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     estimator = estimator_for(problem_of(system_to_run(system, clock, "model"), quantity), method, as_clock(clock))
     embedding, readout = estimator.problem.embedding, estimator.readout
-    sizes = np.abs(embedding.ratios)
+    sizes, used = np.abs(embedding.ratios), clock_of(estimator)
     ratio = float(estimator.gains[0] / embedding.spectrum.kappa / sizes[sizes > 0].min())
     record = {
         "method": method,
@@ -54,11 +54,11 @@ def setting_report(
     record |= {"c_over_lambda_min": ratio, "qubits": estimator.qubits, "kappa": system.kappa}
     return record, [
         ("system", f"{system.shape[0]}×{system.shape[1]}, κ = {system.kappa:.4g}"),
-        ("method", f"{named(method)}, {readout} readout"),
-        ("C/λ_min", f"{ratio:.3f}"),
+        ("method", named(method) + f", {readout} readout" * (estimator.problem.degree == 1)),
+        *[("C/λ_min", f"{ratio:.3f}")] * bool(used),
         (
             "qubits",
-            f"{estimator.qubits}{f', of which {used.qubits} are the clock' if (used := clock_of(estimator)) else ''}",
+            f"{estimator.qubits}{f', of which {used.qubits} are the clock' if used else ''}",
         ),
     ]
 

@@ -45,7 +45,7 @@ def finer(summary: Summary, precision: Precision, own_clock: bool) -> Estimator 
         return None
     # The bound may be far under the tolerance, and would then not move with a small step.
     tolerance = max(float(f"{min(old, 4 * estimator.error(summary)) * max(allowed / bound / 2, 1e-3):.1g}"), _FINEST)
-    if tolerance >= old or np.linalg.norm(summary.rounded["value"]) > bound / 2:
+    if tolerance >= old or np.linalg.norm(summary.rounded["value"]) + estimator.extra_bias(summary) > bound / 2:
         return None
     try:
         if isinstance(clock, Clock) and clock_of(estimator):
@@ -79,6 +79,8 @@ def until_precise(
         trusted = summary.enough_shots and not (unconfirmed or estimator.doubts(summary))
         if error <= allowed and (trusted or (precision.atol and _pinned(summary, allowed))):
             return summary, []
+        if error <= allowed / 4 and summary.enough_shots and estimator.doubts(summary):
+            return summary, []  # more shots will not settle the doubts, which the result then gives
         if done >= backend.max_shots:
             return summary, [
                 f"{precision} was not met at the cap of {backend.max_shots:.0e} shots. The value may be 0: then give "

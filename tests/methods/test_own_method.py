@@ -90,6 +90,26 @@ def test_a_leaf_that_moves_the_inverter(device, float64):
     assert ph.tune(SYSTEM, OVERLAP, Squared(), clock=CLOCK, device=device).method.root > 0.999
 
 
+@dataclass(frozen=True)
+class Careless(ph.Method):
+    """Its formula is for overlaps alone."""
+
+    def stages(self, problem, clock):
+        inverter = ph.PhaseEstimation(problem.system, 1.0, clock)
+        return {"wrong": ph.Stage(inverter, keep=0), "mixed": ph.Stage(inverter, angle=1.2)}
+
+    def combine(self, signals):
+        return (signals["mixed"] - np.sin(1.2) * signals["wrong"]) / np.cos(1.2)
+
+
+@pytest.mark.filterwarnings("ignore:Careless differs")
+def test_a_wrong_formula_is_in_the_bias_bound():
+    right, wrong = ph.estimate(SYSTEM, [OVERLAP, ph.Norm()], Careless(), clock=CLOCK)
+    assert abs(right.value - 1.335) <= right.bias_bound < 1e-9
+    assert 0.05 < abs(wrong.value - np.linalg.norm(X)) <= wrong.bias_bound
+    assert any("Careless" in note for note in wrong.notes)
+
+
 class Undecorated(ph.Method):
     pass
 
