@@ -16,8 +16,16 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.simplefilter("default", PsiHHLWarning)
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            warned: set[str] = set()
+
+            def show(message: Warning | str, *_: object, **__: object) -> None:
+                warned.add(str(message))
+                _say(f"warning: {message}")
+
+            warnings.showwarning = show
             record, text = getattr(commands, arguments.command)(arguments)
+        notes = [f"note: {note}" for note in record.get("notes", ()) if note not in warned]
+        text = "\n".join([text, *notes]).replace("system.preconditioned()", "--precondition")
     except (InputError, TooLargeError) as error:
         _say(f"error: {error}")
         return 2

@@ -4,19 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..backends.ideal import Model
+from ..inverters.phase_estimation.inverter import PhaseEstimation
+from ..methods.catalog import METHODS
+from ..methods.estimator import Estimator, estimator_for
+from ..methods.hhl import HHL
 from ..problem.embedding import Diagonalised
 from ..problem.problem import Accuracy
-from .summary import LEAST_SIGMAS, Summary
+from .summary import LEAST_SIGMAS, Summary, exact_summary
 
 # A bound under this share of the least that the value's scale can be is small, whatever the value.
 _SMALL = 0.05
 
 
 class Bias(NamedTuple):
-    """In the problem's units. `swamps` says that the bound leaves the value meaningless."""
+    """In the problem's units. `swamps` says that the bound leaves the value meaningless.
+
+    `departure` is the part of it by which a user's own formula differs from plain HHL's.
+    """
 
     bound: float
     swamps: bool
+    departure: float
 
 
 def bias_of(summary: Summary) -> Bias:
@@ -47,7 +56,19 @@ def bias_of(summary: Summary) -> Bias:
             if all(each is not None for each in deviations):
                 rest = rounding + (shift / (1 - shift) + 1e-11) * accuracy.length
                 bound = min(bound, 1.01 * problem.spectral_bias(np.max(deviations, axis=0)) + rest)  # type: ignore[arg-type]
-    bound += float(np.linalg.norm(summary.rounded["value"])) + estimator.extra_bias(summary)
+    departure = _departure(estimator)
+    bound += float(np.linalg.norm(summary.rounded["value"])) + estimator.extra_bias(summary) + departure
     # Past half the value, the truth may be smaller than its error.
     least = max(1 / embedding.spectrum.kappa, shortest / (1 + error))
-    return Bias(float(bound), bool(bound > max(value / 2, _SMALL * problem.shrink * problem.scale(least))))
+    return Bias(float(bound), bool(bound > max(value / 2, _SMALL * problem.shrink * problem.scale(least))), departure)
+
+
+def _departure(estimator: Estimator) -> float:
+    """The rest of the bound takes `combine` to be right. Our tests see to that, but not for a user's own method."""
+    problem, method, inverter = estimator.problem, estimator.core, estimator.experiments[0].inverter
+    if type(method) in METHODS.values() or not (problem.has_model and isinstance(inverter, PhaseEstimation)):
+        return 0.0
+    model, plain = Model(), HHL(inverter.parameter, "hadamard")
+    own, right = (exact_summary(estimator_for(problem, each, inverter.clock), model) for each in (method, plain))
+    gap = np.abs(own.outputs["value"] - right.outputs["value"]) - own.rounded["value"] - right.rounded["value"]
+    return 1.01 * float(np.linalg.norm(np.maximum(gap, 0)))

@@ -153,6 +153,11 @@ def conclude(summary: Summary, *, device: str, noisy: bool | None, warnings: Seq
         raise InputError(refusal)
     bias, doubts = bias_of(summary), estimator.doubts(summary)
     cautions = list(dict.fromkeys(text for inverter in estimator.inverters for text in inverter.cautions()))
+    if bias.departure > bias.bound / 2:
+        cautions.append(
+            f"{type(estimator.core).__name__} differs from plain HHL by {abs(unit) * bias.departure:.2g} on the model, "
+            "which bias_bound covers. Check its combine for this quantity."
+        )
     swamped = [
         f"the bias bound, {abs(unit) * bias.bound:.2g}, is over half the value, so the value means nothing. Use a "
         "finer clock or tolerance, precondition A, or use plain HHL, which loses less to rounding."

@@ -391,6 +391,10 @@ def embedding_of(system: LinearSystem) -> Diagonalised | PauliSum:
     return system._embedding
 
 
+def digest_of(system: LinearSystem) -> str:
+    return system._digest
+
+
 def rhs_of(system: LinearSystem) -> State:
     """b, or L·b."""
     return system._rhs

@@ -164,7 +164,9 @@ def _precise(
     if not warnings and bias_of(summary).bound > 1.1 * precision.allowed(summary):
         better = finer(summary, precision, True)
         remedy = (
-            f"Use {clock_of(better) or better.method}." if better else "Rounding, noise or the limits allow no finer circuit."
+            f"Use {clock_of(better) or better.method}."
+            if better
+            else "Rounding, noise or a limit forbids finer circuits."
         )
         if clock_of(estimator) and not own_clock:
             remedy = "Leave the clock out, and one that is fine enough is chosen."

@@ -157,7 +157,7 @@ def test_compare_finds_the_cheapest_on_toy_13():
     assert shots["HHL", "swap"] > 2600 * least
     assert shots["PsiHHL (paper)", "swap"] > 59 * least
     assert shots["HHL", "uncompute"] > 26 * least
-    assert len(repr(table).splitlines()) == table._repr_html_().count("<tr>") == len(table) + 1 == 20
+    assert len(repr(table).splitlines()) == table._repr_html_().count("<tr>") == len(table) + 1 == 16
 
 
 def test_compare_leaves_out_what_cannot_answer():
