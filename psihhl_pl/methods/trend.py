@@ -4,6 +4,7 @@ Three values cannot prove a curve's shape, so this is judgement and no bound. `t
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.linalg import norm
@@ -47,10 +48,10 @@ class Trend:
             return f"at scale {self._scales[1]} the outcomes are as good as random"
         if first < 1.2 and 1.25 * first + 0.1 < second < np.inf:
             return "the outcomes have passed through random, and now show the noise's own pattern"
-        if self._mistaken() > 0.14:
-            return "few shots are kept, and many of those may be kept by mistake"
         step, misfit = self._measured.outputs["step"], self._measured.outputs["misfit"]
         size = max(norm(self._value), norm(self._raw))
+        if self._mistaken() > 0.14 or (self._beyond_noise("step", 4) > 0.15 * size and self._kept_by_chance()):
+            return "few shots are kept, and many of those may be kept by mistake"
         if self._beyond_noise("misfit", 4) > max(0.1 * norm(step), 0.02 * size):
             return "the values follow no decay"
         if self._beyond_noise("step", 4) < 0.02 * size:
@@ -72,20 +73,15 @@ class Trend:
         """
         shares = [0.0]
         for pair in zip(self._first, self._second, strict=True):
-            kept = np.array([(each.weights @ each.scores[:, -1]).sum() for each in pair]) + 1e-300
-            first, second = kept / [each.total for each in pair]
-            noise = 4 * np.sqrt((1 / kept).sum()) if self._measured.sampled else 1e-6
+            first, second = map(_kept, pair)
+            noise = 4 * np.sqrt(sum(1 / (_kept(x) * x.total) for x in pair)) if self._measured.sampled else 1e-6
             shares.append(_MISTAKEN * np.clip(np.log(first / second) - noise, 0, 1) ** 2 / first)
         return max(shares)
 
     def _from_random(self, histograms: Sequence[Histogram]) -> float:
         """How far the kept outcomes are from random bits', relative to those, in the circuit that differs most."""
         distances = []
-        for readout, found in zip(self._readouts, histograms, strict=True):
-            size = 2 ** sum(readout.widths)
-            if size > 2**_WIDEST:
-                return np.inf
-            random = readout.histogram(readout.from_probabilities(np.broadcast_to(1 / size, size)))
+        for found, random in zip(histograms, self._random, strict=False):
             scores, classes = np.unique(np.vstack([found.scores, random.scores]), axis=0, return_inverse=True)
             shares = np.zeros((2, len(scores), len(found.weights)))
             np.add.at(shares[0], classes[: len(found.scores)], found.weights.T / found.total)
@@ -94,4 +90,25 @@ class Trend:
             noise = np.sqrt(other / found.total).sum() * self._measured.sampled
             # With too few shots to tell, the result is not reliable anyway.
             distances.append((np.abs(own - other).sum() - noise) / other.sum() if noise < other.sum() / 4 else np.inf)
-        return max(distances)
+        return max(distances, default=np.inf)
+
+    def _kept_by_chance(self) -> bool:
+        """Whether a circuit's kept shots fall, by the second scale, to about what random bits would give."""
+        found = zip(self._first, self._second, self._random, strict=False)
+        return any(_kept(second) < min(0.99 * _kept(first), 1.75 * _kept(random)) for first, second, random in found)
+
+    @cached_property
+    def _random(self) -> list[Histogram]:
+        """What each circuit would give if its bits were random; nothing if they are too wide."""
+        sizes = [2 ** sum(readout.widths) for readout in self._readouts]
+        if max(sizes) > 2**_WIDEST:
+            return []
+        return [
+            readout.histogram(readout.from_probabilities(np.broadcast_to(1 / size, size)))
+            for readout, size in zip(self._readouts, sizes, strict=True)
+        ]
+
+
+def _kept(histogram: Histogram) -> float:
+    """The share of its shots, and never quite 0."""
+    return float((histogram.weights @ histogram.scores[:, -1]).sum() / histogram.total) + 1e-100

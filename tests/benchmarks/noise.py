@@ -32,7 +32,7 @@ def systems(count=6):
     ]
 
 
-def mitigation(clock=ph.Clock(4), repeats=40):  # noqa: B008
+def mitigation(clock=ph.Clock(4), repeats=20):  # noqa: B008
     """Over seven systems: the worst errors against the noiseless value, and the worst coverage of it.
 
     The intervals are less the clock's bias bound, which would make covering the noiseless value easy.

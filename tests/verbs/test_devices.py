@@ -23,7 +23,7 @@ METHODS = [
     PSI,
     ph.Balanced(0.3, 0.8),
     ph.Spectral(),
-    ph.QSVT(0.1),
+    ph.QSVT(0.04),
     ph.Filter(0.1),
     ph.Amplified(ph.HHL(), 1),
     ph.Mitigated(ph.HHL(), (1, 3)),
