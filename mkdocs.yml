@@ -55,7 +55,9 @@ nav:
   - Guides:
       - files.md
       - error-budget.md
+      - qsvt-and-filter.md
       - cost.md
+      - large-systems.md
       - gradients.md
       - qnodes.md
       - hardware.md

@@ -38,7 +38,7 @@ def _reference():
     sections = {
         "Functions": [thing for thing in things if callable(thing) and thing not in classes],
         "Methods": methods,
-        "Systems, quantities, clocks and results": [kind for kind in classes if kind not in methods + errors],
+        "Other classes": [kind for kind in classes if kind not in methods + errors],
         "Errors": errors,
     }
     for module in filter(inspect.ismodule, things):

@@ -1,5 +1,6 @@
 """The manual, the tutorials and the layers, against the code."""
 
+import contextlib
 import inspect
 import json
 import re
@@ -81,8 +82,24 @@ def test_the_command_lines_run_and_give_the_right_value(folder, capsys):
         words = shlex.split(line, comments=True)
         assert main([*words, "--json"]) == 0
         result = json.loads(capsys.readouterr().out)
+        assert result.keys() <= set(re.findall(r"`(\w+)`", page[page.index("## Output") :]))
         if words[:3] == ["estimate", "A.mtx", "b.csv"] and "--quantity" not in words:
             assert result["value"] == pytest.approx(1 + 4 / 2 + 9 / 5, abs=5 * result["stderr"] + result["bias_bound"])
+
+
+@pytest.mark.parametrize("command", ["estimate", "solve", "tune", "compare", "resources", "reproduce"])
+def test_the_manual_names_every_option(command, capsys):
+    with contextlib.suppress(SystemExit):
+        main([command, "--help"])
+    options = set(re.findall(r"(?<!\w)--[a-z-]+[a-z]", capsys.readouterr().out.partition("\n\n")[0]))
+    assert options
+    assert options <= set(re.findall(r"--[a-z-]+", text("docs/command-line.md")))
+
+
+def test_the_readme_and_the_site_list_every_page():
+    for path in [*PAGES[1:], *ROOT.glob("tutorials/*.ipynb")]:
+        assert f"({path.relative_to(ROOT).as_posix()})" in text("README.md")
+        assert f"{path.stem}.md" in text("mkdocs.yml")
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
@@ -112,7 +129,7 @@ def test_a_script_runs_and_saves_its_result(path, folder, monkeypatch):
 def test_the_manual_lists_the_public_names_and_no_others():
     api = text("docs/api.md")
     assert set(ph.__all__) <= set(re.findall(r"`(\w+)[(`]", api))
-    tables = re.findall(r"^\| (?:Name|Verb) \|.*\n((?:\|.*\n)+)", api, re.M)
+    tables = re.findall(r"^\| Name \|.*\n((?:\|.*\n)+)", api, re.M)
     assert {"estimate", "HHL"} <= set(re.findall(r"^\| `(\w+)[(`]", "".join(tables), re.M)) <= set(ph.__all__)
     for module in MODULES:
         (row,) = re.findall(rf"^\| `{module}` \|(.*)", api, re.M)
