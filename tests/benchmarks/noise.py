@@ -1,4 +1,4 @@
-"""The figures of docs/hardware.md: `python tests/benchmarks/noise.py [mitigation] [strong] [tuning] [speed]`."""
+"""The figures of docs/hardware.md: `python tests/benchmarks/noise.py [mitigation] [fine] [strong] [tuning] [speed]`."""
 
 import sys
 import time
