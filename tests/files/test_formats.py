@@ -18,6 +18,7 @@ import scipy.sparse
 from files.samples import ROWS, A, B, C, read, refusal, refused_in_little_memory, saved
 from openpyxl.workbook.defined_name import DefinedName
 
+from psihhl_pl.cli import main
 from psihhl_pl.errors import InputError, TooLargeError
 from psihhl_pl.files.read import read_system
 
@@ -311,11 +312,13 @@ def test_a_last_row_of_unsaved_formulas_is_not_dropped(write):
 @pytest.mark.parametrize(
     ("package", "make"), [("h5py", lambda: version_7_3({"A": A})), ("openpyxl", WORKBOOKS["sheets"])]
 )
-def test_a_missing_extra_is_named(write, monkeypatch, package, make):
+def test_a_missing_extra_is_named(write, monkeypatch, capsys, package, make):
     path = write(make())
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(ImportError, match=r"\[files\]"):
         read(path)
+    assert main(["solve", str(path)]) == 2
+    assert capsys.readouterr().err.count("\n") == 1
 
 
 @pytest.mark.parametrize(
