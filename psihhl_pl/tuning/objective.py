@@ -38,7 +38,8 @@ class Objective:
         return estimators[0].variance(self._pooled(measured))
 
     def _pooled(self, measured: Sequence[tuple[Array, Array]]) -> Array:
-        return sum(weight * variances for weight, (_, variances) in zip(self.weights, measured, strict=True))
+        first, *rest = (x if weight == 1 else weight * x for weight, (_, x) in zip(self.weights, measured, strict=True))
+        return sum(rest, first)
 
     def shares(self, method: Method) -> np.ndarray:
         estimators = self.estimators(method)
@@ -95,7 +96,7 @@ def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tu
     else:
         found = in_float64(propagate_alone, *arguments)
         value, variances = found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
-    return value, estimator.stage_variances(spread @ variances)
+    return value, estimator.stage_variances(spread) @ variances
 
 
 def _value_and_variances(*arguments: Array) -> tuple[Array, Array]:

@@ -79,8 +79,14 @@ class Schedule:
         """w̄ and r̄: `rotation_tables`, averaged over the bins that each eigenvalue is found in."""
         xp = namespace(gamma)
         weights, entries = _merged(self, ratios.tobytes())
-        tables = rotation_tables(entries, gamma, order)
-        return xp.stack([weights @ x if entries.ndim == 1 else xp.einsum("ik,ik->i", weights, x) for x in tables])
+
+        def mean(table: Array) -> Array:
+            return weights @ table if entries.ndim == 1 else namespace(table).einsum("ik,ik->i", weights, table)
+
+        wrong, right = rotation_tables(entries, gamma, order)
+        # With no entry clipped, r̄ is linear in γ, which halves the work for a grid of γ.
+        linear = not order and np.abs(entries).max() <= 1
+        return xp.stack([mean(wrong), gamma * mean(entries) if linear else mean(right)])
 
     def samples(self) -> np.ndarray:
         """Positions that stand for the whole range: the error has one ripple a bin, on a smooth trend."""
