@@ -12,7 +12,7 @@ from .inverters.base import Inverter, Preparation
 from .problem.problem import Problem
 from .problem.queuing import unrecorded
 from .readouts.base import Readout, Source
-from .readouts.choice import readout_for
+from .readouts.choice import READOUTS, readout_for
 from .readouts.outcomes import Outcomes
 
 
@@ -31,7 +31,7 @@ class Circuit:
     @property
     def controlled(self) -> bool:
         """Whether the last wire is a control, measured in X or Y."""
-        return self.readout == "hadamard" or self.stage == "cross_term"
+        return READOUTS.get(self.readout, Readout).interferes or self.stage == "cross_term"
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from .backends.select import DeviceLike
 from .errors import InputError
 from .extras import require
 from .inverters.phase_estimation.clock import AnyClock
@@ -39,7 +40,7 @@ def landscape(
     method: Method | Tuning,
     *,
     clock: AnyClock | None = None,
-    device: Any = None,
+    device: DeviceLike = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The variance of a ``PsiHHL`` or ``Balanced`` over α and γ, with the paper's three angles marked.
@@ -127,7 +128,7 @@ def error_by_shots(table: Iterable[Any], *, ax: Axes | None = None) -> Axes:
     [1000, 100000]
     """
     rows = _rows(table, "pfd", "shots")
-    return _finished(_lines(ax, rows, "shots", "system", _error, hollow=True), "shots", _ERROR)
+    return _finished(_lines(ax, rows, "shots", "system", rms_error, hollow=True), "shots", _ERROR)
 
 
 def error_by_kappa(table: Iterable[Any], *, ax: Axes | None = None) -> Axes:
@@ -139,7 +140,7 @@ def error_by_kappa(table: Iterable[Any], *, ax: Axes | None = None) -> Axes:
     >>> ph.plot.error_by_kappa(table).lines[0].get_xdata().tolist()
     [4.0, 8.0]
     """
-    return _finished(_lines(ax, _rows(table, "pfd"), "kappa", "shots", _error, hollow=True), _KAPPA, _ERROR)
+    return _finished(_lines(ax, _rows(table, "pfd"), "kappa", "shots", rms_error, hollow=True), _KAPPA, _ERROR)
 
 
 def shots_by_kappa(table: Iterable[Any], *, rtol: float = 0.01, ax: Axes | None = None) -> Axes:
@@ -166,7 +167,7 @@ def postselection_by_kappa(table: Iterable[Any], *, ax: Axes | None = None) -> A
     return _finished(ax, _KAPPA, "probability that the ancilla is 1")
 
 
-def _axes(ax: Any) -> Axes:
+def _axes(ax: object) -> Axes:
     if ax is None:
         return require("matplotlib.pyplot").subplots(layout="constrained")[1]
     if not isinstance(ax, require("matplotlib.axes").Axes):
@@ -187,7 +188,7 @@ def _rows(table: Any, *needed: str) -> list[Any]:
     return rows
 
 
-def _error(rows: Sequence[Any]) -> float:
+def rms_error(rows: Sequence[Any]) -> float:
     return float(np.sqrt(np.mean([abs(row.pfd) ** 2 for row in rows])))
 
 

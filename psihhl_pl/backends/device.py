@@ -11,7 +11,6 @@ from ..arrays import Array
 from ..devices import CheckedDevice
 from ..experiments import Experiment
 from ..gates.lowering import lower
-from ..gates.operation import Gate, Wire
 from ..limits import check_gates
 from ..readouts.outcomes import Outcomes
 from .base import Backend
@@ -40,12 +39,6 @@ def check_depth(experiments: Sequence[Experiment]) -> None:
     for each in experiments:
         if each.repeats > 1:
             check_gates(each.gate_counts(known).total(), "the deepest circuit (use fewer rounds)")
-
-
-def on_device(gates: list[Gate], qubits: int, device: qp.devices.Device) -> tuple[list[Gate], list[Wire]]:
-    """The gates moved to the device's first wires, and those wires."""
-    checked = CheckedDevice(device)
-    return checked.placed(gates, qubits), checked.wires(qubits)
 
 
 class Device(Backend):

@@ -28,7 +28,8 @@ def candidates() -> list[Method]:
 
 def amplifications(plain: Estimator) -> list[Estimator]:
     """`plain` under one round of amplification, if it is a method and readout that is worth it."""
-    best_readout = not plain.problem.sign_known or plain.readout == "uncompute"
+    # Where the sign is known, the best readout is the one that adds no wire.
+    best_readout = not (plain.problem.sign_known and plain.experiments[0].readout.extra)
     if not (isinstance(plain.method, HHL | QSVT | Filter) and best_readout):
         return []
     return [estimator_for(plain.problem, Amplified(plain.method, 1), plain.clock)]

@@ -50,6 +50,8 @@ class Readout:
 
     name: ClassVar[str]
     squared: ClassVar[bool] = False  # whether it measures the signal's square, and so loses its sign
+    interferes: ClassVar[bool] = False  # whether it keeps half its shots for a reference, whatever the inverter does
+    scoring: ClassVar[tuple[int, ...] | None] = None  # the signs that score, if it has `marks` for them
 
     @classmethod
     def bases(cls, problem: Problem) -> int:
@@ -76,6 +78,10 @@ class Readout:
     def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
         """A row for each outcome: the scores whose means ``signal`` takes. By default, the sign."""
         return signs[:, None].astype(float)
+
+    def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
+        """For ``Amplified``: bit patterns by wire. A scoring outcome of that ``sign`` fits an odd number of them."""
+        raise NotImplementedError
 
     def own_extremes(self) -> np.ndarray:
         """The rows at the ends of the scores' range, where an outcome that was never seen would matter most."""

@@ -24,6 +24,8 @@ class Hadamard(Readout):
     """Basis 0 gives the real part and basis 1 the imaginary. The last wire is the control."""
 
     name = "hadamard"
+    scoring = (1, -1)
+    interferes = True
 
     @property
     def extra(self) -> int:
@@ -53,6 +55,9 @@ class Hadamard(Readout):
             qp.X(control),
             *(qp.ctrl(gate, control) for gate in self.prepare(start, register)),
         ]
+
+    def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
+        return [{register[-1] + 1: int(sign < 0)}]
 
     def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
         return 1 - 2 * extra

@@ -17,6 +17,7 @@ from .magnitude import squares
 
 class Observable(Readout):
     name = "observable"
+    scoring = (1,)
 
     @classmethod
     def bases(cls, problem: Problem) -> int:
@@ -32,6 +33,9 @@ class Observable(Readout):
 
     def gates(self) -> list[Gate]:
         return [*self.prepared(), *self._rotation()]
+
+    def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
+        return [{register[0]: 1} if self.problem.embedding.offset else {}]
 
     def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
         return 1 - 2 * extra

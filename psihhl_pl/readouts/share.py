@@ -11,6 +11,7 @@ from .magnitude import squares
 
 class Share(Readout):
     name = "share"
+    scoring = ()
 
     @classmethod
     def bases(cls, problem: Problem) -> int:

@@ -10,6 +10,7 @@ from .magnitude import Magnitude
 
 class Swap(Magnitude):
     name = "swap"
+    scoring = (1, -1)
 
     @property
     def extra(self) -> int:
@@ -19,6 +20,9 @@ class Swap(Magnitude):
         second = [wire + self.extra for wire in self.register]
         test = [gate for pair in zip(self.register, second, strict=True) for gate in (qp.CNOT(pair), qp.H(pair[0]))]
         return [*self.prepared(), *self.prepare(self.problem.rhs, second), *test]
+
+    def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
+        return [{}] * (sign > 0) + [{wire: 1, wire + self.extra: 1} for wire in register]
 
     def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
         return np.where(np.bitwise_count(system & extra) % 2, -1, 1)

@@ -10,10 +10,14 @@ from .magnitude import Magnitude
 
 class Uncompute(Magnitude):
     name = "uncompute"
+    scoring = (1,)
 
     def gates(self) -> list[Gate]:
         undo = [qp.adjoint(gate) for gate in reversed(self.prepare(self.problem.rhs, self.register))]
         return [*self.prepared(), *undo]
+
+    def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
+        return [dict.fromkeys(register, 0)]
 
     def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
         return np.where(system, -1, 1)

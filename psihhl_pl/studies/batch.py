@@ -10,7 +10,7 @@ from typing import Any
 import jax
 
 from ..backends.ideal import Model
-from ..backends.select import backend_for
+from ..backends.select import DeviceLike, backend_for
 from ..errors import InputError, PsiHHLWarning, TooLargeError, one_line
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method, settings_of
@@ -57,7 +57,7 @@ class Batch:
     method: Method
     tune: bool
     clock: AnyClock
-    device: Any
+    device: DeviceLike
     points: tuple[Row, ...]
 
     def __call__(self) -> list[Row]:
@@ -99,7 +99,7 @@ class Batch:
         with contextlib.suppress(InputError, TooLargeError):
             cells["exact"] = self.system.exact(self.quantity)
         if backend.exact:
-            options = {"clock": self.clock, "device": self.device}
+            options: dict[str, Any] = {"clock": self.clock, "device": self.device}
             with contextlib.suppress(InputError, TooLargeError):
                 with jax.enable_x64(True):
                     cells["variance"] = float(variance(self.system, self.quantity, method, **options))

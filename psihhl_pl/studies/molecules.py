@@ -72,7 +72,7 @@ def curve(report: Report) -> None:
             "classical_total_mha": 1e3 * (references[first.system] - first.exact),
             "mean_total_mha": 1e3 * (references[first.system] - float(np.mean([row.value for row in rows]))),
             "deviation_mha": 1e3 * float(np.std([row.value for row in rows], ddof=1)),
-            "rms_pfd": plot._error(rows),
+            "rms_pfd": plot.rms_error(rows),
         }
         for rows in repeats
         for first in rows[:1]

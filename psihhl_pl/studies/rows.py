@@ -76,7 +76,7 @@ def locked(path: str | os.PathLike[str]) -> Iterator[None]:
         lock.release()
 
 
-def csv_line(cells: Iterable[Any]) -> str:
+def csv_line(cells: Iterable[object]) -> str:
     """Text that a spreadsheet could take for a formula gets an apostrophe in front, which reading removes."""
     line = io.StringIO()
     csv.writer(line, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerow(
@@ -85,7 +85,7 @@ def csv_line(cells: Iterable[Any]) -> str:
     return line.getvalue()
 
 
-def write_lines(path: str | os.PathLike[str], lines: Iterable[Iterable[Any]]) -> None:
+def write_lines(path: str | os.PathLike[str], lines: Iterable[Iterable[object]]) -> None:
     save_text(path, "".join(map(csv_line, lines)))
 
 

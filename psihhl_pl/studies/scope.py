@@ -73,7 +73,7 @@ def overlap(report: Report) -> None:
         left, right = axes[0]
         left.plot(_OVERLAPS, [record["rms_pfd"] for record in bare], "k.-", label="swap test alone")
         for label, marker in zip(METHODS, "os^v", strict=True):
-            errors = [plot._error(rows) for rows in groups(table.where(method=label))]
+            errors = [plot.rms_error(rows) for rows in groups(table.where(method=label))]
             right.plot(_OVERLAPS, errors, marker=marker, markersize=5, label=label)
         left.set(title="|⟨0|ψ⟩| of one qubit", yscale="log", ylabel="root-mean-square error, %")
         right.set_title("b†x at κ = 1024")

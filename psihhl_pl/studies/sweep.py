@@ -12,7 +12,7 @@ import numpy as np
 import pennylane as qp
 import scipy.sparse
 
-from ..backends.select import as_device
+from ..backends.select import DeviceLike, as_device
 from ..devices import fingerprint
 from ..errors import InputError, TooLargeError, one_line, warn
 from ..inverters.phase_estimation.clock import AnyClock
@@ -20,7 +20,7 @@ from ..methods.base import Method
 from ..methods.catalog import name_of
 from ..problem.inputs import whole_number
 from ..problem.quantities import Solution
-from ..problem.system import LinearSystem, Quantity, as_quantity, as_system
+from ..problem.system import LinearSystem, Quantity, as_quantity, as_system, digest_of
 from ..progress import progress
 from ..tuning.record import Tuning
 from ..verbs.arguments import as_method, clock_for
@@ -43,7 +43,7 @@ def sweep(
     tune: Collection[str] = (),
     seed: int = 0,
     clock: AnyClock | Mapping[str, AnyClock] | None = None,
-    device: Any = None,
+    device: DeviceLike | Mapping[str, DeviceLike] = None,
     path: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
 ) -> SweepTable:
@@ -140,7 +140,7 @@ def _submitted(task: Batch, executor: Executor) -> Future[list[Row]]:
         ) from error
 
 
-def _check_executor(executor: Any) -> None:
+def _check_executor(executor: object) -> None:
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(
             f"executor is of type {type(executor).__name__}. Give a concurrent.futures.Executor; for Dask, "
@@ -154,11 +154,11 @@ def _check_executor(executor: Any) -> None:
         )
 
 
-def _key(row: Row) -> tuple[Any, ...]:
+def _key(row: Row) -> tuple[object, ...]:
     return row.system, row.method, row.shots, row.repeat
 
 
-def _resumed(path: str | os.PathLike[str], points: list[Row]) -> dict[tuple[Any, ...], Row]:
+def _resumed(path: str | os.PathLike[str], points: list[Row]) -> dict[tuple[object, ...], Row]:
     """The finished rows of the file, which is left holding only those. Failed points get another try."""
     rows = read_rows(path) if os.path.isfile(path) and os.path.getsize(path) else []
     keys = set(map(_key, points))
@@ -173,14 +173,14 @@ def _resumed(path: str | os.PathLike[str], points: list[Row]) -> dict[tuple[Any,
 
 def _batches(
     systems: Any,
-    quantity: Any,
+    quantity: Quantity,
     methods: Any,
     shots: Any,
-    repeats: Any,
-    tune: Any,
-    seed: Any,
-    clock: Any,
-    device: Any,
+    repeats: int,
+    tune: Collection[str],
+    seed: int,
+    clock: object,
+    device: object,
 ) -> list[Batch]:
     """The checked arguments, as a batch for each system and method."""
     if isinstance(as_quantity(quantity), Solution):
@@ -232,7 +232,7 @@ def _batches(
     return [replace(batch, points=points(*pair)) for pair, batch in pairs.items()]
 
 
-def _check_labels(items: Any, name: str) -> None:
+def _check_labels(items: object, name: str) -> None:
     if not (isinstance(items, Mapping) and items):
         raise InputError(f"{name} is {items!r}. Give a list, or a dictionary by label, with one at least.")
     for label in items:
@@ -250,7 +250,7 @@ def _budgets(shots: Any) -> list[int | None]:
     return budgets
 
 
-def _for_each(systems: Mapping[str, Any], setting: Any, name: str) -> Mapping[str, Any]:
+def _for_each(systems: Mapping[str, Any], setting: object, name: str) -> Mapping[str, Any]:
     if not isinstance(setting, Mapping):
         return dict.fromkeys(systems, setting)
     for label in systems.keys() - setting.keys():
@@ -258,7 +258,7 @@ def _for_each(systems: Mapping[str, Any], setting: Any, name: str) -> Mapping[st
     return setting
 
 
-def _digest(*parts: Any) -> str:
+def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(_plain(parts)).encode()).hexdigest()
 
 
@@ -267,7 +267,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, LinearSystem):
-        return value._digest
+        return digest_of(value)
     if isinstance(value, qp.devices.Device):
         return _plain(fingerprint(value))
     if isinstance(value, qp.tape.QuantumScript):

@@ -33,7 +33,7 @@ class SweepTable:
         """Each column by its name, as ``pandas.DataFrame`` takes them."""
         return {name: [getattr(row, name) for row in self.rows] for name in Row._fields}
 
-    def where(self, **cells: Any) -> SweepTable:
+    def where(self, **cells: object) -> SweepTable:
         """The rows that have these values in these columns."""
         for name in cells.keys() - Row._fields:
             raise InputError(f"there is no column {name!r}. Use any of {', '.join(Row._fields)}.")
@@ -64,5 +64,5 @@ class SweepTable:
         return f"{aligned([_SHOWN, *lines], 3)}\n[{len(lines)} of {len(self)} rows shown; {failed} failed]"
 
 
-def _shown(cell: Any) -> str:
+def _shown(cell: object) -> str:
     return f"{cell:.6g}" if isinstance(cell, float | complex) else "" if cell is None else str(cell)

@@ -127,7 +127,7 @@ def budget(report: Report) -> None:
     with report.figure("budget", 1, 1) as axes:
         ax = plot.error_by_shots(table, ax=axes[0, 0])
         for label, count in ((PLAIN, 10**9), (PAPER, 10**7)):
-            error = plot._error(table.where(method=label, shots=count).rows)
+            error = plot.rms_error(table.where(method=label, shots=count).rows)
             (ring,) = ax.plot(count, error, "o", markersize=14, color="black", mfc="none")
         ring.set_label("the paper's comparison")
         ax.set_title("The 4×4 toy at κ = 4096")

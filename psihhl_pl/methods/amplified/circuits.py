@@ -16,15 +16,8 @@ from ...problem.inputs import is_traced
 from ...problem.problem import Problem
 from ...problem.states import State
 from ...readouts.base import Readout, Source
-from ...readouts.hadamard import Hadamard
 from ...readouts.magnitude import squares
-from ...readouts.observable import Observable
 from ...readouts.outcomes import Histogram, Outcomes
-from ...readouts.swap import Swap
-from ...readouts.uncompute import Uncompute
-
-# The signs that score, for each readout whose outcomes `MarkedRung` can mark.
-SIGNS: dict[type[Readout], tuple[int, ...]] = {Uncompute: (1,), Observable: (1,), Hadamard: (1, -1), Swap: (1, -1)}
 
 
 def growth(probability: Array, rounds: int) -> tuple[Array, Array]:
@@ -125,7 +118,7 @@ class Rung(Readout):
 
     def worth(self, histogram: Histogram) -> float:
         # A rung may keep no shot at all and yet tell its angle. The ladder as a whole says whether it had enough.
-        return self.plain.worth(histogram) if self.kind is Hadamard else np.inf
+        return self.plain.worth(histogram) if self.kind.interferes else np.inf
 
 
 class _Grown:
@@ -161,16 +154,8 @@ class MarkedRung(Rung):
         return (signs == self.sign) & last_flag & self.own_scores(signs, places % self.places).any(axis=1)
 
     def _patterns(self) -> list[Pattern]:
-        _, work, _, extra = self.widths
-        kept = {0: self.preparation.keep[-1]} | dict.fromkeys(range(1, work), 0)
-        register, after = self.register, self.register[-1] + 1
-        if self.kind is Hadamard:
-            return [kept | {after: int(self.sign < 0)}]
-        if self.kind is Swap:
-            return [kept] * (self.sign > 0) + [kept | {wire: 1, wire + extra: 1} for wire in register]
-        if self.kind is Uncompute:
-            return [kept | dict.fromkeys(register, 0)]
-        return [kept | ({register[0]: 1} if self.problem.embedding.offset else {})]
+        kept = {0: self.preparation.keep[-1]} | dict.fromkeys(range(1, self.widths[1]), 0)
+        return [kept | pattern for pattern in self.plain.marks(self.register, self.sign)]
 
     def gates(self) -> list[Gate]:
         circuit, qubits, spare = self._after(0), sum(self.widths), self.widths[1]

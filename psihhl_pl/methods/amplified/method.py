@@ -12,13 +12,11 @@ from ...errors import InputError
 from ...experiments import Experiment
 from ...problem.inputs import whole_number
 from ...readouts.base import Readout
-from ...readouts.hadamard import Hadamard
 from ...readouts.share import Share
-from ...readouts.swap import Swap
 from ..base import Measured, changed, settings_of
 from ..estimator import Estimator, Wrapper, estimator_for
 from ..spectral import Spectral
-from .circuits import SIGNS, AmplifiedExperiment, MarkedRung, Rung
+from .circuits import AmplifiedExperiment, MarkedRung, Rung
 from .formula import AmplifiedFormula, posteriors
 from .ladder import AnglePosterior, enough_shots, rungs
 from .pools import Estimation, Interference, Ladder, Pool, PostSelection, signal_rounds
@@ -67,7 +65,7 @@ class Amplified(Wrapper):
             raise InputError(f"{name} keeps most of its shots already, so there is nothing to amplify. {_REMEDY}")
 
     def wrap(self, inner: Estimator) -> Estimator:
-        if inner.readout == Swap.name and settings_of(self.method).get("readout") == "auto":
+        if inner.experiments[0].readout.squared and settings_of(self.method).get("readout") == "auto":
             # A round undoes the preparation of b anyway, and the swap test's noise would cost far more.
             inner = estimator_for(inner.problem, changed(self.method, readout="uncompute"), inner.clock)
         pools, stages = [], []
@@ -85,14 +83,14 @@ class Amplified(Wrapper):
 
 
 def _name(stage: str, rung: Rung) -> str:
-    two_signs = isinstance(rung, MarkedRung) and len(SIGNS[rung.kind]) == 2
+    two_signs = isinstance(rung, MarkedRung) and len(rung.kind.scoring or ()) == 2
     marked = ("_plus" if rung.sign > 0 else "_minus") if isinstance(rung, MarkedRung) and two_signs else ""
     return f"{stage}{marked}_rounds{rung.rounds}"
 
 
 def _pool(plain: Readout, rounds: int) -> tuple[Pool, list[Rung]]:
     kind, flags, width = type(plain), len(plain.preparation.keep), plain.extremes().shape[1]
-    if plain.preparation.angle is not None or kind not in (*SIGNS, Share):
+    if plain.preparation.angle is not None or kind.scoring is None:
         raise InputError(f"Amplified needs stages with no angle, and one of the library's readouts. {_REMEDY}")
     fixed = plain.problem, plain.preparation, plain.basis
 
@@ -101,16 +99,16 @@ def _pool(plain: Readout, rounds: int) -> tuple[Pool, list[Rung]]:
 
     # A circuit's last moment is its share of kept shots. That of a `Share` comes after one for each flag.
     kept = Ladder(flags, tuple(np.eye(width)[-1]))
-    if kind is Share:
+    if not kind.scoring:
         return Estimation(rounds, width, (kept,), 0), ladder(Share)
     if plain.problem.is_amplitude:
-        marked = [[MarkedRung(*fixed, kind=kind, rounds=m, sign=sign) for m in rungs(rounds)] for sign in SIGNS[kind]]
+        marked = [[MarkedRung(*fixed, kind=kind, rounds=m, sign=sign) for m in rungs(rounds)] for sign in kind.scoring]
         ladders = tuple(Ladder(0, tuple(each[0].coefficients)) for each in marked)
         # A method that keeps both values of the flag takes its scale from the share that it keeps.
-        scaled = flags > 1 and kind is not Hadamard
+        scaled = flags > 1 and not kind.interferes
         circuits: list[Rung] = [*chain(*marked), *ladder(Share) * scaled]
         return Estimation(rounds, width, ladders + (kept,) * scaled, 1), circuits
-    if kind is Hadamard:
+    if kind.interferes:
         return Interference(rounds, width, (kept,)), ladder(Share) + ladder(kind, signal_rounds(rounds))
     return PostSelection(rounds, width, (Ladder(width - 1),)), ladder(kind)
 
