@@ -14,7 +14,7 @@ from .base import Backend
 from .device import Device
 from .ideal import Model, Simulator
 
-DeviceLike: TypeAlias = "qp.devices.Device | str | None"
+DeviceLike: TypeAlias = qp.devices.Device | str | None
 
 
 def as_device(device: DeviceLike) -> "qp.devices.Device | str":
