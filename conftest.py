@@ -1,4 +1,9 @@
 import math
+import os
+
+# Each of pytest's workers has a core of its own at most, and idle BLAS and OpenMP threads spin on the other's.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import jax
 import numpy as np

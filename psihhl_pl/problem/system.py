@@ -63,7 +63,7 @@ class LinearSystem:
     Args:
         A: any matrix up to 4096×4096: nested lists, a NumPy or JAX array, a SciPy sparse matrix or
             ``LinearOperator``, a PennyLane operator or a ``PauliSentence``. A sparse matrix or a ``LinearOperator``
-            may be larger if it is square and regular, and then runs on the model alone. A Hermitian sum of Pauli
+            may be larger if it is square and invertible, and then runs on the model alone. A Hermitian sum of Pauli
             words with ``bounds`` may be of any size: it is evolved by second-order Trotter steps, and must be
             invertible.
         b: a vector, or the PennyLane gates that prepare one (an operation, a list or a function without

@@ -49,11 +49,16 @@ class Budget:
                 options.append(Costs(estimator, self.backend, self.rtol))
         # Half of rtol adds only 12% to the root mean square error. Where nothing meets rtol, take what comes nearest.
         least = min((each.bias for each in options), default=0)
+        missed = (
+            math.inf
+        )  # the fewest queries that passed a limit. Counting gates is slow, so longer ones are not tried
         for allowed in self.rtol / 2, max(self.rtol, least):
             precise = [each for each in options if each.bias <= allowed]
             for each in sorted(precise, key=lambda x: x.total("shots" if self.cost == "shots" else "queries")):
-                if self.fits(each.estimator):
-                    return each.estimator
+                if each.longest("queries") <= missed:
+                    if self.fits(each.estimator):
+                        return each.estimator
+                    missed = each.longest("queries")
         return None
 
     def _variants(self, start: Estimator) -> Iterator[Estimator]:

@@ -130,6 +130,6 @@ def settings_text(method: Method) -> str:
     own = {
         "alpha": lambda x: f"α = {math.degrees(x):.1f}°",
         "gamma": lambda x: f"γ = {x:.4f}",
-        "rounds": "{} rounds".format,
+        "rounds": "rounds {}".format,
     }
     return ", ".join(own[name](x) if name in own else f"{name} {x:.3g}" for name, x in numbers.items())

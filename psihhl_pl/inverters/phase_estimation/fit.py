@@ -86,10 +86,11 @@ class _Problem:
         sign, index, inverse = blank.locate(bins)
         # At 0 the row is the leak, relative to the smallest wanted amplitude.
         weights = weights * sign * np.r_[positions[:-1], blank.top * singular][:, None]
-        own = [np.bincount(i + 1, w, self.count + 1)[1:] for i, w in zip(index, weights, strict=True)]
+        places = index + 1 + (self.count + 1) * np.arange(len(index))[:, None]
+        own = np.bincount(places.ravel(), weights.ravel(), len(index) * (self.count + 1)).reshape(len(index), -1)[:, 1:]
         weights = weights * inverse
-        tail = [(weights * (blank.stop * inverse) ** power).sum(axis=1) for power in _TAIL_POWERS]
-        self.rows = np.column_stack([np.array(own) / blank.bottom, *tail])
+        tail = [np.einsum("ik,ik->i", weights, (blank.stop * inverse) ** power) for power in _TAIL_POWERS]
+        self.rows = np.column_stack([own / blank.bottom, *tail])
         self.wanted = (positions > 0) - weights.sum(axis=1)
         # A light pull towards clip(1/k) keeps bins that no eigenvalue reaches from swinging.
         ideal = blank.bottom / np.maximum(np.arange(blank.start, blank.stop), blank.bottom)

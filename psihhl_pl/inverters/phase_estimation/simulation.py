@@ -13,6 +13,7 @@ eigenvalue rotation and the inverses of the first two. Around that:
 The final state is linear in the rotation's two tables, so a derivative in γ is one run with the tables' derivative.
 """
 
+import weakref
 from functools import cached_property
 
 import numpy as np
@@ -36,7 +37,8 @@ _FOURIER_QUBITS = 4
 
 class Rewritten:
     def __init__(self, system: LinearSystem, clock: AnyClock, simulation: Simulation) -> None:
-        self._system, self._clock, self._simulation = system, clock, simulation
+        # The simulation holds this. A strong reference back would keep the state until Python next collects cycles.
+        self._system, self._clock, self._simulation = system, clock, weakref.proxy(simulation)
         self._embedding = embedding_of(system)
         self._schedule = clock._schedule(self._embedding.spectrum)
         self._window = clock_state(self._schedule)
