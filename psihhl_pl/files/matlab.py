@@ -69,7 +69,7 @@ def version_4_variables(stream: IO[bytes]) -> list[Variable]:
         check_sparse(shape, 0, name) if sparse else check_dense(shape, name)
         with refusing_damage():
             stream.seek(0)
-            values = scipy.io.loadmat(stream, variable_names=[key])[key]
+            values = scipy.io.loadmat(stream, spmatrix=False, variable_names=[key])[key]
             return floating(scipy.sparse.csr_array(values) if sparse else values)
 
     with refusing_damage():

@@ -36,12 +36,12 @@ class Precision:
         return self.atol / abs(summary.estimator.problem.unit) + self.rtol * size
 
 
-def finer(summary: Summary, precision: Precision, own_clock: bool) -> Estimator | None:
+def finer(summary: Summary, precision: Precision) -> Estimator | None:
     """The same at a smaller tolerance, if the bias bound needs that and can gain from it."""
     estimator, bound, allowed = summary.estimator, bias_of(summary).bound, precision.allowed(summary)
     method, clock = estimator.method, estimator.clock
     old = clock.tolerance if clock_of(estimator) else settings_of(method).get("tolerance", 0)
-    if bound <= allowed or old <= _FINEST or (clock_of(estimator) and not own_clock):
+    if bound <= allowed or old <= _FINEST:
         return None
     # The bound may be far under the tolerance, and would then not move with a small step.
     tolerance = max(float(f"{min(old, 4 * estimator.error(summary)) * max(allowed / bound / 2, 1e-3):.1g}"), _FINEST)

@@ -140,7 +140,8 @@ class Wrapper(Method):
     def __post_init__(self) -> None:
         if not isinstance(self.method, Method):
             raise InputError(
-                f"{type(self).__name__} wraps a {type(self.method).__name__}. Give a method, such as ph.HHL()."
+                f"{type(self).__name__} wraps a {type(self.method).__name__}. Give a method, such as ph.HHL(). "
+                "For a Tuning or a row, wrap its .method, and give its .clock to the verb."
             )
         super().__post_init__()
 

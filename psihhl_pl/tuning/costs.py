@@ -36,7 +36,7 @@ class Costs:
         bias = bias_of(noiseless).bound + float(np.linalg.norm(summary.outputs["value"] - noiseless.outputs["value"]))
         size = noiseless.magnitude
         self.estimator, self.clock, self._shares = estimator, clock_of(estimator), circuit_shares(estimator, summary)
-        self.variance, self.shots = summary.variance, float(shots_for(summary, self._shares, rtol))
+        self.variance, self.shots = summary.variance, float(np.ceil(shots_for(summary, self._shares, rtol) - 1e-6))
         self.bias_bound, self.bias = abs(estimator.problem.unit) * bias, bias / size if size else math.inf
         self.counted: dict[str, np.ndarray] = {}
 

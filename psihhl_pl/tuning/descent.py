@@ -47,7 +47,9 @@ def descend(
     first = _made_safe(objective, first.effective(objective.problems[0]) if free else first, free)
     path, converged = [(start, float(objective(start)))], True
     if free:
-        converged = _iterate(_Loss(objective, first, free), optimizer, 200 if steps is None else steps, show, path)
+        converged = _iterate(
+            _Loss(objective, first, free, optimizer is not None), optimizer, 200 if steps is None else steps, show, path
+        )
     best, least = min([(first, float(objective(first))), *path[1:]], key=lambda pair: pair[1])
 
     # The loop stays inside the ranges, but plain HHL is on their edge. Its circuits are simpler, so it wins a tie.
@@ -75,8 +77,9 @@ def _circuits(objective: Objective, method: Method) -> list[object]:
 class _Loss:
     """The objective's logarithm, as a function of the free leaves' positions on their scales."""
 
-    def __init__(self, objective: Objective, first: Method, free: dict[str, Range]) -> None:
-        self.objective, self.first, self.free = objective, first, free
+    def __init__(self, objective: Objective, first: Method, free: dict[str, Range], project: bool) -> None:
+        self.objective, self.first, self.free, self.project = objective, first, free, project
+        self.failure: BaseException | None = None
         self.box = np.array([sorted(map(within.position, within.inner)) for within in free.values()]).T
         self._leaves = [i for i, (name, _, _) in enumerate(leaves_of(first)) if name in free]
         self.with_slopes = lru_cache(maxsize=8)(self._with_slopes)
@@ -96,8 +99,10 @@ class _Loss:
 
     def _with_slopes(self, *position: float) -> tuple[float, np.ndarray]:
         value, slopes = self.objective.with_gradient(self.method(position), self._leaves)
-        inside = np.clip(position, *self.box) == position
-        return math.log(value), slopes / value * self._values(position)[:, 1] * inside
+        slopes = slopes / value * self._values(position)[:, 1] * (np.clip(position, *self.box) == position)
+        # A line search along a slope that leads out of the ranges would find no descent, and try again and again.
+        outward = np.where(slopes > 0, position <= self.box[0], position >= self.box[1])
+        return math.log(value), slopes * ~(outward & self.project)
 
     def __call__(self, position: Position) -> Array:
         """For an optimizer that evaluates the loss itself, inside its own compiled loop."""
@@ -105,7 +110,11 @@ class _Loss:
         def partial(orders: tuple[int, ...], *x: float) -> float:
             if sum(orders) > 1:
                 raise InputError("tune gives its optimizer first derivatives only. Write your own loop on ph.variance.")
-            value, slopes = self.with_slopes(*x)
+            try:
+                value, slopes = self.with_slopes(*x)
+            except BaseException as error:
+                self.failure = error  # JAX would pass on only its text
+                raise
             return slopes[orders.index(1)] if any(orders) else value
 
         function = differentiable(lambda n, *x: on_host(lambda *y: partial(n, *y), (), *x), (0,) * len(self.free))
@@ -146,7 +155,10 @@ def _stepper(
         with jax.enable_x64(True), jax.core.eval_context():
             try:
                 moves, state = update(named(slopes), state, x, value) if optimizer else _ADAM_STEP(named(slopes), state)
-            except (AttributeError, TypeError, ValueError) as error:
+                jax.block_until_ready(moves)
+            except (AttributeError, TypeError, ValueError, RuntimeError) as error:
+                if loss.failure:
+                    raise loss.failure from None
                 raise InputError(
                     f"the optimizer cannot take a step ({str(error)[:200]}). It gets a dictionary of "
                     f"{', '.join(loss.free)}, with value, grad and value_fn. Try optax.adam(0.1) or optax.lbfgs()."

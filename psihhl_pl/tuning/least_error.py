@@ -12,6 +12,7 @@ from .objective import Objective, SquaredError
 
 _SCANNED = 8
 _STEPS = 30
+_RESTART = 6
 
 
 def least_error(
@@ -33,7 +34,18 @@ def least_error(
     free = {name: within for name, within, _ in leaves_of(best) if name not in (*fixed, "split")}
     for name, within in list(free.items())[: steps != 0]:
         if within.high - within.low < np.inf:
-            tried = [best, *(changed(best, **{name: x}) for x in np.linspace(*within.inner, _SCANNED + 2)[1:-1])]
+            values = [*np.linspace(*within.inner, _SCANNED + 2)[1:-1], *[within.plain] * (within.plain is not None)]
+            tried = [best, *(changed(best, **{name: x}) for x in values)]
             best = min((each for each in tried if each is best or not objective.refusal(each, 0.02)), key=objective)
-    found = descend(objective, best, fixed, optimizer or optax.lbfgs(), _STEPS if steps is None else steps, show=True)
-    return found._replace(path=path + found.path)
+    given = optimizer is not None
+    # Each trial of the line search is a gradient on the device, so it gets few.
+    optimizer = optimizer or optax.lbfgs(linesearch=optax.scale_by_zoom_linesearch(6, initial_guess_strategy="one"))
+    left = _STEPS if steps is None else steps
+    while True:
+        # Away from the valley the loss is concave, which spoils what L-BFGS has learnt. So it is restarted.
+        run = left if given else min(left, _RESTART)
+        found = descend(objective, best, fixed, optimizer, run, show=True)
+        best, left, path = found.method, left - run, path + found.path
+        converged = found.converged or (run > 0 and found.least > 0.995 * found.path[0][1])
+        if converged or not left:
+            return Descent(best, found.least, converged, path)

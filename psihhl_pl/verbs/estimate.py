@@ -25,6 +25,7 @@ from ..problem.system import LinearSystem, Quantity
 from ..tuning.default import default_method
 from ..tuning.pilot import PilotRuns
 from .arguments import MethodLike, as_method, as_rng, given_clock, listed, pilot_of
+from .comparison import Row
 from .scaling import system_to_run
 
 
@@ -107,7 +108,9 @@ def estimate(  # type: ignore[misc]
         estimator = estimator_for(problem, chosen, clock, pilot if shots or precision else None)
         backend.check(estimator.experiments)
         if precision:
-            summary, warnings = _precise(estimator, runs, precision, given is None, pilot)
+            # A row's tolerance was chosen to meet limits, so it stays as a given clock does.
+            fixed = isinstance(method, Row) or bool(given and clock_of(estimator))
+            summary, warnings = _precise(estimator, runs, precision, fixed, pilot)
         else:
             summary, warnings = _run(estimator, runs, shots, rng)
         result = conclude(summary, device=backend.name, noisy=backend.noisy, warnings=warnings)
@@ -121,11 +124,11 @@ def estimate(  # type: ignore[misc]
 def _as_precision(rtol: float | None, atol: float | None) -> Precision | None:
     if rtol is None and atol is None:
         return None
+    given = {"rtol": rtol, "atol": atol}
     # Either may be 0 if the other is not.
-    pairs = ("rtol", rtol, atol), ("atol", atol, rtol)
-    return Precision(
-        *(0.0 if x is None or (x == 0 and other) else number_between(x, name, 0, np.inf) for name, x, other in pairs)
-    )
+    zeros = [name for name, x in given.items() if x is None or (isinstance(x, int | float) and x == 0)]
+    checked = [name for name, x in given.items() if name not in zeros or (len(zeros) == 2 and x is not None)]
+    return Precision(*(number_between(x, name, 0, np.inf) if name in checked else 0.0 for name, x in given.items()))
 
 
 def _run(
@@ -141,10 +144,10 @@ def _run(
 
 
 def _precise(
-    estimator: Estimator, backend: Backend, precision: Precision, own_clock: bool, pilot: PilotRuns
+    estimator: Estimator, backend: Backend, precision: Precision, fixed: bool, pilot: PilotRuns
 ) -> tuple[Summary, list[str]]:
     def tightened(summary: Summary | None) -> Estimator | None:
-        found = finer(summary, precision, own_clock) if summary else None
+        found = finer(summary, precision) if summary and not fixed else None
         try:
             if found:
                 backend.check(found.experiments)
@@ -162,13 +165,13 @@ def _precise(
         estimator = better
         pilot.shots, pilot.queries = pilot.shots + int(summary.shots.sum()), pilot.queries + queries_of(summary)
     if not warnings and bias_of(summary).bound > 1.1 * precision.allowed(summary):
-        better = finer(summary, precision, True)
+        better = finer(summary, precision)
         remedy = (
             f"Use {clock_of(better) or better.method}."
             if better
             else "Rounding, noise or a limit forbids finer circuits."
         )
-        if clock_of(estimator) and not own_clock:
-            remedy = "Leave the clock out, and one that is fine enough is chosen."
+        if fixed:
+            remedy = "Leave the clock out, or give a row's .method alone, and finer circuits are chosen."
         warnings.append(f"the bias may exceed {precision}, whatever the shots. {remedy}")
     return summary, warnings

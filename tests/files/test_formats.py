@@ -92,7 +92,7 @@ def test_mat_files_that_matlab_wrote_agree_with_scipy():
     if not paths:
         pytest.skip("this build of SciPy has no test data")
     for path in paths:
-        expected = scipy.io.loadmat(path)[path.name.partition("_")[0]]
+        expected = scipy.io.loadmat(path, spmatrix=False)[path.name.partition("_")[0]]
         np.testing.assert_array_equal(read(path)[0], expected.toarray() if "sparse" in path.name else expected)
     np.testing.assert_equal(read(folder / "testhdf5_7.4_GLNX86.mat")[0], [np.arange(9) * np.pi / 4])
 

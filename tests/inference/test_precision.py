@@ -100,6 +100,7 @@ def test_quantities_share_their_circuits():
     [
         ([], {}, "empty"),
         ([OVERLAP, np.ones(999)], {}, "the quantity is a ndarray"),
+        (OVERLAP, {"atol": np.ones(2), "rtol": 0.1}, "atol is"),
         (OVERLAP, {"atol": -1}, "atol is -1"),
         (OVERLAP, {"atol": 0, "rtol": 0}, "rtol is 0"),
         (OVERLAP, {"atol": 0.1, "shots": 10}, "both shots and atol"),

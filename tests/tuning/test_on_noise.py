@@ -1,6 +1,10 @@
 """Tuning against a device's bias as well as its shot noise."""
 
+import itertools
+
 import numpy as np
+import optax
+import pennylane as qp
 import pytest
 from noise_models import noisy
 from oracle import TOY_B
@@ -20,3 +24,11 @@ def test_it_beats_plain_hhl_and_the_noiseless_tuning_on_another_right_hand_side(
             bias = ph.estimate(system, quantity, method, **options).value - truth
             errors.append(bias**2 + float(ph.variance(system, quantity, method, **options)) / 10**6)
         assert errors[0] < errors[1] < errors[2]
+
+
+def test_a_failure_of_the_device_is_not_blamed_on_the_optimizer(monkeypatch):
+    device, runs = qp.device("lightning.qubit"), itertools.count()
+    execute = device.execute
+    monkeypatch.setattr(device, "execute", lambda *x: execute(*x) if next(runs) < 4 else 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        ph.tune(ph.examples.toy(3), ph.Overlap(), ph.PsiHHL(), optimizer=optax.lbfgs(), device=device)

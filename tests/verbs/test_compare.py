@@ -53,6 +53,13 @@ def test_given_rounds_and_clocks_stay_unless_a_limit_needs_fewer():
     assert (row.method.rounds, short.method.rounds, short.clock) == (8, 3, ph.Clock(7))
 
 
+def test_rtol_does_not_take_a_row_past_its_limit():
+    (row,) = ph.compare(SYSTEM, ph.Norm(), [ph.QSVT()], max_queries=70, **MODEL)
+    assert ph.estimate(SYSTEM, ph.Norm(), row, shots=row.shots, seed=0, **MODEL).shots == row.shots
+    with pytest.warns(ph.PsiHHLWarning, match="bias may exceed"):
+        assert ph.estimate(SYSTEM, ph.Norm(), row, rtol=1e-4, seed=0, **MODEL).method == row.method
+
+
 def test_a_row_is_still_seven_cells_and_counts_gates_only_when_read():
     table = ph.compare(SYSTEM, ph.Norm(), [ph.HHL(), ph.Filter()], **MODEL)
     assert "CNOT" not in repr(table)
