@@ -17,7 +17,6 @@ from ..progress import progress
 from .objective import Objective
 
 _FLAT = 0.004  # a slope of log V that leaves about 1e-5 of V to gain
-_SLACK = 0.02  # about 40,000 shots confirm a method's margin with this much room
 _PATIENCE = 8
 _ADAM = optax.adam(0.1, b1=0.5)
 _ADAM_STEP = jax.jit(_ADAM.update)
@@ -42,8 +41,7 @@ def descend(
     show: bool = False,
 ) -> Descent:
     """The best of all the methods that it tried."""
-    first = start if "split" in fixed else changed(start, split="optimal")
-    free = {name: within for name, within, _ in leaves_of(first) if name not in (*fixed, "split")}
+    first, free = freed(start, fixed)
     first = _made_safe(objective, first.effective(objective.problems[0]) if free else first, free)
     path, converged = [(start, float(objective(start)))], True
     if free:
@@ -62,12 +60,18 @@ def descend(
             tie = _circuits(objective, plain) != _circuits(objective, best) and value <= min(
                 least * (1 + 1e-4), path[0][1]
             )
-            if (value <= least or tie) and not objective.refusal(plain, _SLACK):
+            if (value <= least or tie) and not objective.refusal(plain):
                 best, least = plain, value
     estimator = objective.estimators(best)[0]
     if estimator.needs_variances and estimator.method is estimator.core:
         best = changed(best, split=objective.shares(best))
     return Descent(best, least, converged, path)
+
+
+def freed(start: Method, fixed: Collection[str]) -> tuple[Method, dict[str, Range]]:
+    """`start` with the best split unless that is fixed, and the ranges of the other leaves that may move."""
+    first = start if "split" in fixed else changed(start, split="optimal")
+    return first, {name: within for name, within, _ in leaves_of(first) if name not in (*fixed, "split")}
 
 
 def _circuits(objective: Objective, method: Method) -> list[object]:
@@ -197,7 +201,7 @@ def _iterate(loss: _Loss, optimizer: optax.GradientTransformation | None, steps:
 
 def _made_safe(objective: Objective, method: Method, free: dict[str, Range]) -> Method:
     """`method`, or the nearest whose formula is sure to hold, with its first free leaf lowered."""
-    refusal = objective.refusal(method, _SLACK)
+    refusal = objective.refusal(method)
     if refusal is None:
         return method
     if not free:
@@ -206,5 +210,5 @@ def _made_safe(objective: Objective, method: Method, free: dict[str, Range]) -> 
     low, high = within.low if within.holds(within.low) else within.inner[0], settings_of(method)[name]
     for _ in range(14):
         middle = (low + high) / 2
-        low, high = (low, middle) if objective.refusal(changed(method, **{name: middle}), _SLACK) else (middle, high)
+        low, high = (low, middle) if objective.refusal(changed(method, **{name: middle})) else (middle, high)
     return changed(method, **{name: low})

@@ -6,8 +6,8 @@ import numpy as np
 import optax
 
 from ..backends.base import Backend
-from ..methods.base import Method, changed, leaves_of
-from .descent import Descent, descend
+from ..methods.base import Method, changed
+from .descent import Descent, descend, freed
 from .objective import Objective, SquaredError
 
 _SCANNED = 8
@@ -30,13 +30,12 @@ def least_error(
     """
     objective = SquaredError(variance, model, shots)
     path = [(start, float(objective(start)))]
-    best = start if "split" in fixed else changed(start, split="optimal")
-    free = {name: within for name, within, _ in leaves_of(best) if name not in (*fixed, "split")}
+    best, free = freed(start, fixed)
     for name, within in list(free.items())[: steps != 0]:
         if within.high - within.low < np.inf:
             values = [*np.linspace(*within.inner, _SCANNED + 2)[1:-1], *[within.plain] * (within.plain is not None)]
             tried = [best, *(changed(best, **{name: x}) for x in values)]
-            best = min((each for each in tried if each is best or not objective.refusal(each, 0.02)), key=objective)
+            best = min((each for each in tried if each is best or not objective.refusal(each)), key=objective)
     given = optimizer is not None
     # Each trial of the line search is a gradient on the device, so it gets few.
     optimizer = optimizer or optax.lbfgs(linesearch=optax.scale_by_zoom_linesearch(6, initial_guess_strategy="one"))

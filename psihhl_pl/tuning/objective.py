@@ -18,6 +18,8 @@ from ..problem.inputs import is_traced
 from ..problem.problem import Problem
 from ..readouts.outcomes import stacked
 
+_SLACK = 0.02  # about 40,000 shots confirm a method's margin with this much room
+
 
 class Objective:
     """The mean over problems of the variance for one shot, each in its own units times its weight."""
@@ -58,12 +60,12 @@ class Objective:
         found = np.array([in_float64(along, i) for i in free])
         return float(found[0, 0]), found[:, 1]
 
-    def refusal(self, method: Method, slack: float) -> str | None:
+    def refusal(self, method: Method) -> str | None:
         """Why the method's formula may not hold for one of the problems."""
         doubtful: list[Summary] = [
             exact_summary(each, self.backend) for each in self.estimators(method) if each.refusal
         ]
-        return next(filter(None, (summary.refusal(slack) for summary in doubtful)), None)
+        return next(filter(None, (summary.refusal(_SLACK) for summary in doubtful)), None)
 
 
 class SquaredError(Objective):

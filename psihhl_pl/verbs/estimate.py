@@ -86,11 +86,12 @@ def estimate(  # type: ignore[misc]
         )
     shots = None if shots is None else whole_number(shots, "shots", 1, 10**15)
     several = isinstance(quantity, list | tuple)
-    system = system_to_run(system, given_clock(method, clock), device)
+    given = given_clock(method, clock)
+    system = system_to_run(system, given, device)
     problems = [problem_of(system, each) for each in listed(quantity)]
     if not problems:
         raise InputError("the list of quantities is empty. Give one quantity at least.")
-    given, rng, device = given_clock(method, clock), as_rng(seed, device), as_device(device)
+    rng, device = as_rng(seed, device), as_device(device)
     clock, start = as_clock(given), HHL() if method is None else as_method(method)
     # Whatever would be refused is refused here, before any tuning or any shot.
     drafts = [estimator_for(problem, start, clock) for problem in problems]
