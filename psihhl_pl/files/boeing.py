@@ -4,6 +4,8 @@
 """
 
 import contextlib
+import itertools
+import math
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -19,7 +21,12 @@ from .variables import Variable, check_count
 
 _TYPE = re.compile(r"\s*([RCIPQ][SUHZR][AE])\s+(\d{1,14})\s+(\d{1,14})\s+(\d{1,14})(?:\s+\d+)?\s*", re.IGNORECASE)
 _RIGHT_SIDES = re.compile(r"\s*([FM])[A-Z ]{0,2}\s*(\d{1,14})(?:\s+\d+)?\s*", re.IGNORECASE)
-_FORMAT = re.compile(r"\((?:(-?\d\d?)P,?)?([1-9]\d{0,3})?\(?(?:[IFDG]|E[SN]?)([1-9]\d?)(?:\.\d+(?:E\d)?)?\)?\)")
+_SCALE = re.compile(r"([+-]?\d\d?)P,?")
+# With its scale taken out, like (4E11.4), (1X,4E11.4) or (4(1X,E11.4)). An X skips columns.
+_FORMAT = re.compile(
+    r"\((?:(?P<margin>\d\d?)X,(?!\d*\())?(?P<count>[1-9]\d{0,3})?(?:\((?:(?P<before>\d\d?)X,)?)?"
+    r"(?P<kind>[IFDG]|E[SN]?)(?P<width>[1-9]\d?)(?:\.(?P<decimals>\d\d?)(?:E\d)?)?(?:(?:,(?P<after>\d\d?)X)?\))?\)"
+)
 _SYMMETRIES = {"S": "symmetric", "H": "hermitian", "Z": "skew-symmetric"}
 # Fortran fills a field to its edge, and drops the E to make room for a third digit of the exponent.
 _TOUCHING = re.compile(r"(?<=\d)(?=[+-]\d*\.)")
@@ -27,18 +34,29 @@ _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[+-]\d)")
 _EXPONENT = re.compile(r"[\d.][ED]?[+-]\d\d", re.IGNORECASE)
 
 
+class _Format(NamedTuple):
+    per_line: int = 1
+    width: int = 1  # of a field, with the columns that are skipped beside it
+    margin: int = 0
+    decimals: int = 0  # of a number that is written with no point
+    scale: int = 0  # the power of ten that divides a number with no exponent
+
+    def fields(self, line: str) -> list[str]:
+        line = line[: self.margin + self.per_line * self.width].rstrip()
+        edges = [0, *range(self.margin + self.width, len(line), self.width), len(line)]
+        return [line[start:end] for start, end in itertools.pairwise(edges)] if line else []
+
+
 class _Section(NamedTuple):
     """`length` numbers that follow line `after`."""
 
     after: int
     length: int
-    scale: int
-    per_line: int
-    width: int
+    format: _Format
 
     @property
     def end(self) -> int:
-        return self.after + -(-self.length // self.per_line)
+        return self.after + math.ceil(self.length / self.format.per_line)
 
 
 def is_boeing(top: list[Line]) -> bool:
@@ -66,7 +84,7 @@ def boeing_variables(stream: IO[bytes], top: list[Line]) -> list[Variable]:
     lengths = [width + 1, count, 0 if kind[0] == "P" else parts * count, parts * height * vectors]
     formats = _formats(below[0])
     for length in lengths:
-        sections.append(_Section(after, length, *(next(formats) if length else (0, 1, 1))))
+        sections.append(_Section(after, length, next(formats) if length else _Format()))
         after = sections[-1].end
 
     def right_side(index: int, name: str) -> Array:
@@ -92,11 +110,17 @@ def _type_line(top: list[Line]) -> int | None:
     return None
 
 
-def _formats(line: Line) -> Iterator[tuple[int, int, int]]:
+def _formats(line: Line) -> Iterator[_Format]:
     for text in re.findall(r"\((?:[^()]|\([^()]*\))*\)", line.text.upper().replace(" ", "")[:200]):
-        if not (match := _FORMAT.fullmatch(text)):
+        if not (match := _FORMAT.fullmatch(_SCALE.sub("", text, count=1))):
             raise fault(line.number, f"the format {quoted(text)} is not read. Use one like (10I8) or (4E20.12).")
-        yield int(match[1] or 0), int(match[2] or 1), int(match[3])
+        width = sum(int(match[part] or 0) for part in ("before", "width", "after"))
+        decimals = 0 if match["kind"] == "I" else int(match["decimals"] or 0)
+        # Under I, and under G when it writes no exponent, Fortran does not scale what it writes.
+        scale = None if match["kind"] in ("I", "G") else _SCALE.search(text)
+        yield _Format(
+            int(match["count"] or 1), width, int(match["margin"] or 0), decimals, int(scale[1]) if scale else 0
+        )
     raise fault(line.number, "a format is missing. Give one for each part, like (10I8) (10I8) (4E20.12).")
 
 
@@ -111,7 +135,7 @@ def _matrix(stream: IO[bytes], kind: str, shape: tuple[int, int], sections: list
         columns = column_of_each(starts, rows, shape)
     if kind[1] not in _SYMMETRIES:
         return from_positions(values, rows, columns, shape)
-    lines = sections[1].after + 1 + np.arange(len(rows)) // sections[1].per_line
+    lines = sections[1].after + 1 + np.arange(len(rows)) // sections[1].format.per_line
     return mirrored(values, rows.astype(int), columns, shape, _SYMMETRIES[kind[1]], lines)
 
 
@@ -124,6 +148,8 @@ def _read(stream: IO[bytes], section: _Section) -> np.ndarray:
     lines.skip_to(section.after)
     parts, tail = [np.empty(0)], ""
     for block in lines.blocks(through=section.end):
+        if block.number == section.after + 1 and _ignores_columns(block.text.partition("\n")[0], section):
+            section = section._replace(format=section.format._replace(decimals=0, scale=0))
         parts.append(_numbers(block, section))
         tail = (tail + block.text)[-200:]
     numbers = np.concatenate(parts)
@@ -138,30 +164,34 @@ def _read(stream: IO[bytes], section: _Section) -> np.ndarray:
     return numbers
 
 
+def _ignores_columns(line: str, section: _Section) -> bool:
+    """Whether spaces alone part the numbers. Fortran cannot read such a line, so its 4 is a plain 4."""
+    words, fields = line.split(), [field.strip() for field in section.format.fields(line)]
+    return len(words) == min(section.format.per_line, section.length) and words != fields
+
+
 def _numbers(block: Line, section: _Section) -> np.ndarray:
     """By the spaces if they give the right count, since SciPy and others write fields narrower than they declare."""
-    text = block.text.upper().replace("D", "E")
+    text, form = block.text.upper().replace("D", "E"), section.format
     expected = min(
-        section.per_line * (text.count("\n") + (text[-1] != "\n")),
-        section.length - section.per_line * (block.number - section.after - 1),
+        form.per_line * len(text.splitlines()),
+        section.length - form.per_line * (block.number - section.after - 1),
     )
-    fields = text.split()
-    if len(fields) != expected:
-        fields = _TOUCHING.sub(" ", text).split()
-    if len(fields) == expected and ("E" in text or not section.scale) and "_" not in text:
+    words = text.split()
+    if len(words) != expected:
+        words = _TOUCHING.sub(" ", text).split()
+    implied = (form.decimals and text.count(".") < expected) or (form.scale and text.count("E") < expected)
+    if len(words) == expected and not implied and "_" not in text:
         with contextlib.suppress(ValueError):
-            return np.array(fields, float)
-    numbers = []
-    for number, line in enumerate(text.split("\n"), block.number):
-        line = line[: section.per_line * section.width].rstrip()
-        for start in range(0, len(line), section.width):
-            numbers.append(_field(line[start : start + section.width], number, section.scale))
-    return np.array(numbers)
+            return np.array(words, float)
+    lines = enumerate(text.split("\n"), block.number)
+    return np.array([_field(field, number, form) for number, line in lines for field in form.fields(line)])
 
 
-def _field(text: str, line: int, scale: int) -> float:
+def _field(text: str, line: int, form: _Format) -> float:
     spelled = _BARE_EXPONENT.sub("E", re.sub(r"E +", "E", text.strip()))
+    shift = (0 if "." in spelled else form.decimals) + (0 if "E" in spelled else form.scale)
     with contextlib.suppress(ValueError):
         if "_" not in spelled:
-            return float(spelled) / (1 if "E" in spelled else 10.0**scale)
+            return float(spelled) / 10.0**shift
     raise fault(line, f"{quoted(text)} is not a number. Check that the lines follow the header's formats.")

@@ -5,6 +5,7 @@ and nothing limits what a compressed variable expands to. The tests hold this re
 """
 
 import math
+import struct
 import zlib
 from collections.abc import Iterator
 from functools import partial
@@ -35,11 +36,21 @@ _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f
 _ARRAY, _COMPRESSED = 14, 15
 _STRUCT, _SPARSE, _SINGLE, _DENSE = 2, 5, 7, range(6, 16)
 _LOGICAL, _COMPLEX = 0x200, 0x800
+# Their decimal digits give the byte order, the precision, and whether the array is dense, text or sparse.
+_VERSION_4_CODES = {order + 10 * precision + kind for order in (0, 1000) for precision in range(6) for kind in range(3)}
 _HEADER_BYTES, _CHUNK = 128, 2**20
 
 
 def is_matlab(start: bytes) -> bool:
     return start[124:128] in (b"\0\1IM", b"\0\2IM", b"\1\0MI", b"\2\0MI")
+
+
+def is_version_4(start: bytes) -> bool:
+    """It has no mark. A variable starts with its code, its shape, whether it is complex and its name's length."""
+    if len(start) < struct.calcsize("5i"):
+        return False
+    headers = (struct.unpack_from(order + "5i", start) for order in "<>")
+    return any(code in _VERSION_4_CODES and imaginary in (0, 1) and name > 0 for code, _, _, imaginary, name in headers)
 
 
 def matlab_variables(stream: IO[bytes]) -> list[Variable]:
@@ -73,8 +84,6 @@ def version_4_variables(stream: IO[bytes]) -> list[Variable]:
             return floating(scipy.sparse.csr_array(values) if sparse else values)
 
     with refusing_damage():
-        if scipy.io.matlab.matfile_version(stream)[0] != 0:
-            raise ValueError("its header is not MATLAB's")
         listed = scipy.io.whosmat(stream)
     check_count(len(listed))
     return [
@@ -115,12 +124,15 @@ class _Reader:
             if self.position > MAX_BYTES:
                 raise _too_large()
 
-    def numbers(self, most: int, kind: str | None = None) -> np.ndarray:
-        """The next element, which is padded to 8 bytes. One of up to 4 bytes shares those with its tag."""
+    def tag(self) -> tuple[int, int]:
+        """The type and size of the next element, which is padded to 8 bytes. A small one shares those with its tag."""
         self.skip_to(self.position + -self.position % 8)
         (code,) = np.frombuffer(self.read(4), self.order + "u4").tolist()
-        size = code >> 16 or np.frombuffer(self.read(4), self.order + "u4").item()
-        dtype = np.dtype(self.order + _NUMBERS[code & 0xFFFF])
+        return code & 0xFFFF, code >> 16 or np.frombuffer(self.read(4), self.order + "u4").item()
+
+    def numbers(self, most: int, kind: str | None = None) -> np.ndarray:
+        code, size = self.tag()
+        dtype = np.dtype(self.order + _NUMBERS[code])
         if size > most * dtype.itemsize:
             raise ValueError("an array is longer than its header says")
         if self.position + size > MAX_BYTES:
@@ -182,12 +194,22 @@ def _walk(reader: _Reader, name: str | None = None, depth: int = 0) -> Iterator[
 
 def _load(stream: IO[bytes], offset: int, order: str, position: int, name: str) -> Array:
     with refusing_damage():
+        sparse = _is_sparse(_Reader(stream, offset, order), position)
         reader = _Reader(stream, offset, order)
         reader.skip_to(position)
-        header = _header(reader)
-        values = (_sparse if header.kind == _SPARSE else _dense)(reader, header, name)
+        values = (_sparse if sparse else _dense)(reader, _header(reader), name)
         reader.verify()
         return values
+
+
+def _is_sparse(reader: _Reader, position: int) -> bool:
+    reader.skip_to(position)
+    header = _header(reader)
+    if header.kind == _SPARSE or not header.flags & _LOGICAL:
+        return header.kind == _SPARSE
+    # Octave labels a sparse logical array as dense. Only the elements that follow its first one tell them apart.
+    _, size = reader.tag()
+    return header.end - reader.position - size >= 8
 
 
 def _dense(reader: _Reader, header: _Header, name: str) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Iterator
 from functools import partial
 from typing import IO, NamedTuple
@@ -19,6 +20,7 @@ _NUMERIC = re.compile(
     r"|bool|(?:double_)?range)"
 )
 _MARKS = "#%"
+_ROUNDING = 3 * sys.float_info.epsilon  # within which Octave lets a range reach its limit
 _NO_BRACKETS = str.maketrans("(,)", "   ")
 
 
@@ -36,7 +38,7 @@ class _Header(NamedTuple):
 
     def shape(self) -> tuple[int, ...]:
         if "range" in self.words:
-            return 1, _range(self)[2]
+            return 1, _range(self)[-1]
         if "ndims" in self.keywords:
             sides = self.sides.text.split() if self.sides else [""]
             return tuple(_whole(side, self.line, "the shape") for side in sides)
@@ -99,8 +101,8 @@ def _load(stream: IO[bytes], header: _Header, name: str) -> Array:
     words, shape = header.words, header.shape()
     if "range" in words:
         check_dense(shape, name)
-        start, step, length = _range(header)
-        return start + step * np.arange(length)[None]
+        start, last, step, length = _range(header)
+        return np.append(start + step * np.arange(length - 1), last)[None]
     if not {"sparse", "diagonal", "permutation"} & {*words}:
         check_dense(shape, name)
         if "ndims" in header.keywords:
@@ -135,14 +137,24 @@ def _rows(stream: IO[bytes], header: _Header, count: int = 1, width: int = 1) ->
     return numbers[:, :indices], floating(joined(values[:, ::2], values[:, 1::2]) if parts == 2 else values)
 
 
-def _range(header: _Header) -> tuple[float, float, int]:
-    """Its start, step and length."""
+def _range(header: _Header) -> tuple[float, float, float, int]:
+    """Its first entry, last entry, step and length."""
     if header.sides is None:
         raise InputError("the file ends inside a range. Save it again.")
     start, stop, step = read_numbers([header.sides], 1, 3)[1][0].tolist()
-    steps = (stop - start) / step if step else -1
-    # 0:0.1:0.3 has four entries, although 0.3 / 0.1 rounds to less than 3.
-    return start, step, math.floor(min(steps, 1e18) * (1 + 1e-15)) + 1 if steps >= 0 else 0
+    if step == 0:  # Up to version 6, Octave saves ones(1, n) so, with its length in place of the limit.
+        return start, start, step, _whole(f"{stop:.0f}", header.line, "the range's length")
+    steps = min((stop - start) / step, sys.maxsize)
+    if not steps >= 0:
+        return start, start, step, 0
+    # 1.8:0.05:1.9 has three entries, although (1.9 - 1.8) / 0.05 rounds to less than 2.
+    nearest = start + step * round(steps)
+    reached = math.isclose(nearest, stop, rel_tol=_ROUNDING) or math.isclose(
+        steps + 1, round(steps) + 1, rel_tol=_ROUNDING
+    )
+    steps = round(steps) if reached and (start + step - stop) * step <= 0 else math.floor(steps)
+    last = start + step * steps
+    return start, min(last, stop) if step > 0 else max(last, stop), step, steps + 1
 
 
 def _whole(text: str, line: int, what: str) -> int:

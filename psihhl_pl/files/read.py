@@ -16,7 +16,7 @@ from .boeing import boeing_variables, is_boeing
 from .excel import excel_variables, is_workbook
 from .layouts import LAYOUTS, Table, as_matrix, as_vector, known_length, without_headers
 from .market import read_market
-from .matlab import is_matlab, matlab_variables, version_4_variables
+from .matlab import is_matlab, is_version_4, matlab_variables, version_4_variables
 from .octave import is_octave, octave_variables
 from .sources import Source, blaming, copied, name_of, opened, start_of
 from .tables import table_variables
@@ -131,7 +131,7 @@ def _variables(source: Source, asked: list[str | None]) -> Iterator[list[Variabl
             yield [Variable("", (), partial(read_npy, stream))]
         elif unread := next((what for mark, what in _UNREAD.items() if start.startswith(mark)), None):
             raise InputError(f"this is {unread}.")
-        elif file_name.endswith(".mat") and b"\0\0" in start[:4]:
+        elif is_version_4(start):
             yield version_4_variables(stream)
         else:
             yield _text_variables(stream, file_name)

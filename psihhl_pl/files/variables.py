@@ -55,6 +55,7 @@ def named(variables: Sequence[Variable], name: str, role: str) -> Variable:
 
 
 def choose_matrix(variables: Sequence[Variable], by_option: bool = True) -> Variable:
+    variables = _without_extras(variables)
     matrices = [one for one in variables if one.axes == 2 and one.field not in _USUAL_NAMES["b"]]
     usual = _usual(variables, "A")
     # A number called a, beside a matrix called K, is only a parameter.
@@ -63,6 +64,8 @@ def choose_matrix(variables: Sequence[Variable], by_option: bool = True) -> Vari
 
 def choose_vector(variables: Sequence[Variable], length: int | None, by_option: bool = True) -> Variable:
     """From a file that was given for the vector alone."""
+    if by_option:
+        variables = _without_extras(variables)
     vectors = [variable for variable in variables if variable.axes == 1]
     usual = [variable for variable in _usual(variables, "b") if variable.axes or not vectors]
     return _only(usual or _fitting(vectors, length) or vectors or variables, "b", by_option)
@@ -70,7 +73,7 @@ def choose_vector(variables: Sequence[Variable], length: int | None, by_option: 
 
 def choose_beside(variables: Sequence[Variable], matrix: Variable) -> Variable | None:
     """The b in A's own file, or `None` if nothing there could be one."""
-    others = [variable for variable in variables if variable is not matrix]
+    others = [variable for variable in _without_extras(variables) if variable is not matrix]
     vectors = [one for one in others if one.axes == min(1, matrix.axes) and 0 not in one.shape]
     # A matrix B is more often a second operator than a right-hand side, and a number b a parameter.
     usual = [one for one in _usual(others, "b") if one in vectors or (one.field != "B" and (one.axes or not vectors))]
@@ -83,6 +86,14 @@ def choose_beside(variables: Sequence[Variable], matrix: Variable) -> Variable |
         f"it is not clear which array is b, if any: {_listed(usual or vectors)}. Name it with {_option('b')}, "
         'where "" stands for all ones.'
     )
+
+
+def _without_extras(variables: Sequence[Variable]) -> Sequence[Variable]:
+    """Beside its system, SuiteSparse's struct `Problem` holds singular values, coordinates, solutions and more."""
+    if not any(one.name == "Problem.A" for one in variables):
+        return variables
+    system = ("problem.a", "problem.b", "problem.rhs")
+    return [one for one in variables if one.name.lower() in system or not one.name.startswith("Problem.")]
 
 
 def _called(variables: Sequence[Variable], name: str) -> list[Variable]:

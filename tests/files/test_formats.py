@@ -84,6 +84,44 @@ def test_fields_of_a_struct(write, version):
     np.testing.assert_equal(read(path, a_name="Problem.aux.mass", b_name="x"), (2 * A, -B))
 
 
+@pytest.mark.parametrize("version", ["5", "7", "7.3"])
+@pytest.mark.parametrize("extras", [{"svals": B}, {"x": B}, {"aux": {"nodevalue": B}}, {"aux": {"A": A.T, "b": B}}])
+def test_only_b_of_a_suitesparse_problem_is_a_right_hand_side(write, version, extras):
+    path = write(WRITERS[version]({"Problem": {"A": SPARSE(A), **extras}}))
+    np.testing.assert_equal(read(path), (A, None))
+    assert "not a vector" in refusal(path, path)
+    np.testing.assert_equal(read(write(WRITERS[version]({"Problem": {"A": SPARSE(A), "b": -B, **extras}}))), (A, -B))
+
+
+def test_other_vectors_can_still_be_b(write):
+    np.testing.assert_equal(read(write(WRITERS["7"]({"Problem": {"A": A, "svals": B}})), b_name="svals"), (A, B))
+    np.testing.assert_equal(read(write(WRITERS["7"]({"Problem": {"A": A, "svals": -B}, "f": B}))), (A, B))
+    np.testing.assert_equal(read(write(WRITERS["7"]({"Problem": {"K": A, "f": B}}))), (A, B))
+
+
+@pytest.mark.parametrize("matrix", [A, C, A.astype("f4"), SPARSE(A)], ids=range(4))
+def test_version_4_needs_no_name(write, matrix):
+    content = WRITERS["4"]({"A": matrix, "b": B})
+    for source in (io.BytesIO(content), io.BytesIO(gzip.compress(content)), write(content, "system.dat")):
+        np.testing.assert_equal(read(source), (SPARSE(matrix).toarray(), B))
+
+
+@pytest.mark.parametrize("matrix", [np.ones((2, 2)), np.ones((1, 1)), np.zeros((2, 2)), A > 0], ids=range(4))
+def test_logical_arrays_that_octave_labels_as_dense(matrix):
+    def element(code, data):
+        return struct.pack("<II", code, len(data)) + data + bytes(-len(data) % 8)
+
+    stored = SPARSE(matrix, dtype=float)
+    flags, shape = struct.pack("<II", 0x209, max(stored.nnz, 1)), struct.pack("<ii", *matrix.shape)
+    header = element(6, flags) + element(5, shape) + element(1, b"A")
+    positions = b"".join(element(5, part.astype("<i4").tobytes()) for part in (stored.indices, stored.indptr))
+    for body in (positions + element(9, stored.data.tobytes()), element(2, matrix.astype("u1").tobytes("F"))):
+        variable = element(14, header + body)
+        packed = zlib.compress(variable)
+        for content in (variable, struct.pack("<II", 15, len(packed)) + packed):
+            np.testing.assert_array_equal(read(io.BytesIO(WRITERS["5"]({}) + content))[0], matrix)
+
+
 def test_mat_files_that_matlab_wrote_agree_with_scipy():
     """SciPy ships files from several versions of MATLAB, in both byte orders."""
     folder = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
@@ -149,6 +187,23 @@ def test_octaves_diagonal_matrix_is_no_column(write, content):
 )
 def test_faulty_octave_text(write, content, cause):
     assert cause in refusal(write(content))
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("1.8 1.8999999999999999 0.050000000000000003", [1.8, 1.85, 1.9]),
+        ("-1.8 -1.9 -0.05", [-1.8, -1.85, -1.9]),
+        ("1000.1 1000.3 0.1", [1000.1, 1000.2, 1000.3]),
+        ("0 0.3 0.1", [0, 0.1, 0.2, 0.3]),
+        ("-0.3 0 0.1", [-0.3, -0.2, -0.1, 0]),
+        ("1.8 1.8999999999 0.05", [1.8, 1.85]),
+        ("2 3 0", [2, 2, 2]),
+    ],
+)
+def test_octaves_ranges(write, line, expected):
+    found = read(write(ROWS), write(f"# name: b\n# type: double_range\n# base, limit, increment\n{line}\n", "b"))[1]
+    np.testing.assert_allclose(found, expected, rtol=1e-15)
 
 
 def test_notes_that_resemble_octaves_are_notes(write):
@@ -218,6 +273,30 @@ def test_boeing_right_hand_sides_and_fortrans_exponents(write):
     for old, new in (("1.0000D+00", "1.0000-100"), ("2.0000D+00", "2.0000E 01"), ("3.0000D+00", "     30.00")):
         content = content.replace(old, new)
     assert read(write(content))[0].diagonal().tolist() == [1e-100, 20, 3]
+
+
+@pytest.mark.parametrize(
+    ("form", "values"),
+    [
+        ("(4F5.2)", "  400 -100  100  300"),
+        ("(4F5.2)", "  400 -1.0   1.  300"),
+        ("(4F4.2)", "0400-10001000300"),
+        ("(4E7.2)", "  400E0 -10E+1   10+1  .3E+1"),
+        ("(1P,4F5.1)", "  400 -100  10.  300"),
+        ("(1P,4E8.1)", " 4.0E+00   -10.0    10.0 3.0E+00"),
+        ("(1P,4G8.2)", " 4.0    -1.0     1.0     3.0    "),
+        ("(4I3.2)", " 04-01 01 03"),
+        ("(4E20.12)", "4 -1 1.0 3"),
+        ("(4(1X,E11.4))", "  0.4000E+01 -0.1000E+01  0.1000E+01  0.3000E+01"),
+        ("(4(1PE12.4))", "  4.0000E+00 -1.0000E+00  1.0000E+00  3.0000E+00"),
+        ("(1P,2(F4.1,2X))", "40.0  -10.\n10.0  30.0"),
+        ("(3X,2F4.2)", "    400-100\n   01000300"),
+    ],
+)
+def test_fortrans_formats(write, form, values):
+    content = boeing("RUA", np.ones((2, 2)), formats=("(3I4)", "(4I1)", form))
+    path = write("\n".join([*content.splitlines()[:-2], values, ""]))
+    assert read(path)[0].tolist() == [[4, 1], [-1, 3]]
 
 
 @pytest.mark.parametrize(
