@@ -73,7 +73,7 @@ def _read_sparse(archive: zipfile.ZipFile, stream: IO[bytes], name: str) -> Arra
             matrix.check_format(full_check=True)
             if np.any(matrix.indptr[1:] < matrix.indptr[:-1]):
                 raise ValueError("the index pointers decrease")
-        return floating(matrix.toarray() if matrix.ndim == 1 else scipy.sparse.csr_array(matrix))
+        return floating(matrix.toarray() if matrix.ndim == 1 else matrix)
 
 
 def _check_sparse(archive: zipfile.ZipFile, name: str) -> None:

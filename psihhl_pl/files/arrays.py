@@ -12,7 +12,7 @@ from ..limits import MAX_DIMENSION, MAX_NONZEROS, MAX_SPARSE_DIMENSION, check_me
 
 MAX_BYTES = 2**30  # room for the largest dense matrix, complex and at full precision, as text
 
-Array: TypeAlias = np.ndarray | scipy.sparse.csr_array
+Array: TypeAlias = np.ndarray | scipy.sparse.sparray
 
 
 def check_dense(shape: tuple[int, ...], name: str) -> None:
@@ -40,6 +40,20 @@ def check_sparse(shape: tuple[int, ...], entries: int, name: str) -> None:
     check_memory(96 * entries, f"reading {name}", "Use a smaller system.")
 
 
+def check_filled(A: Array) -> None:
+    """Before a system's matrix is compressed, which takes memory for each row, however few its entries."""
+    rows, columns = A.shape
+    if not isinstance(A, np.ndarray) and rows == columns > MAX_DIMENSION and A.nnz < rows:
+        raise InputError(
+            f"A has {rows:,} rows and entries for at most {A.nnz:,} of them, so it is singular. Past {MAX_DIMENSION} "
+            "rows it must be regular. Check the positions, or number the unknowns without gaps."
+        )
+
+
+def compressed(values: Array) -> Array:
+    return values if isinstance(values, np.ndarray) else scipy.sparse.csr_array(values)
+
+
 def floating(values: Array) -> Array:
     """Single precision is kept, since it tells how much asymmetry in A is only rounding."""
     kind = values.dtype.type
@@ -57,7 +71,7 @@ def joined(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
 
 def from_positions(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Array:
     """Positions count from 0, and entries at one position add up."""
-    return scipy.sparse.coo_array((floating(values), (rows.astype(int), columns.astype(int))), shape).tocsr()
+    return scipy.sparse.coo_array((floating(values), (rows.astype(int), columns.astype(int))), shape)
 
 
 def column_of_each(starts: np.ndarray, rows: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +48,8 @@ def find_separator(lines: list[Line], vector: bool) -> str:
     return "\t" if texts and "\t" in texts[0] else ","
 
 
-def split(line: Line, separator: str) -> Row:
-    """The line's cells, less the empty ones at its end."""
+def split(line: Line, separator: str, dropped: Collection[int] = ()) -> Row:
+    """The line's cells, less the `dropped` columns and the empty ones at its end."""
     text = line.text
     if separator == " ":
         text = _SPACED_COMPLEX.sub(r"\1", text.replace("\t", " ").strip())
@@ -57,12 +57,16 @@ def split(line: Line, separator: str) -> Row:
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         raise fault(line.number, "a cell is too long for a number. Check the separators and quotes.") from None
-    cells = [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in without(cells, dropped)]
     if _MAY_BE_GROUPED.search(" ".join(cells)):
         cells = [_ungrouped(cell) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return Row(line.number, cells)
+
+
+def without(cells: list[str], dropped: Collection[int]) -> list[str]:
+    return [cell for at, cell in enumerate(cells) if at not in dropped] if dropped else cells
 
 
 class Numbers:

@@ -6,7 +6,6 @@ import contextlib
 import re
 import warnings
 import zipfile
-from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from typing import IO, TYPE_CHECKING
@@ -18,7 +17,7 @@ from .arrays import Array, refusing_damage
 from .layouts import Table
 from .tables import table_variables
 from .text import MAX_SKIPPED_LINES, Line, quoted
-from .variables import Variable
+from .variables import LISTED, Variable, is_usual
 
 if TYPE_CHECKING:
     from openpyxl import Workbook
@@ -26,41 +25,90 @@ if TYPE_CHECKING:
 _MAX_BYTES = 2**26  # of XML, which takes about 40 bytes and 5 microseconds a cell
 _RANGE = re.compile(r"(?:'?(.+?)'?!)?\$?([A-Z]{1,3})\$?(\d{1,7}):\$?([A-Z]{1,3})\$?(\d{1,7})", re.IGNORECASE)
 _UNCOMPUTED = "#FORMULA"
+_WORKBOOK = "xl/workbook.xml"
 
 _Rows = dict[int, list[str]]  # the cells of each row that has any, by its number
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return "xl/workbook.xml" in archive.namelist()
+    return _WORKBOOK in archive.namelist()
 
 
 def excel_variables(archive: zipfile.ZipFile, stream: IO[bytes], asked: list[str]) -> list[Variable]:
-    """The sheets that hold numbers, the workbook's named ranges, and the ranges that are `asked` for."""
+    """The sheets that hold numbers, the named ranges and tables, and the ranges that are `asked` for."""
     if sum(item.file_size for item in archive.filelist if "/media/" not in item.filename) > _MAX_BYTES:
         raise TooLargeError("the workbook expands to over 64 MiB, which is the limit. Save A and b as CSV.")
     with _workbook(stream, values=False) as book:
         sheets = _sheets(book)
         places = {name: defined.attr_text for name, defined in book.defined_names.items() if name[0] != "_"}
+        local = _local_places(book, archive)
     if any(_UNCOMPUTED in cells for rows in sheets.values() for cells in rows.values()):
         with _workbook(stream, values=True) as book:
             _fill_in(sheets, _sheets(book))
 
+    # Such names often mark a part of a sheet that is meant whole, so they count only once one seems to be wanted.
+    known = {name.lower() for name in (*sheets, *places)}
+    sought = any(name.lower() not in known and not _RANGE.fullmatch(name) for name in asked)
+    if sought or any(is_usual(name.rpartition("!")[2]) for name in local):
+        places |= local
+
     filled = [title for title, rows in sheets.items() if _shape(rows)[0] or title in ("A", "b")]
-    ranges, named = [], Counter[str]()
+    ranges, parts = [], {title: dict[str, _Rows]() for title in sheets}
     for name, place in ({name: name for name in asked} | places).items():
         match = _RANGE.fullmatch(place)
         titles = _sheets_meant(match[1], list(sheets), filled) if match else []
         if match and len(titles) == 1:
-            ranges += _variables(name, _cut(sheets[titles[0]], match), whole=False)
-            named[titles[0]] += name in places
+            rows = _cut(sheets[titles[0]], match)
+            ranges += _variables(name, rows, whole=False)
+            if name in places:
+                parts[titles[0]][name] = rows
         elif match and name in asked:
             raise InputError(
-                f"it is not clear which sheet {quoted(name)} is on: {', '.join(map(quoted, filled[:12]))}. "
+                f"it is not clear which sheet {quoted(name)} is on: {', '.join(map(quoted, filled[:LISTED]))}. "
                 "Write the range like Sheet1!B2:D4."
             )
-    # A sheet with several named ranges is their container, not one more matrix.
-    whole = [title for title in filled if named[title] < 2 or title in ("A", "b", *asked)]
+    whole = [title for title in filled if _is_an_array(title, sheets[title], parts[title], asked)]
     return ranges + [variable for title in whole for variable in _variables(title, sheets[title], whole=True)]
+
+
+def _is_an_array(title: str, rows: _Rows, parts: dict[str, _Rows], asked: list[str]) -> bool:
+    """A sheet only holds its named ranges if it has several, or if one has all of its numbers."""
+    covering = [name.lower() for name, part in parts.items() if sum(_counts(part)) == sum(_counts(rows))]
+    if title.lower() in covering:
+        return False
+    if title in ("A", "b") or any(f"{name}.".lower().startswith(f"{title}.".lower()) for name in asked):
+        return True
+    return len(parts) < 2 and (not covering or is_usual(title))
+
+
+def _local_places(book: Workbook, archive: zipfile.ZipFile) -> dict[str, str]:
+    """The tables, and the ranges whose names belong to one sheet. Each is named like ``Sheet1!K``."""
+    places = dict(_tables(archive))
+    for sheet in book.worksheets:
+        for name, defined in sheet.defined_names.items():
+            if name[0] != "_" and _RANGE.fullmatch(defined.attr_text):
+                places[f"{sheet.title}!{name}"] = defined.attr_text
+    return places
+
+
+def _tables(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+    """openpyxl leaves them out of a workbook that it reads row by row."""
+    from openpyxl.packaging.relationship import get_dependents, get_rels_path
+    from openpyxl.reader.workbook import WorkbookParser
+    from openpyxl.worksheet.cell_range import CellRange
+    from openpyxl.worksheet.table import Table as ExcelTable
+    from openpyxl.xml.functions import fromstring
+
+    parser = WorkbookParser(archive, _WORKBOOK, keep_links=False)
+    parser.parse()
+    for sheet, part in parser.find_sheets():
+        path = get_rels_path(part.target)
+        for link in get_dependents(archive, path) if path in archive.namelist() else []:
+            if link.Type.endswith("/table"):
+                table = ExcelTable.from_tree(fromstring(archive.read(link.target)))
+                cells = CellRange(table.ref, title=sheet.name)
+                cells.shrink(bottom=table.totalsRowCount or 0)
+                yield f"{sheet.name}!{table.displayName}", str(cells)
 
 
 def _sheets_meant(written: str | None, titles: list[str], filled: list[str]) -> list[str]:
@@ -110,12 +158,17 @@ def _cut(rows: _Rows, place: re.Match[str]) -> _Rows:
     return {number: cells[left - 1 : right] for number, cells in rows.items() if top <= number <= bottom}
 
 
-def _shape(rows: _Rows) -> tuple[int, int]:
-    """Of the cells that look like numbers. It serves only to tell a matrix from a vector."""
-    counts = [
+def _counts(rows: _Rows) -> list[int]:
+    """Of the cells that look like numbers, in each row."""
+    return [
         sum(cell == _UNCOMPUTED or bool(re.fullmatch(r"[-+(]?[\d.][-+\d.,eEij )]*", cell)) for cell in cells)
         for cells in rows.values()
     ]
+
+
+def _shape(rows: _Rows) -> tuple[int, int]:
+    """It serves only to tell a matrix from a vector."""
+    counts = _counts(rows)
     return sum(map(bool, counts)), max(counts, default=0)
 
 

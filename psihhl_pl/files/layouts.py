@@ -41,6 +41,12 @@ def names_positions(names: Sequence[str]) -> bool:
     return _triplet_order(names) is not None
 
 
+def position_columns(names: Sequence[str]) -> list[int]:
+    """The places of the row and the column, if a header names one of each."""
+    rows, columns = ([at for at, name in enumerate(names) if kind.fullmatch(name)] for kind in (_ROW, _COLUMN))
+    return rows + columns if len(rows) == len(columns) == 1 else []
+
+
 def without_headers(
     A: Array | Table, b: Array | Table | None, layout: str | None
 ) -> tuple[Array | Table, Array | Table | None]:
@@ -190,14 +196,14 @@ def _vector(table: Table, length: int | None, layout: str | None) -> np.ndarray:
 
 def _triplet_order(names: Sequence[str]) -> list[int] | None:
     """The places of the row, the column and the rest, if a header names the first two."""
-    rows, columns = ([at for at, name in enumerate(names) if kind.fullmatch(name)] for kind in (_ROW, _COLUMN))
-    if len(rows) != 1 or len(columns) != 1 or len(names) > 5:
+    positions = position_columns(names)
+    if not positions or len(names) > 5:  # with an index, and a value in two parts
         return None
     # Single letters may as well be the unknowns' names, as in h, i, j.
-    rest = [at for at in range(len(names)) if at not in rows + columns]
-    if len(names[rows[0]]) == 1 and any(names[at] in ("h", "k", "q", "b") for at in rest):
+    rest = [at for at in range(len(names)) if at not in positions]
+    if len(names[positions[0]]) == 1 and any(names[at] in ("h", "k", "q", "b") for at in rest):
         return None
-    return rows + columns + rest
+    return positions + rest
 
 
 def _names_pairs(names: Sequence[str]) -> bool:

@@ -53,7 +53,7 @@ def read_market(lines: Lines, name: str) -> Array:
 
 def mirrored(
     values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int], symmetry: str, lines: np.ndarray
-) -> scipy.sparse.csr_array:
+) -> scipy.sparse.coo_array:
     """The whole matrix, from one entry of each mirrored pair. `lines` says where in the file each one stands."""
     mirror, off = _MIRRORS[symmetry], rows != columns
     if np.any(rows < columns) and np.any(rows > columns):

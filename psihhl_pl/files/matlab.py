@@ -13,7 +13,6 @@ from typing import IO, NamedTuple
 
 import numpy as np
 import scipy.io
-import scipy.sparse
 
 from ..errors import TooLargeError
 from .arrays import (
@@ -80,8 +79,7 @@ def version_4_variables(stream: IO[bytes]) -> list[Variable]:
         check_sparse(shape, 0, name) if sparse else check_dense(shape, name)
         with refusing_damage():
             stream.seek(0)
-            values = scipy.io.loadmat(stream, spmatrix=False, variable_names=[key])[key]
-            return floating(scipy.sparse.csr_array(values) if sparse else values)
+            return floating(scipy.io.loadmat(stream, spmatrix=False, variable_names=[key])[key])
 
     with refusing_damage():
         listed = scipy.io.whosmat(stream)

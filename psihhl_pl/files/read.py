@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from .archives import npz_variables, open_zip, read_npy
-from .arrays import Array
+from .arrays import Array, check_filled, compressed
 from .boeing import boeing_variables, is_boeing
 from .excel import excel_variables, is_workbook
 from .layouts import LAYOUTS, Table, as_matrix, as_vector, known_length, without_headers
@@ -61,7 +61,8 @@ def read_system(
         The values are not checked, nor that the shapes agree.
 
     Raises:
-        InputError: if a file is faulty or has several readings, which the message lists.
+        InputError: if a file is faulty or has several readings, which the message lists; or if `A` is past the
+            dense limit and has fewer entries than rows.
         TooLargeError: if a file passes a limit on size.
 
     >>> import io
@@ -87,6 +88,8 @@ def read_system(
         matrix, vector = without_headers(matrix, vector, layout)
         length = None if vector is None else known_length(vector, layout)
         matrix, last_column = as_matrix(matrix, vector is not None or b_name == "", length, layout)
+        check_filled(matrix)
+    matrix = compressed(matrix)
     if vector is None:
         return matrix, None if b_name == "" else last_column
     with blaming(A if b is None else b):
@@ -96,7 +99,8 @@ def read_system(
 def read_matrix(source: Source) -> Array:
     """A square matrix other than A, such as an observable."""
     with _variables(source, []) as variables:
-        return as_matrix(choose_matrix(variables, by_option=False).load("A"), True, None, None)[0]
+        matrix, _ = as_matrix(choose_matrix(variables, by_option=False).load("A"), True, None, None)
+        return compressed(matrix)
 
 
 def read_vector(source: Source, length: int) -> np.ndarray:

@@ -13,12 +13,13 @@ import numpy as np
 from ..errors import InputError, TooLargeError
 from ..limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
 from .arrays import check_dense, check_sparse
-from .cells import Numbers, Row, find_separator, split
-from .layouts import Table, names_positions
+from .cells import Numbers, Row, find_separator, split, without
+from .layouts import Table, names_positions, position_columns
 from .text import MAX_SKIPPED_LINES, Line, Lines, fault, lines_of, parse_number, quoted
 from .variables import Variable
 
 _MAX_TITLES = 50
+_TRIPLET = 3  # a row, a column and a value
 _MAX_CELLS = MAX_DIMENSION + _MAX_TITLES  # in a row, with its label, its margin and b
 _HEAD = 2 * (MAX_DIMENSION + _MAX_TITLES)  # lines enough for a dense A and its b. They decide how the rest is read.
 # A comment or an empty row. A spreadsheet's #N/A is neither, nor is "", a lone column's missing value.
@@ -76,10 +77,11 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
     lines = [line for line in head if not _SKIPPED.match(line.text)]
     hint = _SEPARATOR_HINT.fullmatch(lines[0].text) if lines else None
     lines = lines[1:] if hint else lines
-    separator = hint[1] if hint else find_separator(lines, vector=name == "b")
+    separator, labels = _labelled_triplets(head, hint[1] if hint else ",;\t ")
+    separator = separator or (hint[1] if hint else find_separator(lines, vector=name == "b"))
 
     # Cells are split off anew for each pass, because all of them at once can take gigabytes.
-    top = [split(line, separator) for line in lines[: 2 * _MAX_TITLES]]
+    top = [split(line, separator, labels) for line in lines[: 2 * _MAX_TITLES]]
     sample = [row.cells for row in top if any(map(_is_number, row.cells))]
     if not sample:
         raise _no_numbers(top)
@@ -87,7 +89,7 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
 
     def rows(lines: Iterable[Line]) -> Iterator[Row]:
         for line in lines:
-            cells = split(line, separator).cells
+            cells = split(line, separator, labels).cells
             yield Row(line.number, cells if any(cells[:margin]) else cells[margin:])
 
     widths = [len(cells) - margin for cells in sample]
@@ -100,7 +102,7 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
         raise _no_numbers(top)
     if _numbers_the_columns(next(rows(lines[start:])), first_column[1:], width, separator):
         header, start, first_column = Row(first_column[0].line, [""] * width), start + 1, first_column[1:]
-    names = header.cells if header else _names_in_note(head, first_column[0].line)
+    names = header.cells if header else without(_names_in_note(head, first_column[0].line), labels)
     skip = int(
         width > 1
         and not (len(names) == width and names_positions(names))
@@ -132,7 +134,7 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
         _check_long(rest, width - skip, name)
         notes = 0
         for block in rest.blocks() if isinstance(rest, Lines) else rest:
-            if margin or not numbers.add_quickly(block, width, skip):
+            if margin or labels or not numbers.add_quickly(block, width, skip):
                 kept = [line for line in lines_of(block) if not _SKIPPED.match(line.text)]
                 if (notes := notes + block.text.count("\n") - len(kept)) > MAX_SKIPPED_LINES:
                     raise fault(block.number, "over a million lines are notes or empty rows. Remove them.")
@@ -144,6 +146,33 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
     gaps = np.diff([line.number for line in data]) > 1
     table = table._replace(last_row_apart=bool(gaps[-1:].any() and not gaps[:-1].any()))
     return table if skip or (header and names and width > 1) else _with_doubt(table, body(data), name)
+
+
+def _labelled_triplets(head: list[Line], separators: str) -> tuple[str, set[int]]:
+    """The separator and the columns of labels, under a header like ``row,col,value,name``."""
+    for place, line in enumerate(head[:_MAX_TITLES]):
+        for separator in separators:
+            names = split(Line(line.number, line.text.lstrip("#%")), separator).cells
+            if sum(_is_number(name) for name in names if name not in _LETTER_NUMBERS) >= _TRIPLET:
+                return "", set()
+            if len(names) > _TRIPLET and position_columns(names):
+                below = [split(row, separator).cells for row in head[place + 1 :] if not _SKIPPED.match(row.text)]
+                labels = _label_columns(names, below)
+                if labels and len(names) - len(labels) >= _TRIPLET and names_positions(without(names, labels)):
+                    return separator, labels
+    return "", set()
+
+
+def _label_columns(names: list[str], rows: list[list[str]]) -> set[int]:
+    """An index, and each column that has words and no number."""
+    labels, positions = set(), position_columns(names)
+    for at, name in enumerate(names):
+        cells = [row[at] for row in rows if at < len(row) and row[at]]
+        index = at == 0 and cells and _INDEX_NAME.fullmatch(name)
+        text = not any(map(_is_number, cells)) and any(map(_is_word, cells))
+        if at not in positions and (index or text):
+            labels.add(at)
+    return labels
 
 
 def _check_long(rest: Iterator[Line], width: int, name: str) -> None:

@@ -11,17 +11,17 @@ from .layouts import Table
 from .text import quoted
 
 MAX_VARIABLES = 10_000
+LISTED = 12  # names in a message
 
 _USUAL_NAMES = {"A": ("a",), "b": ("b", "rhs")}
 _SOLUTION = re.compile(r"[xu]\d?|[xu]_?(?:exact|true|ref|sol)\w*|sol\w*|\w*guess", re.IGNORECASE)
-_LISTED = 12
 
 
 class Variable(NamedTuple):
     """An array of numbers that has not been read yet.
 
-    A struct's field is named like ``Problem.A``, and a file's only array may have no name. `load` takes what
-    messages should call it, "A" or "b", which also decides the limits on its size.
+    A struct's field is named like ``Problem.A``, a sheet's range like ``Sheet1!K``, and a file's only array may
+    have no name. `load` takes what messages should call it, "A" or "b", which also decides the limits on its size.
     """
 
     name: str
@@ -30,7 +30,7 @@ class Variable(NamedTuple):
 
     @property
     def field(self) -> str:
-        return self.name.rpartition(".")[2].strip()
+        return re.split("[.!]", self.name)[-1].strip()
 
     @property
     def axes(self) -> int:
@@ -41,6 +41,10 @@ class Variable(NamedTuple):
 def check_count(count: int) -> None:
     if count > MAX_VARIABLES:
         raise TooLargeError(f"the file holds over {MAX_VARIABLES:,} arrays. Save A and b to a file of their own.")
+
+
+def is_usual(name: str) -> bool:
+    return any(name.lower() in names for names in _USUAL_NAMES.values())
 
 
 def named(variables: Sequence[Variable], name: str, role: str) -> Variable:
@@ -127,6 +131,6 @@ def _option(role: str) -> str:
 
 
 def _listed(variables: Sequence[Variable]) -> str:
-    entries = [f"{quoted(one.name)} ({'×'.join(map(str, one.shape[:4])) or 1})" for one in variables[:_LISTED]]
-    more = f" and {len(variables) - _LISTED:,} more" if len(variables) > _LISTED else ""
+    entries = [f"{quoted(one.name)} ({'×'.join(map(str, one.shape[:4])) or 1})" for one in variables[:LISTED]]
+    more = f" and {len(variables) - LISTED:,} more" if len(variables) > LISTED else ""
     return ", ".join(entries) + more if entries else "the file's arrays of numbers, but it has none"

@@ -17,6 +17,7 @@ import scipy.io
 import scipy.sparse
 from files.samples import ROWS, A, B, C, read, refusal, refused_in_little_memory, saved
 from openpyxl.workbook.defined_name import DefinedName
+from openpyxl.worksheet.table import Table
 
 from psihhl_pl.cli import main
 from psihhl_pl.errors import InputError, TooLargeError
@@ -316,7 +317,8 @@ def test_faulty_boeing_files(write, content, cause):
     assert cause in refusal(write(content))
 
 
-def workbook(names=None, **sheets):
+def workbook(names=None, tables=None, totals=0, **sheets):
+    """A name like S!K belongs to the sheet S."""
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
@@ -324,7 +326,11 @@ def workbook(names=None, **sheets):
         for row in rows.tolist() if isinstance(rows, np.ndarray) else rows:
             sheet.append(row if isinstance(row, list) else [row])
     for name, place in (names or {}).items():
-        book.defined_names[name] = DefinedName(name, attr_text=place)
+        title, _, name = name.rpartition("!")
+        (book[title] if title else book).defined_names[name] = DefinedName(name, attr_text=place)
+    for name, place in (tables or {}).items():
+        title, _, cells = place.rpartition("!")
+        book[title].add_table(Table(displayName=name, ref=cells, totalsRowCount=totals))
     return saved(book.save)
 
 
@@ -338,6 +344,7 @@ def edited(content, old, new):
 
 
 BESIDE = [[None, *row, None, value] for row, value in zip(A.tolist(), B, strict=True)]
+HEADED = [["x", "y", "z"], *A.tolist()]
 WORKBOOKS = {
     "sheets": lambda: workbook(Notes=["Read me"], b=B, A=A),
     "other names": lambda: workbook(Loads=[B.tolist()], Stiffness=A),
@@ -351,6 +358,13 @@ WORKBOOKS = {
     "triplets": lambda: workbook(A=[["i", "j", "v"], *([*at, A[at]] for at in np.ndindex(3, 3))], b=B),
     "named ranges": lambda: workbook({"K": "S!$B$1:$D$3", "loads": "S!$F$1:$F$3"}, S=[*BESIDE, ["sum", 99]]),
     "only b is named": lambda: workbook({"b": "S!$F$1:$F$3"}, S=BESIDE),
+    "names of one sheet": lambda: workbook({"S!K": "S!$B$1:$D$3", "S!b": "S!$F$1:$F$3"}, S=[*BESIDE, ["sum", 99]]),
+    "ranges that cover their sheets": lambda: workbook({"K": "S!$A$2:$C$4", "f": "T!$A$1:$A$3"}, S=HEADED, T=B),
+    "ranges named as their sheets": lambda: workbook({"A": "A!$A$1:$C$3", "b": "b!$A$1:$A$3"}, A=A, b=B),
+    "tables that cover their sheets": lambda: workbook(
+        tables={"K": "S!A1:C4", "rhs": "T!A1:A4"}, S=HEADED, T=["f", *B]
+    ),
+    "names for parts": lambda: workbook({"S!top": "S!$A$1:$C$1", "S!left": "S!$A$1:$A$3"}, S=A, T=B),
     "formula": lambda: edited(workbook(A=A, b=["=1+0.5", -2, 0.25]), b"</f><v />", b"</f><v>1.5</v>"),
     "wrong size on record": lambda: edited(workbook(A=A, b=B), b'"A1:C3"', b'"A1:B2"'),
 }
@@ -368,6 +382,20 @@ def test_choosing_sheets_and_ranges(write):
     assert "which sheet" in refusal(path, a_name="B1:D3")
     np.testing.assert_equal(read(path, a_name="k!b1:d3", b_name="'K'!$F$1:$F$3"), (A, B))
     assert read(path, a_name="case 2")[0].tolist() == [[1 + 2j, 0], [0, 3 - 1j]]
+
+
+def test_choosing_tables_and_names_of_one_sheet(write):
+    path = write(workbook({"S!K": "S!$B$1:$D$3", "T!K": "T!$A$1:$C$3", "S!f": "S!$F$1:$F$3"}, S=BESIDE, T=2 * A))
+    assert "'S!K' (3×3), 'T!K' (3×3)" in refusal(path, a_name="K")
+    np.testing.assert_equal(read(path, a_name="T!K", b_name="f"), (2 * A, B))
+    sheets = {"Bob's case": [*HEADED, A.sum(axis=0).tolist()], "Loads": ["f", *B, "=SUM(A2:A4)"]}
+    path = write(workbook(tables={"Stiffness": "Bob's case!A1:C5", "Forces": "Loads!A1:A5"}, totals=1, **sheets))
+    np.testing.assert_equal(read(path, a_name="stiffness", b_name="Forces"), (A, B))
+
+
+@pytest.mark.parametrize("name", [None, "K", "Sheet", "sheet"])
+def test_a_sheet_and_the_range_that_covers_it_are_one_array(write, name):
+    np.testing.assert_equal(read(write(workbook({"K": "Sheet!$A$1:$C$3"}, Sheet=A)), a_name=name), (A, None))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from files.samples import ROWS, A, B, C, read, refusal, saved
+from files.samples import ROWS, A, B, C, read, refusal, refused_in_little_memory, saved
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -55,6 +55,12 @@ def test_without_b_both_readings_are_named_and_can_be_chosen(write):
         ("col,row,value", "{1},{0},{2}"),
         ("value,j,i", "{2},{1},{0}"),
         ("i,j,re,im", "{},{},{},0"),
+        ("row,col,value,label", '{},{},{},"beam, left"'),
+        ("Run 3\nname;row;col;value", "k{0}{1};{0};{1};{2}"),
+        ("row\tcol\tkind\tvalue", "{}\t{}\tsteel beam\t{}"),
+        ("# i j v unit", "{} {} {} kN"),
+        ("part,i,j,re,im,unit", "beam,{},{},{},0,kN"),
+        (",row,col,value", "{0}{1},{0},{1},{2}"),
     ],
 )
 def test_a_header_shows_triplets(write, header, line, base):
@@ -71,6 +77,53 @@ def test_a_first_line_of_sizes_or_column_numbers_is_no_entry(write, top, base):
 @pytest.mark.parametrize("line", ["{} {} {}", "{0} {1} {2.real} {2.imag}", "{0} {1} {2.real} {2.imag:+}j"])
 def test_complex_triplets(write, line):
     np.testing.assert_array_equal(read(write(triplets(C, 1, line)), write("1 2 3", "b"))[0], C)
+
+
+def test_labels_of_triplets_may_be_missing_or_many(write):
+    assert read(write("row,col,value,note\n1,1,2,\n2,2,3,fixed\n1,2,4"))[0].tolist() == [[2, 4], [0, 3]]
+    matrix = scipy.sparse.diags_array(np.arange(1.0, 10_001))
+    assert (read_system(write("row;col;value;part\n" + triplets(matrix, 1, "{};{};{};beam")))[0] != matrix).nnz == 0
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "row,col,value,part\n1,1,x,beam\n2,2,y,beam",
+        "row,col,value,part\n1,1,2,beam\n2,2,3x,beam",
+        "row,col,re,im\n1,1,2,x\n2,2,3,4",
+        "row,col,re,im\n1,1,2,NA\n2,2,3,NA",
+    ],
+)
+def test_mistyped_values_are_not_taken_for_labels(write, content):
+    assert "line " in refusal(write(content))
+
+
+SIDE = 2**24
+CORNERS = scipy.sparse.coo_array(([1.0, 1.0], ([0, SIDE - 1], [0, SIDE - 1])))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"row,col,value\n1,1,1\n{SIDE},{SIDE},1",
+        f"%%MatrixMarket matrix coordinate real symmetric\n{SIDE} {SIDE} 1\n2 1 1",
+        f"# name: A\n# type: sparse matrix\n# nnz: 1\n# rows: {SIDE}\n# columns: {SIDE}\n1 1 1\n",
+        saved(scipy.sparse.save_npz, CORNERS),
+        saved(scipy.io.savemat, {"A": CORNERS}, format="4"),
+    ],
+    ids=["triplets", "market", "octave", "npz", "mat"],
+)
+def test_a_large_matrix_with_empty_rows_is_refused_at_once(write, content):
+    assert "16,777,216 rows" in refusal(write(content))
+    refused_in_little_memory(write(content), InputError)
+
+
+def test_few_entries_are_enough_for_an_observable_or_a_mirrored_matrix(write):
+    assert read_matrix(write("row,col,value\n1,1,1\n5000,5000,1")).nnz == 2
+    assert read_system(write("row,col,value\n1,1,1\n4096,4096,1"))[0].nnz == 2
+    exchange = scipy.sparse.coo_array((np.ones(5000), (np.arange(5000), np.arange(5000)[::-1])))
+    found, _ = read_system(write(saved(scipy.io.mmwrite, exchange, symmetry="symmetric")))
+    assert isinstance(found, scipy.sparse.csr_array) and (found != exchange).nnz == 0
 
 
 def test_triplets_add_up_and_take_their_last_empty_rows_from_b(write):
