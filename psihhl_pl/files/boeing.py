@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Iterator
 from functools import partial
-from typing import IO, NamedTuple
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
@@ -63,7 +63,7 @@ def is_boeing(top: list[Line]) -> bool:
     return _type_line(top) is not None
 
 
-def boeing_variables(stream: IO[bytes], top: list[Line]) -> list[Variable]:
+def boeing_variables(stream: TextIO, top: list[Line]) -> list[Variable]:
     line, *below = top[_type_line(top) :]
     kind, *sizes = line.text.upper().split()
     height, width, count = map(int, sizes[:3])
@@ -124,7 +124,7 @@ def _formats(line: Line) -> Iterator[_Format]:
     raise fault(line.number, "a format is missing. Give one for each part, like (10I8) (10I8) (4E20.12).")
 
 
-def _matrix(stream: IO[bytes], kind: str, shape: tuple[int, int], sections: list[_Section], name: str) -> Array:
+def _matrix(stream: TextIO, kind: str, shape: tuple[int, int], sections: list[_Section], name: str) -> Array:
     values = (
         np.ones(sections[1].length) if kind[0] == "P" else _paired(_read(stream, sections[2]), 1 + (kind[0] == "C"))
     )
@@ -143,7 +143,7 @@ def _paired(numbers: np.ndarray, parts: int) -> np.ndarray:
     return joined(numbers[::2], numbers[1::2]) if parts == 2 else numbers
 
 
-def _read(stream: IO[bytes], section: _Section) -> np.ndarray:
+def _read(stream: TextIO, section: _Section) -> np.ndarray:
     lines = Lines(stream)
     lines.skip_to(section.after)
     parts, tail = [np.empty(0)], ""

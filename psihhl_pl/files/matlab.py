@@ -16,6 +16,7 @@ import scipy.io
 
 from ..errors import TooLargeError
 from .arrays import (
+    CHUNK,
     MAX_BYTES,
     Array,
     check_dense,
@@ -37,7 +38,7 @@ _STRUCT, _SPARSE, _SINGLE, _DENSE = 2, 5, 7, range(6, 16)
 _LOGICAL, _COMPLEX = 0x200, 0x800
 # Their decimal digits give the byte order, the precision, and whether the array is dense, text or sparse.
 _VERSION_4_CODES = {order + 10 * precision + kind for order in (0, 1000) for precision in range(6) for kind in range(3)}
-_HEADER_BYTES, _CHUNK = 128, 2**20
+_HEADER_BYTES = 128
 
 
 def is_matlab(start: bytes) -> bool:
@@ -114,11 +115,11 @@ class _Reader:
         if position > MAX_BYTES:
             raise _too_large()
         while self.position < position:
-            self.read(min(_CHUNK, position - self.position))
+            self.read(min(CHUNK, position - self.position))
 
     def verify(self) -> None:
         """zlib compares its checksum only at the end."""
-        while self.inflater and self._next(_CHUNK):
+        while self.inflater and self._next(CHUNK):
             if self.position > MAX_BYTES:
                 raise _too_large()
 
@@ -182,7 +183,7 @@ def _walk(reader: _Reader, name: str | None = None, depth: int = 0) -> Iterator[
     name = name or header.name
     yield name, () if header.kind == _STRUCT else header.shape, position
     if header.kind == _STRUCT and math.prod(header.shape) == 1 and depth < MAX_DEPTH:
-        width, fields = reader.numbers(1).item(), reader.numbers(_CHUNK).tobytes()
+        width, fields = reader.numbers(1).item(), reader.numbers(CHUNK).tobytes()
         for start in range(0, len(fields), width or 1):
             field = fields[start : start + width].partition(b"\0")[0].decode("utf-8", "replace")
             yield from _walk(reader, f"{name}.{field}", depth + 1)

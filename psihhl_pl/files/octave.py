@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Iterator
 from functools import partial
-from typing import IO, NamedTuple
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def is_octave(top: list[Line]) -> bool:
     return bool(_NUMERIC.fullmatch(found[1][1]) or re.search(r"string|struct|cell|handle|object|null_", found[1][1]))
 
 
-def octave_variables(stream: IO[bytes]) -> list[Variable]:
+def octave_variables(stream: TextIO) -> list[Variable]:
     variables = []
     parents: list[tuple[str | None, int]] = []  # each one's prefix, if its members count, and how many are to come
     for count, header in enumerate(_headers(Lines(stream))):
@@ -97,7 +97,7 @@ def _headers(lines: Lines) -> Iterator[_Header]:
     yield from [header] if header else []
 
 
-def _load(stream: IO[bytes], header: _Header, name: str) -> Array:
+def _load(stream: TextIO, header: _Header, name: str) -> Array:
     words, shape = header.words, header.shape()
     if "range" in words:
         check_dense(shape, name)
@@ -123,7 +123,7 @@ def _load(stream: IO[bytes], header: _Header, name: str) -> Array:
     return from_positions(values.ravel(), positions[:, 0] - 1, positions[:, 1] - 1, (shape[0], shape[1]))
 
 
-def _rows(stream: IO[bytes], header: _Header, count: int = 1, width: int = 1) -> tuple[np.ndarray, np.ndarray]:
+def _rows(stream: TextIO, header: _Header, count: int = 1, width: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The positions, if it is sparse, and the `width` values on each of `count` lines."""
     lines, words = Lines(stream), header.words
     lines.skip_to(header.sides.number if "ndims" in header.keywords and header.sides else header.line)

@@ -5,7 +5,7 @@ import io
 import itertools
 from collections.abc import Iterator
 from functools import partial
-from typing import IO
+from typing import TextIO
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from .matlab import is_matlab, is_version_4, matlab_variables, version_4_variabl
 from .octave import is_octave, octave_variables
 from .sources import Source, blaming, copied, name_of, opened, start_of
 from .tables import table_variables
-from .text import Lines, quoted
+from .text import Lines, decoded, quoted
 from .variables import Variable, choose_beside, choose_matrix, choose_vector, named
 
 __all__ = ["Source", "read_matrix", "read_system", "read_vector"]
@@ -138,10 +138,10 @@ def _variables(source: Source, asked: list[str | None]) -> Iterator[list[Variabl
         elif is_version_4(start):
             yield version_4_variables(stream)
         else:
-            yield _text_variables(stream, file_name)
+            yield _text_variables(stack.enter_context(decoded(stream)), file_name)
 
 
-def _text_variables(stream: IO[bytes], file_name: str) -> list[Variable]:
+def _text_variables(stream: TextIO, file_name: str) -> list[Variable]:
     top = list(itertools.islice(Lines(stream), 50))
     if not top:
         raise InputError("the file is empty. Save the numbers again.")

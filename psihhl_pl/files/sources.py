@@ -10,11 +10,9 @@ from collections.abc import Iterator
 from typing import IO, TypeAlias, cast
 
 from ..errors import InputError, TooLargeError, one_line
-from .arrays import MAX_BYTES
+from .arrays import CHUNK, MAX_BYTES
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
-
-_CHUNK = 2**20
 
 
 def name_of(source: Source) -> str:
@@ -48,9 +46,9 @@ def opened(source: Source) -> Iterator[IO[bytes]]:
 @contextlib.contextmanager
 def copied(source: IO[bytes] | IO[str]) -> Iterator[IO[bytes]]:
     """The rest of a file, in one that seeks quickly. A pipe cannot seek, and gzip starts again each time."""
-    with tempfile.SpooledTemporaryFile(8 * _CHUNK) as copy:
+    with tempfile.SpooledTemporaryFile(8 * CHUNK) as copy:
         try:
-            while chunk := source.read(_CHUNK):
+            while chunk := source.read(CHUNK):
                 copy.write(chunk.encode("utf-8", "surrogateescape") if isinstance(chunk, str) else chunk)
                 if copy.tell() > MAX_BYTES:
                     raise _too_large()

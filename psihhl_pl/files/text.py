@@ -1,24 +1,28 @@
 """The lines of a text file in any usual encoding, and the ways in which a number is spelled."""
 
-import codecs
 import contextlib
 import io
+import math
 import re
+import string
 from collections.abc import Iterable, Iterator
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, TextIO
 
+import charset_normalizer
 import numpy as np
 
 from ..errors import InputError, TooLargeError
 from ..limits import MAX_DIMENSION
+from .arrays import CHUNK
 
 MAX_SKIPPED_LINES = 2**20  # A spreadsheet may save all of its empty rows.
-_MAX_LINE_LENGTH = 128 * MAX_DIMENSION
-_BLOCK = 2**17
+_MAX_LINE_LENGTH = 160 * MAX_DIMENSION  # a row of complex numbers with all their digits, padded generously
+_BLOCK = 2**17  # characters: enough for NumPy's speed, and few enough to parse again when one is wrong
+_SAMPLE = 2**20  # bytes that decide the encoding, so that a large file is not read twice
+# Latin-1 takes any byte, so a title in yet another encoding does not keep the numbers from being read.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 _CONTROL = [chr(code) for code in (*range(9), *range(14, 32))]  # Looking for each is faster than one pattern.
-_UNDECODED = re.compile("[\udc80-\udcff]")
-_UNDECODED_LINE = re.compile("(?m)^.*[\udc80-\udcff].*")
 # The minus signs of word processors, and characters that have no width.
 _PLAIN = str.maketrans("\u2212\u2013\u2010\u2011", "----", "\ufeff\u200b\u200e\u200f")
 
@@ -36,17 +40,29 @@ class Line(NamedTuple):
     text: str
 
 
+def decoded(stream: IO[bytes]) -> TextIO:
+    """The file's text, with plain line ends and no byte order mark. Closing it closes the file."""
+    stream.seek(0)
+    sample = stream.read(_SAMPLE)
+    stream.seek(0)
+    # Half a character at the end would rule out its own encoding. Steps of 4 suit UTF-16 and UTF-32 too.
+    end = len(sample)
+    while end > 4 and not sample[end - 1 : end].isascii():
+        end -= 4
+    # The library judges by likeness to prose, by which numbers are noise, and a short table looks best as Chinese.
+    readings = charset_normalizer.from_bytes(sample[:end], cp_isolation=_ENCODINGS, threshold=math.inf)
+    encoding = max(readings, key=_share_of_digits).encoding
+    return io.TextIOWrapper(stream, "utf_8_sig" if encoding == "utf_8" else encoding, errors="replace")
+
+
 class Lines(Iterator[Line]):
     """The lines that are not blank, one at a time. `blocks` gives many at once, which is ten times as fast."""
 
-    def __init__(self, stream: IO[bytes]) -> None:
+    def __init__(self, stream: TextIO) -> None:
         stream.seek(0)
-        encoding = _encoding(stream.read(64))
-        stream.seek(0)
-        decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "replace")
-        self._stream, self._decoder = stream, io.IncrementalNewlineDecoder(decoder, translate=True)
-        self._text, self._start, self._partial = "", 0, ""  # whole lines, how far they are read, and what follows
-        self._number = self._blanks = self._offset = 0
+        self._stream = stream
+        self._text, self._start = "", 0  # whole lines, and how far they are read
+        self._number = self._blanks = 0
 
     def __next__(self) -> Line:
         while self._fill():
@@ -76,10 +92,12 @@ class Lines(Iterator[Line]):
 
     def total(self) -> int:
         """A quick upper bound on the lines of the whole file."""
-        self._stream.seek(0)
-        count = 1
-        while chunk := self._stream.read(2**20):
+        raw, count = self._stream.buffer, 1
+        position = raw.tell()
+        raw.seek(0)
+        while chunk := raw.read(CHUNK):
             count += chunk.count(b"\n") or chunk.count(b"\r")
+        raw.seek(position)
         return count
 
     def _take(self, end: int) -> Line:
@@ -94,22 +112,21 @@ class Lines(Iterator[Line]):
 
     def _fill(self) -> bool:
         while self._start == len(self._text):
-            if len(self._partial) >= _MAX_LINE_LENGTH:
-                raise TooLargeError(
-                    f"line {self._number + 1}: it is too long for a row of {MAX_DIMENSION} numbers, which is the "
-                    "limit. Use a smaller system, or a line for each entry of a long vector."
-                )
-            self._stream.seek(self._offset)
-            data = self._stream.read(_BLOCK)
-            self._offset += len(data)
-            text = self._partial + self._decoder.decode(data, final=not data)
-            if not text and not data:
+            text = self._stream.read(_BLOCK)
+            if not text:
                 return False
-            end = text.rfind("\n") + 1 if data else len(text)
+            rest_of_line = self._stream.readline(_MAX_LINE_LENGTH)
+            text += rest_of_line
             if found := [text.index(control) for control in _CONTROL if control in text]:
                 number = self._number + 1 + text.count("\n", 0, min(found))
                 raise fault(number, "this is binary data. Save it as CSV, Matrix Market, .mat, .npz or .xlsx.")
-            self._text, self._start, self._partial = _plain(text[:end]), 0, text[end:]
+            if len(rest_of_line) == _MAX_LINE_LENGTH:
+                number = self._number + 1 + text.count("\n", 0, _BLOCK)
+                raise TooLargeError(
+                    f"line {number}: it is too long for a row of {MAX_DIMENSION} numbers, which is the limit. "
+                    "Use a smaller system, or a line for each entry of a long vector."
+                )
+            self._text, self._start = text if text.isascii() else text.translate(_PLAIN), 0
         return True
 
 
@@ -173,16 +190,6 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "…")
 
 
-def _plain(text: str) -> str:
-    if text.isascii():
-        return text
-    if _UNDECODED.search(text):
-        text = _UNDECODED_LINE.sub(
-            lambda line: line[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
-        )
-    return text.translate(_PLAIN)
-
-
 def _parse_line(line: Line, width: int) -> list[float]:
     values = []
     for word in line.text.partition("%")[0].split():
@@ -201,16 +208,6 @@ def _real(text: str) -> float:
     return float(text.translate(_PYTHON_SPELLING))
 
 
-def _encoding(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # With no mark, UTF-16 shows in the zero half of each ASCII character.
-    for encoding, high, low in (
-        ("utf-16-le", start[1::2], start[::2]),
-        ("utf-16-be", start[::2], start[1::2]),
-    ):
-        if 2 * high.count(0) > len(high) and 0 not in low:
-            return encoding
-    return "utf-8"
+def _share_of_digits(reading: charset_normalizer.CharsetMatch) -> float:
+    text = str(reading)
+    return sum(map(text.count, string.digits)) / max(len(text), 1)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from psihhl_pl.errors import InputError
+from psihhl_pl.files.text import decoded
 
 BANNER = "%%MatrixMarket matrix "
 
@@ -75,6 +76,36 @@ def test_tables_give_the_clean_numbers(write, content):
     matrix, b = read(str(write(content)))
     np.testing.assert_array_equal(matrix, A, strict=True)
     assert b is None
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("title", ["", "Größe;Länge\n", "ÄÖÜ\n", "µ [°C] ±½ €\n"])
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_short_tables_in_every_encoding(write, encoding, title, end):
+    content = f"{title}–1;2\r\n3;4{end}".encode(encoding)
+    for source in (write(content), io.BytesIO(content), io.BytesIO(gzip.compress(content))):
+        assert read(source)[0].tolist() == [[-1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(("title", "encoding"), [("剛性行列、データ", "shift_jis"), ("Матрица", "cp1251")])
+def test_a_title_in_another_encoding_is_passed_over(write, title, encoding):
+    np.testing.assert_array_equal(read(write(f"{title}\n{ROWS}".encode(encoding)))[0], A)
+
+
+@pytest.mark.parametrize("shift", range(5))
+def test_a_long_file_keeps_its_encoding_wherever_the_sample_ends(shift):
+    text = " " * shift + "−1\n" * 2**18
+    assert decoded(io.BytesIO(text.encode())).read() == text
+
+
+def test_a_late_note_in_another_encoding_is_passed_over(write):
+    b = write(("1.2345678\n" * 2**17 + "# Größe\n").encode("cp1252"), "b")
+    assert len(read(write(ROWS), b)[1]) == 2**17
+
+
+def test_text_that_is_cut_inside_a_character_keeps_its_encoding():
+    content = "name,value\nGröße,1\nκ".encode("utf-8-sig")[:-1]
+    assert decoded(io.BytesIO(content)).read() == "name,value\nGröße,1\n\ufffd"
 
 
 @pytest.mark.parametrize(
