@@ -16,7 +16,7 @@ from .variables import Variable, check_count
 
 _SPARSE_INDICES = {"shape", "indices", "indptr", "row", "col", "coords", "offsets"}
 _SPARSE_PARTS = _SPARSE_INDICES | {"format", "data", "_is_array"}
-_MAX_HEADER_BYTES = 2**14
+_MAX_HEADER_BYTES = 2**14  # NumPy itself refuses a header of over 10,000
 
 
 def read_npy(stream: IO[bytes], name: str) -> np.ndarray:
@@ -82,7 +82,7 @@ def _check_sparse(archive: zipfile.ZipFile, name: str) -> None:
         with archive.open(member) as part:
             key, (shape, dtype) = member.removesuffix(".npy"), _header(part)
             kinds = "iu" if key in _SPARSE_INDICES else "SU" if key == "format" else "biufc"
-            if dtype.kind not in kinds or dtype.itemsize > 32:
+            if dtype.kind not in kinds or dtype.itemsize > 32:  # the widest complex number
                 raise ValueError(f"{key} has type {dtype}")
             count = math.prod(shape)
             if key in ("shape", "format", "_is_array") and count > 2:

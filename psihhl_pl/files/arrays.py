@@ -38,7 +38,7 @@ def check_sparse(shape: tuple[int, ...], entries: int, name: str) -> None:
         raise TooLargeError(
             f"{name} claims {entries:,} entries, and the limit is {MAX_NONZEROS:,}. Use a smaller system."
         )
-    check_memory(96 * entries, f"reading {name}", "Use a smaller system.")
+    check_memory(96 * entries, f"reading {name}", "Use a smaller system.")  # bytes, with all copies
 
 
 def check_filled(A: Array) -> None:

@@ -27,6 +27,8 @@ _FORMAT = re.compile(
     r"\((?:(?P<margin>\d\d?)X,(?!\d*\())?(?P<count>[1-9]\d{0,3})?(?:\((?:(?P<before>\d\d?)X,)?)?"
     r"(?P<kind>[IFDG]|E[SN]?)(?P<width>[1-9]\d?)(?:\.(?P<decimals>\d\d?)(?:E\d)?)?(?:(?:,(?P<after>\d\d?)X)?\))?\)"
 )
+_PARTS = {"R": 1, "I": 1, "P": 1, "C": 2}  # of a value
+_LONGEST_LINE = 200  # characters, where the format has 80
 _SYMMETRIES = {"S": "symmetric", "H": "hermitian", "Z": "skew-symmetric"}
 # Fortran fills a field to its edge, and drops the E to make room for a third digit of the exponent.
 _TOUCHING = re.compile(r"(?<=\d)(?=[+-]\d*\.)")
@@ -77,12 +79,12 @@ def boeing_variables(stream: TextIO, top: list[Line]) -> list[Variable]:
     if not below:
         raise fault(line.number, "the file ends inside its header. Copy it again.")
     sides = _RIGHT_SIDES.fullmatch(below[1].text) if below[1:] else None
-    parts, vectors = 1 + (kind[0] == "C"), int(sides[2]) if sides else 0
+    parts, vectors = _PARTS[kind[0]], int(sides[2]) if sides else 0
     check_count(vectors)
 
-    after, sections = below[bool(sides)].number, []
+    after = below[1].number if sides else below[0].number
     lengths = [width + 1, count, 0 if kind[0] == "P" else parts * count, parts * height * vectors]
-    formats = _formats(below[0])
+    formats, sections = _formats(below[0]), []
     for length in lengths:
         sections.append(_Section(after, length, next(formats) if length else _Format()))
         after = sections[-1].end
@@ -111,7 +113,7 @@ def _type_line(top: list[Line]) -> int | None:
 
 
 def _formats(line: Line) -> Iterator[_Format]:
-    for text in re.findall(r"\((?:[^()]|\([^()]*\))*\)", line.text.upper().replace(" ", "")[:200]):
+    for text in re.findall(r"\((?:[^()]|\([^()]*\))*\)", line.text.upper().replace(" ", "")[:_LONGEST_LINE]):
         if not (match := _FORMAT.fullmatch(_SCALE.sub("", text, count=1))):
             raise fault(line.number, f"the format {quoted(text)} is not read. Use one like (10I8) or (4E20.12).")
         width = sum(int(match[part] or 0) for part in ("before", "width", "after"))
@@ -125,9 +127,7 @@ def _formats(line: Line) -> Iterator[_Format]:
 
 
 def _matrix(stream: TextIO, kind: str, shape: tuple[int, int], sections: list[_Section], name: str) -> Array:
-    values = (
-        np.ones(sections[1].length) if kind[0] == "P" else _paired(_read(stream, sections[2]), 1 + (kind[0] == "C"))
-    )
+    values = np.ones(sections[1].length) if kind[0] == "P" else _paired(_read(stream, sections[2]), _PARTS[kind[0]])
     starts, rows = (_read(stream, section) - 1 for section in sections[:2])
     with refusing_damage():
         if np.any(starts % 1) or np.any(rows % 1):
@@ -151,14 +151,15 @@ def _read(stream: TextIO, section: _Section) -> np.ndarray:
         if block.number == section.after + 1 and _ignores_columns(block.text.partition("\n")[0], section):
             section = section._replace(format=section.format._replace(decimals=0, scale=0))
         parts.append(_numbers(block, section))
-        tail = (tail + block.text)[-200:]
+        tail = (tail + block.text)[-_LONGEST_LINE:]
     numbers = np.concatenate(parts)
     # Every field has an exponent or none has, so a last one that lacks it was cut.
     cut = not tail.endswith("\n") and _EXPONENT.search(tail) and not re.search(r"[+-]\d\d+ *$", tail)
     if len(numbers) != section.length or cut:
+        whole = len(numbers) - 1 if cut else len(numbers)
         raise fault(
             section.after + 1,
-            f"the header calls for {section.length:,} numbers from here, and there are {len(numbers) - bool(cut):,}. "
+            f"the header calls for {section.length:,} numbers from here, and there are {whole:,}. "
             "The file is cut short or damaged. Copy it again.",
         )
     return numbers
@@ -174,7 +175,7 @@ def _numbers(block: Line, section: _Section) -> np.ndarray:
     """By the spaces if they give the right count, since SciPy and others write fields narrower than they declare."""
     text, form = block.text.upper().replace("D", "E"), section.format
     expected = min(
-        form.per_line * len(text.splitlines()),
+        form.per_line * (text.removesuffix("\n").count("\n") + 1),
         section.length - form.per_line * (block.number - section.after - 1),
     )
     words = text.split()

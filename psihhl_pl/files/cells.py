@@ -10,6 +10,7 @@ import numpy as np
 
 from .text import Line, fault, parse_number, plain_numbers, quoted
 
+_JUDGED = 20  # lines: enough to get past a few faulty ones
 _ENDS_IN_NUMBER = re.compile(r"(?:[\d.)]|[\d+-][ij]|nan|inf)$", re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) (?=[\d.,eE+-]+[ij])")
 _COMMA_DECIMAL = re.compile(r"[+-]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?")
@@ -29,7 +30,7 @@ def find_separator(lines: list[Line], vector: bool) -> str:
     """Judged from the bottom of the table, since a title may hold any punctuation."""
     if vector and _is_column_with_decimal_commas(lines):
         return ";"
-    texts = [re.sub(r'"[^"]*"', "0", line.text) for line in reversed(lines[-20:])]
+    texts = [re.sub(r'"[^"]*"', "0", line.text) for line in reversed(lines[-_JUDGED:])]
     texts = [text for text in texts if _ENDS_IN_NUMBER.search(text.rstrip(" \t,;"))]
     for position, text in enumerate(texts):
         inner = text.strip(" \t,;")

@@ -132,7 +132,8 @@ def _sheets(book: Workbook) -> dict[str, _Rows]:
         sheet.reset_dimensions()  # Some writers record a wrong size, and cells outside it would be lost.
         rows = sheets[sheet.title] = {}
         for number, row in enumerate(sheet.iter_rows(), 1):
-            if (visited := visited + 4 + len(row)) > MAX_SPARSE_DIMENSION or number > MAX_SKIPPED_LINES:
+            visited += len(row) + 4  # An empty row takes about as long as four cells.
+            if visited > MAX_SPARSE_DIMENSION or number > MAX_SKIPPED_LINES:
                 raise TooLargeError("the workbook's cells are too many or too far apart. Save A and b as CSV.")
             cells = [_UNCOMPUTED if cell.data_type == "f" else _text(cell.value) for cell in row]
             if any(cells):

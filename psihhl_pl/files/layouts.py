@@ -14,6 +14,7 @@ from .arrays import Array, check_dense, check_sparse, from_positions, joined
 from .text import fault
 
 LAYOUTS = ("matrix", "augmented", "complex", "triplets0", "triplets1")
+MAX_TRIPLET_COLUMNS = 5  # with an index, and a value in two parts
 
 _SUFFIX = r"(?:[ _.]?(?:index|idx|ind|id|no|number))?"
 _ROW = re.compile(rf"(?:ii?|r|i?rows?){_SUFFIX}", re.IGNORECASE)
@@ -197,7 +198,7 @@ def _vector(table: Table, length: int | None, layout: str | None) -> np.ndarray:
 def _triplet_order(names: Sequence[str]) -> list[int] | None:
     """The places of the row, the column and the rest, if a header names the first two."""
     positions = position_columns(names)
-    if not positions or len(names) > 5:  # with an index, and a value in two parts
+    if not positions or len(names) > MAX_TRIPLET_COLUMNS:
         return None
     # Single letters may as well be the unknowns' names, as in h, i, j.
     rest = [at for at in range(len(names)) if at not in positions]
@@ -241,7 +242,8 @@ def _triplet_shape(table: Table, rows: int | None, fits_as_matrix: bool) -> tupl
         return None
     entries, size = _entries(table, strict=False)
     positions = entries[:, :2].real.astype(np.int64)
-    positions -= int(positions.min() > 0)
+    if positions.min() > 0:
+        positions -= 1
     shape = size or (int(positions[:, 0].max()) + 1, int(positions[:, 1].max()) + 1)
     used = [len(np.unique(column)) for column in positions.T]
     diagonal = len(np.unique(positions[positions[:, 0] == positions[:, 1], 0]))
@@ -249,7 +251,7 @@ def _triplet_shape(table: Table, rows: int | None, fits_as_matrix: bool) -> tupl
         return None
     if height == width and fits_as_matrix:
         # Small integer matrices are common, so a square table is doubted only if it is a very tidy list.
-        likely = diagonal == max(shape) > 5 - width and _in_order(positions)
+        likely = diagonal == max(shape) >= (3 if width == 3 else 2) and _in_order(positions)
     elif rows is not None and fits_as_matrix:
         likely = {*used, *shape} == {rows}  # With as many entries as rows, each row and column must have one.
     else:
@@ -319,7 +321,7 @@ def _entries(table: Table, strict: bool = True) -> tuple[np.ndarray, tuple[int, 
 
 def _misplaced(positions: np.ndarray) -> np.ndarray:
     """For each row, whether it holds anything but whole numbers from 0."""
-    real = positions.real
+    real = positions.real  # From 2**53 on, a float skips whole numbers.
     return ~((positions.imag == 0) & (real >= 0) & (real < 2**53) & (real == np.floor(real))).all(axis=1)
 
 

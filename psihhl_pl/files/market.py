@@ -14,6 +14,8 @@ from .text import MAX_SKIPPED_LINES, Line, Lines, fault, quoted, read_numbers
 _AXES = {"matrix": 2, "vector": 1}
 _VALUES_PER_ENTRY = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _MIRRORS = {"symmetric": np.positive, "skew-symmetric": np.negative, "hermitian": np.conjugate}
+_MAX_DIGITS = 100  # of a size: past any limit, and short of the thousands at which int() raises
+_ROUNDING = 1e-12  # the imaginary share that arithmetic may leave on a Hermitian diagonal
 
 
 def read_market(lines: Lines, name: str) -> Array:
@@ -43,7 +45,7 @@ def read_market(lines: Lines, name: str) -> Array:
     elif symmetry == "general":
         return np.ascontiguousarray(values.reshape(shape, order="F"))
     else:
-        columns, rows = np.triu_indices(shape[0], symmetry == "skew-symmetric")
+        columns, rows = np.triu_indices(shape[0], 1 if symmetry == "skew-symmetric" else 0)
 
     if symmetry == "general":
         return from_positions(values, rows, columns, shape)
@@ -64,7 +66,7 @@ def mirrored(
         )
     with np.errstate(all="ignore"):
         _refuse(
-            ~off & (abs(values - mirror(values)) > 1e-12 * abs(values)),
+            ~off & (abs(values - mirror(values)) > _ROUNDING * abs(values)),
             lines,
             f"a {symmetry} matrix cannot have this on its diagonal. Correct the entry or the header.",
         )
@@ -111,8 +113,10 @@ def _after_comments(lines: Lines) -> Line:
 
 def _size(line: Line, axes: int, sparse: bool, symmetry: str, name: str) -> tuple[tuple[int, int], int]:
     """The shape, and the number of entries that must follow."""
-    words, expected = line.text.split(), ["rows", "columns"][:axes] + ["entries"] * sparse
-    if len(words) != len(expected) or not all(word.isdecimal() and len(word) < 100 for word in words):
+    words, expected = line.text.split(), ["rows", "columns"][:axes]
+    if sparse:
+        expected.append("entries")
+    if len(words) != len(expected) or not all(word.isdecimal() and len(word) < _MAX_DIGITS for word in words):
         raise fault(line.number, f"{quoted(line.text)} is not a size line. Write '{' '.join(expected)}'.")
     rows, columns = int(words[0]), int(words[1]) if axes == 2 else 1
     if rows * columns == 0:

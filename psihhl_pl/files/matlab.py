@@ -38,7 +38,9 @@ _STRUCT, _SPARSE, _SINGLE, _DENSE = 2, 5, 7, range(6, 16)
 _LOGICAL, _COMPLEX = 0x200, 0x800
 # Their decimal digits give the byte order, the precision, and whether the array is dense, text or sparse.
 _VERSION_4_CODES = {order + 10 * precision + kind for order in (0, 1000) for precision in range(6) for kind in range(3)}
-_HEADER_BYTES = 128
+HEADER_BYTES = 128
+_MAX_AXES = 64  # as in NumPy
+_MAX_NAME = 4096  # bytes, above what any MATLAB allows
 
 
 def is_matlab(start: bytes) -> bool:
@@ -54,12 +56,12 @@ def is_version_4(start: bytes) -> bool:
 
 
 def matlab_variables(stream: IO[bytes]) -> list[Variable]:
-    start = start_of(stream, _HEADER_BYTES)
+    start = start_of(stream, HEADER_BYTES)
     if 2 in start[124:126]:
         return hdf5_variables(stream)
     order = "<" if start.endswith(b"IM") else ">"
     variables: list[Variable] = []
-    offset, length, expanded, count = _HEADER_BYTES, stream.seek(0, 2), 0, 0
+    offset, length, expanded, count = HEADER_BYTES, stream.seek(0, 2), 0, 0
     with refusing_damage():
         while offset < length:
             reader = _Reader(stream, offset, order)
@@ -141,7 +143,7 @@ class _Reader:
     def _next(self, most: int) -> bytes:
         piece = b"" if self.inflater else self._stored(most)
         while self.inflater and not piece and not self.inflater.eof:
-            packed = self.inflater.unconsumed_tail or self._stored(2**14)
+            packed = self.inflater.unconsumed_tail or self._stored(2**14)  # zlib copies what it leaves over
             piece = self.inflater.decompress(packed, most)
             if not piece and not packed:
                 break
@@ -173,8 +175,8 @@ def _header(reader: _Reader) -> _Header:
     flags, room = reader.numbers(2).tolist() if size else (0, 0)
     if flags & 0xFF not in (_STRUCT, _SPARSE, *_DENSE):
         return _Header(end)
-    shape = tuple(reader.numbers(64).astype(int).tolist())
-    return _Header(end, flags, room, shape, reader.numbers(4096).tobytes().decode("utf-8", "replace"))
+    shape = tuple(reader.numbers(_MAX_AXES).astype(int).tolist())
+    return _Header(end, flags, room, shape, reader.numbers(_MAX_NAME).tobytes().decode("utf-8", "replace"))
 
 
 def _walk(reader: _Reader, name: str | None = None, depth: int = 0) -> Iterator[tuple[str, tuple[int, ...], int]]:

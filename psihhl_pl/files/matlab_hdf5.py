@@ -17,11 +17,11 @@ from .variables import Variable, check_count
 if TYPE_CHECKING:
     from h5py import Dataset, Group
 
-MAX_DEPTH = 4  # of structs within structs
+MAX_DEPTH = 4  # of structs within structs, since an HDF5 group may hold itself
 
 _NUMERIC = {"double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
-_MAX_CHUNK = 2**24
-_MAX_CHUNKS = 2**20
+_MAX_CHUNK = 2**24  # entries, as in the largest dense matrix
+_MAX_CHUNKS = 2**20  # which split that matrix into runs of 16 entries
 
 
 def hdf5_variables(stream: IO[bytes]) -> list[Variable]:
@@ -81,7 +81,7 @@ def _numbers(dataset: Dataset) -> np.ndarray:
         raise InputError("an array's numbers are in another file, which is not opened. Save it again from MATLAB.")
     dtype, chunk = dataset.dtype, math.prod(dataset.chunks or dataset.shape)
     parts = [dtype[name] for name in ("real", "imag")] if dtype.names else [dtype]
-    if any(part.kind not in "biuf" for part in parts) or dtype.itemsize > 16:
+    if any(part.kind not in "biuf" for part in parts) or dtype.itemsize > 16:  # a complex double
         raise ValueError("an array does not hold numbers")
     # HDF5 expands a whole chunk to read any of it, and keeps a record of every chunk.
     if chunk > max(dataset.size, _MAX_CHUNK) or dataset.size > chunk * _MAX_CHUNKS:

@@ -85,7 +85,8 @@ def _headers(lines: Lines) -> Iterator[_Header]:
             raise fault(line.number, "over a million lines are headers or notes. Save only A and b.")
         match = _KEYWORD.fullmatch(line.text)
         if match and match[1].lower() == "name":
-            yield from [header] if header else []
+            if header:
+                yield header
             header = _Header(line.number, {}, None)
         if header and match:
             header.keywords.setdefault(match[1].lower(), match[2])
@@ -94,7 +95,8 @@ def _headers(lines: Lines) -> Iterator[_Header]:
         if line.text[0] not in _MARKS:
             for _ in lines.blocks(until=_MARKS):
                 pass
-    yield from [header] if header else []
+    if header:
+        yield header
 
 
 def _load(stream: TextIO, header: _Header, name: str) -> Array:
@@ -127,7 +129,8 @@ def _rows(stream: TextIO, header: _Header, count: int = 1, width: int = 1) -> tu
     """The positions, if it is sparse, and the `width` values on each of `count` lines."""
     lines, words = Lines(stream), header.words
     lines.skip_to(header.sides.number if "ndims" in header.keywords and header.sides else header.line)
-    indices, parts = 2 * ("sparse" in words), 1 + ("complex" in words)
+    indices = 2 if "sparse" in words else 0
+    parts = 2 if "complex" in words else 1
     blocks = (
         Line(block.number, block.text.translate(_NO_BRACKETS) if parts == 2 else block.text)
         for block in lines.blocks(until=_MARKS)
@@ -158,6 +161,6 @@ def _range(header: _Header) -> tuple[float, float, float, int]:
 
 
 def _whole(text: str, line: int, what: str) -> int:
-    if not (text.isdecimal() and len(text) < 20):
+    if not (text.isdecimal() and len(text) < 20):  # No 64-bit count is longer.
         raise fault(line, f"{what} should be a count, and is {quoted(text) if text else 'missing'}. Save it again.")
     return int(text)

@@ -16,10 +16,10 @@ from .boeing import boeing_variables, is_boeing
 from .excel import excel_variables, is_workbook
 from .layouts import LAYOUTS, Table, as_matrix, as_vector, known_length, without_headers
 from .market import read_market
-from .matlab import is_matlab, is_version_4, matlab_variables, version_4_variables
+from .matlab import HEADER_BYTES, is_matlab, is_version_4, matlab_variables, version_4_variables
 from .octave import is_octave, octave_variables
 from .sources import Source, blaming, copied, name_of, opened, start_of
-from .tables import table_variables
+from .tables import MAX_TITLES, table_variables
 from .text import Lines, decoded, quoted
 from .variables import Variable, choose_beside, choose_matrix, choose_vector, named
 
@@ -121,7 +121,7 @@ def _check_options(a_name: object, b_name: object, layout: object) -> None:
 def _variables(source: Source, asked: list[str | None]) -> Iterator[list[Variable]]:
     """The file's arrays, which can be loaded while it is open."""
     with opened(source) as stream, contextlib.ExitStack() as stack:
-        start, file_name = start_of(stream, 128), name_of(source).lower().removesuffix(".gz")
+        start, file_name = start_of(stream, HEADER_BYTES), name_of(source).lower().removesuffix(".gz")
         zipped = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
         if (zipped or is_matlab(start)) and not isinstance(getattr(stream, "raw", None), io.FileIO | None):
             stream = stack.enter_context(copied(stream))
@@ -142,7 +142,7 @@ def _variables(source: Source, asked: list[str | None]) -> Iterator[list[Variabl
 
 
 def _text_variables(stream: TextIO, file_name: str) -> list[Variable]:
-    top = list(itertools.islice(Lines(stream), 50))
+    top = list(itertools.islice(Lines(stream), MAX_TITLES))
     if not top:
         raise InputError("the file is empty. Save the numbers again.")
     banner = next((line for line in top if "%matrixmarket" in line.text.lower().replace(" ", "")), None)

@@ -46,7 +46,7 @@ def opened(source: Source) -> Iterator[IO[bytes]]:
 @contextlib.contextmanager
 def copied(source: IO[bytes] | IO[str]) -> Iterator[IO[bytes]]:
     """The rest of a file, in one that seeks quickly. A pipe cannot seek, and gzip starts again each time."""
-    with tempfile.SpooledTemporaryFile(8 * CHUNK) as copy:
+    with tempfile.SpooledTemporaryFile(8 * CHUNK) as copy:  # Only a larger one goes to disk.
         try:
             while chunk := source.read(CHUNK):
                 copy.write(chunk.encode("utf-8", "surrogateescape") if isinstance(chunk, str) else chunk)

@@ -14,14 +14,14 @@ from ..errors import InputError, TooLargeError
 from ..limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
 from .arrays import check_dense, check_sparse
 from .cells import Numbers, Row, find_separator, split, without
-from .layouts import Table, names_positions, position_columns
+from .layouts import MAX_TRIPLET_COLUMNS, Table, names_positions, position_columns
 from .text import MAX_SKIPPED_LINES, Line, Lines, fault, lines_of, parse_number, quoted
 from .variables import Variable
 
-_MAX_TITLES = 50
+MAX_TITLES = 50  # lines above the numbers: a page
 _TRIPLET = 3  # a row, a column and a value
-_MAX_CELLS = MAX_DIMENSION + _MAX_TITLES  # in a row, with its label, its margin and b
-_HEAD = 2 * (MAX_DIMENSION + _MAX_TITLES)  # lines enough for a dense A and its b. They decide how the rest is read.
+_MAX_CELLS = MAX_DIMENSION + MAX_TITLES  # in a row, with its label, its margin and b
+_HEAD = 2 * (MAX_DIMENSION + MAX_TITLES)  # lines enough for a dense A and its b. They decide how the rest is read.
 # A comment or an empty row. A spreadsheet's #N/A is neither, nor is "", a lone column's missing value.
 _SKIPPED = re.compile(r'\s*[#%](?:[#%]*(?: |$)|[a-z])|(?!""$)[\s,;"]*$')
 _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?\s*', re.IGNORECASE)
@@ -49,7 +49,7 @@ def table_variables(source: Iterator[Line]) -> list[Variable]:
         if _SKIPPED.match(line.text):
             continue
         filled += 1
-        if filled == 2 * _MAX_TITLES and len(split(line, find_separator([line], False)).cells) > _MAX_CELLS:
+        if filled == 2 * MAX_TITLES and len(split(line, find_separator([line], False)).cells) > _MAX_CELLS:
             raise TooLargeError(
                 f"line {line.number}: it has over {MAX_DIMENSION} numbers, the limit. Use a sparse format."
             )
@@ -81,7 +81,7 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
     separator = separator or (hint[1] if hint else find_separator(lines, vector=name == "b"))
 
     # Cells are split off anew for each pass, because all of them at once can take gigabytes.
-    top = [split(line, separator, labels) for line in lines[: 2 * _MAX_TITLES]]
+    top = [split(line, separator, labels) for line in lines[: 2 * MAX_TITLES]]
     sample = [row.cells for row in top if any(map(_is_number, row.cells))]
     if not sample:
         raise _no_numbers(top)
@@ -94,7 +94,7 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
 
     widths = [len(cells) - margin for cells in sample]
     width = max(reversed(widths), key=lambda width: (widths.count(width), width))
-    if width > _MAX_CELLS or (len(lines) > MAX_DIMENSION + _MAX_TITLES and width > 5):
+    if width > _MAX_CELLS or (len(lines) > MAX_DIMENSION + MAX_TITLES and width > MAX_TRIPLET_COLUMNS):
         check_dense((len(lines), width), name)
     start, header = _preamble(rows(lines), width, sample[-1][margin])
     first_column = [Row(row.line, row.cells[:1] or [""]) for row in rows(lines[start:])]
@@ -103,11 +103,8 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
     if _numbers_the_columns(next(rows(lines[start:])), first_column[1:], width, separator):
         header, start, first_column = Row(first_column[0].line, [""] * width), start + 1, first_column[1:]
     names = header.cells if header else without(_names_in_note(head, first_column[0].line), labels)
-    skip = int(
-        width > 1
-        and not (len(names) == width and names_positions(names))
-        and _labels_the_rows(first_column, header, width)
-    )
+    triplets = len(names) == width and names_positions(names)
+    skip = 1 if width > 1 and not triplets and _labels_the_rows(first_column, header, width) else 0
     names = names[skip - width :] if len(names) in (width, width - skip) else []
     _refuse_other_layouts(header, first_column, separator, width)
     if header and len(header.cells) > width and separator != " " and lines[-1].text.endswith(separator):
@@ -150,7 +147,7 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
 
 def _labelled_triplets(head: list[Line], separators: str) -> tuple[str, set[int]]:
     """The separator and the columns of labels, under a header like ``row,col,value,name``."""
-    for place, line in enumerate(head[:_MAX_TITLES]):
+    for place, line in enumerate(head[:MAX_TITLES]):
         for separator in separators:
             names = split(Line(line.number, line.text.lstrip("#%")), separator).cells
             if sum(_is_number(name) for name in names if name not in _LETTER_NUMBERS) >= _TRIPLET:
@@ -228,7 +225,8 @@ def _is_text(cells: list[str], width: int, last_label: str) -> bool:
     if not numbers and 2 * words > len(filled):
         return True
     # A title with a number or a date in it must not have the shape of a row, nor end like one.
-    if len(cells) == width or numbers >= width - labelled or not _is_word(filled[0]):
+    entries = width - 1 if labelled else width
+    if len(cells) == width or numbers >= entries or not _is_word(filled[0]):
         return False
     if len(cells) > width > 1 and all(map(_is_number, cells[1 - width :])):
         return False
@@ -314,7 +312,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_word(cell: str) -> bool:
-    return not _is_number(cell) and not _FAILED_NUMBER.fullmatch(cell[:200])
+    return not _is_number(cell) and not _FAILED_NUMBER.fullmatch(cell[:200])  # A longer one makes the pattern slow.
 
 
 def _counts(cells: list[str]) -> bool:

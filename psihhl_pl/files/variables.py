@@ -10,7 +10,7 @@ from .arrays import Array
 from .layouts import Table
 from .text import quoted
 
-MAX_VARIABLES = 10_000
+MAX_VARIABLES = 10_000  # more than a workspace has, and few enough to list in seconds
 LISTED = 12  # names in a message
 
 _USUAL_NAMES = {"A": ("a",), "b": ("b", "rhs")}
