@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from . import linalg as linalg
     from . import plot as plot
     from . import templates as templates
+    from .devices.choice import gate_by_gate as gate_by_gate
     from .errors import InputError as InputError
     from .errors import PsiHHLWarning as PsiHHLWarning
     from .errors import TooLargeError as TooLargeError
@@ -44,8 +45,8 @@ if TYPE_CHECKING:
     from .studies.sweep import sweep as sweep
     from .studies.table import SweepTable as SweepTable
     from .tuning.record import Tuning as Tuning
-    from .verbs.compare import Comparison as Comparison
     from .verbs.compare import compare as compare
+    from .verbs.comparison import Comparison as Comparison
     from .verbs.estimate import estimate as estimate
     from .verbs.plan import Plan as Plan
     from .verbs.plan import plan as plan
@@ -63,6 +64,7 @@ __version__ = "0.2.0"
 
 _MODULES = ("chemistry", "circuits", "examples", "linalg", "plot", "templates")
 _HOMES = {
+    "devices.choice": ("gate_by_gate",),
     "errors": ("InputError", "PsiHHLWarning", "TooLargeError"),
     "experiments": ("Stage",),
     "inference.result": ("Estimate",),

@@ -103,3 +103,8 @@ def differentiable(partial: Callable[..., Array], orders: tuple[int, ...]) -> Ca
 
     function.defjvp(slope, symbolic_zeros=True)
     return function
+
+
+def padded_size(count: int) -> int:
+    """JAX compiles once for each shape, so sizes are rounded up to a few. Past this, the padding would cost more."""
+    return count if count > 2**12 else 1 << (count - 1).bit_length()

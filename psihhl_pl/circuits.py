@@ -8,7 +8,7 @@ import pennylane as qp
 
 from .arrays import Array
 from .backends.qnodes import qnode_of
-from .backends.select import DeviceLike
+from .devices.choice import DeviceLike
 from .errors import InputError
 from .experiments import Experiment
 from .inverters.phase_estimation.clock import AnyClock, as_clock

@@ -14,6 +14,7 @@ MAX_ITERATIONS = 100_000  # of one Lanczos run
 MAX_WORK = 10**11  # its iterations times the nonzeros: some minutes
 MAX_CLOCK_QUBITS = 40
 MAX_GATES = 2_000_000
+MAX_SHOTS = 10**15  # float64 still counts them one by one
 
 
 def check_dimensions(rows: int, columns: int, name: str = "A") -> None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from .backends.select import DeviceLike
+from .devices.choice import DeviceLike
 from .errors import InputError
 from .extras import require
 from .inverters.phase_estimation.clock import AnyClock

@@ -1,8 +1,10 @@
-"""Files that the first release wrote, and the numbers that it read from them."""
+"""Files that the releases wrote, and the numbers that they read from them."""
 
 import json
+import shutil
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -30,3 +32,24 @@ def test_released_values_and_variances_stand(index, float64):
     method = [ph.HHL(0.9), ph.HHL(0.9, "uncompute"), ph.PsiHHL(0.4, 0.8), ph.Balanced(0.3, 0.8), ph.Spectral()][index]
     found = ph.estimate(system, ph.Overlap(), method).value, ph.variance(system, ph.Overlap(), method)
     assert np.array(found) == pytest.approx(EXPECTED["numbers"][f"definite b {index}"][::2], rel=1e-6)
+
+
+SECOND = DATA / "09de179"
+STORED = {"filter": ph.Filter, "mitigated": ph.Mitigated, "amplified": ph.Amplified}
+NUMBERS = json.loads((SECOND / "expected.json").read_text())["numbers"]
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_tuning_of_the_second_release_opens_whole(name):
+    tuning = ph.Tuning.load(SECOND / f"{name}.json")
+    assert isinstance(tuning.method, STORED[name])
+    assert [*jax.tree.leaves(tuning.method), tuning.variance] == NUMBERS[f"stored {name}"][::2]
+
+
+def test_a_sweep_of_the_second_release_resumes(tmp_path):
+    dense, scaled = ph.LinearSystem([[2.0, 1], [1, 3]], [1.0, 2]), ph.LinearSystem([[200, 10], [10, 2]])
+    methods = {"filter": ph.Filter(), "amplified": ph.Amplified(ph.QSVT(), 3)}
+    options = {"shots": [10**4], "repeats": 2, "seed": 3, "device": "model"}
+    path = shutil.copy(SECOND / "sweep.csv", tmp_path)
+    table = ph.sweep({"dense": dense, "scaled": scaled.preconditioned()}, ph.Norm(), methods, path=path, **options)
+    assert list(table.columns["value"]) == NUMBERS["stored sweep"][::2]

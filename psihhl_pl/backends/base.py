@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array, differentiable, on_host
 from ..experiments import Experiment
+from ..limits import MAX_SHOTS
 from ..problem.inputs import EPS, is_traced
 from ..readouts.outcomes import Outcomes
 
@@ -17,8 +18,14 @@ class Backend:
     name: str
     rounding = EPS
     exact = True  # whether it is known to give exact probabilities
-    max_shots = 10**15  # where rtol gives up
+    max_shots = MAX_SHOTS  # where rtol gives up
     noisy: bool | None = False  # None if we cannot know
+    samples = False  # whether a device draws the shots
+
+    @property
+    def route(self) -> str:
+        """What has made the outcomes so far: "gates", "shortcut" or "formulas"."""
+        return "formulas"
 
     def check(self, experiments: Sequence[Experiment]) -> None:
         """Refuse experiments that cannot run, before anything is allocated."""
@@ -27,11 +34,7 @@ class Backend:
         raise NotImplementedError
 
     def counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> Outcomes:
-        """One multinomial draw, whose cost does not depend on `shots`."""
-        signs, places, weights, _ = self.probabilities(experiment)
-        weights = np.maximum(weights, 0)
-        counts = rng.multinomial(shots, np.r_[weights / max(1.0, weights.sum()), 0])[:-1]
-        return Outcomes(signs[counts > 0], places[counts > 0], counts[counts > 0], shots)
+        return self.probabilities(experiment).drawn(shots, rng)
 
     def flag_probability(self, experiment: Experiment) -> float:
         """The probability that phase estimation's ancilla is 1, whatever the clock shows."""

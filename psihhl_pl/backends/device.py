@@ -42,19 +42,28 @@ def check_depth(experiments: Sequence[Experiment]) -> None:
 
 
 class Device(Backend):
-    """Circuits are lowered first, so that a noise model sees the gates that hardware would run."""
+    """Unless it is an ideal simulator, circuits are lowered first, so that its noise meets hardware's gates."""
 
     def __init__(self, device: CheckedDevice) -> None:
         self._device, self.name, self.exact, self.max_shots = device, device.name, device.exact, device.max_shots
         self.rounding, self.noisy = device.rounding, device.noisy
+        self.samples = device.samples
         self._known: dict[Experiment, Outcomes] = {}
+        self._distributions: dict[Experiment, Outcomes] = {}
+
+    @property
+    def route(self) -> str:
+        return "gates" if self._device.ran else "formulas"
+
+    def _gates(self, experiment: Experiment) -> list[qp.operation.Operator]:
+        return experiment.gates() if self._device.ideal else lower(experiment.gates())
 
     def check(self, experiments: Sequence[Experiment]) -> None:
         check_state(self._device.device, experiments)
         check_depth(experiments)
 
     def _all_probabilities(self, experiment: Experiment) -> np.ndarray:
-        found = self._device.probabilities(lower(experiment.gates()), experiment.qubits)
+        found = self._device.probabilities(self._gates(experiment), experiment.qubits)
         # Only now does a plugin's precision show, and any noise that it hides.
         self.rounding, self.noisy = self._device.rounding, self._device.noisy
         return found
@@ -65,11 +74,16 @@ class Device(Backend):
         return self._known[experiment]
 
     def counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> Outcomes:
-        self._device.check_sampling()
-        if self.exact:
+        readout = experiment.readout
+        if self.samples:
+            return readout.from_counts(self._device.counts(self._gates(experiment), experiment.qubits, shots, rng))
+        if self.exact and not self._device.misreads_shots:
+            self._device.check_sampling()
             return super().counts(experiment, shots, rng)
-        found = self._device.counts(lower(experiment.gates()), experiment.qubits, shots, rng)
-        return experiment.readout.from_counts(found)
+        if experiment not in self._distributions:
+            found = self._device.distribution(self._gates(experiment), experiment.qubits)
+            self._distributions[experiment] = readout.from_probabilities(found)
+        return self._distributions[experiment].drawn(shots, rng)
 
     def flag_probability(self, experiment: Experiment) -> float:
         return float(self._all_probabilities(experiment).reshape(2, -1)[1].sum())

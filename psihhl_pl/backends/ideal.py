@@ -120,6 +120,10 @@ class Simulator(Ideal):
         self.name, self.simulation = device.name, Simulation(device)
         self.rounding = float(np.finfo(getattr(device, "c_dtype", complex)).eps)
 
+    @property
+    def route(self) -> str:
+        return "shortcut" if self.simulation.ran else "formulas"
+
     def check(self, experiments: Sequence[Experiment]) -> None:
         check_wires(self.simulation.device, experiments)
         for experiment in experiments:

@@ -12,6 +12,7 @@ from pennylane.tape import QuantumScript
 
 from ..arrays import Array, differentiable, on_host
 from ..devices import CheckedDevice
+from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError
 from ..experiments import Experiment
 from ..gates.lowering import lower
@@ -23,7 +24,6 @@ from ..problem.inputs import is_traced
 from ..problem.queuing import unrecorded
 from .device import check_state
 from .partials import Partials
-from .select import DeviceLike, as_device
 
 
 def qnode_of(

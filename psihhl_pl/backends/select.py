@@ -1,38 +1,16 @@
 """From the user's `device=` to a backend."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
-
-import pennylane as qp
 
 from ..devices import CheckedDevice
-from ..errors import InputError
+from ..devices.choice import DeviceLike, as_device
 from ..experiments import Experiment
 from ..problem.embedding import model_only
+from ..problem.inputs import is_ours
 from ..problem.krylov import Krylov
 from .base import Backend
 from .device import Device
 from .ideal import Model, Simulator
-
-DeviceLike: TypeAlias = qp.devices.Device | str | None
-
-
-def as_device(device: DeviceLike) -> "qp.devices.Device | str":
-    """A PennyLane device, or "model"."""
-    device = "lightning.qubit" if device is None else device
-    if isinstance(device, qp.devices.Device) or (isinstance(device, str) and device == "model"):
-        return device
-    if isinstance(device, qp.devices.LegacyDevice):
-        return qp.devices.LegacyDeviceFacade(device)
-    if not isinstance(device, str):
-        raise InputError(f'device is {device!r:.80}. Give a PennyLane device, its name, or "model".')
-    try:
-        return qp.device(device)
-    except (qp.exceptions.DeviceError, TypeError, ImportError) as error:
-        raise InputError(
-            f'the device "{device:.80}" cannot be made from its name ({error!s:.200}). Use "lightning.qubit" or '
-            '"model", or pass a device.'
-        ) from None
 
 
 def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backend:
@@ -45,8 +23,15 @@ def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backen
         raise model_only()
     else:
         checked = CheckedDevice(device)
-        fast = checked.ideal and all(each.inverter.simulable for each in experiments)
+        fast = checked.ideal and not checked.gate_by_gate and all(map(_has_shortcut, experiments))
         backend = Simulator(device) if fast else Device(checked)
     if experiments:
         backend.check(experiments)
     return backend
+
+
+def _has_shortcut(experiment: Experiment) -> bool:
+    """Our tests hold our own shortcuts against the gates. A user vouches for theirs by giving `simulate`."""
+    inverter = experiment.inverter
+    vouched = is_ours(type(inverter)) or not is_ours(inverter.simulate)
+    return vouched and inverter.simulable and experiment.readout._ours

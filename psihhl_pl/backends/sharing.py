@@ -17,7 +17,7 @@ class Shared(Backend):
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self.name, self.rounding, self.exact = backend.name, backend.rounding, backend.exact
-        self.max_shots, self.noisy = backend.max_shots, backend.noisy
+        self.max_shots, self.noisy, self.samples = backend.max_shots, backend.noisy, backend.samples
         self._known: dict[Hashable, Outcomes] = {}
         self._uses: Counter[Hashable] = Counter()
 

@@ -12,7 +12,11 @@ from .arguments import parser
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parser().parse_args(argv)
+        from .. import gate_by_gate
         from . import commands, reports
+
+        if getattr(arguments, "gate_by_gate", False):
+            arguments.device = gate_by_gate(arguments.device)
 
         with warnings.catch_warnings():
             warnings.simplefilter("default", PsiHHLWarning)

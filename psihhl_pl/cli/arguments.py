@@ -86,12 +86,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--clock-qubits": {"type": int, "metavar": "N", "help": "default: the fewest that meet the tolerance"},
     "--tolerance": {"type": float, "help": "the relative bias of the fitted clock, QSVT or the filter (default: 1e-3)"},
     "--device": {"help": "a PennyLane device, or model (default: lightning.qubit)"},
+    "--gate-by-gate": {"action": "store_true", "help": "have the device run the whole circuits and draw the shots"},
 }
 _QUANTITY = ("--quantity", "--state", "--operator", "--normalized")
 _METHOD = ("--method", "--alpha", "--gamma", "--norm", "--readout", "--rounds", "--mitigate", "--setting")
 _SHOTS = ("--shots", "--rtol", "--atol", "--seed")
 _SYSTEM = ("--a-name", "--b-name", "--layout", "--bounds", "--precondition")
-_EVERY = (*_SYSTEM, "--clock", "--clock-qubits", "--tolerance", "--device")
+_EVERY = (*_SYSTEM, "--clock", "--clock-qubits", "--tolerance", "--device", "--gate-by-gate")
 _COMMANDS = {
     "estimate": ("a quantity of x, with its error bar", (*_SHOTS, *_QUANTITY, *_METHOD)),
     "tune": (

@@ -7,16 +7,18 @@ from typing import Any
 import psihhl_pl as ph
 
 from ..backends.ideal import Model
+from ..files.read import read_system
 from ..files.saving import check_writable
+from ..inference.result import what_ran
 from ..inverters.phase_estimation.clock import as_clock
 from ..problem.quantities import problem_of
 from ..table import aligned
 from ..tuning.objective import Objective
 from ..verbs.comparison import settings_text
 from ..verbs.scaling import system_to_run
-from ..verbs.solve import solve_system
+from ..verbs.solve import is_zero, solve_system
 from .options import clock_of, given, method_of, question_of, start_of, system_of
-from .reports import entry_table, estimate_report, named, setting_report
+from .reports import entry_table, estimate_record, estimate_report, named, setting_report
 
 Output = tuple[dict[str, Any], str]
 
@@ -42,7 +44,11 @@ def estimate(arguments: Namespace) -> Output:
 
 
 def solve(arguments: Namespace) -> Output:
-    system, quantity = system_of(arguments), ph.Solution()
+    A, b = read_system(arguments.A, arguments.b, **given(arguments, "a_name", "b_name", "layout"))
+    if b is not None and is_zero(b):
+        result = ph.solve(A, b, bounds=arguments.bounds)
+        return estimate_record(result), entry_table(result).lstrip()
+    system, quantity = system_of(arguments, (A, b)), ph.Solution()
     options = given(arguments, "shots", "rtol", "atol", "seed", "device", "refine")
     method = method_of(arguments, system, quantity)
     result = solve_system(system, method=method, clock=clock_of(arguments), **options)
@@ -128,11 +134,12 @@ def demo(arguments: Namespace) -> Output:
         )
     text = (
         f"The toy system of arXiv:2407.21641 at κ = {system.kappa:g}, where b†A⁻¹b = {exact:.4f}.\n"
-        f"{shots:,} shots each on lightning.qubit, with the swap readout.\n\n{aligned(table, 2)}\n\n"
-        f"Tuned in {len(best.history['alpha']) - 1} gradient steps: {rows[0]['shots'] / rows[2]['shots']:.0f} times "
-        f"fewer shots than HHL, and {rows[1]['shots'] / rows[2]['shots']:.1f} times fewer than the paper's α."
+        f"{shots:,} shots each, {what_ran(result.route, result.device)}, with the swap "
+        f"readout.\n\n{aligned(table, 2)}\n\nTuned in {len(best.history['alpha']) - 1} gradient steps: "
+        f"{rows[0]['shots'] / rows[2]['shots']:.0f} times fewer shots than HHL, and "
+        f"{rows[1]['shots'] / rows[2]['shots']:.1f} times fewer than the paper's α."
     )
-    return {"kappa": system.kappa, "exact": exact, "rows": rows}, text
+    return {"kappa": system.kappa, "exact": exact, "route": result.route, "rows": rows}, text
 
 
 def reproduce(arguments: Namespace) -> Output:

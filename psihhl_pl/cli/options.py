@@ -6,10 +6,10 @@ from typing import Any
 
 import psihhl_pl as ph
 
-from ..files.read import read_matrix, read_vector
+from ..files.read import read_matrix, read_system, read_vector
 from ..methods.base import settings_of
 from ..methods.catalog import METHODS
-from ..problem.system import Quantity
+from ..problem.system import Quantity, from_file
 from ..verbs.scaling import system_to_run
 
 
@@ -17,9 +17,10 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def system_of(arguments: Namespace) -> ph.LinearSystem:
-    choices = given(arguments, "a_name", "b_name", "layout")
-    system = ph.LinearSystem.load(arguments.A, arguments.b, arguments.bounds, **choices)
+def system_of(arguments: Namespace, read: tuple[Any, Any] | None = None) -> ph.LinearSystem:
+    """`read` is A and b, if the files have been read already."""
+    A, b = read or read_system(arguments.A, arguments.b, **given(arguments, "a_name", "b_name", "layout"))
+    system = from_file(A, b, arguments.bounds)
     return system.preconditioned(arguments.precondition) if arguments.precondition else system
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import psihhl_pl as ph
 
-from ..inference.result import clock_of
+from ..inference.result import clock_of, what_ran
 from ..inverters.phase_estimation.clock import as_clock
 from ..methods.catalog import name_of
 from ..methods.estimator import estimator_for
@@ -63,12 +63,16 @@ def setting_report(
     ]
 
 
+def estimate_record(result: ph.Estimate) -> dict[str, Any]:
+    names = "value", "stderr", "bias_bound", "reliable", "shots", "pilot_shots", "queries", "device", "route", "notes"
+    return {name: getattr(result, name) for name in names} | {"interval": result.interval()}
+
+
 def estimate_report(
     system: ph.LinearSystem, quantity: Quantity, result: ph.Estimate
 ) -> tuple[dict[str, Any], list[Any]]:
     setting, setting_lines = setting_report(system, quantity, result.method, result.clock)
-    names = "value", "stderr", "bias_bound", "reliable", "shots", "pilot_shots", "queries", "device", "notes"
-    record = {name: getattr(result, name) for name in names} | {"interval": result.interval()} | setting
+    record = estimate_record(result) | setting
     lines = []
     if not np.ndim(result.value):
         symbol = {ph.Norm: "‖x‖", ph.Expectation: "expectation"}.get(type(quantity), "b†A⁻¹b")
@@ -82,7 +86,7 @@ def estimate_report(
     lines += [
         ("bias bound", f"{result.bias_bound:.3g}"),
         *setting_lines,
-        ("shots", f"{shots}{pilot}, on {result.device}"),
+        ("shots", f"{shots}{pilot}, {what_ran(result.route, result.device)}"),
         *[("queries", f"{result.queries:.3g} uses of A")] * bool(result.queries),
     ]
     return record, lines

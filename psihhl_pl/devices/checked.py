@@ -13,16 +13,18 @@ import pennylane as qp
 
 from ..errors import InputError, TooLargeError, one_line
 from ..gates.operation import Gate, Wire
-from ..limits import check_memory
+from ..limits import MAX_SHOTS, check_memory
 from ..problem.inputs import EPS
 from ..problem.queuing import unrecorded
 from . import density
+from .choice import GateByGate
 from .kinds import STATE_VECTOR, Device, has_noise_model, own_class, preprocessed, qiskit_options, untransformed
-from .seeds import seeded
+from .seeds import seeded, takes_our_seed
 
 _BATCH = 1_000_000  # shots in one execution: a device holds every sample at once
 _GIVE_SHOTS = "Give shots= to estimate and pilot_shots= to tune, or use a simulator."
 _SINGLE = float(np.finfo(np.float32).eps)
+_WIDEST_NOISY = 14  # more wires than a density matrix can have
 _GATES = 100  # how far rounding grows over a circuit that runs gate by gate
 
 
@@ -32,19 +34,24 @@ class CheckedDevice:
     Attributes:
         name: that of the device inside any transforms.
         ideal: whether it is one of PennyLane's state-vector simulators, as it comes. Only those give a `state`.
-        exact: whether it is known to give exact probabilities, so that we draw its shots from those.
+        exact: whether it is known to give exact probabilities.
+        samples: whether it draws its own shots. Else we draw them, from its `distribution`.
+        ran: whether it has run a circuit. We simulate `default.mixed` ourselves, unless it is to run `gate_by_gate`.
         max_shots: the most that a run should grow to.
     """
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: Device | GateByGate) -> None:
+        self.gate_by_gate = isinstance(device, GateByGate)
+        device = device.device if isinstance(device, GateByGate) else device
         self.device, self.name, self._class = device, untransformed(device).name, own_class(device)
         self._transformed = hasattr(device, "original_device")
         self._known = self._class in (*STATE_VECTOR, "DefaultMixed", "DefaultTensor")
         self.exact = self._known and not device.shots
         self.ideal = self.exact and self._class in STATE_VECTOR and not self._transformed
-        self.max_shots = 10**15 if self._known else 10**7
+        self.samples, self.ran = self.gate_by_gate or not self._known, False
+        self.max_shots = 10**7 if self.samples else MAX_SHOTS
         self._deviation = 0.0  # of the probabilities of a test circuit, once it has run
-        self._fresh = False  # whether its samples have been seen to differ from run to run
+        self._fresh = self._known and takes_our_seed(device)  # whether its samples are known to differ from run to run
 
     @property
     def rounding(self) -> float:
@@ -74,7 +81,7 @@ class CheckedDevice:
         self.wires(qubits)
         inner = untransformed(self.device)
         if isinstance(inner, qp.devices.DefaultMixed):
-            check_memory((32 if self._known else 64) * 4.0**qubits, what, remedy)
+            check_memory((64 if self.samples else 32) * 4.0**qubits, what, remedy)
         elif isinstance(inner, qp.devices.DefaultQubit):
             check_memory(48 * 2.0**qubits, what, remedy)
         elif self._known or type(inner).__module__.startswith("pennylane_lightning"):
@@ -109,6 +116,18 @@ class CheckedDevice:
             self._deviation = self.deviation
         return self._probabilities(gates, qubits)
 
+    @unrecorded()
+    def distribution(self, gates: Sequence[Gate], qubits: int) -> np.ndarray:
+        """What its own shots would be drawn from. A noise model may misread those, and not `probabilities`."""
+        self._check_results(gates)
+        self.check_sampling()
+        if not self._transformed or self._class == "DefaultTensor":
+            return self._probabilities(gates, qubits)
+        with self._explained(None):
+            [noisy], _ = preprocessed(self.device, self._tape(gates, qubits, 1))
+            tape = noisy.copy(measurements=[qp.probs(noisy.measurements[0].wires)], shots=None)
+            return np.asarray(self._mixed(tape) if self._class == "DefaultMixed" else self._executed(tape), float)
+
     @cached_property
     @unrecorded()
     def deviation(self) -> float:
@@ -129,8 +148,8 @@ class CheckedDevice:
         """The shots of each bitstring, with wire 0 leftmost. They are independent of all earlier ones."""
         self._check_results(gates)
         self.check_sampling()
-        if self._known:
-            weights = np.maximum(self._probabilities(gates, qubits), 0)
+        if not self.samples:
+            weights = np.maximum(self.distribution(gates, qubits), 0)
             drawn = rng.multinomial(shots, weights / weights.sum())
             return {f"{outcome:0{qubits}b}": int(drawn[outcome]) for outcome in np.flatnonzero(drawn)}
         total: Counter[str] = Counter()
@@ -163,6 +182,24 @@ class CheckedDevice:
         with self._explained(shots):
             return preprocessed(self.device, self._tape(gates, 2, shots))[0]
 
+    @cached_property
+    @unrecorded()
+    def misreads_shots(self) -> bool:
+        """Whether a transform adds other gates before `qp.counts` than before `qp.probs`."""
+        if not self._transformed or self._class == "DefaultTensor":
+            return False
+        widths = range(1, len(self.device.wires or range(_WIDEST_NOISY)) + 1)
+        with self._explained(None):
+            added = [
+                [
+                    tape.operations
+                    for width in widths
+                    for tape in preprocessed(self.device, self._tape([], width, shots))[0]
+                ]
+                for shots in (None, 1)
+            ]
+        return added[0] != added[1]
+
     def _check_results(self, gates: Sequence[Gate]) -> None:
         inner = untransformed(self.device)
         if self._class == "NullQubit":
@@ -188,39 +225,41 @@ class CheckedDevice:
     def _probabilities(self, gates: Sequence[Gate], qubits: int) -> np.ndarray:
         tape = self._tape(gates, qubits, None)
         with self._explained(None):
-            if self._class in ("DefaultMixed", "DefaultTensor"):
+            if self._class == "DefaultTensor" or (self._class == "DefaultMixed" and not self.gate_by_gate):
                 tapes, combine = preprocessed(self.device, tape)
                 run = self._mixed if self._class == "DefaultMixed" else self._tensor
                 found = combine(tuple(map(run, tapes)))[0]
             else:
-                found = qp.execute([tape], self.device, cache=False)[0]
+                found, self.ran = qp.execute([tape], self.device, cache=False)[0], True
             found = np.asarray(found, float)
         if found.shape != (2**qubits,) or not abs(found.sum() - 1) < 1e-3:
             raise InputError(f"{self.name} returned no probabilities of {qubits} wires that sum to 1. Use another.")
         return found
+
+    def _executed(self, tape: qp.tape.QuantumScript) -> np.ndarray:
+        """For a tape that the device has preprocessed already."""
+        self.ran = True
+        return self.device.execute([tape])[0]
 
     def _mixed(self, tape: qp.tape.QuantumScript) -> Any:
         inner = untransformed(self.device)
         # PennyLane 0.45 fails on its own readout_prob, which is this channel.
         flips = [qp.BitFlip(inner.readout_err, wire) for wire in tape.measurements[0].wires if inner.readout_err]
         if not density.can_simulate(tape):
-            return inner.execute([tape])[0]
-        if inner.tracker.active:
-            inner.tracker.update(batches=1, executions=1, simulations=1)
-            inner.tracker.record()
+            return self._executed(tape)
         return density.probabilities([*tape.operations, *flips], tape.measurements[0].wires.tolist())
 
     def _tensor(self, tape: qp.tape.QuantumScript) -> np.ndarray:
         """`default.tensor` measures only its state, with the wires in their standard order whatever its own."""
         wires = tape.measurements[0].wires
         tape = qp.tape.QuantumScript([*map(qp.Identity, wires), *tape.operations], [qp.state()])
-        weights = np.abs(untransformed(self.device).execute([tape])[0]) ** 2
+        weights = np.abs(self._executed(tape)) ** 2
         sites = tape.map_to_standard_wires().wires.tolist()[: len(wires)]
         weights = np.moveaxis(weights.reshape([2] * (weights.size.bit_length() - 1)), sites, range(len(wires)))
         return weights.reshape(2 ** len(wires), -1).sum(axis=1)
 
     def _sampled(self, gates: Sequence[Gate], qubits: int, shots: int, rng: np.random.Generator) -> Counter[str]:
-        tape = self._tape(gates, qubits, shots)
+        tape, self.ran = self._tape(gates, qubits, shots), True
         with self._explained(shots), seeded(self.device, rng):
             found = qp.execute([tape], self.device, cache=False)[0]
             counts = Counter({str(bits): int(count) for bits, count in found.items()})

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..limits import MAX_SHOTS
 from ..problem.inputs import is_traced, whole_number
 
 _MOST_NEGATIVE = 0.1  # in all; mitigated probabilities dip below 0, but far less
@@ -31,7 +32,7 @@ def read_counts(counts: Mapping[Any, Any], qubits: int, backwards: bool, name: s
                 f"{name} hold {_shown(key)}, but the circuit has {qubits} wires. Give strings of {qubits} bits, "
                 f"tuples of as many, or numbers below 2**{qubits}."
             )
-        merged[bits[::-1] if backwards else bits] += whole_number(count, f"in {name}, {bits}", 0, 10**15)
+        merged[bits[::-1] if backwards else bits] += whole_number(count, f"in {name}, {bits}", 0, MAX_SHOTS)
     if not merged.total():
         raise InputError(f"{name} hold no shots. Run every circuit once at least.")
     return dict(merged)

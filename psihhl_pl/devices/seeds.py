@@ -10,6 +10,7 @@ import numpy as np
 import pennylane as qp
 
 from ..problem.queuing import unrecorded
+from .choice import GateByGate
 from .kinds import Device, own_class, qiskit_options, untransformed
 
 # A fixed seed starts one stream for the device's life, or each call would get the same shots again.
@@ -19,6 +20,7 @@ _QUICK_WIRES = 20
 
 def device_generator(device: Any) -> np.random.Generator:
     """The generator for a call that gives no seed. It follows the device's own seed, if that has one."""
+    device = device.device if isinstance(device, GateByGate) else device
     if not isinstance(device, qp.devices.Device):
         return np.random.default_rng()
     device = untransformed(device)
@@ -65,3 +67,9 @@ def _coin_flips(device: Device) -> list[int]:
     wire = device.wires[0] if device.wires else 0
     tape = qp.tape.QuantumScript([qp.H(wire)], [qp.sample(wires=[wire])], shots=64)
     return np.ravel(device.execute([tape])[0]).tolist()
+
+
+def takes_our_seed(device: Device) -> bool:
+    """Whether `seeded` reaches its samples, so that they cannot be those of an earlier run."""
+    options = _options(untransformed(device))
+    return options.get("prng_key") is None and isinstance(options.get("rng"), np.random.Generator)

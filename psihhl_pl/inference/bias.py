@@ -10,6 +10,7 @@ from ..methods.catalog import METHODS
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.hhl import HHL
 from ..problem.embedding import Diagonalised
+from ..problem.inputs import is_ours
 from ..problem.problem import Accuracy
 from .summary import LEAST_SIGMAS, Summary, exact_summary
 
@@ -20,15 +21,18 @@ _SMALL = 0.05
 class Bias(NamedTuple):
     """In the problem's units. `swamps` says that the bound leaves the value meaningless.
 
-    `departure` is the part of it by which a user's own formula differs from plain HHL's.
+    `departure` is the part of it by which a user's own formula differs from plain HHL's, and `disagreement` that by
+    which a user's own gates differ from their closed form.
     """
 
     bound: float
     swamps: bool
     departure: float
+    disagreement: float
 
 
-def bias_of(summary: Summary) -> Bias:
+def bias_of(summary: Summary, *, ideal_gates: bool = False) -> Bias:
+    """With `ideal_gates`, the outcomes are those of the real gates without noise."""
     estimator = summary.estimator
     problem, inverters, embedding = estimator.problem, estimator.inverters, estimator.problem.embedding
     rounding = max(16 * summary.rounding / inverter.gain for inverter in inverters)
@@ -56,11 +60,16 @@ def bias_of(summary: Summary) -> Bias:
             if all(each is not None for each in deviations):
                 rest = rounding + (shift / (1 - shift) + 1e-11) * accuracy.length
                 bound = min(bound, 1.01 * problem.spectral_bias(np.max(deviations, axis=0)) + rest)  # type: ignore[arg-type]
-    departure = _departure(estimator)
-    bound += float(np.linalg.norm(summary.rounded["value"])) + estimator.extra_bias(summary) + departure
+    departure, disagreement = _departure(estimator), _disagreement(summary) if ideal_gates else 0.0
+    bound += float(np.linalg.norm(summary.rounded["value"])) + estimator.extra_bias(summary) + departure + disagreement
     # Past half the value, the truth may be smaller than its error.
     least = max(1 / embedding.spectrum.kappa, shortest / (1 + error))
-    return Bias(float(bound), bool(bound > max(value / 2, _SMALL * problem.shrink * problem.scale(least))), departure)
+    return Bias(
+        float(bound),
+        bool(bound > max(value / 2, _SMALL * problem.shrink * problem.scale(least))),
+        departure,
+        disagreement,
+    )
 
 
 def _departure(estimator: Estimator) -> float:
@@ -72,3 +81,26 @@ def _departure(estimator: Estimator) -> float:
     own, right = (exact_summary(estimator_for(problem, each, inverter.clock), model) for each in (method, plain))
     gap = np.abs(own.outputs["value"] - right.outputs["value"]) - own.rounded["value"] - right.rounded["value"]
     return 1.01 * float(np.linalg.norm(np.maximum(gap, 0)))
+
+
+def _disagreement(summary: Summary) -> float:
+    """The rest of the bound comes from the closed forms, which for a user's own stages no test of ours has seen."""
+    estimator = summary.estimator
+    ours = all(is_ours(type(each.inverter)) and each.readout._ours for each in estimator.experiments)
+    if ours or not estimator.problem.has_model:
+        return 0.0
+    model = exact_summary(estimator, Model())
+    gap = np.linalg.norm(summary.outputs["value"] - model.outputs["value"])
+    noise = (LEAST_SIGMAS + 1) * summary.errors("value") + summary.rounded["value"] + model.rounded["value"]
+    return float(gap) if summary.enough_shots and gap > np.linalg.norm(noise) else 0.0
+
+
+MAY_BE_ZERO = (
+    "the value may be 0, since it is within its bias bound of that, so no number of shots gives it to a relative "
+    "error. Estimate it with atol=, or use a finer clock or tolerance."
+)
+
+
+def may_be_zero(summary: Summary, bound: float) -> bool:
+    """Circuits that are known to be too coarse have a caution of their own."""
+    return summary.magnitude <= bound and not any(each.cautions() for each in summary.estimator.inverters)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import padded_size
 from ..limits import MAX_DIMENSION
 from ..methods.base import Method
 from ..methods.signals import Formula
@@ -48,11 +49,12 @@ class Posterior:
             return np.array([sigmas * self.errors] * 2)
         rng, quantiles = np.random.default_rng(0), []
         for first in range(0, len(self.value), _ENTRIES):
+            count = min(_ENTRIES, len(self.value) - first)
+            rows = first + np.arange(padded_size(count)) % count
             some = [
-                each._replace(weights=each.weights[first : first + _ENTRIES]) if len(each.weights) > 1 else each
-                for each in self.histograms
+                each._replace(weights=each.weights[rows]) if len(each.weights) > 1 else each for each in self.histograms
             ]
-            draws = np.clip(self.formula.draws(*self.arguments, some, rng), *self.limits)
+            draws = np.clip(self.formula.draws(*self.arguments, some, rng)[:, :count], *self.limits)
             draws = mixed_values(None if self.mixing is None else self.mixing[first : first + _ENTRIES], draws)
             quantiles.append(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0))
         low, high = np.concatenate(quantiles, axis=1)

@@ -39,12 +39,14 @@ class Estimate:
         counts: for each circuit, its shots by class: ``"rejected"``, or a sign and a place such as ``"+0"``.
         method: the method that ran.
         clock: the clock that ran, with its qubits filled in; ``None`` for a method that has none.
-        device: the device's name.
+        device: the name of the device that was asked for. ``route`` says what it did.
         qubits: the width of the widest circuit.
         constant: the scaling constant ``C``.
         notes: every warning that was given, and what else bears on the value.
         pilot_shots: the shots that tuning spent, if the method came from a pilot, and those of its own pilot.
         queries: the uses of A over all shots, pilots included; 0 with exact probabilities.
+        route: what made the outcomes. ``"gates"``: the device ran the whole circuits. ``"shortcut"``: it ran a
+            shorter, exactly equal circuit, and the rest was computed. ``"formulas"``: no device ran.
 
     >>> result = ph.estimate(ph.examples.toy(5), ph.Overlap(), shots=10**6, seed=0)
     >>> low, high = result.interval(0.99)
@@ -70,6 +72,7 @@ class Estimate:
     _has_sign_of_unit: bool = field(default=False, repr=False)
     queries: float = field(default=0.0, repr=False)
     _columns: tuple[Estimate | None, ...] = field(default=(), repr=False)  # None for a column of zeros
+    route: str = "formulas"
 
     @property
     def total_shots(self) -> int:
@@ -105,7 +108,18 @@ class Estimate:
         else:
             value = f"{self.value:.8g} ± {self.stderr:.2g}"
         shots = "exact probabilities" if self.shots is None else f"{self.total_shots:,} shots"
-        return "\n".join([f"{value} (bias ≤ {self.bias_bound:.2g}; {shots} on {self.device})", *self.notes])
+        return "\n".join(
+            [f"{value} (bias ≤ {self.bias_bound:.2g}; {shots} {what_ran(self.route, self.device)})", *self.notes]
+        )
+
+
+def what_ran(route: str, device: str) -> str:
+    """For people, after the shots."""
+    if route == "formulas":
+        return "from the model's formulas" if device == "model" else "from formulas; no device ran"
+    if route == "shortcut":
+        return f"by a shortcut on {device}"
+    return "of gates that ran elsewhere" if device == "counts" else f"of the whole circuits' gates on {device}"
 
 
 def side_by_side(columns: Sequence[Estimate | None]) -> Estimate:
@@ -145,18 +159,26 @@ def queries_of(summary: Summary) -> float:
     return float(sum(experiment.queries * found.total for experiment, found in pairs)) if summary.sampled else 0.0
 
 
-def conclude(summary: Summary, *, device: str, noisy: bool | None, warnings: Sequence[str] = ()) -> Estimate:
+def conclude(
+    summary: Summary, *, device: str, route: str, noisy: bool | None, warnings: Sequence[str] = ()
+) -> Estimate:
     """The estimate that `summary` stands for. This is where its warnings are given."""
     estimator = summary.estimator
     problem, unit = estimator.problem, estimator.problem.unit
     if refusal := summary.refusal():
         raise InputError(refusal)
-    bias, doubts = bias_of(summary), estimator.doubts(summary)
+    bias, doubts = bias_of(summary, ideal_gates=noisy is False), estimator.doubts(summary)
     cautions = list(dict.fromkeys(text for inverter in estimator.inverters for text in inverter.cautions()))
     if bias.departure > bias.bound / 2:
         cautions.append(
             f"{type(estimator.core).__name__} differs from plain HHL by {abs(unit) * bias.departure:.2g} on the model, "
             "which bias_bound covers. Check its combine for this quantity."
+        )
+    if bias.disagreement > bias.bound / 2:
+        cautions.append(
+            f"the gates and the closed form of your inverter or readout differ by {abs(unit) * bias.disagreement:.2g} "
+            "in the value, which bias_bound covers. The value is the gates'. Check them against response and "
+            "probabilities."
         )
     swamped = [
         f"the bias bound, {abs(unit) * bias.bound:.2g}, is over half the value, so the value means nothing. Use a "
@@ -197,6 +219,7 @@ def conclude(summary: Summary, *, device: str, noisy: bool | None, warnings: Seq
         _unit=unit,
         _has_sign_of_unit=problem.never_negative,
         queries=queries_of(summary),
+        route=route,
     )
 
 

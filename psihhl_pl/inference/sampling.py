@@ -8,6 +8,7 @@ import numpy as np
 from ..backends.base import Backend
 from ..backends.ideal import Model
 from ..errors import InputError
+from ..limits import MAX_SHOTS
 from ..methods.estimator import Estimator
 from ..problem.inputs import whole_number
 from ..readouts.outcomes import Outcomes
@@ -15,10 +16,11 @@ from .summary import Summary, exact_summary
 
 
 def forecast(estimator: Estimator, backend: Backend | None) -> Summary | None:
-    """Exact probabilities to plan the shots with: the simulator's own, else the model's, if there is one."""
-    if backend is not None and backend.exact:
+    """Exact probabilities to plan the shots with: a simulator's, unless that takes more runs than the model does."""
+    modelled = estimator.problem.has_model
+    if backend is not None and backend.exact and not (backend.samples and modelled):
         return exact_summary(estimator, backend)
-    return exact_summary(estimator, Model()) if estimator.problem.has_model else None
+    return exact_summary(estimator, Model()) if modelled else None
 
 
 def circuit_shares(estimator: Estimator, expected: Summary | None) -> np.ndarray:
@@ -33,7 +35,7 @@ def circuit_shares(estimator: Estimator, expected: Summary | None) -> np.ndarray
 
 def allocate(shares: np.ndarray, shots: int) -> list[int]:
     """Whole shots that sum to `shots`. A circuit with next to no share still gets enough to tell its error."""
-    shots = whole_number(shots, "shots", 1, 10**15)
+    shots = whole_number(shots, "shots", 1, MAX_SHOTS)
     if shots < len(shares):
         raise InputError(f"shots is {shots}, but the plan has {len(shares)} circuits. Give each a shot at least.")
     floor = max(1, min(shots // (20 * len(shares)), math.isqrt(shots)))

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import TINY, Array, compiled_quickly, in_float64
+from ..arrays import TINY, Array, compiled_quickly, in_float64, padded_size
 from ..backends.base import Backend
 from ..methods.base import Method
 from ..methods.estimator import Estimator
@@ -70,7 +70,18 @@ def propagate(
     return found
 
 
-propagate_alone = compiled_quickly(propagate)
+_propagate_alone = compiled_quickly(propagate)
+
+
+def propagate_now(inputs: Inputs, rounding: float, mixing: Mixing | None) -> Propagated:
+    """`propagate` in NumPy's float64, for numbers that are not traced."""
+    entries = len(inputs.raw)
+    if extra := padded_size(entries) - entries:
+        raw, smooth = (np.concatenate([x, x[:extra]]) for x in (inputs.raw, inputs.smooth))
+        inputs = inputs._replace(raw=raw, smooth=smooth)
+        mixing = mixing and mixing._replace(matrix=np.pad(mixing.matrix, (0, extra)))
+    found = in_float64(_propagate_alone, *inputs, rounding, mixing)
+    return jax.tree.map(lambda x: x[..., :entries, :], found) if extra else found
 
 
 class Summary:
@@ -85,9 +96,7 @@ class Summary:
         inputs, spread = estimator.formula.condensed(
             Inputs(estimator.formula, *estimator.arguments, raw, smooth, self.shots)
         )
-        self.outputs, variances, self.rounded = in_float64(
-            propagate_alone, *inputs, rounding, mixing_of(estimator, spread)
-        )
+        self.outputs, variances, self.rounded = propagate_now(inputs, rounding, mixing_of(estimator, spread))
         self.variances = {name: np.tensordot(spread, each, 1) for name, each in variances.items()}
         self.outputs["value"] = np.clip(self.outputs["value"], *estimator.problem.limits)
 

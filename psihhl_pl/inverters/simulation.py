@@ -21,6 +21,7 @@ class Simulation:
         self.device, self.name = device, device.name
         self._checked = CheckedDevice(device)
         self.sparse = device.name in ("lightning.qubit", "default.qubit")
+        self.ran = False
         self._kept: tuple[Hashable, Array] | None = None
 
     def remember(self, key: Hashable, make: Callable[[], Result]) -> Result:
@@ -33,7 +34,7 @@ class Simulation:
     @unrecorded()
     def run(self, state: np.ndarray, gates: Sequence[Gate]) -> np.ndarray:
         """The state after `gates`, which must be native to the device."""
-        qubits = len(state).bit_length() - 1
+        qubits, self.ran = len(state).bit_length() - 1, True
         return self._checked.state([qp.StatePrep(state, range(qubits)), *gates], qubits)
 
     def block_diagonal(self, blocks: np.ndarray, wires: Sequence[int]) -> list[Gate]:

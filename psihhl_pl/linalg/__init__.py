@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from ..backends.select import DeviceLike, as_device
+from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock
+from ..limits import MAX_SHOTS
 from ..methods.hhl import HHL
 from ..problem.inputs import whole_number
 from ..verbs.arguments import MethodLike, as_method, clock_for
@@ -20,14 +21,15 @@ __all__ = ["solve"]
 
 
 def solve(
-    A: ArrayLike,
-    b: ArrayLike,
+    A: ArrayLike | None = None,
+    b: ArrayLike | None = None,
     method: MethodLike | None = None,
     *,
     shots: int | None = None,
     seed: ArrayLike | None = None,
     clock: AnyClock | None = None,
     device: DeviceLike = None,
+    a: ArrayLike | None = None,
 ) -> jax.Array:
     """``x = A⁻¹b`` from the circuits, with the shapes, types and transforms of ``jax.numpy.linalg.solve``.
 
@@ -40,9 +42,12 @@ def solve(
             default.
         shots: for each column of each solve. ``None`` gives exact probabilities.
         seed: an integer or a JAX key, which may be traced. Each column, and each solve of a derivative, draws
-            its own samples from it. Without one, each run draws new samples, under ``jit`` too.
+            its own samples from it. Without one, each run draws new samples, under ``jit`` and in
+            loops too. But JAX moves a solve with constant inputs out of a loop that it differentiates: there, give
+            each step a key.
         clock: as in ``estimate``.
         device: as in ``estimate``.
+        a: JAX's name for ``A``.
 
     Returns:
         ``x`` as a JAX array. For its error bar, use ``ph.solve``.
@@ -58,16 +63,18 @@ def solve(
     >>> print(np.asarray(jax.grad(lambda b: ph.linalg.solve(A, b).sum())(b)).round(2))
     [0.4 0.2]
     """
-    A, b = _as_array(A, "A"), _as_array(b, "b")
+    if A is not None and a is not None:
+        raise InputError("linalg.solve takes one matrix, as A or as a. Give one of them.")
+    A, b = _as_array(a if A is None else A, "A"), _as_array(b, "b")
     columns = b[:, None] if b.ndim == 1 else b
     batch = _batch_shape(A, columns, b.shape)
     method = HHL() if method is None else method
     as_method(method)  # What is known now is refused now, and not from inside compiled code.
-    shots = None if shots is None else whole_number(shots, "shots", 1, 10**15)
+    shots = None if shots is None else whole_number(shots, "shots", 1, MAX_SHOTS)
     solver = Solver(method, shots, clock_for(method, clock), as_device(device))
 
-    dtype = jnp.result_type(A, b, float)
-    dtype = jnp.promote_types(dtype, jnp.float32)
+    # A root turns whole numbers into the floats that JAX's own solve would.
+    dtype = jnp.promote_types(jnp.sqrt(jnp.zeros((), jnp.result_type(A, b))).dtype, jnp.float32)
     A = A.astype(dtype).reshape((1,) * (len(batch) + 2 - A.ndim) + A.shape)
     columns = jnp.broadcast_to(columns.astype(dtype), batch + columns.shape[-2:])
     key = _key_words(seed)
@@ -75,7 +82,7 @@ def solve(
     return x[..., 0] if b.ndim == 1 else x
 
 
-def _as_array(value: ArrayLike, name: str) -> jax.Array:
+def _as_array(value: object, name: str) -> jax.Array:
     try:
         array = jnp.asarray(value)
         jnp.promote_types(array.dtype, float)  # It refuses a JAX key.

@@ -30,12 +30,14 @@ def _compiled(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, st
         return B
 
     # Raw words cross to the host, whose thread would round to float32 if x64 is on only in the caller's context.
-    def host(A: jax.Array, B: jax.Array, keys: jax.Array) -> np.ndarray:
+    def host(A: jax.Array, B: jax.Array, keys: jax.Array, _: jax.Array) -> np.ndarray:
         x = solver.run(np.array(A).view(dtype), np.array(B).view(dtype), np.asarray(keys), stream)
         return x.view(np.uint32)
 
     A, B = A.view(jnp.uint32), B.view(jnp.uint32)
-    return jax.pure_callback(host, jax.ShapeDtypeStruct(B.shape, B.dtype), A, B, keys).view(dtype)
+    # XLA would run a callback with constant inputs only once for a whole loop. This input never is constant.
+    fresh = jax.lax.rng_uniform(0.0, 1.0, ()) if solver.shots and not keys.size else 0.0
+    return jax.pure_callback(host, jax.ShapeDtypeStruct(B.shape, B.dtype), A, B, keys, fresh).view(dtype)
 
 
 def _jvp(primals: Any, tangents: Any, *, solver: Solver, stream: Stream, order: int) -> tuple[jax.Array, jax.Array]:

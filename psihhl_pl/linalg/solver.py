@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backends.select import DeviceLike
+from ..devices.choice import DeviceLike
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.system import LinearSystem, embedding_of, runnable, with_b

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pennylane as qp
 import scipy.sparse
+from autograd.tracer import Box
 
 from ..errors import InputError, TooLargeError
 from ..limits import MAX_SPARSE_DIMENSION, check_dimensions, check_sparse
@@ -30,10 +31,52 @@ def is_traced(value: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
+def is_differentiated(value: object) -> bool:
+    """Whether JAX or autograd is following it."""
+    return any(isinstance(leaf, jax.core.Tracer | Box) for leaf in jax.tree.leaves(value))
+
+
 def refuse_traced(name: str) -> InputError:
     return InputError(
-        f"{name} is traced by JAX, but the circuits are built from its values. Build it outside jit, grad and "
-        "vmap. To differentiate a state preparation, use ph.templates in your own QNode."
+        f"{name} is traced by JAX or autograd, but the circuits are built from its values. Build it outside jit, grad "
+        "and vmap. To differentiate a state preparation, use ph.templates in your own QNode."
+    )
+
+
+def from_jax_sparse(value: Any, name: str) -> Any:
+    """JAX's sparse matrices as SciPy's. All else is left as it is."""
+    if not type(value).__module__.startswith("jax.experimental.sparse"):
+        return value
+    if is_traced(value):
+        raise refuse_traced(name)
+    if hasattr(value, "to_bcoo"):
+        value = value.to_bcoo()
+    if value.ndim != 2 or getattr(value, "n_batch", 0) or getattr(value, "n_dense", 0):
+        check_dimensions(math.prod(value.shape[:-1]), value.shape[-1], name)
+        return np.asarray(value.todense())
+    data = np.asarray(value.data)
+    if hasattr(value, "indptr"):
+        kind = scipy.sparse.csc_array if type(value).__name__ == "CSC" else scipy.sparse.csr_array
+        return kind((data, np.asarray(value.indices), np.asarray(value.indptr)), value.shape)
+    rows, columns = (
+        np.asarray(value.indices).T if hasattr(value, "indices") else map(np.asarray, (value.row, value.col))
+    )
+    used = (rows < value.shape[0]) & (columns < value.shape[1])  # JAX pads with places past the end
+    return scipy.sparse.coo_array((data[used], (rows[used], columns[used])), value.shape)
+
+
+def _not_numbers(value: object, name: str) -> InputError:
+    kind, items = type(value), value if isinstance(value, list | tuple) else ()
+    if kind.__module__.startswith("qiskit"):
+        remedy = "Convert it with qp.from_qiskit(circuit), or qp.from_qiskit_op(operator)."
+        return InputError(f"{name} is a Qiskit {kind.__name__}. {remedy}")
+    inner = [x for item in items[:100] for x in (item if isinstance(item, list | tuple) else [item])]
+    if any(isinstance(x, qp.operation.Operator | qp.pauli.PauliWord) for x in inner):
+        remedy = "Give their sum as one operator, such as qp.dot(coefficients, operators)."
+        return InputError(f"{name} is a {kind.__name__} that holds PennyLane operators. {remedy}")
+    return InputError(
+        f"{name}, a {kind.__name__}, is not a rectangular array of numbers. Give rows of equal length, an array or a "
+        "sparse matrix; for a file, use LinearSystem.load."
     )
 
 
@@ -41,16 +84,18 @@ def as_array(value: Any, name: str) -> np.ndarray:
     """A finite, read-only copy in float64, or in complex128 if an entry needs it."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Fill them first, with {name}.filled(0) for example.")
+    if type(value).__module__.startswith("qiskit") and not hasattr(value, "__array__"):
+        raise _not_numbers(value, name)
+    value = from_jax_sparse(value, name)
     try:
         array = np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
+        if array.dtype == object and is_differentiated(array.tolist()):
+            raise refuse_traced(name)
         array = array.astype(float if array.dtype.kind in "biuf" else complex)
     except jax.errors.TracerArrayConversionError:
         raise refuse_traced(name) from None
     except (TypeError, ValueError, OverflowError):
-        raise InputError(
-            f"{name} is not a rectangular array of numbers. Give rows of equal length, an array or a sparse "
-            "matrix; for a file, use LinearSystem.load."
-        ) from None
+        raise (refuse_traced(name) if is_differentiated(value) else _not_numbers(value, name)) from None
     if array.size == 0:
         raise InputError(f"{name} is empty. Give it one entry at least.")
     if not np.isfinite(array).all():
@@ -192,9 +237,18 @@ def operator_matrix(operator: Any, order: Sequence[Any], name: str) -> np.ndarra
         raise InputError(f"{name} has no matrix. Give an observable, a gate or an array.") from None
 
 
-def as_operator(value: object) -> object:
-    """A `PauliSentence` or `PauliWord` as the operator that it stands for. All else is left as it is."""
+def as_operator(value: object, name: str) -> object:
+    """A `PauliSentence` or `PauliWord` as the operator that it stands for, and JAX's sparse matrices as SciPy's."""
     if isinstance(value, qp.pauli.PauliSentence | qp.pauli.PauliWord):
         with unrecorded():
             return value.operation(wire_order=value.wires or [0])
-    return dequeued(value) if isinstance(value, qp.operation.Operator) else value
+    if not isinstance(value, qp.operation.Operator):
+        return from_jax_sparse(value, name)
+    if is_differentiated(value.data):
+        raise refuse_traced(name)
+    return dequeued(value)
+
+
+def is_ours(thing: object) -> bool:
+    """Whether a class or a function was defined in this library, and not by a user."""
+    return thing.__module__.partition(".")[0] == __name__.partition(".")[0]

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from .embedding import Diagonalised, not_definite
+from ..errors import InputError, TooLargeError
+from .embedding import Diagonalised, Spectrum, check_bounds, not_definite
 from .inputs import EPS, length
-from .lanczos import SPARE, Products, subspace
+from .lanczos import SPARE, Products, limits_so_far, subspace
 from .states import State
+
+_QUICK_WORK = 10**9  # multiplications: about a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,3 +99,23 @@ def _within_bounds(matrix: np.ndarray, b: np.ndarray, low: float, signed: bool) 
     clipped = np.clip(np.abs(values), low, 1) * (np.sign(values) if signed else 1)
     weights = np.abs(b.conj() @ vectors)
     return _Ritz(values, clipped, vectors, length(weights / values - weights / clipped) / length(weights / clipped))
+
+
+def confirmed(operator: Products, spectrum: Spectrum) -> bool:
+    """Whether a quick run from a random vector shows that no eigenvalue is far outside the bounds.
+
+    `operator` is over `spectrum.high`. A run from `b` misses an eigenvalue on which `b` has little weight, and only
+    one that is far too small can then matter. It raises InputError on finding any outside the bounds.
+    """
+    low, high = spectrum.low, spectrum.high
+    try:
+        for least, greatest, signs, proven in limits_so_far(operator, 1 / spectrum.kappa / 2, _QUICK_WORK):
+            if -1 in signs and not spectrum.signed:
+                raise not_definite()
+            # An indefinite operator's Ritz value may pass through the gap around 0, so that waits for the end.
+            check_bounds((low, high), least * high if proven or not spectrum.signed else low, greatest * high, 1e-6)
+            if proven:
+                return True
+    except TooLargeError:
+        pass
+    return False

@@ -91,9 +91,11 @@ def _steps(operator: Products, start: np.ndarray) -> Iterator[tuple[np.ndarray, 
         previous, vector = vector, following
 
 
-def _growing(operator: Products, start: np.ndarray, job: str, growth: float, remedy: str) -> Iterator[Tridiagonal]:
+def _growing(
+    operator: Products, start: np.ndarray, job: str, growth: float, remedy: str, work: int = 0
+) -> Iterator[Tridiagonal]:
     """The tridiagonal matrix, each time that it has grown by `growth`. It raises at the limit on iterations."""
-    limit, due = min(MAX_ITERATIONS, MAX_WORK // operator.cost), 4.0
+    limit, due = min(MAX_ITERATIONS, max((work or MAX_WORK) // operator.cost, 1)), 4.0
     entries, largest = np.empty((2, limit)), 0.0
     with progress(None, job, unit=" products") as bar:
         for count, (_, alpha, beta) in enumerate(islice(_steps(operator, start), limit), 1):
@@ -127,18 +129,36 @@ def spectrum_limits(operator: Products) -> tuple[float, float, set[int]]:
     hidden = _MISSED**2 / operator.size
     remedy = "Use system.preconditioned(), or give bounds=(lo, hi) and definite=."
     for found in _growing(operator, start / np.linalg.norm(start), "bounding A's spectrum", 1.15, remedy):
-        negatives, last = found.negatives(), len(found.diagonal) - 1
-        ends = np.r_[found.eigenpairs(0, 0)[0], found.eigenpairs(last, last)[0]]
-        values, weights = found.eigenpairs(negatives - 2, negatives + 1)
-        # A Ritz value may pass through the gap around 0 on its way elsewhere. It has next to no weight then.
-        inner = np.abs(values[weights > hidden]).min(initial=np.abs(ends).min())
-        outer, margin = np.abs(ends).max(), 1e-12 if found.complete else _MARGIN
-        low, high, signs = inner * (1 - margin), outer * (1 + margin), set(np.sign(ends).astype(int).tolist())
+        inner, outer, signs = _extremes(found, hidden)
+        margin = 1e-12 if found.complete else _MARGIN
+        low, high = inner * (1 - margin), outer * (1 + margin)
         if low * MAX_KAPPA <= high and (len(signs) == 1 or found.complete or _twice(found, high / MAX_KAPPA)):
             raise singular()
         if found.complete or found.excludes(np.r_[np.linspace(-low, low, 33), -high, high], hidden):
             return float(low), float(high), signs
     raise AssertionError
+
+
+def limits_so_far(operator: Products, gap: float, work: int) -> Iterator[tuple[float, float, set[int], bool]]:
+    """The least and greatest size of a Ritz value, their signs, and whether the least can be relied on.
+
+    It can once no eigenvalue within `gap` of 0, or within half the least, could have hidden but by chance.
+    """
+    start: np.ndarray = np.random.default_rng(0).normal(size=operator.size).astype(operator.dtype)
+    hidden = _MISSED**2 / operator.size
+    for found in _growing(operator, start / np.linalg.norm(start), "checking the bounds", 1.15, "", work):
+        inner, outer, signs = _extremes(found, hidden)
+        reach = min(gap, inner / 2)
+        yield inner, outer, signs, found.complete or found.excludes(np.linspace(-reach, reach, 33), hidden)
+
+
+def _extremes(found: Tridiagonal, hidden: float) -> tuple[float, float, set[int]]:
+    negatives, last = found.negatives(), len(found.diagonal) - 1
+    ends = np.r_[found.eigenpairs(0, 0)[0], found.eigenpairs(last, last)[0]]
+    values, weights = found.eigenpairs(negatives - 2, negatives + 1)
+    # A Ritz value may pass through the gap around 0 on its way elsewhere. It has next to no weight then.
+    inner = np.abs(values[weights > hidden]).min(initial=np.abs(ends).min())
+    return float(inner), float(np.abs(ends).max()), set(np.sign(ends).astype(int).tolist())
 
 
 def _twice(found: Tridiagonal, reach: float) -> bool:

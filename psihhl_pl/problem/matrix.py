@@ -10,10 +10,10 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError, TooLargeError
-from ..limits import MAX_DIMENSION, check_sparse
+from ..limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
 from .embedding import Dense, Diagonalised, Spectrum, check_bounds, embed, is_diagonal, is_hermitian, not_definite
-from .inputs import EPS, as_array, as_matrix, as_sparse, length, power_of_two, qubits_for
-from .krylov import Krylov
+from .inputs import EPS, as_array, as_matrix, as_sparse, from_jax_sparse, length, power_of_two, qubits_for
+from .krylov import Krylov, confirmed
 from .lanczos import MAX_KAPPA, Products, singular, spectrum_limits
 from .least_squares import least_squares
 from .scaling import Entries, Scaling, jacobi, largest, ruiz, spread
@@ -28,13 +28,23 @@ _WIDEST_ROWS = 1e6
 
 def as_linear_map(value: object, name: str) -> Entries | LinearOperator:
     """A checked matrix, in the form that it was given in."""
-    if scipy.sparse.issparse(value):
+    value = from_jax_sparse(value, name)
+    if isinstance(value, scipy.sparse.sparray | scipy.sparse.spmatrix):
+        if MAX_DIMENSION < value.shape[0] == value.shape[-1] <= MAX_SPARSE_DIMENSION and value.nnz < value.shape[0]:
+            raise TooLargeError(
+                f"{name} has {value.shape[0]:,} rows but only {value.nnz:,} nonzeros, so it is singular, and past "
+                f"{MAX_DIMENSION} rows it must be regular. Remove its empty rows and columns."
+            )
         return as_sparse(value, name)
     if not isinstance(value, LinearOperator):
         return as_matrix(value, name)
     if 0 in value.shape:
         raise InputError(f"{name} is empty. Give it one entry at least.")
-    check_sparse(value.shape[0], value.shape[1], 0, name)
+    if max(value.shape) > MAX_SPARSE_DIMENSION:
+        raise TooLargeError(
+            f"{name} is a LinearOperator of {value.shape[0]:,}×{value.shape[1]:,}, and the limit is "
+            f"{MAX_SPARSE_DIMENSION:,} rows. Use a smaller system."
+        )
     return value
 
 
@@ -87,6 +97,28 @@ class Matrix:
         self.entries = as_dense(given, "A") if isinstance(given, LinearOperator) and not self.large else given
         if not isinstance(self.entries, LinearOperator) and not abs(self.entries).max():
             raise InputError("A is zero, so there is nothing to invert. Give a nonzero matrix.")
+        self._first_product = self._probe()
+
+    def _probe(self) -> np.ndarray:
+        if not isinstance(self.given, LinearOperator):
+            return np.zeros(1)
+        return _product(self.given, np.random.default_rng(0).normal(size=self.shape[1]), "A")
+
+    def check_unchanged(self) -> None:
+        """What was found of a LinearOperator is remembered, but its function can read anything."""
+        first = self._first_product
+        if length(self._probe() - first) > 1024 * self.precision * length(first):
+            raise InputError(
+                "A's products have changed since the system was built. Build a new LinearSystem after each change."
+            )
+
+    @cached_property
+    def bounds_hold(self) -> bool:
+        """Whether the user's bounds could be checked. It raises InputError if they are broken."""
+        if not (self.large and self.bounds and self._known_signs()):
+            return True  # they were held against the spectrum as that was found
+        spectrum, sign = self._spectrum
+        return confirmed(self._products(sign * spectrum.high), spectrum)
 
     @property
     def dense(self) -> np.ndarray:
@@ -226,6 +258,11 @@ class Matrix:
         if self.hermitian:
             return Products(forward, size, cost, dtype)
         backward = self._product(scale, adjoint=True)
+        u, v = np.random.default_rng(0).normal(size=(2, size))
+        if abs(u @ (image := forward(v)) - np.vdot(backward(u), v)) > 1024 * self.precision * length(image):
+            raise InputError(
+                "A's rmatvec is not the adjoint of its matvec. Let it give the product with A†, conjugated too."
+            )
         return Products(lambda v: np.concatenate([forward(v[size:]), backward(v[:size])]), 2 * size, 2 * cost, dtype)
 
     def _product(self, scale: float, *, adjoint: bool) -> Callable[[np.ndarray], np.ndarray]:

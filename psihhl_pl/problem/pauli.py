@@ -11,6 +11,10 @@ from ..errors import InputError
 from ..limits import check_dimensions
 from .embedding import Embedding, Spectrum, check_bounds, not_definite
 from .inputs import as_array, length, whole_number
+from .krylov import confirmed
+from .lanczos import Products
+
+_MOST_CHECKED = 2**22  # entries of the sparse matrix that the bounds are checked on
 
 
 def pauli_terms(
@@ -50,6 +54,16 @@ class PauliSum(Embedding):
         check_bounds(bounds, np.abs(values).min(), np.abs(values).max(), 0)
         if values.min() < 0 and not self.spectrum.signed:
             raise not_definite()
+
+    @cached_property
+    def bounds_hold(self) -> bool:
+        """Whether the user's bounds could be checked. It raises InputError if they are broken."""
+        cost = self.shape[0] * (len(self.words) + 4)
+        if cost > _MOST_CHECKED:
+            return False
+        sentence = qp.pauli.PauliSentence(dict(zip(self.words, self.ratios, strict=True)))
+        matrix = sentence.to_mat(wire_order=range(self.qubits), format="csr")
+        return confirmed(Products(matrix.__matmul__, self.shape[0], cost, complex), self.spectrum)
 
     def trotter_steps(self, time: float, tolerance: float) -> int:
         """The steps for one unit of the clock: the user's, or the fewest whose error is a quarter of `tolerance`."""

@@ -18,7 +18,7 @@ from .embedding import Dense, Diagonalised
 from .observables import Basis
 from .pauli import PauliSum
 from .states import State
-from .system import LinearSystem, embedding_of, rhs_of, scaling_notes
+from .system import LinearSystem, bounds_notes, embedding_of, rhs_of, scaling_notes
 
 Positive = Callable[[jax.Array], jax.Array]
 
@@ -100,7 +100,7 @@ class Problem:
     @property
     def notes(self) -> tuple[str, ...]:
         """What about the system bears on the value."""
-        return tuple(scaling_notes(self.system))
+        return (*scaling_notes(self.system), *bounds_notes(self.system))
 
     @property
     def knows_eigenvalues(self) -> bool:

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
 
-from ..errors import InputError
+from ..errors import InputError, TooLargeError
 from ..limits import MAX_DIMENSION, check_dimensions, check_memory
-from .inputs import EPS, as_matrix, as_operator, as_sparse, as_vector, length
+from .inputs import EPS, as_matrix, as_operator, as_sparse, as_vector, length, shape_of
+from .matrix import as_dense
 from .observables import Basis, Widened, entries_of, measurement
 from .pauli import PauliSum
 from .problem import (
@@ -141,9 +143,11 @@ class Expectation(_Measured):
     _measurements: dict[Hashable, tuple[list[Basis], float]] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        op = as_operator(self.op)
+        op = as_operator(self.op, "the operator")
+        if isinstance(op, LinearOperator):
+            op = _listed(op)
         if not isinstance(op, qp.operation.Operator):
-            large = scipy.sparse.issparse(op) and max(self.op.shape) > MAX_DIMENSION
+            large = scipy.sparse.issparse(op) and max(shape_of(op)) > MAX_DIMENSION
             op = (as_sparse if large else as_matrix)(op, "the operator")
         object.__setattr__(self, "op", op)
 
@@ -188,6 +192,15 @@ class Expectation(_Measured):
             x = x / length(x)
         real = self._measurement(system)[0][0].extremes().shape[1] == 1
         return _number(np.vdot(x, self._entries(system) @ x), real)
+
+
+def _listed(op: LinearOperator) -> np.ndarray:
+    if max(op.shape) > MAX_DIMENSION:
+        raise TooLargeError(
+            f"the operator is a LinearOperator of {max(op.shape):,} rows, and past {MAX_DIMENSION} its entries are "
+            "needed to measure it. Give the operator as a SciPy sparse matrix or a sum of Pauli words."
+        )
+    return as_dense(op, "the operator")
 
 
 def _metric(right: Right) -> list[Basis]:

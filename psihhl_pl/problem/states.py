@@ -7,7 +7,16 @@ import numpy as np
 import pennylane as qp
 
 from ..errors import InputError, TooLargeError
-from .inputs import as_vector, count_entries, is_traced, length, power_of_two, qubits_for, refuse_traced, wire_order
+from .inputs import (
+    as_vector,
+    count_entries,
+    is_differentiated,
+    length,
+    power_of_two,
+    qubits_for,
+    refuse_traced,
+    wire_order,
+)
 from .queuing import dequeued, unrecorded
 
 _MAX_SIMULATED_QUBITS = 20
@@ -97,7 +106,7 @@ def all_ones(size: int, *, listed: bool = False) -> State:
 
 @unrecorded()
 def _prepared(gates: tuple[Any, ...], size: int, name: str) -> State:
-    if is_traced([gate.data for gate in gates]):
+    if is_differentiated([gate.data for gate in gates]):
         raise refuse_traced(name)
     qubits = qubits_for(size)
     order = wire_order(qp.tape.QuantumScript(gates).wires, qubits, name)

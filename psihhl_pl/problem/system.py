@@ -14,8 +14,9 @@ import scipy.linalg
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..errors import InputError, TooLargeError
-from ..files.read import Source, read_system
+from ..errors import InputError, TooLargeError, warn
+from ..files.read import read_system
+from ..files.sources import Source
 from ..limits import MAX_CLOCK_QUBITS, MAX_DIMENSION
 from .embedding import Dense, Diagonalised, as_bounds
 from .inputs import (
@@ -39,6 +40,8 @@ from .states import State, all_ones, as_gates, as_state
 
 # Above this, rounding alone can take the default tolerance.
 _MODEL_KAPPA = 2.0**30
+
+_BLOCK_ENCODINGS = {"BlockEncode", "FABLE", "PrepSelPrep", "Qubitization", "QSVT", "GQSP", "BlockEncoding"}
 
 Value: TypeAlias = float | complex | np.ndarray
 
@@ -97,13 +100,14 @@ class LinearSystem:
         self._bounds = None if bounds is None else as_bounds(bounds)
         if not (definite is None or (isinstance(definite, str) and definite in ("positive", "negative"))):
             raise InputError(f'definite is {brief(definite)}. Give "positive", "negative" or None.')
-        A, gates = as_operator(A), as_gates(b)
+        A, gates = as_operator(A, "A"), as_gates(b)
         b = b if gates is None else qp.tape.QuantumScript(gates)
         named = A if isinstance(A, qp.operation.Operator) else b if gates is not None else None
         wires = () if named is None else tuple(named.wires)
         self._labels = () if any(isinstance(wire, numbers.Integral) for wire in wires) else wires
         terms = None
         if isinstance(A, qp.operation.Operator):
+            _warn_of_block_encoding(A)
             order = wire_order(A.wires, _operator_qubits(A, b), "A")
             terms = pauli_terms(A, order, "A") if self._bounds else None
             if terms is None or np.iscomplex(list(terms.values())).any():
@@ -152,8 +156,7 @@ class LinearSystem:
             TooLargeError: if a file passes a limit on size.
         """
         matrix, vector = read_system(A, b, a_name=a_name, b_name=b_name, layout=layout)
-        small = scipy.sparse.issparse(matrix) and max(matrix.shape) <= MAX_DIMENSION
-        return cls(scipy.sparse.coo_array(matrix).toarray() if small else matrix, vector, bounds)
+        return from_file(matrix, vector, bounds, cls)
 
     @property
     def A(self) -> Any:
@@ -221,6 +224,7 @@ class LinearSystem:
 
     def exact(self, quantity: Quantity) -> Any:
         """The classical value of ``quantity``, for comparison. No estimate uses it."""
+        check_unchanged(self)
         return as_quantity(quantity)._exact(self, solution_of(self))
 
     @unrecorded()
@@ -364,6 +368,32 @@ def _check_options(A: object, bounds: tuple[float, float] | None, definite: str 
         )
 
 
+def _warn_of_block_encoding(A: qp.operation.Operator) -> None:
+    parts = [A]
+    for part in parts:
+        parts += getattr(part, "operands", [part.base] if hasattr(part, "base") else [])
+        if part.name in _BLOCK_ENCODINGS:
+            warn(
+                f"A holds a {part.name}, a block encoding, and its whole unitary is taken for the matrix. To solve "
+                "with the block that it encodes, give that matrix itself."
+            )
+            return
+
+
+def check_unchanged(system: LinearSystem) -> None:
+    for matrix in system._matrix, system._working:
+        if isinstance(matrix, Matrix):
+            matrix.check_unchanged()
+
+
+def bounds_notes(system: LinearSystem) -> list[str]:
+    """It raises InputError if A is seen to break the user's bounds."""
+    matrix = system._matrix
+    if not system.bounds or matrix.bounds_hold:
+        return []
+    return ["the bounds were not checked, since A is too large to do that quickly. The value holds only if they do."]
+
+
 def _fingerprint(matrix: Entries | LinearOperator) -> list[np.ndarray]:
     if isinstance(matrix, LinearOperator):
         return [matrix @ np.random.default_rng(0).normal(size=matrix.shape[1])]
@@ -433,6 +463,7 @@ def for_entries(system: LinearSystem) -> LinearSystem:
 
 def runnable(system: LinearSystem) -> LinearSystem:
     """`system`, or that scaled if not even the model could run it as it stands."""
+    check_unchanged(system)
     try:
         embedding = embedding_of(system)
     except TooLargeError:
@@ -467,3 +498,11 @@ def scaling_notes(system: LinearSystem) -> list[str]:
 def with_b(system: LinearSystem, b: np.ndarray) -> LinearSystem:
     """The same matrix, not diagonalised again."""
     return system._with_b(b)
+
+
+def from_file(
+    A: Any, b: Any, bounds: tuple[float, float] | None, kind: type[LinearSystem] = LinearSystem
+) -> LinearSystem:
+    """A file's matrix is sparse only past the dense limit."""
+    small = scipy.sparse.issparse(A) and max(A.shape) <= MAX_DIMENSION
+    return kind(scipy.sparse.coo_array(A).toarray() if small else A, b, bounds)

@@ -12,6 +12,7 @@ from ..gates.operation import Gate
 from ..gates.preparation import prepare_state
 from ..inverters.base import Inverter, Preparation
 from ..inverters.simulation import Simulation
+from ..problem.inputs import is_ours
 from ..problem.problem import Positive, Problem
 from ..problem.states import State
 from .outcomes import Histogram, Outcomes
@@ -101,6 +102,10 @@ class Readout:
     def inverter(self) -> Inverter:
         """The preparation's."""
         return self.preparation.inverter
+
+    @property
+    def _ours(self) -> bool:
+        return is_ours(type(self))
 
     @property
     def queries(self) -> float:

@@ -22,6 +22,12 @@ class Outcomes(NamedTuple):
     weights: Array
     total: float = 1
 
+    def drawn(self, shots: int, rng: np.random.Generator) -> "Outcomes":
+        """Counts from these probabilities: one multinomial draw, whose cost does not depend on `shots`."""
+        weights = np.maximum(self.weights, 0)
+        counts = rng.multinomial(shots, np.r_[weights / max(1.0, weights.sum()), 0])[:-1]
+        return Outcomes(self.signs[counts > 0], self.places[counts > 0], counts[counts > 0], shots)
+
 
 class Histogram(NamedTuple):
     """One circuit's outcomes as `weights[entry, class]`, with `scores[class, moment]` and a `prior[class]`.

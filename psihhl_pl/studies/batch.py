@@ -10,7 +10,8 @@ from typing import Any
 import jax
 
 from ..backends.ideal import Model
-from ..backends.select import DeviceLike, backend_for
+from ..backends.select import backend_for
+from ..devices.choice import DeviceLike
 from ..errors import InputError, PsiHHLWarning, TooLargeError, one_line
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method, settings_of

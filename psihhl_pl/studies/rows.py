@@ -1,20 +1,17 @@
 """A sweep's row, and its CSV format."""
 
-import codecs
 import contextlib
 import csv
 import io
 import os
-import re
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple, get_args, get_type_hints
 
 import filelock
 
 from ..errors import InputError
 from ..files.saving import check_writable, save_text, writing
-from ..files.text import quoted
+from ..files.text import decoded, quoted
 
 _FORMAT, _VERSION = "psihhl_pl.sweep/", "1"
 _REMEDY = "Give a file as ph.sweep or SweepTable.save wrote it."
@@ -128,15 +125,10 @@ def read_rows(path: str | os.PathLike[str]) -> list[Row]:
 
 def _lines(path: str | os.PathLike[str]) -> list[str]:
     try:
-        data = Path(path).read_bytes()
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        # An incremental decoder holds back a character that a kill has cut in two.
-        text = codecs.getincrementaldecoder("utf-16" if wide else "utf-8-sig")().decode(data)
+        with open(path, "rb") as stream, decoded(stream) as text:
+            return text.read().split("\n")
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). {_REMEDY}") from None
-    except UnicodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as CSV in UTF-8.") from None
-    return re.split(r"\r\n|\r|\n", text)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -12,10 +12,11 @@ import numpy as np
 import pennylane as qp
 import scipy.sparse
 
-from ..backends.select import DeviceLike, as_device
 from ..devices import fingerprint
+from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError, TooLargeError, one_line, warn
 from ..inverters.phase_estimation.clock import AnyClock
+from ..limits import MAX_SHOTS
 from ..methods.base import Method
 from ..methods.catalog import name_of
 from ..problem.inputs import whole_number
@@ -244,7 +245,7 @@ def _check_labels(items: object, name: str) -> None:
 
 def _budgets(shots: Any) -> list[int | None]:
     given = list(shots) if np.iterable(shots) and not isinstance(shots, str) else [shots]
-    budgets = [None if count is None else whole_number(count, "shots", 1, 10**15) for count in given]
+    budgets = [None if count is None else whole_number(count, "shots", 1, MAX_SHOTS) for count in given]
     if not budgets or len(set(budgets)) < len(budgets):
         raise InputError(f"shots is {shots!r}. Give one number, or a list of different ones.")
     return budgets

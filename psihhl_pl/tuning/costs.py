@@ -7,7 +7,7 @@ import numpy as np
 from ..backends.base import Backend
 from ..backends.ideal import Model
 from ..gates.t_gates import count_t_gates
-from ..inference.bias import bias_of
+from ..inference.bias import bias_of, may_be_zero
 from ..inference.result import clock_of
 from ..inference.sampling import circuit_shares, shots_for
 from ..inference.summary import exact_summary
@@ -33,10 +33,14 @@ class Costs:
         summary = noiseless = exact_summary(estimator, backend)
         if backend.noisy is not False and estimator.problem.has_model:
             noiseless = exact_summary(estimator, Model())
-        bias = bias_of(noiseless).bound + float(np.linalg.norm(summary.outputs["value"] - noiseless.outputs["value"]))
+        bound = bias_of(noiseless).bound
+        bias = bound + float(np.linalg.norm(summary.outputs["value"] - noiseless.outputs["value"]))
         size = noiseless.magnitude
+        self.may_be_zero = may_be_zero(noiseless, bound)
         self.estimator, self.clock, self._shares = estimator, clock_of(estimator), circuit_shares(estimator, summary)
         self.variance, self.shots = summary.variance, float(np.ceil(shots_for(summary, self._shares, rtol) - 1e-6))
+        if self.may_be_zero:
+            self.shots = math.inf
         self.bias_bound, self.bias = abs(estimator.problem.unit) * bias, bias / size if size else math.inf
         self.counted: dict[str, np.ndarray] = {}
 

@@ -9,7 +9,7 @@ from ..arrays import Array, compiled_quickly, in_float64
 from ..backends.base import Backend
 from ..experiments import Experiment
 from ..inference.mixing import mixing_of
-from ..inference.summary import Summary, exact_summary, propagate, propagate_alone
+from ..inference.summary import Summary, exact_summary, propagate, propagate_now
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method, with_leaves
 from ..methods.estimator import Estimator, estimator_for
@@ -96,7 +96,7 @@ def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tu
     if is_traced(arguments[1:]):
         value, variances = (_alone if shifted else _value_and_variances)(*arguments)
     else:
-        found = in_float64(propagate_alone, *arguments)
+        found = propagate_now(inputs, *arguments[-2:])
         value, variances = found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
     return value, estimator.stage_variances(spread) @ variances
 

@@ -5,6 +5,7 @@ from functools import cache
 from ..backends.base import Backend
 from ..inference.sampling import circuit_shares, shots_for
 from ..inference.summary import exact_summary
+from ..limits import MAX_SHOTS
 from ..methods.amplified import Amplified
 from ..methods.amplified.method import MAX_ROUNDS
 from ..methods.estimator import Estimator, estimator_for
@@ -18,11 +19,13 @@ def best_rounds(inner: Estimator, backend: Backend, rtol: float, most: int = MAX
     """
 
     @cache
-    def queries(rounds: int) -> float:
+    def queries(rounds: int) -> tuple[float, float]:
+        """The shots past what can be run, which come first, and the queries."""
         estimator = estimator_for(inner.problem, Amplified(inner.method, rounds), inner.clock)
         exact = exact_summary(estimator, backend)
         shares = circuit_shares(estimator, exact)
-        return shots_for(exact, shares, rtol) * (shares @ [each.queries for each in estimator.experiments])
+        shots = shots_for(exact, shares, rtol)
+        return max(shots, MAX_SHOTS), shots * (shares @ [each.queries for each in estimator.experiments])
 
     best, most = 1, min(most, MAX_ROUNDS)
     while queries(more := min(4 * best, most)) < queries(best):

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from ..arrays import Array
-from ..backends.select import DeviceLike
 from ..devices import device_generator
+from ..devices.choice import DeviceLike
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
 from ..methods.base import Method, changed

@@ -6,9 +6,12 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..backends.ideal import Model
-from ..backends.select import DeviceLike, as_device, backend_for
+from ..backends.select import backend_for
+from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError, TooLargeError, warn
+from ..inference.bias import MAY_BE_ZERO
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
+from ..limits import MAX_SHOTS
 from ..methods.base import Method, changed, settings_of
 from ..methods.catalog import amplifications, candidates, name_of, paper_settings
 from ..methods.estimator import Estimator, estimator_for
@@ -83,13 +86,24 @@ def compare(
             problem, changed(method, readout="auto") if problem.degree == 2 else method, estimator.clock
         )
 
+    def cheapest_tuned(start: Estimator) -> Estimator | None:
+        """The best clock depends on the settings, so it is chosen again once they are tuned."""
+        first = budget.cheapest(start)
+        if first is None or (best := tuned(first)).method == first.method:
+            return first
+        second = budget.cheapest(estimator_for(problem, best.method, start.clock))
+        return best if second is None or second.clock == best.clock else tuned(second)
+
     found: list[tuple[Estimator | None, str]] = []
     for start in progress(starts, "comparing"):
         has_rounds = "rounds" in settings_of(start.method)
-        chosen = (
-            (budget.with_rounds(start, free=False) if has_rounds else budget.cheapest(start)) if choosing else start
-        )
-        found.append((chosen and tuned(chosen), ""))
+        if not choosing:
+            found.append((tuned(start), ""))
+        elif has_rounds:
+            chosen = budget.with_rounds(start, free=False)
+            found.append((chosen and tuned(chosen), ""))
+        else:
+            found.append((cheapest_tuned(start), ""))
     if methods is None:
         found += [(_within(budget, problem, each, as_clock(shared), choosing), " (paper)") for each in paper_settings()]
         for plain in [each for each, _ in found if each and choosing]:
@@ -117,9 +131,19 @@ def compare(
     def rank(row: Row) -> tuple[float, ...]:
         bias = max(row.costs.bias, rtol) if backend.noisy is not False or choosing else 0
         # Rounded, so that of two plans with the same circuits the plainer stays first.
-        return float(f"{bias:.2g}"), float(f"{row.costs.total(cost):.10g}"), float(f"{row.variance:.10g}")
+        return (
+            row.shots > MAX_SHOTS,
+            float(f"{bias:.2g}"),
+            float(f"{row.costs.total(cost):.10g}"),
+            float(f"{row.variance:.10g}"),
+        )
 
-    return Comparison(tuple(sorted(rows, key=rank)), rtol, cost)
+    rows.sort(key=rank)
+    if rows[0].costs.may_be_zero and rows[0].costs.bias < np.inf:
+        warn(MAY_BE_ZERO)
+    elif MAX_SHOTS < rows[0].shots < np.inf:
+        warn(f"no row can be run: each needs more than the limit of {MAX_SHOTS:.0e} shots. Raise rtol.")
+    return Comparison(tuple(rows), rtol, cost)
 
 
 def _within(budget: Budget, problem: Problem, method: Method, clock: AnyClock, choosing: bool) -> Estimator | None:

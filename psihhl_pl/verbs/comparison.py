@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..inverters.phase_estimation.clock import AnyClock
+from ..limits import MAX_SHOTS
 from ..methods.base import Method, settings_of
 from ..table import aligned
 from ..tuning.costs import Costs
@@ -108,20 +109,28 @@ class Comparison:
             settings = ", ".join(
                 filter(None, [settings_text(row.method), f"clock {row.clock.qubits}" if row.clock else ""])
             )
-            cells.append(
-                [row.name, row.readout, settings, f"{row.shots:.3g}", *counts, str(row.qubits), f"{row.bias_bound:.1e}"]
-            )
+            shots = f"{row.shots:.3g}{'*' if MAX_SHOTS < row.shots < math.inf else ''}"
+            cells.append([row.name, row.readout, settings, shots, *counts, str(row.qubits), f"{row.bias_bound:.1e}"])
         return cells
 
+    def _footnotes(self) -> list[str]:
+        notes = []
+        if any(MAX_SHOTS < row.shots < math.inf for row in self.rows):
+            notes.append(f"* cannot be run: the limit is {MAX_SHOTS:.0e} shots.")
+        if any(row.shots == math.inf for row in self.rows):
+            notes.append("inf: the value may be 0, as far as that method can tell, so it has no relative error.")
+        return notes
+
     def __repr__(self) -> str:
-        return aligned(self._cells(), 3)
+        return "\n".join([aligned(self._cells(), 3), *self._footnotes()])
 
     def _repr_html_(self) -> str:
         lines = (
             "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line)
             for tag, line in zip(["th", *["td"] * len(self)], self._cells(), strict=True)
         )
-        return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._footnotes())
+        return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>" + notes
 
 
 def settings_text(method: Method) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..backends.base import Backend
-from ..backends.select import DeviceLike, as_device, backend_for
+from ..backends.select import backend_for
 from ..backends.sharing import Shared
+from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError, TooLargeError
 from ..inference.bias import bias_of
 from ..inference.precision import Precision, finer, until_precise
@@ -17,6 +18,7 @@ from ..inference.result import Estimate, clock_of, conclude, queries_of
 from ..inference.sampling import circuit_shares, forecast, sample, too_few_shots
 from ..inference.summary import Summary, exact_summary
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
+from ..limits import MAX_SHOTS
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.hhl import HHL
 from ..problem.inputs import number_between, whole_number
@@ -84,7 +86,7 @@ def estimate(  # type: ignore[misc]
         raise InputError(
             f"both shots and {'rtol' if rtol else 'atol'} are given, but that chooses the shots. Give one of them."
         )
-    shots = None if shots is None else whole_number(shots, "shots", 1, 10**15)
+    shots = None if shots is None else whole_number(shots, "shots", 1, MAX_SHOTS)
     several = isinstance(quantity, list | tuple)
     given = given_clock(method, clock)
     system = system_to_run(system, given, device)
@@ -114,7 +116,7 @@ def estimate(  # type: ignore[misc]
             summary, warnings = _precise(estimator, runs, precision, fixed, pilot)
         else:
             summary, warnings = _run(estimator, runs, shots, rng)
-        result = conclude(summary, device=backend.name, noisy=backend.noisy, warnings=warnings)
+        result = conclude(summary, device=backend.name, route=backend.route, noisy=backend.noisy, warnings=warnings)
         spent = pilot_of(method)
         results.append(
             replace(result, pilot_shots=spent[0] + pilot.shots, queries=result.queries + spent[1] + pilot.queries)

@@ -14,16 +14,18 @@ import pennylane as qp
 from ..arrays import Array
 from ..backends.device import check_depth
 from ..backends.qnodes import qnode_of
-from ..backends.select import DeviceLike, as_device
 from ..devices import CheckedDevice, check_probabilities, read_counts, to_openqasm
-from ..errors import InputError
+from ..devices.choice import DeviceLike, as_device
+from ..errors import InputError, warn
 from ..experiments import Circuit, Experiment
 from ..gates.lowering import lower
+from ..inference.mismatch import other_settings
 from ..inference.mixing import mixed_values
 from ..inference.result import Estimate, conclude
 from ..inference.sampling import allocate, circuit_shares, forecast, too_few_shots
 from ..inference.summary import Summary
 from ..inverters.phase_estimation.clock import AnyClock
+from ..limits import MAX_SHOTS
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.signals import values
 from ..problem.inputs import EPS, is_traced, whole_number
@@ -120,12 +122,13 @@ class Plan:
         """The value from each circuit's ``qp.probs``, in pure JAX and JAX's precision.
 
         It checks no statistics: for ``Balanced`` with a magnitude readout it takes ``n`` as positive.
-        Small negative probabilities, as mitigation leaves, are taken as they are.
+        Small negative probabilities, as mitigation leaves, are taken as they are. It warns if they are plainly those
+        of another α or γ.
 
         Raises:
             InputError: unless there is an array for each circuit, over all its wires, that sums to 1.
         """
-        estimator, moments = self._estimator, []
+        estimator, outcomes = self._estimator, []
         for each, found in self._each(probabilities, "arrays of probabilities"):
             if np.shape(found) != (2**each.qubits,):
                 raise InputError(
@@ -133,8 +136,14 @@ class Plan:
                     f"have {2**each.qubits} outcomes. Measure all wires, in order."
                 )
             check_probabilities(found)
-            outcomes = each.readout.from_probabilities(found if is_traced(found) else np.asarray(found))
-            moments.append(each.readout.histogram(outcomes).moments())
+            outcomes.append(each.readout.from_probabilities(found if is_traced(found) else np.asarray(found)))
+        if not is_traced((outcomes, estimator.method)):
+            # They may be frequencies, of which the least is one shot's or more.
+            least = max(np.min(x, where=np.asarray(x) > 0, initial=1) for x in map(np.asarray, probabilities))
+            for message in other_settings(estimator, outcomes, 1 / max(float(least), EPS)):
+                warn(message)
+        pairs = zip(estimator.experiments, outcomes, strict=True)
+        moments = [each.readout.histogram(found).moments() for each, found in pairs]
         parts = values(estimator.formula, *estimator.arguments, stacked(moments)[..., 0])
         parts = (
             mixed_values(estimator.problem.mixing, jnp.clip(parts, *estimator.problem.limits)) * estimator.problem.unit
@@ -160,13 +169,13 @@ class Plan:
         outcomes = [self._read(*item, bit_order) for item in self._each(counts, "dictionaries of counts")]
         summary = Summary(estimator, outcomes, True, EPS)
         expected = forecast(estimator, None)
-        warnings = too_few_shots(summary, expected)
+        warnings = too_few_shots(summary, expected) + other_settings(estimator, outcomes, summary.shots.min())
         if expected:
             other = "qiskit" if bit_order == "pennylane" else "pennylane"
             reversed_ = [self._read(*item, other) for item in zip(estimator.experiments, counts, strict=True)]
             if _misfit(summary, expected) > 25 + 10 * _misfit(Summary(estimator, reversed_, True, EPS), expected):
                 warnings.append(f'the counts fit the circuits far better with bit_order="{other}". Check the order.')
-        result = conclude(summary, device="counts", noisy=None, warnings=warnings)
+        result = conclude(summary, device="counts", route="gates", noisy=None, warnings=warnings)
         return replace(result, pilot_shots=self._pilot_shots, queries=result.queries + self._pilot_queries)
 
     def _each(self, items: Any, what: str) -> Iterator[tuple[Experiment, Any]]:
@@ -180,7 +189,7 @@ class Plan:
     def _read(self, experiment: Experiment, counts: Any, bit_order: str) -> Outcomes:
         name = f"the counts of {experiment.stage}"
         if isinstance(counts, Mapping) and "rejected" in list(counts):
-            numbers = {key: whole_number(n, f"in {name}, {key!r:.40}", 0, 10**15) for key, n in counts.items()}
+            numbers = {key: whole_number(n, f"in {name}, {key!r:.40}", 0, MAX_SHOTS) for key, n in counts.items()}
             if not any(numbers.values()):
                 raise InputError(f"{name} hold no shots. Run every circuit once at least.")
             return self._classes(experiment, numbers)

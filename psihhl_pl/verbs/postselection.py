@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ..backends.select import DeviceLike, backend_for
+from ..backends.select import backend_for
+from ..devices.choice import DeviceLike
 from ..errors import InputError
 from ..experiments import Stage
 from ..inverters.phase_estimation.clock import AnyClock

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..devices import check_probabilities
 from ..errors import InputError
 from ..inference.summary import propagate
+from ..limits import MAX_SHOTS
 from ..methods.psihhl import PsiHHL
 from ..methods.signals import Formula, Layout
 from ..problem.inputs import whole_number
@@ -66,7 +67,7 @@ def recover(
         raise InputError(f"shots is {shots!r}. Give one total, or a number for each of the {count} circuits.")
     each = np.full(count, np.inf)
     if shots is not None:
-        each[:] = np.array([whole_number(n, "shots", 1, 10**15) for n in np.ravel(shots)]) / (
+        each[:] = np.array([whole_number(n, "shots", 1, MAX_SHOTS) for n in np.ravel(shots)]) / (
             1 if np.ndim(shots) else count
         )
     moments = []

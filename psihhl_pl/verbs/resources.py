@@ -10,10 +10,11 @@ import numpy as np
 
 from ..arrays import TINY, in_float64
 from ..backends.device import check_wires
-from ..backends.select import DeviceLike, as_device
-from ..errors import TooLargeError
+from ..devices.choice import DeviceLike, as_device
+from ..errors import TooLargeError, warn
 from ..experiments import Circuit
 from ..gates.lowering import cost
+from ..inference.bias import MAY_BE_ZERO, bias_of, may_be_zero
 from ..inference.sampling import circuit_shares, forecast, shots_for
 from ..inference.summary import exact_summary
 from ..inverters.phase_estimation.clock import AnyClock
@@ -70,7 +71,8 @@ class Resources:
 
     Attributes:
         qubits, cnots, depth: the largest of any one circuit.
-        shots: the total for a standard error of ``rtol`` of the value, a pilot's included; infinite if the value is 0.
+        shots: the total for a standard error of ``rtol`` of the value, a pilot's included; infinite if the value may be
+            0.
         shots_are_bound: true where there is no model. ``shots`` is then an upper bound, and ``rtol`` is relative
             to the value's scale when ``‖x‖`` is least, ``‖b‖/hi``.
         method: the method that was counted.
@@ -139,6 +141,9 @@ def resources(
     if expected:
         shares = circuit_shares(estimator, expected)
         shots = shots_for(expected, shares, rtol)
+        if expected.magnitude and may_be_zero(expected, bias_of(expected).bound):
+            shots = math.inf
+            warn(MAY_BE_ZERO)
     else:
         shots, shares = _most_shots(estimator, rtol)
     shots = max(math.ceil(shots), len(shares)) if shots < math.inf else shots

@@ -2,17 +2,16 @@
 
 import math
 
-from ..backends.select import DeviceLike
+from ..devices.choice import DeviceLike
 from ..inverters.phase_estimation.clock import AnyClock
-from ..limits import memory_allowed
 from ..problem.embedding import Dense
 from ..problem.system import LinearSystem, as_system, embedding_of, runnable, scaled_unasked
 
-_MOST_QUBITS = 26
+_MOST_QUBITS = 22  # a simulator takes about a second
 
 
 def system_to_run(system: LinearSystem, clock: object, device: DeviceLike) -> LinearSystem:
-    """`system`, or that scaled if the default clock for it would fit no simulator, and scaling gains tenfold.
+    """`system`, or that scaled if the default clock for it would take a simulator long, and scaling gains tenfold.
 
     The model has no such limit. But it too gets the scaled system with a clock that is too small for the unscaled,
     so that a Tuning from a device means the same on the model. A diagonal system is an example to be studied,
@@ -24,8 +23,7 @@ def system_to_run(system: LinearSystem, clock: object, device: DeviceLike) -> Li
         return system
     bits = math.log2(embedding.spectrum.kappa)
     qubits = 1 + math.ceil(bits) + 3 + embedding.spectrum.signed + embedding.qubits
-    # Below this width any machine has the memory, and asking would cost more than a small run does.
-    if qubits < 20 or (qubits <= _MOST_QUBITS and 80 * 2**qubits <= memory_allowed()):
+    if qubits <= _MOST_QUBITS:
         return system
     sized = isinstance(clock, AnyClock) and clock.qubits
     if (sized and sized >= bits) or (not sized and isinstance(device, str) and device == "model"):

@@ -1,10 +1,16 @@
 """The solution vector, with iterative refinement."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ..devices.choice import as_device
+from ..errors import InputError
 from ..inference.result import Estimate, side_by_side
-from ..limits import check_memory
+from ..limits import MAX_SPARSE_DIMENSION, check_memory
+from ..methods.hhl import HHL
 from ..problem.inputs import as_array, length, shape_of, whole_number
 from ..problem.quantities import Solution
 from ..problem.system import LinearSystem, for_entries, refinable, rounding_floor, with_b
@@ -21,7 +27,8 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
         b: a vector, or a matrix with a right-hand side in each column. Each column is then solved for by itself, with
             ``shots`` of its own, and ``value`` has a column for each. One row or one column is a vector.
         refine: more rounds, each of which solves for the residual ``b − Ax`` on the circuits and adds the
-            result. The error left is the last round's, plus rounding. It stops early once rounding is reached.
+            result. The error left is the last round's, plus rounding. It stops early once rounding is reached, or
+            with a note at the first round that gains nothing.
             It gains little if ``b`` is not in A's range, since the residual then stays large.
         options: ``LinearSystem``'s ``bounds``, ``definite`` and ``trotter_steps``, and ``estimate``'s
             ``method`` and keywords. ``shots`` and ``rtol`` are for each round; the result's ``shots`` is the
@@ -34,8 +41,12 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
     >>> ph.solve([[0, 2], [1, 0]], [4, -3]).value.round(2)
     array([-3.,  2.])
     """
-    settings = {name: options.pop(name) for name in ("bounds", "definite", "trotter_steps") if name in options}
+    settings: dict[str, Any] = {
+        name: options.pop(name) for name in ("bounds", "definite", "trotter_steps") if name in options
+    }
     shape = shape_of(b)
+    if is_zero(b):
+        return _zero(A, shape, settings, options)
     if len(shape) != 2 or min(shape) < 2:
         return solve_system(LinearSystem(A, b, **settings), refine, **options)
 
@@ -54,6 +65,36 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
     return side_by_side(results)
 
 
+def is_zero(b: object) -> bool:
+    """Whether `b` is numbers, all of them 0. No state stands for that."""
+    try:
+        return 0 < math.prod(shape_of(b)) <= MAX_SPARSE_DIMENSION and bool(shape_of(b)) and not as_array(b, "b").any()
+    except InputError:
+        return False
+
+
+def _zero(A: object, shape: tuple[int, ...], settings: dict[str, Any], options: dict[str, Any]) -> Estimate:
+    """The arguments are checked as for any other b."""
+    columns = shape[1:] if len(shape) == 2 and min(shape) > 1 else ()
+    system = LinearSystem(A, np.ones(shape[:1] if columns else shape), **settings)
+    method, x = options.get("method"), np.zeros((system.shape[1], *columns))
+    return Estimate(
+        value=x,
+        stderr=x.copy(),
+        bias_bound=0.0,
+        reliable=True,
+        shots=None if options.get("shots") is None else 0,
+        counts=None,
+        method=HHL() if method is None else as_method(method),
+        clock=None,
+        device=getattr(as_device(options.get("device")), "name", "model"),
+        qubits=0,
+        constant=0.0,
+        notes=("b is zero, so x is zero, and no circuit ran.",),
+        _columns=(None,) * math.prod(columns) if columns else (),
+    )
+
+
 def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
     refine, clock = whole_number(refine, "refine", 0, 1000), given_clock(options.get("method"), options.get("clock"))
     system = for_entries(system_to_run(system, clock, options.get("device")))
@@ -61,24 +102,39 @@ def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
     result = estimate(system, Solution(), **options)
     if not refine:
         return result
-
     # The library's choice is tuned once. A method that was given may settle anew, as a filter's guess of ‖x‖ must.
     given = options.get("method")
     options |= {"method": result.method if given is None else as_method(given), "clock": result.clock}
-    for _ in range(refine):
-        if length(result.stderr) + result.bias_bound < rounding_floor(system, result.value):
+    for done in range(refine):
+        if _error(result) < rounding_floor(system, result.value):
             break
         value, residual = refinable(system, result.value)
         if not residual.any():
             result = replace(result, value=value)
             break
         last = estimate(with_b(system, residual), Solution(), **options)
-        shots = last.shots and last.shots + (result.shots or 0)
-        result = replace(
-            last,
-            value=value + last.value,
-            shots=shots,
-            pilot_shots=result.pilot_shots + last.pilot_shots,
-            queries=result.queries + last.queries,
-        )
+        if _error(last) >= _error(result):
+            result = replace(result, notes=(*result.notes, _no_gain(last, done)), **_spent(result, last))
+            break
+        result = replace(last, value=value + last.value, **_spent(result, last))
     return replace(result, bias_bound=result.bias_bound + rounding_floor(system, result.value))
+
+
+def _error(result: Estimate) -> float:
+    return length(result.stderr) + result.bias_bound
+
+
+def _spent(first: Estimate, second: Estimate) -> dict[str, Any]:
+    return {
+        "shots": second.shots and second.shots + (first.shots or 0),
+        "pilot_shots": first.pilot_shots + second.pilot_shots,
+        "queries": first.queries + second.queries,
+    }
+
+
+def _no_gain(last: Estimate, done: int) -> str:
+    if length(last.stderr) > last.bias_bound:
+        cause = "there are too few shots to refine. Give more"
+    else:
+        cause = "b is not in A's range, or the bias is too large to refine. For the second, use a finer clock"
+    return f"round {done + 1} of refinement gained nothing, so this is the result before it: {cause}."

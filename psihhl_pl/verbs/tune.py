@@ -8,11 +8,13 @@ import optax
 from ..arrays import Array
 from ..backends.base import Backend
 from ..backends.ideal import Model
-from ..backends.select import DeviceLike, as_device, backend_for
+from ..backends.select import backend_for
+from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError
 from ..inference.result import clock_of
 from ..inference.summary import exact_summary
 from ..inverters.phase_estimation.clock import AnyClock
+from ..limits import MAX_SHOTS
 from ..methods.base import Method, changed, leaves_of, settings_of
 from ..methods.estimator import Estimator, estimator_for
 from ..problem.inputs import whole_number
@@ -93,13 +95,13 @@ def tune(
     )
     pilot, extra = PilotRuns(backend, clock, as_rng(seed, device), None), {}
     if pilot_shots is not None:
-        pilot.budget = whole_number(pilot_shots, "pilot_shots", 100, 10**15)
+        pilot.budget = whole_number(pilot_shots, "pilot_shots", 100, MAX_SHOTS)
         found = _by_pilot(estimator_for(problems[0], start, clock, pilot), pilot, fixed, optimizer, steps)
     elif shots is None:
         found = descend(objective, estimators[0].method, fixed, optimizer, steps, show=True)
     else:
         (model := Model()).check(estimators[0].experiments)
-        shots = whole_number(shots, "shots", 1, 10**15)
+        shots = whole_number(shots, "shots", 1, MAX_SHOTS)
         found = least_error(objective, model, shots, estimators[0].method, fixed, optimizer, steps)
         extra["squared_error"] = [value * unit * unit for _, value in found.path]
         found = found._replace(least=objective(found.method), path=[(each, objective(each)) for each, _ in found.path])

@@ -3,7 +3,8 @@
 import jax
 import numpy as np
 
-from ..backends.select import DeviceLike, backend_for
+from ..backends.select import backend_for
+from ..devices.choice import DeviceLike
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import leaves_of, with_leaves
 from ..methods.estimator import estimator_for

@@ -1,5 +1,6 @@
-"""The figures of docs/cost.md: python tests/benchmarks/cost.py [speed best scaling coverage promise limits]"""
+"""The figures of docs/cost.md: python tests/benchmarks/cost.py [study ...]"""
 
+import contextlib
 import itertools
 import sys
 import time
@@ -81,6 +82,22 @@ def promise():
     print(f"{len(errors)} systems: median error {np.median(errors):.2%}, largest {max(errors):.2%}")
 
 
+def delivered():
+    """For every method and wrapper: the real error of the shots that `resources` gives, over the 1% asked for."""
+    plain = [ph.HHL(), ph.PsiHHL(), ph.Balanced(0.3, 0.8), ph.Spectral(), ph.QSVT(), ph.Filter()]
+    methods = [*plain, *(ph.Amplified(each, 3) for each in (plain[0], *plain[4:]))]
+    methods += map(ph.Mitigated, list(methods))
+    systems = ph.LinearSystem([[2, 1], [1, 3]], [1, 2]), ph.examples.toy(4)
+    for method in methods:
+        ratios = []
+        for system, quantity in itertools.product(systems, (ph.Overlap(), ph.Norm(), ph.Solution())):
+            with contextlib.suppress(ph.InputError):
+                cost = ph.resources(system, quantity, method)
+                found = runs(system, quantity, cost.method, cost.shots, 150)
+                ratios.append(100 * relative_error(found, system.exact(quantity)))
+        print(f"{method}: {np.round(ratios, 2)}", flush=True)
+
+
 def limits():
     """Each row under a limit, counted again by `resources`."""
     system = ph.examples.toy(5)
@@ -108,6 +125,6 @@ def speed():
 
 
 warnings.filterwarnings("ignore", "too few shots")
-STUDIES = {study.__name__: study for study in (speed, best, scaling, coverage, promise, limits)}
+STUDIES = {study.__name__: study for study in (speed, best, scaling, coverage, promise, delivered, limits)}
 for chosen in sys.argv[1:] or STUDIES:
     STUDIES[chosen]()

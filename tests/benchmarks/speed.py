@@ -36,8 +36,9 @@ def ours(A, b, clock_qubits, alpha, device="lightning.qubit"):
 
     with warnings.catch_warnings(action="ignore"), mock.patch.object(module, "conclude", wraps=module.conclude) as spy:
         system, clock = ph.LinearSystem(A, b), ph.TextbookClock(clock_qubits)
+        device = ph.gate_by_gate() if device == "gate by gate" else device
         ph.estimate(system, ph.Overlap(), ph.PsiHHL(alpha), clock=clock, device=device)
-    return np.array([outcomes.weights for outcomes in spy.call_args.args[0].outcomes])
+    return np.array([np.bincount(each.signs < 0, each.weights) for each in spy.call_args.args[0].outcomes])
 
 
 def tuning(A, b, device):
@@ -93,11 +94,18 @@ TINY = (*toy(3), 3, ALPHA)
 def contest():
     for name, system, qubits in ("toy(13)", toy(13), 13), ("64×64, 8 clock qubits", dense(64), 8):
         print(name)
-        seconds, expected = measure("psihhl_pl", ours, TINY, *system, qubits, ALPHA)
+        seconds, expected = measure("psihhl_pl, by its shortcut", ours, TINY, *system, qubits, ALPHA)
+        whole, found = measure(
+            "psihhl_pl, gate by gate", ours, (*TINY, "gate by gate"), *system, qubits, ALPHA, "gate by gate"
+        )
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
         for baseline in baselines.pennylane, baselines.aer:
             theirs, found = measure(baseline.__name__, baseline, TINY, *system, qubits, ALPHA)
             np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
-            print(f"    {theirs / seconds:.0f} times as long; probabilities within {abs(found - expected).max():.0e}")
+            print(
+                f"    {theirs / seconds:.0f} times the shortcut's time, and {theirs / whole:.2f} times gate by gate's"
+            )
+            print(f"    probabilities within {abs(found - expected).max():.0e}")
 
 
 def largest():

@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pennylane as qp
 import pytest
+import scipy.sparse
 import scipy.sparse.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st

@@ -354,5 +354,4 @@ def test_several_right_hand_sides():
     assert np.linalg.norm(refined.value - X.real) <= refined.bias_bound < 1e-9
     with pytest.raises(ph.InputError, match="b has 4 entries, but A has 3 rows"):
         ph.solve(A, B.T)
-    with pytest.raises(ph.InputError, match="b is zero"):
-        ph.solve(A, 0 * B)
+    assert ph.solve(A, 0 * B).value == pytest.approx(0 * X)

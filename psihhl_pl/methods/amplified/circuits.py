@@ -73,6 +73,10 @@ class Rung(Readout):
         return self.kind(self.problem, self.preparation, self.basis)
 
     @property
+    def _ours(self) -> bool:
+        return self.plain._ours
+
+    @property
     def name(self) -> str:  # type: ignore[override]
         return self.kind.name
 
