@@ -13,11 +13,10 @@ if TYPE_CHECKING:
     from . import linalg as linalg
     from . import plot as plot
     from . import templates as templates
-    from .devices.choice import gate_by_gate as gate_by_gate
+    from .backends.devices.choice import gate_by_gate as gate_by_gate
     from .errors import InputError as InputError
     from .errors import PsiHHLWarning as PsiHHLWarning
     from .errors import TooLargeError as TooLargeError
-    from .experiments import Stage as Stage
     from .inference.result import Estimate as Estimate
     from .inverters.base import Inverter as Inverter
     from .inverters.phase_estimation.clock import Clock as Clock
@@ -27,10 +26,13 @@ if TYPE_CHECKING:
     from .methods.balanced import Balanced as Balanced
     from .methods.base import Method as Method
     from .methods.base import parameter as parameter
+    from .methods.estimator import Review as Review
     from .methods.estimator import Wrapper as Wrapper
+    from .methods.experiments import Stage as Stage
     from .methods.filter import Filter as Filter
     from .methods.hhl import HHL as HHL
     from .methods.mitigated import Mitigated as Mitigated
+    from .methods.pool import Pool as Pool
     from .methods.psihhl import PsiHHL as PsiHHL
     from .methods.qsvt import QSVT as QSVT
     from .methods.signals import Signals as Signals
@@ -42,8 +44,8 @@ if TYPE_CHECKING:
     from .problem.quantities import Solution as Solution
     from .problem.system import LinearSystem as LinearSystem
     from .readouts.base import Readout as Readout
-    from .studies.sweep import sweep as sweep
-    from .studies.table import SweepTable as SweepTable
+    from .sweeps.sweep import sweep as sweep
+    from .sweeps.table import SweepTable as SweepTable
     from .tuning.record import Tuning as Tuning
     from .verbs.compare import compare as compare
     from .verbs.comparison import Comparison as Comparison
@@ -64,9 +66,9 @@ __version__ = "0.2.0"
 
 _MODULES = ("chemistry", "circuits", "examples", "linalg", "plot", "templates")
 _HOMES = {
-    "devices.choice": ("gate_by_gate",),
+    "backends.devices.choice": ("gate_by_gate",),
     "errors": ("InputError", "PsiHHLWarning", "TooLargeError"),
-    "experiments": ("Stage",),
+    "methods.experiments": ("Stage",),
     "inference.result": ("Estimate",),
     "inverters.base": ("Inverter",),
     "inverters.phase_estimation.clock": ("Clock", "TextbookClock"),
@@ -74,7 +76,8 @@ _HOMES = {
     "methods.amplified": ("Amplified",),
     "methods.balanced": ("Balanced",),
     "methods.base": ("Method", "parameter"),
-    "methods.estimator": ("Wrapper",),
+    "methods.estimator": ("Review", "Wrapper"),
+    "methods.pool": ("Pool",),
     "methods.filter": ("Filter",),
     "methods.hhl": ("HHL",),
     "methods.mitigated": ("Mitigated",),
@@ -86,8 +89,8 @@ _HOMES = {
     "problem.quantities": ("Expectation", "Norm", "Overlap", "Solution"),
     "problem.system": ("LinearSystem",),
     "readouts.base": ("Readout",),
-    "studies.sweep": ("sweep",),
-    "studies.table": ("SweepTable",),
+    "sweeps.sweep": ("sweep",),
+    "sweeps.table": ("SweepTable",),
     "tuning.record": ("Tuning",),
     "verbs.compare": ("Comparison", "compare"),
     "verbs.estimate": ("estimate",),

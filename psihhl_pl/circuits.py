@@ -6,17 +6,17 @@ swap test's second register. ``ph.plan(...).value`` turns those into the answer.
 
 import pennylane as qp
 
-from .arrays import Array
+from .backends.devices.choice import DeviceLike
 from .backends.qnodes import qnode_of
-from .devices.choice import DeviceLike
 from .errors import InputError
-from .experiments import Experiment
 from .inverters.phase_estimation.clock import AnyClock, as_clock
-from .inverters.ranges import ALPHA, GAMMA
+from .methods.experiments import Experiment
 from .methods.psihhl import PsiHHL
-from .problem.inputs import whole_number
 from .problem.quantities import Norm, Overlap, problem_of
 from .problem.system import LinearSystem, Quantity
+from .tools.arrays import Array
+from .tools.inputs import whole_number
+from .tools.ranges import ALPHA, GAMMA
 from .verbs.scaling import system_to_run
 
 __all__ = ["cross_term", "hhl1", "hhl2"]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .problem.inputs import whole_number
 from .problem.system import LinearSystem
+from .tools.inputs import whole_number
 
 __all__ = ["singular", "toy"]
 

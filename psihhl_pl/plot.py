@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from .devices.choice import DeviceLike
+from .backends.devices.choice import DeviceLike
 from .errors import InputError
-from .extras import require
 from .inverters.phase_estimation.clock import AnyClock
 from .methods.base import Method, changed
 from .methods.catalog import paper_settings
-from .problem.inputs import number_between
 from .problem.system import LinearSystem, Quantity
+from .tools.extras import require
+from .tools.inputs import number_between
 from .tuning.record import Tuning
 from .verbs.arguments import as_method
 from .verbs.comparison import UNITS, Comparison

@@ -5,7 +5,7 @@ import pytest
 
 import psihhl_pl as ph
 from psihhl_pl import plot
-from psihhl_pl.studies.sweep import sweep
+from psihhl_pl.sweeps.sweep import sweep
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 

@@ -1,15 +1,15 @@
 """What a backend gives."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
-from ..arrays import Array, differentiable, on_host
-from ..experiments import Experiment
-from ..limits import MAX_SHOTS
-from ..problem.inputs import EPS, is_traced
+from ..methods.experiments import Experiment
 from ..readouts.outcomes import Outcomes
+from ..tools.arrays import Array, differentiable, on_host
+from ..tools.inputs import EPS, is_traced
+from ..tools.limits import MAX_SHOTS
+from .derivatives import Curve, Orders, partial_derivative, real_path
 
 
 class Backend:
@@ -40,9 +40,9 @@ class Backend:
         """The probability that phase estimation's ancilla is 1, whatever the clock shows."""
         raise NotImplementedError
 
-    def stencil(self, experiment: Experiment, order: int) -> list[tuple[float, Outcomes]]:
-        """Probabilities, and their weights in the derivative of that order in the inverter's parameter."""
-        raise NotImplementedError
+    def path(self, experiment: Experiment, order: int) -> Curve:
+        """Of its moments, for the derivative of that order in the inverter's parameter."""
+        return real_path(experiment, order, lambda moved: moments_of(moved, self.probabilities(moved)), self.rounding)
 
     def moments(self, experiments: Sequence[Experiment]) -> list[Array]:
         """Each one's exact moments, as JAX functions of its parameters, to any order."""
@@ -53,32 +53,16 @@ class Backend:
         return [self._shifted(experiment) for experiment in experiments]
 
     def _shifted(self, experiment: Experiment) -> Array:
-        readout = experiment.readout
         if not is_traced(experiment.parameters):
-            return readout.histogram(self.probabilities(experiment)).moments()
-
-        def partial(orders: tuple[int, ...], angle: float, parameter: float) -> np.ndarray:
-            total = 0
-            for shift, factor in _shift_rule(orders[0]):
-                moved = experiment.at(angle + shift, parameter)
-                for weight, outcomes in (
-                    self.stencil(moved, orders[1]) if orders[1] else [(1, self.probabilities(moved))]
-                ):
-                    total = total + factor * weight * readout.histogram(outcomes).moments()
-            return np.asarray(total)
-
+            return moments_of(experiment, self.probabilities(experiment))
         nothing = np.zeros(0, int)
-        shape = readout.histogram(Outcomes(nothing, nothing, np.zeros(0))).moments().shape
-        function = differentiable(lambda orders, *x: on_host(lambda *y: partial(orders, *y), shape, *x), (0, 0))
-        return function(*experiment.parameters)
+        shape = moments_of(experiment, Outcomes(nothing, nothing, np.zeros(0))).shape
+
+        def partial(orders: Orders, *x: Array) -> Array:
+            return on_host(lambda *y: partial_derivative(experiment.at(*y), orders, self.path), shape, *x)
+
+        return differentiable(partial, (0, 0))(*experiment.parameters)
 
 
-@cache
-def _shift_rule(order: int) -> list[tuple[float, float]]:
-    """Shifts of the flag's angle, and their weights in a derivative.
-
-    The rule is exact on any device, since a probability has only the frequencies 1 and 2 in that angle.
-    """
-    shifts, frequencies = 2 * np.pi / 5 * np.arange(-2, 3), np.arange(-2, 3)
-    weights = (np.exp(-1j * np.outer(shifts, frequencies)) @ (1j * frequencies) ** order).real / 5
-    return [(float(shift), float(weight)) for shift, weight in zip(shifts, weights, strict=True) if abs(weight) > 1e-9]
+def moments_of(experiment: Experiment, outcomes: Outcomes) -> Array:
+    return experiment.readout.histogram(outcomes).moments()

@@ -1,19 +1,18 @@
 """Any PennyLane device, running the real circuits gate by gate."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 import pennylane as qp
 
-from ..arrays import Array
-from ..devices import CheckedDevice
-from ..experiments import Experiment
 from ..gates.lowering import lower
-from ..limits import check_gates
+from ..methods.experiments import Experiment
 from ..readouts.outcomes import Outcomes
+from ..tools.arrays import Array
+from ..tools.limits import check_gates
 from .base import Backend
+from .devices.checked import CheckedDevice
 
 
 def check_wires(device: qp.devices.Device, experiments: Sequence[Experiment]) -> None:
@@ -91,15 +90,3 @@ class Device(Backend):
     def shifted_moments(self, experiments: Sequence[Experiment]) -> list[Array]:
         self._device.check_sampling()  # these give the variance of a shot
         return super().shifted_moments(experiments)
-
-    def stencil(self, experiment: Experiment, order: int) -> list[tuple[float, Outcomes]]:
-        """Central differences. An exact rule would shift each of the inverter's angles in turn."""
-        angle, parameter = experiment.parameters
-        step = min((abs(parameter) or 1) * self.rounding ** (1 / (order + 2)), experiment.inverter.room / 50 / order)
-        return [
-            (
-                (-1) ** k * math.comb(order, k) / (2 * step) ** order,
-                self.probabilities(experiment.at(angle, parameter + (order - 2 * k) * step)),
-            )
-            for k in range(order + 1)
-        ]

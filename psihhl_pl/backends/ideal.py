@@ -4,22 +4,25 @@ Every circuit of a plan shares its inverter, and what follows touches only the f
 probabilities follow from |w⟩ and |r⟩, with no control and no second register.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pennylane as qp
 
-from ..arrays import Array, differentiable, on_host
 from ..errors import InputError
-from ..experiments import Experiment
 from ..inverters.base import Inverter
 from ..inverters.phase_estimation.inverter import PhaseEstimation
-from ..inverters.simulation import Simulation
-from ..problem.inputs import is_traced
+from ..methods.experiments import Experiment
 from ..problem.problem import Problem
+from ..readouts.base import Source
 from ..readouts.outcomes import Outcomes
-from .base import Backend
+from ..tools.arrays import Array, differentiable, on_host
+from ..tools.inputs import is_traced
+from .base import Backend, moments_of
+from .derivatives import Curve, taylor_path
 from .device import check_wires
+from .simulation import Simulation
 
 _REMEMBERED = 2**22  # amplitudes
 
@@ -51,23 +54,23 @@ class Ideal(Backend):
         return problem.reference_vector
 
     def probabilities(self, experiment: Experiment) -> Outcomes:
-        return experiment.outcomes(self)
+        return experiment.readout.outcomes(self._source)
+
+    @property
+    def _source(self) -> Source:
+        return Source(self.amplitudes, self.reference, self.simulation)
 
     def flag_probability(self, experiment: Experiment) -> float:
         assert isinstance(experiment.inverter, PhaseEstimation)
         return experiment.inverter.flag_probability(experiment.parameters[0], self.simulation)
 
-    def stencil(self, experiment: Experiment, order: int) -> list[tuple[float, Outcomes]]:
-        """Along the amplitudes' exact slope, where a central difference of a quadratic is exact too."""
-        assert order == 1
-        here, slope = (self.amplitudes(experiment.inverter, n) for n in (0, 1))
-        step = (abs(experiment.inverter.parameter) or 1) * (1 if experiment.quadratic else 1e-4 / experiment.repeats)
-        rule = {1: 1 / 2} if experiment.quadratic else {1: 2 / 3, 2: -1 / 12}
-        return [
-            (sign * weight / step, experiment.outcomes(Given(self, lambda _, x=here + sign * n * step * slope: x)))  # type: ignore[misc]
-            for n, weight in rule.items()
-            for sign in (1, -1)
-        ]
+    def path(self, experiment: Experiment, order: int) -> Curve:
+        def measure(amplitudes: np.ndarray) -> np.ndarray:
+            return moments_of(experiment, experiment.readout.outcomes(self._source.giving(amplitudes)))
+
+        if not order:  # a readout of the clock needs no amplitudes
+            return super().path(experiment, order)
+        return taylor_path(experiment, [self.amplitudes(experiment.inverter, n) for n in range(order + 1)], measure)
 
     def moments(self, experiments: Sequence[Experiment]) -> list[Array]:
         shared: dict[int, Array] = {}
@@ -79,18 +82,8 @@ class Ideal(Backend):
                 shared[id(inverter)] = self._traced(inverter)
             return shared[id(inverter)]
 
-        source = Given(self, amplitudes)
-        return [each.readout.histogram(each.outcomes(source)).moments() for each in experiments]
-
-
-class Given:
-    """A backend with other amplitudes."""
-
-    def __init__(self, backend: Ideal, amplitudes: Callable[[Inverter], Array]) -> None:
-        self.simulation, self.reference, self._amplitudes = backend.simulation, backend.reference, amplitudes
-
-    def amplitudes(self, inverter: Inverter) -> Array:
-        return self._amplitudes(inverter)
+        source = replace(self._source, amplitudes=amplitudes)
+        return [moments_of(each, each.readout.outcomes(source)) for each in experiments]
 
 
 class Model(Ideal):

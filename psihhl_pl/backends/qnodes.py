@@ -10,19 +10,19 @@ import numpy as np
 import pennylane as qp
 from pennylane.tape import QuantumScript
 
-from ..arrays import Array, differentiable, on_host
-from ..devices import CheckedDevice
-from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError
-from ..experiments import Experiment
 from ..gates.lowering import lower
 from ..gates.operation import Constant, Gate, Repeated, queued
 from ..inverters.phase_estimation.derivatives import ShiftedRotation
 from ..inverters.phase_estimation.parts import EigenvalueRotation
-from ..inverters.ranges import GAMMA
-from ..problem.inputs import is_traced
-from ..problem.queuing import unrecorded
+from ..methods.experiments import Experiment
+from ..tools.arrays import Array, differentiable, on_host
+from ..tools.inputs import is_traced
+from ..tools.queuing import unrecorded
+from ..tools.ranges import GAMMA
 from .device import check_state
+from .devices.checked import CheckedDevice
+from .devices.choice import DeviceLike, as_device
 from .partials import Partials
 
 

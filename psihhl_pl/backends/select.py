@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
-from ..devices import CheckedDevice
-from ..devices.choice import DeviceLike, as_device
-from ..experiments import Experiment
-from ..problem.embedding import model_only
-from ..problem.inputs import is_ours
-from ..problem.krylov import Krylov
+from ..methods.experiments import Experiment
+from ..operators.spectrum import model_only
+from ..tools.inputs import is_ours
 from .base import Backend
 from .device import Device
+from .devices.checked import CheckedDevice
+from .devices.choice import DeviceLike, as_device
 from .ideal import Model, Simulator
 
 
@@ -19,7 +18,7 @@ def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backen
     backend: Backend
     if isinstance(device, str):
         backend = Model()
-    elif any(isinstance(each.inverter.embedding, Krylov) for each in experiments):
+    elif any(each.inverter.embedding.analysis.model_only for each in experiments):
         raise model_only()
     else:
         checked = CheckedDevice(device)
@@ -34,4 +33,4 @@ def _has_shortcut(experiment: Experiment) -> bool:
     """Our tests hold our own shortcuts against the gates. A user vouches for theirs by giving `simulate`."""
     inverter = experiment.inverter
     vouched = is_ours(type(inverter)) or not is_ours(inverter.simulate)
-    return vouched and inverter.simulable and experiment.readout._ours
+    return vouched and inverter.simulable and experiment.ours

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from dataclasses import fields
 
 import numpy as np
 
-from ..experiments import Experiment
+from ..methods.experiments import Experiment
 from ..readouts.outcomes import Outcomes
 from .base import Backend
 
@@ -43,6 +43,8 @@ class Shared(Backend):
         return self._known[run, self._uses[run]]
 
 
-def _circuit(experiment: Experiment) -> Hashable:
+def _circuit(experiment: Experiment) -> tuple[object, ...]:
+    """All that it is, but for its name and for what of the problem it does not measure."""
     readout = experiment.readout
-    return replace(experiment, stage="", readout=replace(readout, problem=None)), readout.measures  # type: ignore[arg-type]
+    own = tuple(getattr(readout, each.name) for each in fields(readout) if each.name != "problem")
+    return type(readout), own, readout.measures, experiment.transforms, experiment.scale

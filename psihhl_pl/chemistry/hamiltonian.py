@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import TooLargeError
-from ..extras import require
-from ..limits import MAX_DIMENSION
+from ..tools.extras import require
+from ..tools.limits import MAX_DIMENSION
 
 _DEGENERATE = 1e-6  # Hartree; RbH has distinct levels 3e-5 apart
 _NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86)

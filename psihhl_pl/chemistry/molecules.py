@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..extras import require
+from ..tools.extras import require
 
 _BOHR = 0.52917721092  # Å, as PySCF has it
 

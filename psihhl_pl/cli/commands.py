@@ -12,7 +12,7 @@ from ..files.saving import check_writable
 from ..inference.result import what_ran
 from ..inverters.phase_estimation.clock import as_clock
 from ..problem.quantities import problem_of
-from ..table import aligned
+from ..tools.table import aligned
 from ..tuning.objective import Objective
 from ..verbs.comparison import settings_text
 from ..verbs.scaling import system_to_run
@@ -78,8 +78,9 @@ def tune(arguments: Namespace) -> Output:
     lines += [
         ("variance", f"{best.variance:.6g} a shot, from {best.history['variance'][0]:.6g}"),
         ("converged", f"{'yes' if best.converged else 'no'}, after {steps} steps"),
-        *[("pilot shots", f"{best.pilot_shots:,}")] * bool(best.pilot_shots),
     ]
+    if best.pilot_shots:
+        lines.append(("pilot shots", f"{best.pilot_shots:,}"))
     return record, aligned(lines, 2)
 
 
@@ -105,11 +106,11 @@ def resources(arguments: Namespace) -> Output:
         f"{cost.queries:.3g} queries (uses of A) in the longest circuit, and {cost.total_queries:.3g} in all",
     ]
     try:
-        rows = [vars(x.circuit) | {"qubits": x.qubits, "cnots": x.cnots, "depth": x.depth} for x in cost.circuits]
+        rows = [x.circuit.cells() | {"qubits": x.qubits, "cnots": x.cnots, "depth": x.depth} for x in cost.circuits]
         record |= {"cnots": cost.cnots, "depth": cost.depth, "t_gates": cost.t_gates, "circuits": rows}
     except ph.TooLargeError as error:
         return record, "\n".join([*lines, f"gates are not counted: {error}"])
-    table = [list(rows[0]), *([f"{x:,}" if isinstance(x, int) else x for x in row.values()] for row in rows)]
+    table = [list(rows[0]), *([f"{x:,}" if isinstance(x, int) else str(x) for x in row.values()] for row in rows)]
     return record, "\n".join([aligned(table, 2), "", *lines, f"{cost.t_gates:,} T gates in the longest circuit"])
 
 
@@ -143,10 +144,11 @@ def demo(arguments: Namespace) -> Output:
 
 
 def reproduce(arguments: Namespace) -> Output:
-    from ..studies.reproduce import reproduce
+
+    from ..studies.reproduce import reproduce as run_studies
 
     try:
-        files = [str(path) for path in reproduce(arguments.study, arguments.out)]
+        files = [str(path) for path in run_studies(arguments.study, arguments.out)]
     except ImportError as error:
         raise ph.InputError(str(error)) from None
     return {"files": files}, "\n".join(files)

@@ -13,7 +13,7 @@ from ..methods.catalog import name_of
 from ..methods.estimator import estimator_for
 from ..problem.quantities import problem_of
 from ..problem.system import Quantity
-from ..table import aligned
+from ..tools.table import aligned
 from ..tuning.record import described
 from ..verbs.comparison import settings_text
 from ..verbs.scaling import system_to_run
@@ -52,15 +52,14 @@ def setting_report(
         "clock": clock,
     }
     record |= {"c_over_lambda_min": ratio, "qubits": estimator.qubits, "kappa": system.kappa}
-    return record, [
+    lines = [
         ("system", f"{system.shape[0]}×{system.shape[1]}, κ = {system.kappa:.4g}"),
-        ("method", named(method) + f", {readout} readout" * (estimator.problem.degree == 1)),
-        *[("C/λ_min", f"{ratio:.3f}")] * bool(used),
-        (
-            "qubits",
-            f"{estimator.qubits}{f', of which {used.qubits} are the clock' if used else ''}",
-        ),
+        ("method", f"{named(method)}, {readout} readout" if estimator.problem.degree == 1 else named(method)),
     ]
+    if used is None:
+        return record, [*lines, ("qubits", f"{estimator.qubits}")]
+    qubits = f"{estimator.qubits}, of which {used.qubits} are the clock"
+    return record, [*lines, ("C/λ_min", f"{ratio:.3f}"), ("qubits", qubits)]
 
 
 def estimate_record(result: ph.Estimate) -> dict[str, Any]:
@@ -87,8 +86,9 @@ def estimate_report(
         ("bias bound", f"{result.bias_bound:.3g}"),
         *setting_lines,
         ("shots", f"{shots}{pilot}, {what_ran(result.route, result.device)}"),
-        *[("queries", f"{result.queries:.3g} uses of A")] * bool(result.queries),
     ]
+    if result.queries:
+        lines.append(("queries", f"{result.queries:.3g} uses of A"))
     return record, lines
 
 

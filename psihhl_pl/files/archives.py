@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import InputError, TooLargeError
-from ..limits import MAX_SPARSE_DIMENSION
+from ..tools.limits import MAX_SPARSE_DIMENSION
 from .arrays import MAX_BYTES, Array, check_dense, check_sparse, floating, refusing_damage
 from .variables import Variable, check_count
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import InputError, TooLargeError
-from ..limits import MAX_DIMENSION, MAX_NONZEROS, MAX_SPARSE_DIMENSION, check_memory
+from ..tools.limits import MAX_DIMENSION, MAX_NONZEROS, MAX_SPARSE_DIMENSION, check_memory
 
 MAX_BYTES = 2**30  # room for the largest dense matrix, complex and at full precision, as text
 CHUNK = 2**20  # bytes to read at once: few calls, and little memory

@@ -11,8 +11,8 @@ from functools import partial
 from typing import IO, TYPE_CHECKING
 
 from ..errors import InputError, TooLargeError
-from ..extras import require
-from ..limits import MAX_SPARSE_DIMENSION
+from ..tools.extras import require
+from ..tools.limits import MAX_SPARSE_DIMENSION
 from .arrays import Array, refusing_damage
 from .layouts import Table
 from .tables import table_variables

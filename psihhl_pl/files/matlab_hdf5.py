@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
-from ..extras import require
+from ..tools.extras import require
 from .arrays import Array, check_dense, check_sparse, column_of_each, floating, from_positions, joined, refusing_damage
 from .variables import Variable, check_count
 

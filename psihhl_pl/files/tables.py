@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..errors import InputError, TooLargeError
-from ..limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
+from ..tools.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
 from .arrays import check_dense, check_sparse
 from .cells import Numbers, Row, find_separator, split, without
 from .layouts import MAX_TRIPLET_COLUMNS, Table, names_positions, position_columns

@@ -12,7 +12,7 @@ import charset_normalizer
 import numpy as np
 
 from ..errors import InputError, TooLargeError
-from ..limits import MAX_DIMENSION
+from ..tools.limits import MAX_DIMENSION
 from .arrays import CHUNK
 
 MAX_SKIPPED_LINES = 2**20  # A spreadsheet may save all of its empty rows.

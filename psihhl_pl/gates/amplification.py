@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import pennylane as qp
 
-from ..problem.queuing import unrecorded
+from ..tools.queuing import unrecorded
 from .operation import Gate, Repeated
 
 Pattern: TypeAlias = dict[int, int]  # the basis states that have these bits on these wires

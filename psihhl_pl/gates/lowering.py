@@ -8,8 +8,8 @@ import numpy as np
 import pennylane as qp
 
 from ..errors import InputError
-from ..limits import check_gates
-from ..problem.queuing import unrecorded
+from ..tools.limits import check_gates
+from ..tools.queuing import unrecorded
 from .controlled import controlled_not, controlled_rotation
 from .operation import Gate, Part, Repeated
 from .preparation import inverse, multiplexer

@@ -10,8 +10,8 @@ import numpy as np
 import pennylane as qp
 from pennylane.wires import Wires, WiresLike
 
-from ..limits import check_gates
-from ..problem.inputs import is_traced
+from ..tools.inputs import is_traced
+from ..tools.limits import check_gates
 
 Gate: TypeAlias = qp.operation.Operator
 Wire: TypeAlias = Hashable

@@ -7,9 +7,6 @@ import pennylane as qp
 from pennylane.templates.state_preparations.mottonen import compute_theta
 from pennylane.wires import WiresLike
 
-from ..problem.embedding import Embedding
-from ..problem.inputs import qubits_for
-from ..problem.states import State
 from .operation import Gate, Scalar, Wire
 
 
@@ -31,15 +28,6 @@ def prepare(vector: np.ndarray, wires: Sequence[Wire]) -> list[Gate]:
         if angles.any()
     ]
     return gates if real else [*gates, qp.GlobalPhase(-phases[0], wires=wires[0])]
-
-
-def prepare_state(state: State, embedding: Embedding, register: Sequence[Wire], offset: int = 0) -> list[Gate]:
-    """The gates that put `state` on the system's `register`, from basis state `offset` on: the user's, if any."""
-    if state.gates is None:
-        return prepare(embedding.place(state.unit, offset), register)
-    own = register[-qubits_for(embedding.shape[1 if offset else 0]) :]
-    gates = [gate.map_wires(dict(enumerate(own))) for gate in state.gates]
-    return [qp.X(register[0]), *gates] if offset else gates
 
 
 def diagonal(phases: np.ndarray, wires: Sequence[Wire]) -> list[Gate]:

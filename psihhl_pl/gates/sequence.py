@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from ..limits import check_gates
-from ..problem.queuing import unrecorded
+from ..tools.limits import check_gates
+from ..tools.queuing import unrecorded
 from .operation import Gate, Repeated, queued
 
 Step = Callable[..., list[Gate]]

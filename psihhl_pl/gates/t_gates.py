@@ -4,7 +4,7 @@ from collections import Counter
 
 import pennylane.estimator as qre
 
-from ..problem.queuing import unrecorded
+from ..tools.queuing import unrecorded
 
 PRECISION = 1e-9  # of each rotation; `qp.estimator`'s own default
 

@@ -9,9 +9,8 @@ from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.catalog import METHODS
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.hhl import HHL
-from ..problem.embedding import Diagonalised
-from ..problem.inputs import is_ours
 from ..problem.problem import Accuracy
+from ..tools.inputs import is_ours
 from .summary import LEAST_SIGMAS, Summary, exact_summary
 
 # A bound under this share of the least that the value's scale can be is small, whatever the value.
@@ -38,8 +37,8 @@ def bias_of(summary: Summary, *, ideal_gates: bool = False) -> Bias:
     rounding = max(16 * summary.rounding / inverter.gain for inverter in inverters)
     leak = rounding + max(each.leak() / each.gain if embedding.spectrum.singular else 0 for each in inverters)
     # Rounding has moved A itself by this share of its least eigenvalue.
-    shift = embedding.rounding if isinstance(embedding, Diagonalised) else 0.0
-    error = estimator.error(summary)
+    shift = embedding.modes.rounding if problem.has_model else 0.0
+    error = summary.inverter_error
     error = error + (1 + error) * shift / (1 - shift) if shift < 1 else np.inf
 
     value, unmixed = (
@@ -61,7 +60,7 @@ def bias_of(summary: Summary, *, ideal_gates: bool = False) -> Bias:
                 rest = rounding + (shift / (1 - shift) + 1e-11) * accuracy.length
                 bound = min(bound, 1.01 * problem.spectral_bias(np.max(deviations, axis=0)) + rest)  # type: ignore[arg-type]
     departure, disagreement = _departure(estimator), _disagreement(summary) if ideal_gates else 0.0
-    bound += float(np.linalg.norm(summary.rounded["value"])) + estimator.extra_bias(summary) + departure + disagreement
+    bound += float(np.linalg.norm(summary.rounded["value"])) + summary.review.bias + departure + disagreement
     # Past half the value, the truth may be smaller than its error.
     least = max(1 / embedding.spectrum.kappa, shortest / (1 + error))
     return Bias(
@@ -86,7 +85,7 @@ def _departure(estimator: Estimator) -> float:
 def _disagreement(summary: Summary) -> float:
     """The rest of the bound comes from the closed forms, which for a user's own stages no test of ours has seen."""
     estimator = summary.estimator
-    ours = all(is_ours(type(each.inverter)) and each.readout._ours for each in estimator.experiments)
+    ours = all(is_ours(type(each.inverter)) and each.ours for each in estimator.experiments)
     if ours or not estimator.problem.has_model:
         return 0.0
     model = exact_summary(estimator, Model())

@@ -8,9 +8,9 @@ from scipy.optimize import least_squares
 
 from ..backends.ideal import Model
 from ..inverters.phase_estimation.inverter import PhaseEstimation
-from ..inverters.ranges import GAMMA
 from ..methods.estimator import Estimator
 from ..readouts.outcomes import Outcomes
+from ..tools.ranges import GAMMA
 
 _LEAST_GAP = 1e-3  # in a probability: under this, single precision or a faint noise could be all of it
 _BETTER = 10  # a device's noise is never explained this much better by other settings

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TINY, Array, namespace
 from ..methods.estimator import Estimator
+from ..tools.arrays import TINY, Array, namespace
 
 
 class Mixing(NamedTuple):

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import padded_size
-from ..limits import MAX_DIMENSION
 from ..methods.base import Method
-from ..methods.signals import Formula
+from ..methods.pool import Pool, drawn_moments
+from ..methods.signals import Formula, values
 from ..readouts.outcomes import Histogram
+from ..tools.arrays import in_float64, padded_size
+from ..tools.limits import MAX_DIMENSION
 from .mixing import mixed_values
 from .summary import Summary
 
@@ -20,6 +21,7 @@ class Posterior:
     """All that an interval needs, with no system in it, so that a result is small to keep and to send."""
 
     formula: Formula
+    pools: tuple[Pool, ...]
     arguments: tuple[Method, np.ndarray]
     histograms: list[Histogram]
     limits: tuple[np.ndarray | float, np.ndarray | float]
@@ -34,6 +36,7 @@ class Posterior:
         value, errors = summary.outputs["value"], np.minimum(summary.errors("value"), high - low)
         return cls(
             estimator.formula,
+            estimator.pools,
             estimator.arguments,
             summary.histograms,
             (low, high),
@@ -54,7 +57,8 @@ class Posterior:
             some = [
                 each._replace(weights=each.weights[rows]) if len(each.weights) > 1 else each for each in self.histograms
             ]
-            draws = np.clip(self.formula.draws(*self.arguments, some, rng)[:, :count], *self.limits)
+            draws = in_float64(values, self.formula, *self.arguments, drawn_moments(self.pools, some, rng))
+            draws = np.clip(draws[:, :count], *self.limits)
             draws = mixed_values(None if self.mixing is None else self.mixing[first : first + _ENTRIES], draws)
             quantiles.append(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0))
         low, high = np.concatenate(quantiles, axis=1)

@@ -8,7 +8,8 @@ import numpy as np
 from ..backends.base import Backend
 from ..errors import InputError, TooLargeError
 from ..inverters.phase_estimation.clock import Clock
-from ..methods.base import changed, settings_of
+from ..methods.base import changed
+from ..methods.block import BlockMethod
 from ..methods.estimator import Estimator, estimator_for
 from ..readouts.outcomes import Outcomes
 from .bias import bias_of
@@ -40,17 +41,17 @@ def finer(summary: Summary, precision: Precision) -> Estimator | None:
     """The same at a smaller tolerance, if the bias bound needs that and can gain from it."""
     estimator, bound, allowed = summary.estimator, bias_of(summary).bound, precision.allowed(summary)
     method, clock = estimator.method, estimator.clock
-    old = clock.tolerance if clock_of(estimator) else settings_of(method).get("tolerance", 0)
-    if bound <= allowed or old <= _FINEST:
+    old = estimator.core.tolerance if isinstance(estimator.core, BlockMethod) else clock.tolerance
+    if bound <= allowed or old <= _FINEST or not (isinstance(estimator.core, BlockMethod) or clock_of(estimator)):
         return None
     # The bound may be far under the tolerance, and would then not move with a small step.
-    tolerance = max(float(f"{min(old, 4 * estimator.error(summary)) * max(allowed / bound / 2, 1e-3):.1g}"), _FINEST)
-    if tolerance >= old or np.linalg.norm(summary.rounded["value"]) + estimator.extra_bias(summary) > bound / 2:
+    tolerance = max(float(f"{min(old, 4 * summary.inverter_error) * max(allowed / bound / 2, 1e-3):.1g}"), _FINEST)
+    if tolerance >= old or np.linalg.norm(summary.rounded["value"]) + summary.review.bias > bound / 2:
         return None
     try:
         if isinstance(clock, Clock) and clock_of(estimator):
             return estimator_for(estimator.problem, method, replace(clock, tolerance=tolerance))
-        return estimator_for(estimator.problem, changed(method, tolerance=tolerance), clock)
+        return estimator_for(estimator.problem, changed(method, BlockMethod, tolerance=tolerance), clock)
     except (InputError, TooLargeError):
         return None
 
@@ -76,10 +77,10 @@ def until_precise(
         error, allowed = np.linalg.norm(summary.errors("value")), precision.allowed(summary)
         # A margin that more shots would confirm is no reason to refuse.
         unconfirmed = summary.refusal() and (summary.outputs["margin"] > summary.rounded["margin"]).all()
-        trusted = summary.enough_shots and not (unconfirmed or estimator.doubts(summary))
+        trusted = summary.enough_shots and not (unconfirmed or summary.review.doubts)
         if error <= allowed and (trusted or (precision.atol and _pinned(summary, allowed))):
             return summary, []
-        if error <= allowed / 4 and summary.enough_shots and estimator.doubts(summary):
+        if error <= allowed / 4 and summary.enough_shots and summary.review.doubts:
             return summary, []  # more shots will not settle the doubts, which the result then gives
         if done >= backend.max_shots:
             return summary, [

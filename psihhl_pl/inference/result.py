@@ -8,16 +8,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Array
 from ..errors import InputError, warn
 from ..inverters.phase_estimation.clock import AnyClock, sized
 from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.base import Method
 from ..methods.estimator import Estimator
-from ..problem.embedding import Dense
-from ..problem.inputs import length, number_between
 from ..problem.problem import Problem
 from ..readouts.outcomes import Outcomes
+from ..tools.arrays import Array
+from ..tools.inputs import length, number_between
 from .bias import bias_of
 from .posterior import Posterior
 from .summary import Summary
@@ -167,7 +166,7 @@ def conclude(
     problem, unit = estimator.problem, estimator.problem.unit
     if refusal := summary.refusal():
         raise InputError(refusal)
-    bias, doubts = bias_of(summary, ideal_gates=noisy is False), estimator.doubts(summary)
+    bias, doubts = bias_of(summary, ideal_gates=noisy is False), summary.review.doubts
     cautions = list(dict.fromkeys(text for inverter in estimator.inverters for text in inverter.cautions()))
     if bias.departure > bias.bound / 2:
         cautions.append(
@@ -180,27 +179,21 @@ def conclude(
             "in the value, which bias_bound covers. The value is the gates'. Check them against response and "
             "probabilities."
         )
-    swamped = [
-        f"the bias bound, {abs(unit) * bias.bound:.2g}, is over half the value, so the value means nothing. Use a "
-        "finer clock or tolerance, precondition A, or use plain HHL, which loses less to rounding."
-    ] * bias.swamps
-    # A caution has already named the cause of so large a bound.
-    warnings = [
-        *_least_squares(problem),
-        *cautions,
-        *warnings,
-        *doubts,
-        *swamped * (not cautions),
-        *[_NOISE] * (bool(noisy) and not estimator.noise_note()),
-    ]
+    warnings = [*_least_squares(problem), *cautions, *warnings, *doubts]
+    notes: list[str] = []
+    if bias.swamps:
+        # A caution has already named the cause of so large a bound.
+        (notes if cautions else warnings).append(
+            f"the bias bound, {abs(unit) * bias.bound:.2g}, is over half the value, so the value means nothing. Use a "
+            "finer clock or tolerance, precondition A, or use plain HHL, which loses less to rounding."
+        )
+    if noisy and not summary.review.noise_note:
+        warnings.append(_NOISE)
     for message in warnings:
         warn(message)
-    notes = [
-        *warnings,
-        *swamped,
-        *problem.notes,
-        *(text for inverter in estimator.inverters for text in inverter.notes()),
-    ]
+    notes += [*problem.notes, *(text for inverter in estimator.inverters for text in inverter.notes())]
+    if noisy is not False:
+        notes.append(summary.review.noise_note or _NOISE)
     posterior = Posterior.of(summary)
     return Estimate(
         value=shaped(unit * posterior.value + 0.0, problem.vector),
@@ -214,7 +207,7 @@ def conclude(
         device=device,
         qubits=estimator.qubits,
         constant=float(estimator.gains[0] * problem.embedding.spectrum.low),
-        notes=tuple(dict.fromkeys([*notes, *[estimator.noise_note() or _NOISE] * (noisy is not False)])),
+        notes=tuple(dict.fromkeys([*warnings, *notes])),
         _posterior=posterior if summary.sampled else None,
         _unit=unit,
         _has_sign_of_unit=problem.never_negative,
@@ -225,11 +218,14 @@ def conclude(
 
 def _least_squares(problem: Problem) -> list[str]:
     embedding = problem.embedding
-    if not (isinstance(embedding, Dense) and embedding.spectrum.singular):
+    if not embedding.spectrum.singular:
         return []
     rows, columns = embedding.shape
     kind = "singular" if rows == columns else "rectangular"
-    return [f"A is {kind} ({rows}×{columns}, rank {embedding.rank}), so x is the least-squares solution of least norm."]
+    return [
+        f"A is {kind} ({rows}×{columns}, rank {embedding.analysis.rank}), so x is the least-squares solution of least "
+        f"norm."
+    ]
 
 
 def labelled(outcomes: Outcomes) -> dict[str, int]:

@@ -8,10 +8,10 @@ import numpy as np
 from ..backends.base import Backend
 from ..backends.ideal import Model
 from ..errors import InputError
-from ..limits import MAX_SHOTS
 from ..methods.estimator import Estimator
-from ..problem.inputs import whole_number
 from ..readouts.outcomes import Outcomes
+from ..tools.inputs import whole_number
+from ..tools.limits import MAX_SHOTS
 from .summary import Summary, exact_summary
 
 
@@ -29,8 +29,7 @@ def circuit_shares(estimator: Estimator, expected: Summary | None) -> np.ndarray
             'split="optimal" needs the model or a simulator, and there is neither here. Give the shares, or '
             "find them with ph.tune(..., pilot_shots=N)."
         )
-    sizes = [len(stage) for stage in estimator.stages]
-    return np.repeat(estimator.shares(expected.stage_variances if expected else None), sizes) * estimator.within_stages
+    return estimator.shares(expected.stage_variances if expected else None) @ estimator.within_stages
 
 
 def allocate(shares: np.ndarray, shots: int) -> list[int]:

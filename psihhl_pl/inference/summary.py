@@ -1,23 +1,24 @@
 """A plan's outputs and their variances: the formula's Jacobian against the covariance of the moments."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import TINY, Array, compiled_quickly, in_float64, padded_size
 from ..backends.base import Backend
 from ..methods.base import Method
-from ..methods.estimator import Estimator
-from ..methods.signals import Formula, Inputs
-from ..readouts.outcomes import Outcomes, stacked
+from ..methods.estimator import Estimator, Review
+from ..methods.pool import Pool, Tables
+from ..methods.signals import Formula
+from ..readouts.outcomes import LEAST_KEPT, SURELY_KEPT, Outcomes, stacked
+from ..tools.arrays import TINY, Array, compiled_quickly, in_float64, padded_size
 from .mixing import Mixing, mixed_bounds, mixed_values, mixed_variances, mixing_of
 
-_LEAST_KEPT = 10
-LEAST_SIGMAS = 4
+LEAST_SIGMAS = 4  # above 0, at which a root's standard error holds
 
 
 class Propagated(NamedTuple):
@@ -73,14 +74,14 @@ def propagate(
 _propagate_alone = compiled_quickly(propagate)
 
 
-def propagate_now(inputs: Inputs, rounding: float, mixing: Mixing | None) -> Propagated:
+def propagate_now(estimator: Estimator, tables: Tables, rounding: float) -> Propagated:
     """`propagate` in NumPy's float64, for numbers that are not traced."""
-    entries = len(inputs.raw)
+    (raw, smooth, shots, spread), entries = tables, len(tables.raw)
+    mixing = mixing_of(estimator, spread)
     if extra := padded_size(entries) - entries:
-        raw, smooth = (np.concatenate([x, x[:extra]]) for x in (inputs.raw, inputs.smooth))
-        inputs = inputs._replace(raw=raw, smooth=smooth)
+        raw, smooth = (np.concatenate([x, x[:extra]]) for x in (raw, smooth))
         mixing = mixing and mixing._replace(matrix=np.pad(mixing.matrix, (0, extra)))
-    found = in_float64(_propagate_alone, *inputs, rounding, mixing)
+    found = in_float64(_propagate_alone, estimator.formula, *estimator.arguments, raw, smooth, shots, rounding, mixing)
     return jax.tree.map(lambda x: x[..., :entries, :], found) if extra else found
 
 
@@ -93,12 +94,29 @@ class Summary:
         self.shots = np.array([found.total if sampled else np.inf for found in outcomes], float)
         raw = stacked([histogram.moments() for histogram in self.histograms])
         smooth = stacked([histogram.moments(smoothed=True) for histogram in self.histograms]) if sampled else raw
-        inputs, spread = estimator.formula.condensed(
-            Inputs(estimator.formula, *estimator.arguments, raw, smooth, self.shots)
-        )
-        self.outputs, variances, self.rounded = propagate_now(inputs, rounding, mixing_of(estimator, spread))
-        self.variances = {name: np.tensordot(spread, each, 1) for name, each in variances.items()}
+        tables = estimator.tables(raw, smooth, self.shots if sampled else None)
+        self.outputs, variances, self.rounded = propagate_now(estimator, tables, rounding)
+        self.variances = {name: np.tensordot(tables.spread, each, 1) for name, each in variances.items()}
         self.outputs["value"] = np.clip(self.outputs["value"], *estimator.problem.limits)
+
+    def repooled(self, change: Callable[[Pool], Pool]) -> "Summary":
+        estimator = replace(self.estimator, pools=tuple(map(change, self.estimator.pools)))
+        return Summary(estimator, self.outcomes, self.sampled, self.rounding)
+
+    @cached_property
+    def review(self) -> Review:
+        """Of all the wrappers. Only the outermost doubts are given, since they explain the others."""
+        reviews = [each.review(self) for each in self.estimator.wrappers]
+        return Review(
+            all(each.enough for each in reviews),
+            next((each.doubts for each in reviews if each.doubts), ()),
+            sum(each.bias for each in reviews),
+            next((each.noise_note for each in reviews if each.noise_note), None),
+        )
+
+    @property
+    def inverter_error(self) -> float:
+        return self.estimator.core.error(self.estimator.inverters, self)
 
     def errors(self, output: str) -> np.ndarray:
         return np.sqrt(np.tensordot(1 / self.shots, self.variances[output], 1))
@@ -144,16 +162,14 @@ class Summary:
         if not self.sampled:
             return self.estimator.problem.power > 0 or bool((positives > 2 * (self.rounded["positives"] + TINY)).all())
         clear = (positives >= LEAST_SIGMAS * self.errors("positives")).all()
-        return bool(clear and self._worths().min() >= _LEAST_KEPT and self.estimator.trusts(self))
+        return bool(clear and self._worths().min() >= LEAST_KEPT and self.review.enough)
 
     def reliable_shots(self, shares: np.ndarray) -> float:
         """From exact probabilities: the shots, shared so among the circuits, that are all but sure to be enough."""
         kept = np.maximum(self._worths(), TINY) * shares
         spread = np.tensordot(1 / shares, self.variances["positives"], 1)
         clear = (LEAST_SIGMAS + 3) ** 2 * spread / np.maximum(self.outputs["positives"], TINY) ** 2
-        return self.estimator.shots_to_match(
-            self, shares, float(max(2.5 * _LEAST_KEPT / kept.min(), clear.max(initial=0)))
-        )
+        return self.estimator.shots_to_match(self, shares, float(max(SURELY_KEPT / kept.min(), clear.max(initial=0))))
 
 
 def exact_summary(estimator: Estimator, backend: Backend) -> Summary:

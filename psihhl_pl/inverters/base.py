@@ -1,21 +1,24 @@
 """What every inverter knows, and the state that it prepares for a readout."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qp
 
-from ..arrays import Array, derivative, in_float64, namespace
 from ..gates.operation import Gate
-from ..problem.embedding import Dense, Diagonalised
-from ..problem.inputs import is_traced
-from ..problem.pauli import PauliSum
-from ..problem.states import State
-from ..problem.system import LinearSystem, embedding_of, rhs_of
-from .simulation import Simulation
+from ..gates.states import State
+from ..problem.embedding import Embedding
+from ..problem.system import LinearSystem, embedding_of
+from ..tools.arrays import Array, derivative, in_float64, namespace
+from ..tools.inputs import is_traced
+
+if TYPE_CHECKING:
+    from ..backends.simulation import Simulation
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ class Inverter:
         raise NotImplementedError
 
     @property
-    def embedding(self) -> Diagonalised | PauliSum:
+    def embedding(self) -> Embedding:
         """A as a Hermitian operator on qubits."""
         return embedding_of(self.system)
 
@@ -75,7 +78,7 @@ class Inverter:
     @property
     def start(self) -> State:
         """What the system's wires must hold at the start."""
-        return rhs_of(self.system)
+        return self.embedding.b
 
     @property
     def room(self) -> float:
@@ -93,14 +96,13 @@ class Inverter:
     def amplitudes(self, order: int = 0) -> Array:
         """``|w⟩`` and ``|r⟩`` as two rows, in closed form; or their derivative of that ``order`` in ``parameter``."""
         embedding = self.embedding
-        assert isinstance(embedding, Diagonalised)
         rows = self.response(embedding.ratios, order) * embedding.to_eigenbasis(self.start.unit)
         if not is_traced(rows):
             return np.array([embedding.from_eigenbasis(row) for row in rows])
         return (
-            jnp.zeros((2, 2**embedding.qubits), jnp.result_type(rows, embedding.vectors))
-            .at[:, embedding.support]
-            .set(rows @ embedding.vectors.T)
+            jnp.zeros((2, 2**embedding.qubits), jnp.result_type(rows, embedding.modes.vectors))
+            .at[:, embedding.modes.support]
+            .set(rows @ embedding.modes.vectors.T)
         )
 
     def differentiated(self, order: int) -> np.ndarray:
@@ -114,7 +116,7 @@ class Inverter:
     @property
     def simulable(self) -> bool:
         """Whether ``simulate`` works. If not, a simulator runs the real gates."""
-        return isinstance(self.embedding, Dense)
+        return self.embedding.has_all_modes
 
     def check_simulation(self, simulation: Simulation, flag: bool = True) -> None:
         """Raise ``TooLargeError`` if ``simulate`` would not fit."""
@@ -122,7 +124,7 @@ class Inverter:
     def deviations(self) -> np.ndarray | None:
         """``abs(r/gain − lo/λ)`` at each of A's eigenvalues, or None if ``|r⟩`` is no function of them."""
         embedding = self.embedding
-        if not isinstance(embedding, Diagonalised):
+        if not embedding.analysis.modelled:
             return None
         wanted = 1 / np.where(embedding.ratios == 0, np.inf, embedding.ratios * embedding.spectrum.kappa)
         return np.abs(self.response(embedding.ratios)[1] / self.gain - wanted)

@@ -1,23 +1,25 @@
 """What the inverters that query a block encoding share: their limits, and their fast path."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from pennylane.wires import WiresLike
 
-from ..encodings.block import Encoding
-from ..encodings.choice import checked_wires, encoding_of
 from ..errors import InputError, TooLargeError
 from ..gates.operation import Part, Scalar, Wire
-from ..limits import MAX_DIMENSION
-from ..problem.embedding import Dense
-from ..problem.inputs import EPS, number_between
-from ..problem.pauli import PauliSum
+from ..operators.encoding import Encoding
+from ..problem.embedding import Embedding
+from ..problem.system import embedding_of
+from ..tools.inputs import EPS, number_between
 from .base import Inverter
-from .simulation import Simulation
+from .queries import checked_wires, encoding_of
+
+if TYPE_CHECKING:
+    from ..backends.simulation import Simulation
 
 MAX_RUN_QUERIES = 10**6  # in a circuit that is simulated
 MAX_QUERIES = 10**8  # in one that is only modelled or counted
@@ -43,9 +45,14 @@ class BlockInverter(Inverter):
         """`response` by the real phases, at the block's eigenvalues. `weights` are b's squared lengths there."""
         raise NotImplementedError
 
-    @cached_property
+    @property
     def encoding(self) -> Encoding:
         return encoding_of(self.system)
+
+    @property
+    def gap(self) -> float:
+        """The block's least nonzero singular value: 1/κ, for the κ that sets the number of queries."""
+        return min(self.embedding.spectrum.low / self.encoding.normalisation, 1.0)
 
     def in_block(self, ratios: np.ndarray) -> np.ndarray:
         """The block's eigenvalues, from their `ratios` to the upper bound."""
@@ -54,54 +61,44 @@ class BlockInverter(Inverter):
     @property
     def rounding(self) -> float:
         """The relative error that float64 adds to `x`. Measured, it is under a third of this."""
-        return 8 * EPS * math.sqrt(self.queries) / self.encoding.gap
+        return 8 * EPS * math.sqrt(self.queries) / self.gap
 
     def check(self) -> None:
         """Refuse a degree or a tolerance that is out of reach on every backend."""
-        if self.encoding.gap < 1 / MAX_QUERIES or self.queries > MAX_QUERIES:
+        if self.gap < 1 / MAX_QUERIES or self.queries > MAX_QUERIES:
             raise self._too_long(MAX_QUERIES, 'Use ph.HHL() or ph.PsiHHL() on device="model"')
         if self.rounding > self.tolerance / 4:
             enough = 10.0 ** math.ceil(math.log10(5 * self.rounding))
             raise InputError(
-                f"a tolerance of {self.tolerance:g} is too small for float64 at κ = {1 / self.encoding.gap:.3g}. Use "
+                f"a tolerance of {self.tolerance:g} is too small for float64 at κ = {1 / self.gap:.3g}. Use "
                 f"ph.{self.name}(tolerance={enough:g}), and ph.solve(..., refine=2) for more digits."
             )
 
     def _too_long(self, limit: int, remedy: str) -> TooLargeError:
         return TooLargeError(
-            f"at κ = {1 / self.encoding.gap:.3g}, {self.name} takes more than the limit of {limit:,} queries in a "
+            f"at κ = {1 / self.gap:.3g}, {self.name} takes more than the limit of {limit:,} queries in a "
             f"circuit. {remedy}, or lower κ with system.preconditioned()."
         )
 
     @property
     def simulable(self) -> bool:
-        return isinstance(self.embedding, Dense | PauliSum) and max(self.system.shape) <= MAX_DIMENSION
+        return not self.embedding.analysis.large
 
     def check_simulation(self, simulation: Simulation, flag: bool = True) -> None:
         if self.queries > MAX_RUN_QUERIES:
-            modelled = not isinstance(self.embedding, PauliSum)
+            modelled = self.embedding.analysis.modelled
             remedy = f'Use this method or ph.HHL() on device="model"{"" if modelled else " with bounds= left out"}'
             raise self._too_long(MAX_RUN_QUERIES, remedy)
 
     def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
         """A query keeps each eigenvector within a plane, so the gates are multiplied out on those planes alone."""
         embedding, b = self.embedding, self.start.unit
-        if isinstance(embedding, PauliSum):
-            ratios, vectors = simulation.remember(embedding, lambda: _eigenpairs(embedding))
-            parts = b @ vectors.conj()
-            return (self.multipliers(self.in_block(ratios), np.abs(parts) ** 2, order) * parts) @ vectors.T
         parts = embedding.to_eigenbasis(b)
         rows = self.multipliers(self.in_block(embedding.ratios), np.abs(parts) ** 2, order)
         return np.array([embedding.from_eigenbasis(row * parts) for row in rows])
 
     def leak(self) -> float:
         return 0.0
-
-
-def _eigenpairs(embedding: PauliSum) -> tuple[np.ndarray, np.ndarray]:
-    embedding.check_spectrum()
-    matrix = embedding.matrix()
-    return np.linalg.eigh(matrix.real if embedding.real else matrix)
 
 
 class BlockTemplate(Part):
@@ -125,13 +122,13 @@ class BlockTemplate(Part):
     @property
     def register(self) -> list[Wire]:
         """The system's wires. ``b`` starts at their basis state 0, and ``x`` at ``offset``."""
-        return self.wires.tolist()[-self._encoding.embedding.qubits :]
+        return self.wires.tolist()[-self._embedding.qubits :]
 
     @property
     def offset(self) -> int:
         """0 if A is Hermitian, and else half of the register's basis states."""
-        return self._encoding.embedding.offset
+        return self._embedding.offset
 
     @property
-    def _encoding(self) -> Encoding:
-        return encoding_of(self.hyperparameters["system"])
+    def _embedding(self) -> Embedding:
+        return embedding_of(self.hyperparameters["system"])

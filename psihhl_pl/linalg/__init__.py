@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from ..devices.choice import DeviceLike, as_device
+from ..backends.devices.choice import DeviceLike, as_device
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock
-from ..limits import MAX_SHOTS
 from ..methods.hhl import HHL
-from ..problem.inputs import whole_number
+from ..tools.inputs import whole_number
+from ..tools.limits import MAX_SHOTS
 from ..verbs.arguments import MethodLike, as_method, clock_for
 from .primitive import solve_p
 from .solver import Solver

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..devices.choice import DeviceLike
+from ..backends.devices.choice import DeviceLike
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock
-from ..problem.system import LinearSystem, embedding_of, runnable, with_b
+from ..problem.embedding import to_run
+from ..problem.system import LinearSystem, embedding_of, with_b
 from ..verbs.arguments import MethodLike
 from ..verbs.solve import solve_system
 
@@ -63,7 +64,7 @@ def _places(shared: Stream, shape: Stream, whole: Stream) -> list[Stream]:
 
 def _invertible(A: np.ndarray) -> LinearSystem:
     system, limit = LinearSystem(A), 0.25 / np.finfo(A.dtype).eps
-    spectrum = embedding_of(runnable(system)).spectrum
+    spectrum = to_run(embedding_of(system)).spectrum
     # Rounding leaves a singular float32 matrix regular in float64. Mere units are no reason to call it singular.
     if spectrum.singular or (spectrum.kappa > limit and np.linalg.cond(_unitless(A)) > limit):
         raise InputError(

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..experiments import Stage
 from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.phase_estimation.inverter import PhaseEstimation
-from ..inverters.ranges import ALPHA, GAMMA
 from ..problem.problem import Problem
 from ..readouts.choice import readout_for
+from ..tools.arrays import Array
+from ..tools.ranges import ALPHA, GAMMA
 from .base import Method, mixes, ranged
+from .experiments import Stage
 from .signals import Signals
 
 

@@ -2,24 +2,28 @@
 
 import dataclasses
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Literal, Protocol, Self, TypeVar
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..experiments import Stage
 from ..inverters.base import Inverter
 from ..inverters.phase_estimation.clock import AnyClock
-from ..inverters.ranges import Range
-from ..problem.inputs import is_traced
 from ..problem.problem import Problem
 from ..readouts.choice import check_name
 from ..readouts.outcomes import Histogram
+from ..tools.arrays import Array
+from ..tools.inputs import is_ours, is_traced
+from ..tools.ranges import Range
+from .experiments import Stage
+from .pool import Pool
 from .signals import Signals
+
+if TYPE_CHECKING:
+    from .estimator import Estimator
 
 # Every subclass by its name, so that a stored method is found without importing anything that a file names.
 KINDS: dict[str, type["Method"]] = {}
@@ -32,6 +36,12 @@ class Measured(Protocol):
     outputs: dict[str, np.ndarray]
     histograms: list[Histogram]
     sampled: bool
+
+    @property
+    def estimator(self) -> "Estimator": ...
+
+    def repooled(self, change: Callable[[Pool], Pool]) -> "Measured":
+        """What the same outcomes say, with each pool replaced by what `change` makes of it."""
 
     def errors(self, output: str) -> np.ndarray: ...
 
@@ -70,7 +80,7 @@ def parameter(
     low, inner = (
         (max(low, 0), (max(low, 1e-300), min(high, 1e300))) if scale == "log" else (low, (low + margin, high - margin))
     )
-    excluded = (-math.inf, math.inf, *[0.0] * (scale == "log"))
+    excluded = (-math.inf, math.inf, 0.0) if scale == "log" else (-math.inf, math.inf)
     return ranged(default, Range(low, high, inner, f"Give a number between {low:g} and {high:g}.", excluded, scale))
 
 
@@ -115,7 +125,7 @@ class Method:
                 within.check(name, value)
                 if not is_traced(value):
                     object.__setattr__(self, name, np.asarray(value, float) if np.ndim(value) else float(value))
-        if "readout" in self.__dataclass_fields__:
+        if is_ours(type(self)) and len(layers(self)) == 1:
             check_name(self.readout)
         if "split" in self.__dataclass_fields__:
             object.__setattr__(self, "split", _checked_split(self.split))
@@ -215,15 +225,38 @@ def settings_of(method: Method, nested: bool = True) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for field in dataclasses.fields(method):
         value = getattr(method, field.name)
-        found |= settings_of(value) if nested and isinstance(value, Method) else {field.name: value}
+        if nested and isinstance(value, Method):
+            found |= settings_of(value)
+        else:
+            found[_setting_name(method, field.name) if nested else field.name] = value
     return found
 
 
-def changed(method: Kind, **settings: Array) -> Kind:
-    """A checked copy, with those of `settings` that the method, or one that it wraps, has."""
-    own = settings_of(method, nested=False)
-    inner = {name: changed(value, **settings) for name, value in own.items() if isinstance(value, Method)}
-    return dataclasses.replace(method, **inner | {name: settings[name] for name in own.keys() & settings.keys()})
+def _setting_name(method: Method, field: str) -> str:
+    """A wrapper's field is called "Class.field" if the method that it wraps has a setting of that name."""
+    inner = layers(method)[1:2]
+    return f"{type(method).__name__}.{field}" if inner and field in settings_of(inner[0]) else field
+
+
+def layers(method: Method) -> list[Method]:
+    """The method, and then each that it wraps."""
+    inner = [value for value in settings_of(method, nested=False).values() if isinstance(value, Method)]
+    return [method, *(layers(inner[0]) if inner else ())]
+
+
+def changed(method: Kind, of: type[Method] = Method, /, **settings: Array) -> Kind:
+    """A checked copy, with those of `settings` that the method, or one that it wraps, has.
+
+    With `of`, they are fields of that class, and other classes' fields of the same name stay.
+    """
+    own = {}
+    for field, value in settings_of(method, nested=False).items():
+        name = _setting_name(method, field) if of is Method else field
+        if isinstance(value, Method):
+            own[field] = changed(value, of, **settings)
+        elif name in settings and isinstance(method, of):
+            own[field] = settings[name]
+    return dataclasses.replace(method, **own)
 
 
 def leaves_of(method: Method) -> list[tuple[str, Range, Array]]:
@@ -232,8 +265,16 @@ def leaves_of(method: Method) -> list[tuple[str, Range, Array]]:
     for key, value in method._flatten()[0]:
         name = key.name  # type: ignore[attr-defined]
         within = _ranges(type(method)).get(name, _SHARE)
-        found += leaves_of(value) if isinstance(value, Method) else [(name, within, x) for x in jax.tree.leaves(value)]
+        if isinstance(value, Method):
+            found += leaves_of(value)
+        else:
+            found += [(_setting_name(method, name), within, x) for x in jax.tree.leaves(value)]
     return found
+
+
+def numbers_of(method: Method) -> dict[str, Array]:
+    """Its leaves by name, but for the split."""
+    return {name: value for name, _, value in leaves_of(method) if name != "split"}
 
 
 def with_leaves(method: Kind, leaves: Mapping[int, Array]) -> Kind:

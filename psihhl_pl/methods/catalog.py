@@ -5,7 +5,7 @@ import math
 from ..readouts.choice import READOUTS
 from .amplified import Amplified
 from .balanced import Balanced
-from .base import Method
+from .base import Method, layers
 from .estimator import Estimator, Wrapper, estimator_for
 from .filter import Filter
 from .hhl import HHL
@@ -42,3 +42,8 @@ def name_of(method: Method) -> str:
 
 def paper_settings() -> list[Method]:
     return [PsiHHL(math.radians(degrees)) for degrees in (60, 70, 80)]
+
+
+def rounds_of(method: Method) -> int | None:
+    """Of amplification, if it is amplified."""
+    return next((each.rounds for each in layers(method) if isinstance(each, Amplified)), None)

@@ -1,43 +1,53 @@
 """A method applied to a problem: its experiments, and one formula from their moments to the value."""
 
+import itertools
 import math
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import TINY, Array, namespace
 from ..errors import InputError
-from ..experiments import Experiment
 from ..inverters.base import Inverter
 from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.problem import Problem
-from .base import Measured, Method, Pilot, for_formula
+from ..tools.arrays import TINY, Array, namespace
+from .base import Measured, Method, Pilot, for_formula, layers
+from .experiments import Experiment
+from .pool import Pool, Tables, circuit_parts, pooled_tables
 from .signals import Formula, Layout
 
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """Everything after this is written once against it. A wrapper's may be a subclass.
+    """Everything after this is written once against it.
 
-    `split` divides the shots among the `stages`, and `within_stages` a stage's among its experiments. `gains` go to
-    the formula. `core` is the method inside any wrappers.
+    `core` is the method inside any wrappers. Each of its circuits has one of the `pools`, which holds the numbers of
+    the `experiments` that stand for it. `split` divides the shots among its stages. `gains` go to its `formula`.
     """
 
     problem: Problem
     method: Method
     core: Method
     clock: AnyClock
-    stages: tuple[tuple[Experiment, ...], ...]
+    experiments: tuple[Experiment, ...]
+    pools: tuple[Pool, ...]
     formula: Formula
     gains: tuple[Array, ...]
-    split: Array
 
-    @cached_property
-    def experiments(self) -> tuple[Experiment, ...]:
-        return tuple(experiment for stage in self.stages for experiment in stage)
+    def pooled(self, change: Callable[[Pool], Pool]) -> "Estimator":
+        """The plan in which each circuit's pool is replaced by what `change` makes of it."""
+        pools = [change(pool.mapped(lambda number: self.experiments[number])) for pool in self.pools]
+        if not all(isinstance(pool, Pool) for pool in pools):
+            raise InputError("the function that a wrapper gives to pooled() returned no Pool. Return ph.Pool([...]).")
+        circuits = [circuit for pool in pools for circuit in pool.circuits]
+        order = sorted(range(len(circuits)), key=lambda i: circuits[i].scale or 0)
+        numbers = iter(np.argsort(order).tolist())
+        numbered = tuple(pool.mapped(lambda _: next(numbers)) for pool in pools)
+        return replace(self, experiments=tuple(circuits[i] for i in order), pools=numbered)
 
     @property
     def inverters(self) -> list[Inverter]:
@@ -45,11 +55,16 @@ class Estimator:
 
     @property
     def readout(self) -> str:
-        return self.experiments[0].readout.name
+        return self.formula.layouts[0].readout.name
 
     @property
     def qubits(self) -> int:
         return max(experiment.qubits for experiment in self.experiments)
+
+    @property
+    def wrappers(self) -> list["Wrapper"]:
+        """Outermost first."""
+        return [each for each in layers(self.method) if isinstance(each, Wrapper)]
 
     @cached_property
     def gate_counts(self) -> list[Counter[str]]:
@@ -60,7 +75,7 @@ class Estimator:
     @cached_property
     def arguments(self) -> tuple[Method, Array]:
         """What the formula takes before the moments."""
-        return for_formula(self.method), namespace(self.gains).array(self.gains, float)
+        return for_formula(self.core), namespace(self.gains).array(self.gains, float)
 
     @cached_property
     def refusal(self) -> str | None:
@@ -68,26 +83,37 @@ class Estimator:
 
     @property
     def needs_variances(self) -> bool:
-        return len(self.stages) > 1 and isinstance(self.split, str)
+        return len(self.formula.layouts) > 1 and isinstance(self.core.split, str)
 
     @cached_property
     def within_stages(self) -> np.ndarray:
-        """Each experiment's share of its stage's shots."""
-        return np.concatenate([np.full(len(stage), 1 / len(stage)) for stage in self.stages])
+        """`[stage, experiment]`: its share of the stage's shots. A stage's pools get the same."""
+        shares, pools = np.zeros((len(self.formula.layouts), len(self.experiments))), iter(self.pools)
+        for row, layout in zip(shares, self.formula.layouts, strict=True):
+            for pool in itertools.islice(pools, layout.circuits):
+                for number, share in circuit_parts(pool):
+                    row[number] = share / layout.circuits
+        return shares
+
+    def tables(self, raw: Array, smooth: Array, shots: np.ndarray | None) -> Tables:
+        """What the formula takes, from the experiments' own. Exact probabilities have no `shots`."""
+        planned = np.maximum(self.within_stages.sum(axis=0), TINY) if shots is None else shots
+        found = pooled_tables(self.pools, Tables(raw, smooth, planned, np.eye(len(planned))), shots is not None)
+        return found._replace(shots=np.full(len(self.pools), np.inf)) if shots is None else found
 
     def stage_variances(self, variances: Array) -> Array:
         """For one shot of each stage, from the variances for one shot of each experiment."""
-        sizes = [len(stage) for stage in self.stages]
-        return (np.repeat(np.eye(len(sizes)), sizes, axis=1) / self.within_stages) @ variances
+        return 1 / np.where(self.within_stages > 0, self.within_stages, np.inf) @ variances
 
     def shares(self, variances: Array | None = None) -> Array:
         """Each stage's share of the shots, in JAX too. The best split needs the `stage_variances`."""
-        xp = namespace(variances, self.split)
+        split, count = self.core.split, len(self.formula.layouts)
+        xp = namespace(variances, split)
         if self.needs_variances:
             assert variances is not None
             weights = xp.sqrt(xp.maximum(variances, 1e-24 * variances.max() + TINY**2))
         else:
-            weights = xp.ones(len(self.stages)) if self.split is None or len(self.stages) == 1 else xp.array(self.split)
+            weights = xp.ones(count) if split is None or count == 1 else xp.array(split)
         return weights / weights.sum()
 
     def variance(self, variances: Array) -> Array:
@@ -95,36 +121,29 @@ class Estimator:
         shares = self.shares(variances)
         return (variances / shares).sum() * (shares * (variances > 0)).sum()
 
-    def least_shots(self, exact: Measured) -> float:
-        """Below this, the error does not follow the variance."""
-        return len(self.experiments)
-
-    def shots_to_match(self, exact: Measured, shares: np.ndarray, wanted: float) -> float:
+    def shots_to_match(self, exact: Measured | None, shares: np.ndarray, wanted: float) -> float:
         """The shots, shared so among the circuits, whose real error is what the variance gives for `wanted` shots."""
-        return max(wanted, self.least_shots(exact))
-
-    def trusts(self, measured: Measured) -> bool:
-        """Whether the counts pass the formula's own test of having enough shots."""
-        return True
-
-    def error(self, measured: Measured) -> float:
-        return self.core.error(self.inverters, measured)
-
-    def extra_bias(self, measured: Measured) -> float:
-        """What the formula itself may be off by, in norm."""
-        return 0.0
-
-    def doubts(self, measured: Measured) -> list[str]:
-        """Reasons of the formula's own why the result is not reliable."""
-        return []
-
-    def noise_note(self) -> str | None:
-        """What it does about a device's noise, in place of the warning that the error bar leaves that out."""
-        return None
+        return max([wanted, len(shares), *(each.shots_to_match(self, exact, shares, wanted) for each in self.wrappers)])
 
     def check_unit(self) -> None:
         if not np.all((np.abs(self.problem.unit) > 0) & (np.abs(self.problem.unit) < math.inf)):
             raise InputError("the value's scale is outside the range of float64. Rescale A, b or the quantity.")
+
+
+class Review(NamedTuple):
+    """What a wrapper says of a run.
+
+    Attributes:
+        enough: whether the shots were enough for the standard error to be trusted.
+        doubts: reasons why the result is not reliable.
+        bias: what the wrapper itself may be off by, in the units of ``measured.outputs["value"]``.
+        noise_note: what it does about a device's noise, in place of the warning that the error bar leaves that out.
+    """
+
+    enough: bool = True
+    doubts: Sequence[str] = ()
+    bias: float = 0.0
+    noise_note: str | None = None
 
 
 @dataclass(frozen=True)
@@ -145,17 +164,39 @@ class Wrapper(Method):
             )
         super().__post_init__()
 
-    def __getattribute__(self, name: str) -> Array:
-        own = name not in ("alpha", "gamma", "split", "readout") or name in self.__dataclass_fields__
-        return super().__getattribute__(name) if own else getattr(self.method, name)
-
     def wrap(self, inner: Estimator) -> Estimator:
-        """The new plan, from the wrapped method's.
+        """The new plan: ``inner`` itself, or ``inner.pooled(change)``, where ``change`` turns a ``Pool`` into another.
 
         Raises:
             InputError: if it cannot wrap that one.
         """
         raise NotImplementedError
+
+    def review(self, measured: Measured) -> Review:
+        """Its ``Review`` of a run."""
+        return Review()
+
+    def shots_to_match(self, estimator: Estimator, exact: Measured | None, shares: np.ndarray, wanted: float) -> float:
+        """More than the ``wanted`` shots, if with so few its error would not follow the variance."""
+        return wanted
+
+    # A wrapper shows these settings of the method that it wraps, unless it has a field of that name.
+
+    @cached_property
+    def alpha(self) -> Array:
+        return self.method.alpha
+
+    @cached_property
+    def gamma(self) -> Array:
+        return self.method.gamma
+
+    @cached_property
+    def split(self) -> Array:
+        return self.method.split
+
+    @cached_property
+    def readout(self) -> str:  # type: ignore[override]
+        return self.method.readout
 
     def settled(self, problem: Problem, pilot: Pilot | None) -> Self:
         inner = self.method.settled(problem, pilot)
@@ -166,14 +207,19 @@ def estimator_for(problem: Problem, method: Method, clock: AnyClock, pilot: Pilo
     """It raises InputError if the method cannot answer the problem."""
     method = method.settled(problem, pilot)
     if isinstance(method, Wrapper):
-        return replace(method.wrap(estimator_for(problem, method.method, clock)), method=method)
+        wrapped = method.wrap(estimator_for(problem, method.method, clock))
+        if not isinstance(wrapped, Estimator):
+            raise InputError(f"{type(method).__name__}.wrap returned no plan. Return inner, or inner.pooled(change).")
+        return replace(wrapped, method=method)
     named = method.stages(problem, clock)
     if isinstance(method.split, tuple) and len(named) not in (1, len(method.split)):
         raise wrong_split(method.split, list(named))
     stages = tuple(stage.experiments(name, problem) for name, stage in named.items())
     layouts = tuple(layout_of(stage) for stage in stages)
     gains = tuple(stage.inverter.gain for stage in named.values())
-    return Estimator(problem, method, method, clock, stages, Formula(type(problem), layouts), gains, method.split)
+    experiments = tuple(itertools.chain(*stages))
+    pools = tuple(Pool([number]) for number in range(len(experiments)))
+    return Estimator(problem, method, method, clock, experiments, pools, Formula(type(problem), layouts), gains)
 
 
 def layout_of(stage: tuple[Experiment, ...]) -> Layout:

@@ -1,24 +1,45 @@
-"""From values at several scales of noise to the value at none."""
+"""From a circuit's moments at several scales of noise to those at none."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
-from ..arrays import Array
+from ..readouts.base import Readout
+from ..readouts.outcomes import Histogram
+from ..tools.arrays import TINY, Array
+from .pool import Pool
 
 # The fastest decay that is fitted leaves this much of the signal from the first scale to the second.
 LEAST_SURVIVAL = 0.1
-# A step under this share of the value is too small to show a rate of decay.
-_SMALL_STEP = 1e-3
+_FAINT = 0.05  # moments that differ from random bits' by less than this share of those show no rate of decay
+_WIDEST = 22  # wires, past which random bits are as good as never kept
 
 
-class Fit(NamedTuple):
-    """`step` is the first value less the second. `misfit` is how far the third is from any decay that is fitted."""
+class Extrapolation(Pool):
+    """Its members are one circuit's pool at each scale."""
 
-    value: Array
-    step: Array
-    misfit: Array
+
+def extrapolation(pool: Pool, scales: tuple[int, ...]) -> Extrapolation:
+    members = [pool.mapped(partial(replace, scale=scale)) for scale in scales]
+    random = random_bits(pool.circuits[0].readout) if len(pool.circuits) == 1 else None
+    limit, weights = np.zeros(1) if random is None else random.moments()[0, :, 0], richardson_weights(scales)
+    # Shares as the weights are the best where the scales' variances are alike.
+    return Extrapolation(members, Partial(at_zero, np.array(scales, float), weights, limit), np.abs(weights).tolist())
+
+
+def at_zero(scales: Array, weights: Array, limit: Array, moments: Array) -> Array:
+    """From `moments[scale, moment]`, which tend to `limit`.
+
+    Their distance from it falls about exponentially, at a rate that the first two scales show. With that divided out,
+    Richardson's polynomial takes up the rest. It also corrects a wrong rate, so shot noise in that matters little.
+    """
+    limit = jnp.pad(limit, (0, moments.shape[1] - len(limit)))
+    signal, slack = moments - limit, _FAINT**2 * limit @ limit + TINY
+    survival = jnp.clip((signal[1] @ signal[0] + slack) / (signal[0] @ signal[0] + slack), LEAST_SURVIVAL, 2)
+    return limit + weights * survival ** (-scales / (scales[1] - scales[0])) @ signal
 
 
 def richardson_weights(scales: tuple[int, ...]) -> np.ndarray:
@@ -26,26 +47,7 @@ def richardson_weights(scales: tuple[int, ...]) -> np.ndarray:
     return np.array([np.prod([other / (other - scale) for other in scales if other != scale]) for scale in scales])
 
 
-def extrapolate(scales: tuple[int, ...], values: Array) -> Fit:
-    """`a + b·exp(−c·scale)` at scale 0, for `values[scale, …]`, in JAX. Two scales give a straight line.
-
-    A free fit of that form is unstable under shot noise. So this is Richardson's polynomial, plus the error that it
-    would make on the exponential through the first three values, with c kept from 0 to a limit. That is the
-    exponential fit wherever one exists, and stays continuous and bounded where none does.
-    """
-    weights, step = richardson_weights(scales), values[0] - values[1]
-    value = values[0] + jnp.tensordot(weights, values - values[0], 1)
-    if len(scales) == 2:
-        return Fit(value, step, jnp.zeros_like(step))
-
-    rates = np.linspace(1, 1e-3, 40) * -np.log(LEAST_SURVIVAL) / (scales[1] - scales[0])
-    decays = np.exp(-np.outer(scales[:3], rates))
-    ratios = (decays[1] - decays[2]) / (decays[0] - decays[1])
-    second = values[1] - values[2]
-    ratio = jnp.clip(second / jnp.where(jnp.abs(step) > 1e-12 * jnp.abs(second) + 1e-15, step, 1), *ratios[[0, -1]])
-    # The rate is all but linear in the ratio's logarithm, and exactly so for evenly spaced scales.
-    rate = jnp.polyval(np.polyfit(np.log(ratios), rates, 4), jnp.log(ratio))
-    lost = jnp.expm1(-jnp.tensordot(np.array(scales), jnp.maximum(rate, rates[-1] / 2), 0))
-    missed = -jnp.tensordot(weights, lost, 1) / (lost[0] - lost[1])
-    trust = step**2 / (step**2 + (_SMALL_STEP * values[0]) ** 2 + 1e-18)
-    return Fit(value + trust * missed * step, step, second - ratio * step)
+def random_bits(readout: Readout) -> Histogram | None:
+    """What a circuit would give if its bits were random; None if it is too wide."""
+    size = 2 ** sum(readout.widths)
+    return None if size > 2**_WIDEST else readout.histogram(readout.from_probabilities(np.broadcast_to(1 / size, size)))

@@ -8,17 +8,17 @@ from typing import Self
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array
-from ..experiments import Stage
 from ..inverters.base import Inverter
-from ..inverters.block import as_tolerance
 from ..inverters.filter.inverter import NORM, KernelFilter
 from ..inverters.phase_estimation.clock import AnyClock
-from ..problem.inputs import is_traced
 from ..problem.problem import Problem
 from ..problem.quantities import Norm, problem_of
 from ..readouts.share import Share
-from .base import Measured, Method, Pilot, ranged, static
+from ..tools.arrays import Array
+from ..tools.inputs import is_traced
+from .base import Measured, Pilot, ranged
+from .block import BlockMethod
+from .experiments import Stage
 from .signals import Signals
 
 _PILOT_ROUNDS = 8
@@ -28,7 +28,7 @@ _TELLING = 16  # with this many shots both kept and lost, a round finds ‖x‖ 
 
 
 @dataclass(frozen=True)
-class Filter(Method):
+class Filter(BlockMethod):
     """The kernel filter (arXiv:2406.12086), which keeps about half its shots at any κ, for about 11κ queries a shot.
 
     For a guess ``t`` of ``‖x‖``, it keeps the share ``p = t²/(t² + ‖x‖²)`` of its shots, which hold ``(p/t)·x``.
@@ -48,15 +48,10 @@ class Filter(Method):
     (1.0, 0.005)
     """
 
-    tolerance: float = static(1e-3)
     norm: Array = ranged(None, NORM)
 
     # Where p needs a stage of its own. The Hadamard test is always the noisier, so this is within 25% of the best.
     split = (0.8, 0.2)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "tolerance", as_tolerance(self.tolerance))
-        super().__post_init__()
 
     def stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
         inverter = self._inverter(problem)

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Array
-from ..experiments import Stage
 from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.phase_estimation.inverter import PhaseEstimation
-from ..inverters.ranges import GAMMA
 from ..problem.problem import Problem
+from ..tools.arrays import Array
+from ..tools.ranges import GAMMA
 from .base import Method, ranged
+from .experiments import Stage
 from .signals import Signals
 
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import jax.numpy as jnp
 
-from ..arrays import Array
-from ..experiments import Stage
 from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.phase_estimation.inverter import PhaseEstimation
-from ..inverters.ranges import ALPHA, GAMMA
 from ..problem.problem import Problem
 from ..readouts.observable import CrossTerm
+from ..tools.arrays import Array
+from ..tools.ranges import ALPHA, GAMMA
 from .base import Method, mixes, ranged
 from .estimator import wrong_split
+from .experiments import Stage
 from .signals import Signals
 
 

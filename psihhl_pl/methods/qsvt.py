@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Array
-from ..experiments import Stage
-from ..inverters.block import as_tolerance
 from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.qsvt.inverter import PolynomialInverter
 from ..problem.problem import Problem
-from .base import Method, static
+from ..tools.arrays import Array
+from .block import BlockMethod
+from .experiments import Stage
 from .signals import Signals
 
 
 @dataclass(frozen=True)
-class QSVT(Method):
+class QSVT(BlockMethod):
     """A polynomial near ``1/x`` of a block encoding of A. It needs no clock, and about 8.3κ queries a shot.
 
     It answers every quantity of every system, but keeps as few shots as HHL does.
@@ -31,12 +30,7 @@ class QSVT(Method):
     1.4
     """
 
-    tolerance: float = static(1e-3)
     readout: str = "auto"
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "tolerance", as_tolerance(self.tolerance))
-        super().__post_init__()
 
     def stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
         inverter = PolynomialInverter(problem.system, tolerance=self.tolerance)

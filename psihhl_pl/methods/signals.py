@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array, in_float64
 from ..problem.problem import Problem
 from ..readouts.base import Readout
-from ..readouts.outcomes import Histogram
+from ..tools.arrays import Array
 
-DRAWS = 4000
+if TYPE_CHECKING:
+    from .base import Method
+
 _JUST_POSITIVE = 1e-30
 
 
@@ -100,17 +101,6 @@ class Signals:
         self._outputs[name] = jnp.reshape(x, -1)
 
 
-class Inputs(NamedTuple):
-    """A formula with all that its errors are found from: tables of moments as `stacked` gives them, and the shots."""
-
-    formula: "Formula"
-    method: Array
-    gains: Array
-    raw: Array
-    smooth: Array
-    shots: np.ndarray
-
-
 @dataclass(frozen=True)
 class Formula:
     """It is small and hashable, so JAX compiles it once for all systems. The method comes in as a pytree."""
@@ -118,13 +108,9 @@ class Formula:
     problem: type[Problem]
     layouts: tuple[Layout, ...]
 
-    def __call__(self, method: Array, gains: Array, moments: Array, floors: Array | None = None) -> dict[str, Array]:
+    def __call__(self, method: "Method", gains: Array, moments: Array, floors: Array | None = None) -> dict[str, Array]:
         """The `Outputs` of one entry, from `moments[circuit, moment]` and each stage's gain."""
         outputs = Outputs(floors)
-        outputs["value"] = self.value(method, gains, moments, outputs)
-        return dict(outputs)
-
-    def value(self, method: Array, gains: Array, moments: Array, outputs: Outputs) -> Array:
         signals = Signals(self.layouts, self.problem.degree, gains, moments, outputs)
         combined = method.combine(signals)
         plain = [layout.name for layout in self.layouts if layout.keep == (1,) and not layout.mixed]
@@ -132,36 +118,12 @@ class Formula:
             outputs.setdefault("size", combined[-1:])
         elif plain:
             outputs.setdefault("size", (signals.kept(plain[0]) / signals.gain(plain[0]) ** 2)[None])
-        return self.problem.finish(combined, outputs.positive)
-
-    def condensed(self, inputs: Inputs) -> tuple[Inputs, np.ndarray]:
-        """The same value from fewer circuits, with the matrix that takes their variances back to the real ones'."""
-        return inputs, np.eye(len(inputs.shots))
-
-    def draws(self, method: Array, gains: Array, histograms: Sequence[Histogram], rng: np.random.Generator) -> Array:
-        """The value's distribution given the counts, `[draw, entry, part]`: Dirichlet draws of each circuit's."""
-        drawn = [dirichlet_moments(histogram, rng) for histogram in histograms]
-        moments = np.zeros((*np.max([x.shape for x in drawn], axis=0), len(drawn)))
-        for i, x in enumerate(drawn):
-            moments[..., : x.shape[-1], i] = x
-        return in_float64(values, self, method, gains, moments.swapaxes(-1, -2))
+        outputs["value"] = self.problem.finish(combined, outputs.positive)
+        return dict(outputs)
 
 
 @partial(jax.jit, static_argnums=0)
-def values(formula: Formula, method: Array, gains: Array, moments: Array) -> Array:
+def values(formula: Formula, method: "Method", gains: Array, moments: Array) -> Array:
     """The value for `moments[…, circuit, moment]`."""
 
     return jnp.vectorize(lambda entry: formula(method, gains, entry)["value"], signature="(c,m)->(p)")(moments)
-
-
-def dirichlet_moments(histogram: Histogram, rng: np.random.Generator) -> np.ndarray:
-    """`[draw, entry, moment]`."""
-    scores, index = np.unique(histogram.scores, axis=0, return_inverse=True)
-    counts = np.array([np.bincount(index.ravel(), row, len(scores)) for row in histogram.weights + histogram.prior])
-    scored, total = np.zeros((DRAWS, len(counts), scores.shape[1])), np.zeros((DRAWS, len(counts), 1))
-    for first in range(0, len(scores), 512):
-        part = counts[:, first : first + 512]
-        gammas = rng.standard_gamma(part, (DRAWS, *part.shape))
-        scored += gammas @ scores[first : first + 512]
-        total += gammas.sum(axis=-1, keepdims=True)
-    return scored / total

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Array
 from ..errors import InputError
-from ..experiments import Stage
 from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..problem.problem import Problem
 from ..readouts.clock import ClockBins
+from ..tools.arrays import Array
 from .base import Method
+from .experiments import Stage
 from .signals import Signals
 
 

@@ -4,66 +4,98 @@ Three values cannot prove a curve's shape, so this is judgement and no bound. `t
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
 
-from ..arrays import Array
-from ..readouts.base import Readout
 from ..readouts.outcomes import Histogram
+from ..tools.arrays import TINY
 from .base import Measured
-from .extrapolation import LEAST_SURVIVAL
+from .extrapolation import LEAST_SURVIVAL, Extrapolation, random_bits
+from .pool import Pool, pools_within
 
 # Noise between two folded CNOTs acts in another frame than the gate's own, so folding does not quite multiply it.
 # No fit can see that, so this share of the correction is allowed for it.
 _UNSEEN = 1 / 4
 _MISTAKEN = 0.012  # about the share of all shots that strong noise keeps by mistake, in a way that no fit follows
-_WIDEST = 22  # wires, past which outcomes are not held against random ones: noise then leaves too few shots kept
+_MOST_CORRECTED = 0.65  # of the value. Past this, a wrong shape of the decay outweighs what `_UNSEEN` allows for
+_NEAR_CHANCE = 1.75  # times what random bits keep: over half of the kept shots are then random
+
+
+class _Gap(NamedTuple):
+    """A difference of values, with its standard error."""
+
+    size: np.ndarray
+    error: np.ndarray
+
+    @property
+    def beyond_noise(self) -> float:
+        return max(float(norm(self.size) - 4 * norm(self.error)), 0)
+
+
+def at_each_scale(measured: Measured, count: int) -> list[Measured]:
+    """What the wrapped method alone makes of the outcomes at each of the first `count` scales."""
+
+    def member(pool: Pool, index: int) -> Pool:
+        found = next(each for each in pools_within([pool]) if isinstance(each, Extrapolation))
+        return Pool([found.members[index]])
+
+    return [measured.repooled(partial(member, index=index)) for index in range(count)]
+
+
+def _misfit(scales: tuple[int, ...], values: np.ndarray, errors: np.ndarray) -> _Gap:
+    """How far the third value is from any `a + b·exp(−c·scale)` through the first two, with c from 0 to its limit."""
+    if len(scales) == 2:
+        return _Gap(0 * values[0], 0 * values[0])
+    first, second = values[0] - values[1], values[1] - values[2]
+    straight = (scales[2] - scales[1]) / (scales[1] - scales[0])
+    steepest = LEAST_SURVIVAL * (1 - LEAST_SURVIVAL**straight) / (1 - LEAST_SURVIVAL)
+    ratio = np.clip(second / np.where(np.abs(first) > TINY, first, 1), steepest, straight)
+    return _Gap(second - ratio * first, norm([ratio * errors[0], (1 + ratio) * errors[1], errors[2]], axis=0))
 
 
 class Trend:
-    """`measured` holds the circuits of `readouts` at each scale in turn. `mixing` is the problem's."""
-
-    def __init__(
-        self, measured: Measured, readouts: Sequence[Readout], scales: tuple[int, ...], mixing: Array | None
-    ) -> None:
-        self._measured, self._readouts, self._scales = measured, readouts, scales
-        self._first, self._second = (measured.histograms[i * len(readouts) :][: len(readouts)] for i in (0, 1))
-        self._value = measured.outputs["value" if mixing is None else "unmixed"]
-        self._raw, self._mixing = measured.outputs["value@0"], mixing
+    def __init__(self, measured: Measured, scales: tuple[int, ...]) -> None:
+        self._measured, self._scales, self._mixing = measured, scales, measured.estimator.problem.mixing
+        at, name = at_each_scale(measured, len(scales[:3])), "value" if self._mixing is None else "unmixed"
+        self._value, self._raw = measured.outputs[name], at[0].outputs[name]
+        first, second = ([i for pool in each.estimator.pools for i in pool.circuits] for each in at[:2])
+        self._first, self._second = ([measured.histograms[i] for i in numbers] for numbers in (first, second))
+        self._readouts = [measured.estimator.experiments[i].readout for i in first]
+        values, errors = np.array([each.outputs[name] for each in at]), np.array([each.errors(name) for each in at])
+        self._step = _Gap(values[0] - values[1], np.hypot(*errors[:2]))
+        self._misfit = _misfit(scales, values, errors)
 
     def error(self) -> float:
         """An allowance for what the fit misses, in norm."""
         unseen = np.abs(self._value - self._raw) * (_UNSEEN if len(self._scales) > 2 else 1)
-        misfit = np.maximum(np.abs(self._measured.outputs["misfit"]) - 2 * self._measured.errors("misfit"), 0)
+        misfit = np.maximum(np.abs(self._misfit.size) - 2 * self._misfit.error, 0)
         entries = norm(unseen + misfit + min(self._mistaken(), 1) * np.abs(self._value), axis=1)
         mixing = abs(np.ones(1) if self._mixing is None else self._mixing)
         return float(norm(mixing @ entries if mixing.ndim == 2 else mixing * entries))
 
     def sign_of_strong_noise(self) -> str | None:
+        """Its thresholds are the loosest at which that benchmark finds no wrong result called reliable."""
         # Noise that has wiped out the state leaves every scale with the same value, just as no noise does.
         first, second = self._from_random(self._first), self._from_random(self._second)
         if second < min(max(0.05, first / 3), 0.25):
             return f"at scale {self._scales[1]} the outcomes are as good as random"
         if first < 1.2 and 1.25 * first + 0.1 < second < np.inf:
             return "the outcomes have passed through random, and now show the noise's own pattern"
-        step, misfit = self._measured.outputs["step"], self._measured.outputs["misfit"]
-        size = max(norm(self._value), norm(self._raw))
-        if self._mistaken() > 0.14 or (self._beyond_noise("step", 4) > 0.15 * size and self._kept_by_chance()):
+        step, misfit, size = self._step, self._misfit, max(norm(self._value), norm(self._raw))
+        if self._mistaken() > 0.14 or (step.beyond_noise > 0.15 * size and self._kept_by_chance()):
             return "few shots are kept, and many of those may be kept by mistake"
-        if self._beyond_noise("misfit", 4) > max(0.1 * norm(step), 0.02 * size):
+        if misfit.beyond_noise > max(0.1 * norm(step.size), 0.02 * size):
             return "the values follow no decay"
-        if self._beyond_noise("step", 4) < 0.02 * size:
+        if step.beyond_noise < 0.02 * size:
             return None
-        if np.vdot(misfit, step) < -0.01 * norm(step) ** 2:
+        if np.vdot(misfit.size, step.size) < -0.01 * norm(step.size) ** 2:
             return (
                 f"by scale {self._scales[1]} less than {LEAST_SURVIVAL:.0%} of the signal is left, or the trend turns"
             )
-        return "the correction is most of the value" if norm(self._value - self._raw) > 0.65 * size else None
-
-    def _beyond_noise(self, output: str, sigmas: float) -> float:
-        return max(float(norm(self._measured.outputs[output]) - sigmas * norm(self._measured.errors(output))), 0)
+        return "the correction is most of the value" if norm(self._value - self._raw) > _MOST_CORRECTED * size else None
 
     def _mistaken(self) -> float:
         """The share of the value that may come from shots which noise has made to look kept.
@@ -95,18 +127,14 @@ class Trend:
     def _kept_by_chance(self) -> bool:
         """Whether a circuit's kept shots fall, by the second scale, to about what random bits would give."""
         found = zip(self._first, self._second, self._random, strict=False)
-        return any(_kept(second) < min(0.99 * _kept(first), 1.75 * _kept(random)) for first, second, random in found)
+        return any(
+            _kept(second) < min(0.99 * _kept(first), _NEAR_CHANCE * _kept(random)) for first, second, random in found
+        )
 
     @cached_property
     def _random(self) -> list[Histogram]:
-        """What each circuit would give if its bits were random; nothing if they are too wide."""
-        sizes = [2 ** sum(readout.widths) for readout in self._readouts]
-        if max(sizes) > 2**_WIDEST:
-            return []
-        return [
-            readout.histogram(readout.from_probabilities(np.broadcast_to(1 / size, size)))
-            for readout, size in zip(self._readouts, sizes, strict=True)
-        ]
+        found = [each for readout in self._readouts if (each := random_bits(readout))]
+        return found if len(found) == len(self._readouts) else []
 
 
 def _kept(histogram: Histogram) -> float:

@@ -1,215 +1,206 @@
-"""A matrix as the Hermitian operator on qubits that HHL inverts."""
+"""The one record of what runs: an operator, a right-hand side, and their scaling."""
 
-from dataclasses import dataclass
-from typing import Any
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import scipy.sparse
+import pennylane as qp
 
-from ..errors import InputError, TooLargeError
-from ..limits import MAX_DIMENSION, check_memory
-from .inputs import EPS, brief, number_between, power_of_two, qubits_for
+from ..errors import TooLargeError
+from ..gates.operation import Gate, Wire
+from ..gates.preparation import prepare
+from ..gates.states import State, as_state
+from ..operators.analysis import Analysis
+from ..operators.scaling import Scaling, fingerprint_of, times
+from ..operators.spectrum import Modes, Spectrum
+from ..tools.inputs import length, qubits_for
+from ..tools.limits import MAX_CLOCK_QUBITS
+from .preconditioning import Preconditioned
 
-
-@dataclass(frozen=True)
-class Spectrum:
-    """All that a clock may know: the limits of the nonzero eigenvalues' sizes, and their signs."""
-
-    low: float
-    high: float
-    signed: bool
-    singular: bool
-
-    @property
-    def kappa(self) -> float:
-        return self.high / self.low
+_MODEL_BITS = 30  # of κ. Above this, rounding alone can take the default tolerance
+_REFINEMENTS = 8  # each gains about seven digits
 
 
 @dataclass(frozen=True, eq=False)
 class Embedding:
-    """`b` starts at basis state 0, and `x` at `offset`. The operator is `sign·A`, or `A`'s dilation."""
+    """A system as the Hermitian operator on qubits that the circuits invert, with `b` from basis state 0 on.
 
-    shape: tuple[int, int]
-    qubits: int
-    offset: int
-    sign: int
-    real: bool
-    spectrum: Spectrum
+    Its `analysis` and `b` are those of L·A·R and L·b. `labels` are the user's names of the wires, if they are no
+    numbers. A `settled` scaling is not chosen again, so that a residual's system takes the same clock.
+    """
+
+    preconditioned: Preconditioned
+    given_b: State
+    labels: tuple[Hashable, ...] = ()
+    settled: bool = False
+
+    @property
+    def original(self) -> Analysis:
+        return self.preconditioned.original
+
+    @property
+    def scaling(self) -> Scaling | None:
+        return self.preconditioned.scaling
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.preconditioned.analysis
+
+    @cached_property
+    def b(self) -> State:
+        if self.scaling is None:
+            return self.given_b
+        with np.errstate(over="ignore"):
+            return as_state(times(self.scaling.left, self.given_b.vector), self.shape[0], "the preconditioned b", "")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.original.shape
+
+    @property
+    def qubits(self) -> int:
+        return self.analysis.qubits
+
+    @property
+    def offset(self) -> int:
+        """The basis state where `x` starts."""
+        return self.analysis.offset
 
     @property
     def hermitian(self) -> bool:
-        return self.offset == 0
+        return self.analysis.hermitian
 
-    def place(self, vector: np.ndarray, start: int = 0) -> np.ndarray:
-        placed = np.zeros(2**self.qubits, vector.dtype)
-        placed[start : start + len(vector)] = vector
-        return placed
+    @property
+    def real(self) -> bool:
+        return self.analysis.real
 
+    @property
+    def spectrum(self) -> Spectrum:
+        return self.analysis.spectrum
 
-class Diagonalised(Embedding):
-    """An operator whose eigenpairs are known, as far as `b` needs them. The model runs on these.
+    @property
+    def sign(self) -> int:
+        return self.spectrum.sign
 
-    `vectors` act on the basis states `support`; `ratios` are their eigenvalues over `spectrum.high`. `rounding`
-    is how far, relative to the smallest eigenvalue, this operator may be from the user's matrix.
-    """
+    @property
+    def has_all_modes(self) -> bool:
+        """Whether the model knows every eigenvalue, and not only those that stand for them on `b`."""
+        return self.analysis.modelled and not self.analysis.large
 
-    support: np.ndarray
-    ratios: np.ndarray
-    vectors: np.ndarray
-    rank: int
-    rounding: float
+    @cached_property
+    def modes(self) -> Modes:
+        return self.analysis.modes(self.b)
+
+    @property
+    def ratios(self) -> np.ndarray:
+        """The eigenvalues over the upper bound."""
+        return self.modes.ratios
 
     def to_eigenbasis(self, vector: np.ndarray) -> np.ndarray:
-        return _times(self.vectors.T, self.place(vector)[self.support].conj()).conj()
+        return self.modes.to_eigenbasis(vector)
 
     def from_eigenbasis(self, coefficients: np.ndarray) -> np.ndarray:
-        vector = _times(self.vectors, coefficients)
-        placed = np.zeros(2**self.qubits, vector.dtype)
-        placed[self.support] = vector
-        return placed
+        return self.modes.from_eigenbasis(coefficients)
 
-    def padded_ratios(self) -> np.ndarray:
-        """Those of all basis states, for gates."""
-        raise model_only()
+    def place(self, vector: np.ndarray, start: int = 0) -> np.ndarray:
+        return np.pad(vector, (start, 2**self.qubits - start - len(vector)))
 
-    def padded_vectors(self) -> np.ndarray:
-        raise model_only()
+    def prepare(self, state: State, register: Sequence[Wire], offset: int = 0) -> list[Gate]:
+        """The gates that put `state` on the system's `register`, from basis state `offset` on: the user's, if any."""
+        if state.gates is None:
+            return prepare(self.place(state.unit, offset), register)
+        own = register[-qubits_for(self.shape[1 if offset else 0]) :]
+        gates = [gate.map_wires(dict(enumerate(own))) for gate in state.gates]
+        return [qp.X(register[0]), *gates] if offset else gates
 
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        """A⁺b, classically."""
-        x = self.from_eigenbasis(self.to_eigenbasis(b) / np.where(self.ratios == 0, np.inf, self.ratios))
-        return x[self.offset :][: self.shape[1]] / (self.sign * self.spectrum.high)
+    def with_b(self, b: np.ndarray, *, settled: bool = False) -> Embedding:
+        """The same matrix, not diagonalised again."""
+        rows = self.shape[0]
+        return replace(self, given_b=as_state(b, rows, "b", f"A has {rows} rows"), settled=settled or self.settled)
 
+    @cached_property
+    def for_entries(self) -> Embedding:
+        """What runs for any quantity but b†x: this, unless its scaling would lose the entries of x."""
+        if self.settled or self.scaling is None:
+            return self
+        chosen = self.preconditioned.for_entries(self.given_b.vector)
+        return self if chosen is self.preconditioned else replace(self, preconditioned=chosen, settled=True)
 
-@dataclass(frozen=True, eq=False)
-class Dense(Diagonalised):
-    """All eigenpairs, which gates can be built from. A basis state outside `support` is padding, of ratio 1."""
+    @cached_property
+    def scaled_unasked(self) -> Embedding | None:
+        """If that gains tenfold."""
+        better = self.preconditioned.better
+        return replace(self, preconditioned=better) if better else None
 
-    support: np.ndarray
-    ratios: np.ndarray
-    vectors: np.ndarray
-    rank: int
-    rounding: float
+    def modelled_x(self) -> np.ndarray:
+        """The model's solution. It may choose a setting, but is no estimate's value."""
+        y = self.analysis.solution(self.modes, self.b.vector)
+        return times(self.scaling.right, y) if self.scaling else y
 
-    def without_null_part(self, x: np.ndarray) -> np.ndarray:
-        null = self.to_eigenbasis(self.place(x, self.offset)) * (self.ratios == 0)
-        part = self.from_eigenbasis(null)[self.offset :][: len(x)]
-        return x - (part if np.iscomplexobj(x) else part.real)
+    @cached_property
+    def digest(self) -> str:
+        """Stored sweeps resume by it, so what goes in here must not change."""
+        described, parts = self.original.identity(scaled=self.scaling is not None)
+        if self.scaling:
+            parts += fingerprint_of(self.scaling.left) + fingerprint_of(self.scaling.right)
+        digest = hashlib.sha256(repr((self.shape, *described, self.labels)).encode())
+        for part in parts:
+            digest.update(np.ascontiguousarray(part).data)
+        entries = self.given_b.entries
+        digest.update(repr(self.given_b.gates).encode() if entries is None else entries.tobytes())
+        return digest.hexdigest()[:16]
 
-    def padded_ratios(self) -> np.ndarray:
-        ratios = np.ones(2**self.qubits)
-        ratios[self.support] = self.ratios
-        return ratios
+    def notes(self) -> list[str]:
+        """What about the system bears on the value. It raises InputError if A is seen to break the user's bounds."""
+        notes = self.preconditioned.notes()
+        if self.scaling is None and not self.original.bounds_hold:
+            notes.append(
+                "the bounds were not checked, since A is too large to do that quickly. The value holds only if they do."
+            )
+        return notes
 
-    def padded_vectors(self) -> np.ndarray:
-        vectors = np.eye(2**self.qubits, dtype=self.vectors.dtype)
-        vectors[np.ix_(self.support, self.support)] = self.vectors
-        return vectors
-
-
-def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    # NumPy would make a complex copy of a real matrix at each call.
-    if np.iscomplexobj(vector) and not np.iscomplexobj(matrix):
-        return matrix @ vector.real.copy() + 1j * (matrix @ vector.imag.copy())
-    return matrix @ vector
-
-
-def embed(matrix: np.ndarray, bounds: tuple[float, float] | None, precision: float, growth: float) -> Dense:
-    """Diagonalise `matrix`, or its dilation if it is not Hermitian up to `precision`. `growth` magnifies eps."""
-    rows, columns = matrix.shape
-    scale = power_of_two(matrix)
-    matrix = matrix / scale
-    hermitian = is_hermitian(matrix, precision)
-    skew = matrix - matrix.conj().T if hermitian else np.zeros(1)
-    size = rows if hermitian else rows + columns
-    check_memory(4 * matrix.itemsize * size**2, "diagonalising A", "Use a smaller system.")
-    offset = 0 if hermitian else 2 ** qubits_for(max(rows, columns))
-    values, vectors = _eigh(matrix - skew / 2) if hermitian else _dilated(matrix)
-
-    sizes = np.abs(values)
-    null = sizes < max(rows, columns) * EPS * sizes.max()
-    values = np.where(null, 0, values)
-    sign = -1 if values.max() <= 0 else 1
-    least, greatest = float(sizes[~null].min()), float(sizes.max())
-    rounding = (8 * EPS * growth * greatest + float(np.linalg.norm(skew)) / 2) / least
-    if not 0 < least * scale <= greatest * scale < np.inf:
-        raise InputError("A's singular values are outside the range of float64. Rescale A.")
-    if bounds:
-        check_bounds(bounds, least * scale, greatest * scale, rounding)
-    low, high = bounds or (least * scale, greatest * scale)
-    return Dense(
-        shape=(rows, columns),
-        qubits=qubits_for(offset + columns),
-        offset=offset,
-        sign=sign,
-        real=not np.iscomplexobj(matrix),
-        spectrum=Spectrum(low, high, bool(values.min() < 0 < values.max()), bool(null.any())),
-        support=np.arange(rows) if hermitian else np.r_[:rows, offset : offset + columns],
-        ratios=sign * values / (high / scale),
-        vectors=vectors,
-        rank=int((~null).sum()) // (1 if hermitian else 2),
-        rounding=rounding,
-    )
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "modes"}  # Ritz vectors are large
 
 
-def is_hermitian(matrix: np.ndarray | scipy.sparse.csr_array, precision: float) -> bool:
-    rows, columns = matrix.shape
-    if rows != columns:
-        return False
-    return bool(abs(matrix / 2 - matrix.conj().T / 2).max() <= 4 * np.sqrt(rows) * precision * abs(matrix).max())
+def to_run(embedding: Embedding, longest_clock: float = math.inf) -> Embedding:
+    """`embedding`, or that scaled unasked if it cannot run as it stands, and scaling gains tenfold.
 
-
-def is_diagonal(matrix: np.ndarray | scipy.sparse.csr_array) -> bool:
-    return bool((matrix != 0).sum() == np.count_nonzero(matrix.diagonal()))
-
-
-def _eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    # A diagonal matrix keeps its order, so that its circuits need no change of basis.
-    if is_diagonal(matrix):
-        return matrix.diagonal().real, np.eye(len(matrix))
-    return np.linalg.eigh(matrix)
-
-
-def _dilated(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenpairs of [[0, A], [A†, 0]]: ±σ with (u, ±v)/√2, then the unpaired null vectors."""
-    left, values, right = np.linalg.svd(matrix)
-    right = right.conj().T
-    (rows, columns), pairs = matrix.shape, len(values)
-    u, v = left[:, :pairs] / np.sqrt(2), right[:, :pairs] / np.sqrt(2)
-    vectors = np.block(
-        [
-            [u, u, left[:, pairs:], np.zeros((rows, columns - pairs))],
-            [v, -v, np.zeros((columns, rows - pairs)), right[:, pairs:]],
-        ]
-    )
-    return np.r_[values, -values, np.zeros(abs(rows - columns))], vectors
-
-
-def as_bounds(bounds: Any) -> tuple[float, float]:
+    It cannot if its spectrum is out of reach, or if log₂κ passes `longest_clock` or what the model can take. A diagonal
+    system is an example to be studied, and scaling would solve it outright, so it stays while any clock can hold it.
+    """
+    embedding.original.check_unchanged()
+    embedding.analysis.check_unchanged()
     try:
-        low, high = bounds
-    except (TypeError, ValueError):
-        raise InputError(f"bounds is {brief(bounds)}. Give a pair (lo, hi) of singular values.") from None
-    low, high = (number_between(x, "a bound on the singular values", 0, np.inf) for x in (low, high))
-    if low > high:
-        raise InputError(f"bounds is ({low:g}, {high:g}). Give the smaller one first.")
-    return low, high
+        bits = math.log2(embedding.spectrum.kappa)
+    except TooLargeError:
+        if embedding.scaled_unasked:
+            return embedding.scaled_unasked
+        raise
+    if bits <= min(longest_clock, _MODEL_BITS) or not embedding.original.plain:
+        return embedding
+    if embedding.original.is_diagonal and bits <= MAX_CLOCK_QUBITS:
+        return embedding
+    return embedding.scaled_unasked or embedding
 
 
-def check_bounds(bounds: tuple[float, float], least: float, greatest: float, rounding: float) -> None:
-    if least < bounds[0] * (1 - max(rounding, 1e-9)) or greatest > bounds[1] * (1 + max(rounding, 1e-9)):
-        raise InputError(
-            f"A breaks bounds=({bounds[0]:.10g}, {bounds[1]:.10g}): its singular values reach from "
-            f"{least:.10g} to {greatest:.10g}. Widen the bounds, or leave them out."
-        )
-
-
-def not_definite() -> InputError:
-    return InputError("A is not definite with the sign that definite= gives. Leave definite= out.")
-
-
-def model_only() -> TooLargeError:
-    return TooLargeError(
-        f"A is larger than {MAX_DIMENSION}×{MAX_DIMENSION}, so it is not diagonalised and has no gates to run. Use "
-        'device="model", or give A as a sum of Pauli words with bounds=(lo, hi).'
-    )
+def classical_x(embedding: Embedding) -> np.ndarray:
+    """A⁺b, for `LinearSystem.exact` alone."""
+    original, b = embedding.original, embedding.given_b.vector
+    original.check_unchanged()
+    if not original.large:
+        return original.solve(b)
+    x, embedding = np.zeros(original.shape[1]), to_run(embedding)
+    for _ in range(_REFINEMENTS):
+        step = embedding.modelled_x()
+        x = x + step
+        residual = b - original.operator.times(x)
+        if length(step) <= 1e-6 * length(x) or not residual.any():
+            break
+        embedding = embedding.with_b(residual)
+    return x

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import TooLargeError
-from ..limits import check_memory
+from ..tools.limits import check_memory
 
 _MOST = 64
 

@@ -8,13 +8,12 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from ..errors import InputError, TooLargeError
-from ..limits import MAX_DIMENSION
-from .embedding import is_diagonal
-from .inputs import EPS, as_sparse, brief, operator_matrix, power_of_two, qubits_for
+from ..operators.pauli import Terms, is_real, pauli_terms
+from ..operators.scaling import Entries, is_diagonal
+from ..tools.inputs import EPS, as_sparse, brief, operator_matrix, power_of_two, qubits_for
+from ..tools.limits import MAX_DIMENSION
+from ..tools.queuing import unrecorded
 from .matchings import matchings
-from .pauli import is_real, pauli_terms
-from .queuing import unrecorded
-from .scaling import Entries
 
 # Above this, the change to an operator's eigenbasis would take more than 10⁴ CNOTs.
 _MAX_EIGENBASIS_QUBITS = 7
@@ -198,7 +197,7 @@ def _own_bases(matrix: Entries) -> list[Eigenbasis]:
     if isinstance(matrix, np.ndarray):
         values, vectors = np.linalg.eigh(matrix)
         return [Eigenbasis(size, vectors, values)]
-    bases = [Eigenbasis(size, None, diagonal)] * bool(diagonal.any())
+    bases = [Eigenbasis(size, None, diagonal)] if diagonal.any() else []
     for rows, columns, entries in matchings(matrix):
         partner, own, other, values = np.arange(size), np.ones(size), np.zeros(size, entries.dtype), np.zeros(size)
         both, phases = np.r_[rows, columns], np.sign(entries)
@@ -209,7 +208,7 @@ def _own_bases(matrix: Entries) -> list[Eigenbasis]:
 
 
 @unrecorded()
-def _groups(terms: dict[qp.pauli.PauliWord, complex], qubits: int, real_x: bool) -> tuple[list[Basis], float]:
+def _groups(terms: Terms, qubits: int, real_x: bool) -> tuple[list[Basis], float]:
     words, coefficients = list(terms), np.array(list(terms.values()))
     scale = float(np.abs(coefficients).sum())
     parts = 2 if coefficients.imag.any() and not (real_x and is_real(terms)) else 1

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +11,22 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ..errors import InputError, TooLargeError
-from .embedding import is_diagonal, is_hermitian
-from .inputs import EPS, as_vector, brief, length, precision
-from .matrix import Matrix, as_dense, as_linear_map
-from .scaling import Scaling, Side, jacobi, largest, one_sided, ruiz, spread
+from ..operators.analysis import Analysis
+from ..operators.base import analysed
+from ..operators.matrix import as_dense, as_linear_map, plain_matrix
+from ..operators.scaling import (
+    Scaling,
+    Side,
+    is_diagonal,
+    is_hermitian,
+    jacobi,
+    largest,
+    one_sided,
+    ruiz,
+    spread,
+    stays_hermitian,
+)
+from ..tools.inputs import EPS, as_vector, brief, length, precision
 
 NAMES = "auto", "jacobi", "ruiz"
 WORTH_A_NOTE = 10  # the gain in κ
@@ -22,31 +34,54 @@ WORTH_A_NOTE = 10  # the gain in κ
 
 @dataclass(frozen=True, eq=False)
 class Preconditioned:
-    """`matrix` is `original` under `scaling`. If the library `chose` the scaling, it may choose again."""
+    """`analysis` is that of `original` under `scaling`, if there is one.
 
-    original: Matrix
-    scaling: Scaling
+    If the library has `chosen` the scaling, it may choose again. If it did so `unasked`, a result says that.
+    """
+
+    original: Analysis
+    scaling: Scaling | None = None
     chosen: bool = True
+    unasked: bool = False
 
     @cached_property
-    def matrix(self) -> Matrix:
-        return self.original.scaled(self.scaling)
+    def analysis(self) -> Analysis:
+        scaling, original, growth = self.scaling, self.original, 1.0
+        if scaling is None:
+            return original
+        matrix = original.linear_map if original.large else as_dense(original.linear_map, "A")
+        with np.errstate(over="ignore", invalid="ignore"):
+            product = as_linear_map(scaling.of(matrix), "the preconditioned A")
+        if not original.large and scaling.left.ndim + scaling.right.ndim > 2:
+            terms = Scaling("", abs(scaling.left), abs(scaling.right)).of(abs(matrix))
+            growth = float(terms.max() / (abs(product).max() or np.inf))
+        return analysed(plain_matrix(product, max(original.precision, EPS * growth), growth))
 
     @cached_property
     def kappa(self) -> float:
         """For choosing among several: it needs no eigenvectors, and is infinite for one that cannot be used."""
         with contextlib.suppress(InputError, TooLargeError):
             if self.original.large:
-                return self.matrix.kappa
-            matrix = self.matrix.dense
-            sizes = np.abs(np.linalg.eigvalsh(matrix)) if self.matrix.hermitian else scipy.linalg.svdvals(matrix)
+                return self.analysis.kappa
+            matrix = as_dense(self.analysis.linear_map, "A")
+            sizes = np.abs(np.linalg.eigvalsh(matrix)) if self.analysis.hermitian else scipy.linalg.svdvals(matrix)
             sizes = np.sort(sizes)[-self.original.rank :]
             return spread(sizes) if sizes.all() else np.inf
         return np.inf
 
     @cached_property
+    def better(self) -> "Preconditioned | None":
+        """For a plain matrix, the best scaling if it cuts κ tenfold. That takes no spectrum unless the scales do."""
+        matrix = self.original
+        if self.scaling or not matrix.plain or matrix.entries is None:
+            return None
+        wide = [s for s in _scalings(matrix, "auto") if spread(s.left) * spread(s.right) >= WORTH_A_NOTE]
+        best = _best(matrix, wide, unasked=True)
+        return best if best and _gain(best) >= WORTH_A_NOTE else None
+
+    @cached_property
     def _by_rows(self) -> "Preconditioned":
-        return Preconditioned(self.original, one_sided(self.original.entries, 1))
+        return replace(self, scaling=one_sided(self.original.entries, 1))
 
     def for_entries(self, b: np.ndarray) -> "Preconditioned":
         """This, or row scaling where scaling the columns would lose the entries of x.
@@ -54,23 +89,40 @@ class Preconditioned:
         The circuits hold y to a share of its norm, and x = R·y magnifies that error by ‖R‖‖y‖/‖x‖. With
         boundary values fixed by a penalty of 1e30 this is 1e15. L·b stands for y, as κ is small once scaled.
         """
-        if not self.chosen or len(b) != self.original.shape[1] or not _free_sides(self.original)[0]:
+        if not (self.chosen and self.scaling) or len(b) != self.original.shape[1] or not _free_sides(self.original)[0]:
             return self
         y = self.scaling.left * b
         loss = self.scaling.right.max() * length(y) / length(self.scaling.right * y)
         # Past the dense limit, finding the κ of a poor scaling would take long.
-        if self.original.large and (loss < 100 or self._by_rows.matrix.least_kappa > 100):
+        if self.original.large and (loss < 100 or self._by_rows.analysis.least_kappa > 100):
             return self
         return self._by_rows if loss > 4 and self._by_rows.kappa <= self.kappa * min(loss / 2, 1000) else self
 
+    def notes(self) -> list[str]:
+        """That the system was scaled without being asked, or that it would gain from scaling."""
+        matrix = self.original
+        if self.scaling and self.unasked:
+            return [
+                f"A cannot be run as it stands, so it was given {self.scaling.name}, which leaves κ = "
+                f"{self.analysis.kappa:.3g}. This is preconditioning: x is the same."
+            ]
+        # Scaling solves a diagonal system outright, which would leave nothing to study.
+        if self.scaling or not matrix.plain or matrix.least_kappa < 3 or matrix.is_diagonal:
+            return []
+        if matrix.kappa < WORTH_A_NOTE or not self.better:
+            return []
+        return [f"system.preconditioned() would cut κ from {matrix.kappa:.3g} to {self.better.kappa:.3g}."]
 
-def precondition(matrix: Matrix, by: object) -> Preconditioned | None:
+
+def precondition(matrix: Analysis, by: object) -> Preconditioned | None:
     """None if `by` is a name, and the matrix is best left as it is or may not be scaled."""
     if not isinstance(by, str):
         return _given(matrix, by)
     if by not in NAMES:
         raise InputError(f'by is {brief(by)}. Give "auto", "jacobi", "ruiz", a matrix M ≈ A⁻¹ or a pair (left, right).')
-    if isinstance(matrix.entries, LinearOperator):
+    if by == "auto" and matrix.large and not matrix.plain:
+        return None
+    if matrix.entries is None:
         if by == "auto":
             return None
         raise InputError(f'by="{by}" needs the entries of A, which is a LinearOperator. Give a pair (left, right).')
@@ -78,20 +130,12 @@ def precondition(matrix: Matrix, by: object) -> Preconditioned | None:
     return best if best is None or by != "auto" or _gain(best) > 1 + 1e-6 else None
 
 
-def worth_scaling(matrix: Matrix) -> Preconditioned | None:
-    """The best scaling if it cuts κ tenfold. That takes no spectrum unless the scales differ tenfold."""
-    if isinstance(matrix.entries, LinearOperator):
-        return None
-    wide = [s for s in _scalings(matrix, "auto") if spread(s.left) * spread(s.right) >= WORTH_A_NOTE]
-    best = _best(matrix, wide)
-    return best if best and _gain(best) >= WORTH_A_NOTE else None
-
-
-def _best(matrix: Matrix, scalings: list[Scaling]) -> Preconditioned | None:
-    options: list[Preconditioned] = []
+def _best(matrix: Analysis, scalings: list[Scaling], unasked: bool = False) -> Preconditioned | None:
+    distinct: list[Scaling] = []
     for scaling in scalings:
-        if not any(_alike(scaling, option.scaling) for option in options):
-            options.append(Preconditioned(matrix, scaling))
+        if not any(_alike(scaling, other) for other in distinct):
+            distinct.append(scaling)
+    options = [Preconditioned(matrix, scaling, unasked=unasked) for scaling in distinct]
     # Of two that are equal up to rounding, the first is the simpler.
     return min(options, key=lambda option: float(f"{option.kappa:.6g}"), default=None)
 
@@ -110,7 +154,7 @@ def _gain(option: Preconditioned) -> float:
         return np.inf
 
 
-def _free_sides(matrix: Matrix) -> tuple[bool, bool]:
+def _free_sides(matrix: Analysis) -> tuple[bool, bool]:
     """Whether the rows may be scaled, and the columns.
 
     Scaling rows changes a least-squares solution, and scaling columns changes which one has the least norm,
@@ -122,13 +166,13 @@ def _free_sides(matrix: Matrix) -> tuple[bool, bool]:
     return bool(matrix.rank == rows), bool(matrix.rank == columns)
 
 
-def _scalings(matrix: Matrix, name: str) -> Iterator[Scaling]:
+def _scalings(matrix: Analysis, name: str) -> Iterator[Scaling]:
     entries, (rows, columns) = matrix.entries, _free_sides(matrix)
     if rows != columns:
         yield one_sided(entries, int(rows))
     if not (rows and columns):
         return
-    square, symmetric = matrix.shape[0] == matrix.shape[1], matrix.stays_hermitian
+    square, symmetric = matrix.shape[0] == matrix.shape[1], stays_hermitian(entries, matrix.precision)
     if name != "ruiz" and square:
         yield jacobi(entries, symmetric=True)
         if not symmetric:
@@ -139,7 +183,7 @@ def _scalings(matrix: Matrix, name: str) -> Iterator[Scaling]:
             yield ruiz(entries, symmetric=symmetric, unit_free=True)
 
 
-def _given(matrix: Matrix, by: object) -> Preconditioned:
+def _given(matrix: Analysis, by: object) -> Preconditioned:
     rows, columns = matrix.shape
     if _is_pair(by, matrix.shape):
         assert isinstance(by, tuple | list)
@@ -160,9 +204,9 @@ def _given(matrix: Matrix, by: object) -> Preconditioned:
                 f'least-squares solution is meant. Give None for {name}, or by="auto".'
             )
     found = Preconditioned(matrix, Scaling("the given preconditioner", *sides), chosen=False)
-    if found.matrix.rank < matrix.rank:
+    if found.analysis.rank < matrix.rank:
         raise InputError(
-            f"the preconditioner is singular: it takes A's rank from {matrix.rank} to {found.matrix.rank}. Give a "
+            f"the preconditioner is singular: it takes A's rank from {matrix.rank} to {found.analysis.rank}. Give a "
             "regular one."
         )
     return found
@@ -198,7 +242,7 @@ def _side(given: object, size: int, name: str, large: bool) -> Side:
     return aslinearoperator(side) if scipy.sparse.issparse(side) else side
 
 
-def _split(inverse: Side, matrix: Matrix, unit: float) -> tuple[Side, Side]:
+def _split(inverse: Side, matrix: Analysis, unit: float) -> tuple[Side, Side]:
     """√M on both sides keeps a Hermitian A Hermitian. Any other M goes on the left."""
     if matrix.hermitian and inverse.ndim == 1 and not np.iscomplexobj(inverse):
         return (np.sqrt(np.abs(inverse)),) * 2

@@ -14,11 +14,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .embedding import Dense, Diagonalised
+from ..gates.states import State
+from .embedding import Embedding
 from .observables import Basis
-from .pauli import PauliSum
-from .states import State
-from .system import LinearSystem, bounds_notes, embedding_of, rhs_of, scaling_notes
+from .system import LinearSystem, embedding_of
 
 Positive = Callable[[jax.Array], jax.Array]
 
@@ -72,19 +71,19 @@ class Problem:
     is_amplitude: ClassVar[bool] = False  # whether it is one amplitude or length, which amplitude estimation finds
 
     @property
-    def embedding(self) -> Diagonalised | PauliSum:
+    def embedding(self) -> Embedding:
         """A as a Hermitian operator on qubits."""
         return embedding_of(self.system)
 
     @property
     def rhs(self) -> State:
         """The state b."""
-        return rhs_of(self.system)
+        return self.embedding.b
 
     @property
     def has_model(self) -> bool:
         """Whether ``device="model"`` can run it."""
-        return not isinstance(self.embedding, PauliSum)
+        return self.embedding.analysis.modelled
 
     @property
     def entries(self) -> int:
@@ -100,12 +99,12 @@ class Problem:
     @property
     def notes(self) -> tuple[str, ...]:
         """What about the system bears on the value."""
-        return (*scaling_notes(self.system), *bounds_notes(self.system))
+        return tuple(self.embedding.notes())
 
     @property
     def knows_eigenvalues(self) -> bool:
         """Whether a bias may be judged at A's own eigenvalues, and not over the whole range of its bounds."""
-        return isinstance(self.embedding, Dense) and not self.system.bounds
+        return self.embedding.has_all_modes and not self.system.bounds
 
     @property
     def on_b(self) -> bool:
@@ -179,7 +178,6 @@ class OverlapProblem(Problem):
 
     def spectral_bias(self, deviations: np.ndarray) -> float:
         embedding = self.embedding
-        assert isinstance(embedding, Dense)
         reference, b = (np.abs(embedding.to_eigenbasis(x)) for x in (self.reference_vector, self.rhs.unit))
         return float(reference * b @ deviations)
 

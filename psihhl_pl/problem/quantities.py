@@ -12,11 +12,13 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError, TooLargeError
-from ..limits import MAX_DIMENSION, check_dimensions, check_memory
-from .inputs import EPS, as_matrix, as_operator, as_sparse, as_vector, length, shape_of
-from .matrix import as_dense
+from ..gates.states import State, all_ones, as_gates, as_state
+from ..operators.matrix import as_dense
+from ..operators.scaling import Entries, Right, adjoint_times
+from ..tools.inputs import EPS, as_matrix, as_operator, as_sparse, as_vector, length, shape_of
+from ..tools.limits import MAX_DIMENSION, check_dimensions, check_memory
+from .embedding import Embedding, to_run
 from .observables import Basis, Widened, entries_of, measurement
-from .pauli import PauliSum
 from .problem import (
     ExpectationProblem,
     NormProblem,
@@ -27,13 +29,12 @@ from .problem import (
     ScaledRatioProblem,
     SolutionProblem,
 )
-from .scaling import Entries, Right, adjoint_times
-from .states import State, all_ones, as_gates, as_state
-from .system import LinearSystem, Quantity, Value, as_quantity, as_system, for_entries, runnable, scaling_of
+from .reading import numbered
+from .system import LinearSystem, Quantity, Value, as_quantity, as_system, embedding_of, running
 
 
 class _Measured(Quantity):
-    def _problem(self, system: LinearSystem) -> Problem:
+    def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
         raise NotImplementedError
 
 
@@ -41,16 +42,20 @@ def problem_of(system: LinearSystem, quantity: Quantity) -> Problem:
     """Its `system` is the one that runs, which may be scaled otherwise than the one given."""
     quantity = as_quantity(quantity)
     assert isinstance(quantity, _Measured)
-    return quantity._problem(runnable(as_system(system)))
+    return quantity._problem(system, to_run(embedding_of(as_system(system))))
 
 
-def _right(system: LinearSystem) -> Right:
-    scaling = scaling_of(system)
+def _right(embedding: Embedding) -> Right:
+    scaling = embedding.scaling
     return scaling.normalised_right if scaling else Right(1.0, None, 1.0)
 
 
-def _real_y(system: LinearSystem) -> bool:
-    return system._embedding.real and system._rhs.real
+def _real_y(embedding: Embedding) -> bool:
+    return embedding.real and embedding.b.real
+
+
+def _real_x(embedding: Embedding) -> bool:
+    return embedding.original.real and embedding.given_b.real
 
 
 def _factor(state: State, b: State) -> complex | None:
@@ -87,43 +92,46 @@ class Overlap(_Measured):
             state = as_vector(self.state, "state") if gates is None else qp.tape.QuantumScript(gates)
             object.__setattr__(self, "state", state)
 
-    def _given(self, system: LinearSystem) -> tuple[State, complex | None, bool]:
+    def _given(self, embedding: Embedding) -> tuple[State, complex | None, bool]:
         """The state, the factor that it is times b if there is one, and whether the value is real."""
-        (rows, columns), state = system.shape, system._b
+        (rows, columns), state = embedding.shape, embedding.given_b
         if self.state is not None:
-            state = as_state(system._numbered(self.state, "state"), columns, "state", f"x has {columns}")
+            state = as_state(numbered(self.state, embedding.labels, "state"), columns, "state", f"x has {columns}")
         elif rows != columns:
             raise InputError(
                 f"b†x is not defined, because b has {rows} entries and x has {columns}. Use Overlap(state), "
                 "Norm() or Solution()."
             )
-        factor = _factor(state, system._b)
-        real = (system._real_x and state.real) or (factor is not None and not factor.imag and system._matrix.hermitian)
+        factor = _factor(state, embedding.given_b)
+        real = (_real_x(embedding) and state.real) or (
+            factor is not None and not factor.imag and embedding.original.hermitian
+        )
         return state, factor, real
 
-    def _problem(self, system: LinearSystem) -> Problem:
-        state, factor, real = self._given(system)
+    def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
+        state, factor, real = self._given(embedding)
         shrink = 1.0
-        if scaling_of(system):
-            system = system if factor and system._embedding.hermitian else for_entries(system)
-            scaling, given = scaling_of(system), state
+        if embedding.scaling:
+            embedding = embedding if factor and embedding.hermitian else embedding.for_entries
+            scaling, given = embedding.scaling, state
             assert scaling is not None
             state = as_state(
-                adjoint_times(scaling.right, given.vector), system.shape[1], "the preconditioned state", ""
+                adjoint_times(scaling.right, given.vector), embedding.shape[1], "the preconditioned state", ""
             )
-            factor = _factor(state, system._rhs)
-            if not (factor and system._embedding.hermitian):
+            factor = _factor(state, embedding.b)
+            if not (factor and embedding.hermitian):
                 shrink = scaling.least_gain(state.norm / given.norm)
-        sign, hermitian = system._embedding.sign, system._embedding.hermitian
+        system = running(system, embedding)
+        sign, hermitian = embedding.sign, embedding.hermitian
         if factor is None or (factor.imag and not hermitian):
             return OverlapProblem(system, sign * state.norm, 1 if real else 2, state, shrink=shrink)
         if factor.imag:
-            return OverlapProblem(system, sign * state.norm, 1, system._rhs, mixing=np.sign([factor]).conj())
-        weight, parts = sign * system._rhs.norm * float(factor.real), 1 if real or hermitian else 2
-        return OverlapProblem(system, weight, parts, system._rhs, shrink=shrink)
+            return OverlapProblem(system, sign * state.norm, 1, embedding.b, mixing=np.sign([factor]).conj())
+        weight, parts = sign * embedding.b.norm * float(factor.real), 1 if real or hermitian else 2
+        return OverlapProblem(system, weight, parts, embedding.b, shrink=shrink)
 
-    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
-        state, _, real = self._given(system)
+    def _exact(self, embedding: Embedding, x: np.ndarray) -> Value:
+        state, _, real = self._given(embedding)
         return _number(np.vdot(state.vector, x), real)
 
 
@@ -151,31 +159,34 @@ class Expectation(_Measured):
             op = (as_sparse if large else as_matrix)(op, "the operator")
         object.__setattr__(self, "op", op)
 
-    def _entries(self, system: LinearSystem) -> Entries:
-        return entries_of(system._numbered(self.op, "the operator"), system.shape[1])
+    def _entries(self, embedding: Embedding) -> Entries:
+        return entries_of(numbered(self.op, embedding.labels, "the operator"), embedding.shape[1])
 
-    def _measurement(self, system: LinearSystem, right: Right | None = None) -> tuple[list[Basis], float]:
+    def _measurement(self, embedding: Embedding, right: Right | None = None) -> tuple[list[Basis], float]:
         """Of the operator, or of R†·op·R. It is remembered, since it may take a diagonalising."""
-        size, real, by_groups = system.shape[1], system._real_x, isinstance(system._matrix, PauliSum)
-        key = size, real, by_groups, system._labels, right
+        size, real, by_groups = embedding.shape[1], _real_x(embedding), not embedding.original.plain
+        key = size, real, by_groups, embedding.labels, right
         if key not in self._measurements and right is None:
-            self._measurements[key] = measurement(system._numbered(self.op, "the operator"), size, real, by_groups)
+            self._measurements[key] = measurement(
+                numbered(self.op, embedding.labels, "the operator"), size, real, by_groups
+            )
         elif key not in self._measurements:
             assert right is not None
             # Whether the value is real is for the user's operator to say, since scaling can hide its skew part.
-            parts = self._measurement(system)[0][0].extremes().shape[1]
-            self._measurements[key] = measurement(right.around(self._entries(system)), size, real, False, parts)
+            parts = self._measurement(embedding)[0][0].extremes().shape[1]
+            self._measurements[key] = measurement(right.around(self._entries(embedding)), size, real, False, parts)
         return self._measurements[key]
 
-    def _problem(self, system: LinearSystem) -> Problem:
-        system = for_entries(system)
-        right, (bases, scale) = _right(system), self._measurement(system)
+    def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
+        embedding = embedding.for_entries
+        system = running(system, embedding)
+        right, (bases, scale) = _right(embedding), self._measurement(embedding)
         parts = bases[0].extremes().shape[1]
         if right.side is None:
             if self.normalized:
                 return RatioProblem(system, scale, parts, bases=tuple(bases))
             return ExpectationProblem(system, scale * right.norm * right.norm, parts, bases=tuple(bases))
-        scaled, weight = self._measurement(system, right)
+        scaled, weight = self._measurement(embedding, right)
         if not self.normalized:
             shrink = min(1.0, scale / weight * right.least**2)
             return ExpectationProblem(
@@ -185,13 +196,13 @@ class Expectation(_Measured):
         ends = np.sum([basis.extremes() for basis in bases], axis=0) * (scale / weight)
         return ScaledRatioProblem(system, weight, parts, bases=tuple(both), ends=ends, reach=scale / weight)
 
-    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
+    def _exact(self, embedding: Embedding, x: np.ndarray) -> Value:
         if self.normalized:
             if not x.any():
                 raise InputError("x is zero, so it cannot be normalised. Use normalized=False.")
             x = x / length(x)
-        real = self._measurement(system)[0][0].extremes().shape[1] == 1
-        return _number(np.vdot(x, self._entries(system) @ x), real)
+        real = self._measurement(embedding)[0][0].extremes().shape[1] == 1
+        return _number(np.vdot(x, self._entries(embedding) @ x), real)
 
 
 def _listed(op: LinearOperator) -> np.ndarray:
@@ -218,14 +229,15 @@ class Norm(_Measured):
     5.0
     """
 
-    def _problem(self, system: LinearSystem) -> Problem:
-        system = for_entries(system)
-        right = _right(system)
+    def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
+        embedding = embedding.for_entries
+        system = running(system, embedding)
+        right = _right(embedding)
         if right.side is None:
-            return NormProblem(system, right.norm, bases=(Basis(system.shape[1]),))
+            return NormProblem(system, right.norm, bases=(Basis(embedding.shape[1]),))
         return ScaledNormProblem(system, right.norm, bases=tuple(_metric(right)), shrink=right.least)
 
-    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
+    def _exact(self, embedding: Embedding, x: np.ndarray) -> Value:
         return length(x)
 
 
@@ -237,14 +249,15 @@ class Solution(_Measured):
     array([ 3., -4.])
     """
 
-    def _problem(self, system: LinearSystem) -> Problem:
-        system, size = for_entries(system), system.shape[1]
-        if isinstance(system._embedding, PauliSum):
+    def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
+        embedding, size = embedding.for_entries, embedding.shape[1]
+        system = running(system, embedding)
+        if not embedding.analysis.modelled:
             check_dimensions(size, 1, "the solution")
         check_memory(2000 * size, f"a solution of {size:,} entries", "Ask for an Overlap or the Norm.")
-        right, uniform = _right(system), all_ones(size, listed=True)
-        weight, parts = system._embedding.sign * uniform.norm * right.norm, 1 if _real_y(system) else 2
+        right, uniform = _right(embedding), all_ones(size, listed=True)
+        weight, parts = embedding.sign * uniform.norm * right.norm, 1 if _real_y(embedding) else 2
         return SolutionProblem(system, weight, parts, uniform, mixing=right.side, shrink=right.least)
 
-    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
-        return x.real if system._real_x else x.astype(complex)
+    def _exact(self, embedding: Embedding, x: np.ndarray) -> Value:
+        return x.real if _real_x(embedding) else x.astype(complex)

@@ -1,32 +1,36 @@
 """What every readout knows."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from ..arrays import Array, namespace
 from ..gates.operation import Gate
-from ..gates.preparation import prepare_state
+from ..gates.states import State
 from ..inverters.base import Inverter, Preparation
-from ..inverters.simulation import Simulation
-from ..problem.inputs import is_ours
 from ..problem.problem import Positive, Problem
-from ..problem.states import State
+from ..tools.arrays import Array, namespace
+from ..tools.inputs import is_ours
 from .outcomes import Histogram, Outcomes
 
+if TYPE_CHECKING:
+    from ..backends.simulation import Simulation
 
-class Source(Protocol):
+
+@dataclass(frozen=True)
+class Source:
     """An ideal backend. What follows an inverter touches only its flag and system, so two vectors tell it all."""
 
+    amplitudes: Callable[[Inverter], Array]  # |w⟩ and |r⟩
+    reference: Callable[[Problem], np.ndarray]
     simulation: Simulation | None
 
-    def amplitudes(self, inverter: Inverter) -> Array:
-        """|w⟩ and |r⟩."""
-
-    def reference(self, problem: Problem) -> np.ndarray: ...
+    def giving(self, amplitudes: Array) -> Source:
+        return replace(self, amplitudes=lambda _: amplitudes)
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,15 @@ class Readout:
         return is_ours(type(self))
 
     @property
+    def _rounds(self) -> int | None:
+        """Of amplification, if it is amplified."""
+        return None
+
+    @property
+    def _controlled(self) -> bool:
+        return self.interferes
+
+    @property
     def queries(self) -> float:
         """The uses of A in one shot."""
         return self.inverter.queries
@@ -134,7 +147,7 @@ class Readout:
 
     def prepare(self, state: State, register: Sequence[int], offset: int = 0) -> list[Gate]:
         """The gates that put ``state`` on ``register``, from basis state ``offset`` on."""
-        return prepare_state(state, self.problem.embedding, register, offset)
+        return self.problem.embedding.prepare(state, register, offset)
 
     def prepared(self) -> list[Gate]:
         """The gates up to the kept state."""

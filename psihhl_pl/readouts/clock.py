@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import TINY
 from ..gates.operation import Gate
 from ..inverters.phase_estimation.inverter import PhaseEstimation
+from ..tools.arrays import TINY
 from .base import Readout, Source
 from .outcomes import Histogram, Outcomes
 

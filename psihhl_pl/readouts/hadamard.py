@@ -3,10 +3,10 @@
 import numpy as np
 import pennylane as qp
 
-from ..arrays import Array, namespace
 from ..gates.operation import Gate
 from ..gates.preparation import prepare
 from ..inverters.base import Preparation
+from ..tools.arrays import Array, namespace
 from .base import Readout, Source
 from .magnitude import squares
 

@@ -2,9 +2,9 @@
 
 import jax.numpy as jnp
 
-from ..arrays import Array, namespace
 from ..errors import InputError
 from ..problem.problem import Positive, Problem
+from ..tools.arrays import Array, namespace
 from .base import Readout, Source
 
 

@@ -5,11 +5,11 @@ from collections.abc import Hashable
 import numpy as np
 import pennylane as qp
 
-from ..arrays import Array, namespace
 from ..gates.operation import Gate
-from ..problem.inputs import qubits_for
 from ..problem.problem import Positive, Problem
-from ..problem.queuing import unrecorded
+from ..tools.arrays import Array, namespace
+from ..tools.inputs import qubits_for
+from ..tools.queuing import unrecorded
 from .base import Readout, Source
 from .hadamard import controlled_mixing
 from .magnitude import squares
@@ -68,6 +68,10 @@ class CrossTerm(Observable):
     @property
     def extra(self) -> int:
         return 1
+
+    @property
+    def _controlled(self) -> bool:
+        return True
 
     def prepared(self) -> list[Gate]:
         control = self.inverter.qubits

@@ -7,7 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, namespace
+from ..tools.arrays import Array, namespace
+
+LEAST_KEPT = 10  # shots, under which a standard error cannot be trusted
+SURELY_KEPT = 25  # shots expected, at which that many are all but certain
+
+DRAWS = 4000  # which leaves a hundred beyond each end of a 95% interval
+_CLASSES = 512  # drawn at a time
 
 
 class Outcomes(NamedTuple):
@@ -49,6 +55,18 @@ class Histogram(NamedTuple):
             (self.weights + self.prior) / (self.total + self.prior.sum()) if smoothed else self.weights / self.total
         )
         return (shares @ table.reshape(len(table), -1)).reshape(-1, *table.shape[1:])
+
+    def draws(self, rng: np.random.Generator) -> np.ndarray:
+        """`[draw, entry, moment]`: the moments' Dirichlet distribution, given the counts."""
+        scores, index = np.unique(self.scores, axis=0, return_inverse=True)
+        counts = np.array([np.bincount(index.ravel(), row, len(scores)) for row in self.weights + self.prior])
+        scored, total = np.zeros((DRAWS, len(counts), scores.shape[1])), np.zeros((DRAWS, len(counts), 1))
+        for first in range(0, len(scores), _CLASSES):
+            part = counts[:, first : first + _CLASSES]
+            gammas = rng.standard_gamma(part, (DRAWS, *part.shape))
+            scored += gammas @ scores[first : first + _CLASSES]
+            total += gammas.sum(axis=-1, keepdims=True)
+        return scored / total
 
 
 def stacked(moments: list[Array]) -> Array:

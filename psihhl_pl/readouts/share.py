@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array
 from ..gates.operation import Gate
 from ..problem.problem import Problem
+from ..tools.arrays import Array
 from .base import Readout, Source
 from .magnitude import squares
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pennylane as qp
 
-from ..arrays import Array
 from ..gates.operation import Gate
+from ..tools.arrays import Array
 from .magnitude import Magnitude
 
 
@@ -22,7 +22,8 @@ class Swap(Magnitude):
         return [*self.prepared(), *self.prepare(self.problem.rhs, second), *test]
 
     def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
-        return [{}] * (sign > 0) + [{wire: 1, wire + self.extra: 1} for wire in register]
+        odd = [{wire: 1, wire + self.extra: 1} for wire in register]
+        return [{}, *odd] if sign > 0 else odd
 
     def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
         return np.where(np.bitwise_count(system & extra) % 2, -1, 1)

@@ -3,8 +3,8 @@
 import numpy as np
 import pennylane as qp
 
-from ..arrays import Array
 from ..gates.operation import Gate
+from ..tools.arrays import Array
 from .magnitude import Magnitude
 
 

@@ -13,7 +13,7 @@ from ..methods.estimator import estimator_for
 from ..methods.filter import Filter
 from ..methods.qsvt import QSVT
 from ..problem.quantities import Overlap, problem_of
-from ..progress import progress
+from ..tools.progress import progress
 from ..tuning.costs import Costs
 from ..tuning.rounds import best_rounds
 from ..verbs.comparison import UNITS

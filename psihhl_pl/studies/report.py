@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..extras import require
 from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.phase_estimation.operations import registers
 from ..methods.base import Method, changed
@@ -18,9 +17,10 @@ from ..methods.hhl import HHL
 from ..methods.psihhl import PsiHHL
 from ..problem.quantities import Overlap
 from ..problem.system import LinearSystem
-from .rows import Row, write_lines
-from .sweep import sweep
-from .table import SweepTable
+from ..sweeps.rows import Point, write_lines
+from ..sweeps.sweep import sweep
+from ..sweeps.table import SweepTable
+from ..tools.extras import require
 
 PLAIN, PAPER, TUNED, UNCOMPUTE = "HHL, swap", "Psi-HHL 60°, swap", "Psi-HHL tuned, swap", "HHL, uncompute"
 # In this order in every figure, so that a method keeps its colour.
@@ -44,9 +44,9 @@ def device_for(system: LinearSystem, clock: AnyClock | None) -> str:
     return LIGHTNING if qubits <= _LIGHTNING_QUBITS else "model"
 
 
-def groups(table: SweepTable) -> list[list[Row]]:
+def groups(table: SweepTable) -> list[list[Point]]:
     """The repeats of each system, method and shot count."""
-    found: dict[Any, list[Row]] = {}
+    found: dict[Any, list[Point]] = {}
     for row in table:
         found.setdefault((row.system, row.method, row.shots), []).append(row)
     return list(found.values())

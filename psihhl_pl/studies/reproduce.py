@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from ..errors import InputError
-from ..extras import require
 from ..files.saving import check_writable, writing
-from ..progress import progress
+from ..tools.extras import require
+from ..tools.progress import progress
 from . import STUDIES, complexity, molecules, scope, toys
 from .report import Report
 

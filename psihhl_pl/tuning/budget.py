@@ -9,8 +9,10 @@ from ..backends.base import Backend
 from ..errors import InputError, TooLargeError
 from ..inference.result import clock_of
 from ..inverters.phase_estimation.clock import Clock
-from ..methods.amplified.method import MAX_ROUNDS
-from ..methods.base import changed, settings_of
+from ..methods.amplified.method import MAX_ROUNDS, Amplified
+from ..methods.base import changed
+from ..methods.block import BlockMethod
+from ..methods.catalog import rounds_of
 from ..methods.estimator import Estimator, estimator_for
 from .costs import Costs, longest
 from .rounds import best_rounds
@@ -49,9 +51,8 @@ class Budget:
                 options.append(Costs(estimator, self.backend, self.rtol))
         # Half of rtol adds only 12% to the root mean square error. Where nothing meets rtol, take what comes nearest.
         least = min((each.bias for each in options), default=0)
-        missed = (
-            math.inf
-        )  # the fewest queries that passed a limit. Counting gates is slow, so longer ones are not tried
+        # The fewest queries that passed a limit. Counting gates is slow, so longer ones are not tried.
+        missed = math.inf
         for allowed in self.rtol / 2, max(self.rtol, least):
             precise = [each for each in options if each.bias <= allowed]
             for each in sorted(precise, key=lambda x: x.total("shots" if self.cost == "shots" else "queries")):
@@ -66,13 +67,15 @@ class Budget:
         problem, method, clock = start.problem, start.method, clock_of(start)
         tolerances = [float(f"{min(self.rtol * share, 0.2):.2g}") for share in (2, 1, 0.5, 0.1, 0.01)]
         settings = []
-        if clock is None and "tolerance" in settings_of(method):
-            settings = [(changed(method, tolerance=x), start.clock) for x in tolerances if x >= 1e-9]
+        if isinstance(start.core, BlockMethod):
+            settings = [(changed(method, BlockMethod, tolerance=x), start.clock) for x in tolerances if x >= 1e-9]
         elif clock is not None and clock.qubits and self.own_clock:
             settings = [(method, Clock(tolerance=x)) for x in tolerances if x >= 1e-9]
             # A clock that is too small for the whole range may still do at A's own eigenvalues.
-            sizes, loose = range(max(2, clock.qubits - 4), clock.qubits), [max(tolerances[0], 1e-9), 0.2]
-            settings += [(method, Clock(qubits, x)) for qubits in sizes for x in loose[: 1 + bool(self.limits)]]
+            sizes, loose = range(max(2, clock.qubits - 4), clock.qubits), [max(tolerances[0], 1e-9)]
+            if self.limits:
+                loose.append(0.2)
+            settings += [(method, Clock(qubits, x)) for qubits in sizes for x in loose]
         for setting in settings:
             with contextlib.suppress(InputError, TooLargeError):
                 found = estimator_for(problem, *setting)
@@ -84,9 +87,9 @@ class Budget:
         problem, method, clock = amplified.problem, amplified.method, amplified.clock
 
         def at(rounds: int) -> Estimator:
-            return estimator_for(problem, changed(method, rounds=rounds), clock)
+            return estimator_for(problem, changed(method, Amplified, rounds=rounds), clock)
 
-        most = MAX_ROUNDS if free else settings_of(method)["rounds"]
+        most = MAX_ROUNDS if free else rounds_of(method) or 0
         for unit, limit in self.limits.items():
             one, two = longest(at(1), unit), longest(at(2), unit)
             most = min(most, 1 + math.floor((limit - one) / (two - one))) if two > one else most

@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array, derivative, differentiable, in_float64, sealed
 from ..errors import warn
 from ..methods.base import Method, changed, leaves_of, with_leaves
-from ..problem.inputs import is_traced
+from ..tools.arrays import Array, derivative, differentiable, in_float64, sealed
+from ..tools.inputs import is_traced
 from .objective import Objective
 
 # At γ = 1 itself a rising slope is infinite, so any finite one is a convention. This is the most, as a multiple of the
@@ -87,7 +87,7 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
 def _held(values: Array, dtype: np.dtype, slope: bool) -> jax.Array:
     held, sizes = jnp.finfo(dtype), np.abs(values)
     if (sizes > held.max).any() or (not slope and ((sizes > 0) & (sizes < held.tiny)).any()):
-        remedy = " or enable JAX's float64" * (held.bits < 64)
+        remedy = " or enable JAX's float64" if held.bits < 64 else ""
         warn(f"the variance in your units is outside the range of {held.dtype}. Rescale A or b{remedy}.")
     with np.errstate(over="ignore"):
         return jnp.asarray(np.asarray(values).astype(dtype))

@@ -9,11 +9,11 @@ import jax
 import numpy as np
 import optax
 
-from ..arrays import Array, differentiable, in_float64, on_host
 from ..errors import InputError
-from ..inverters.ranges import Range
 from ..methods.base import Method, changed, leaves_of, settings_of
-from ..progress import progress
+from ..tools.arrays import Array, differentiable, in_float64, on_host
+from ..tools.progress import progress
+from ..tools.ranges import Range
 from .objective import Objective
 
 _FLAT = 0.004  # a slope of log V that leaves about 1e-5 of V to gain
@@ -63,7 +63,7 @@ def descend(
             if (value <= least or tie) and not objective.refusal(plain):
                 best, least = plain, value
     estimator = objective.estimators(best)[0]
-    if estimator.needs_variances and estimator.method is estimator.core:
+    if estimator.needs_variances:
         best = changed(best, split=objective.shares(best))
     return Descent(best, least, converged, path)
 

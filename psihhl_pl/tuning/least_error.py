@@ -31,10 +31,10 @@ def least_error(
     objective = SquaredError(variance, model, shots)
     path = [(start, float(objective(start)))]
     best, free = freed(start, fixed)
-    for name, within in list(free.items())[: steps != 0]:
-        if within.high - within.low < np.inf:
-            values = [*np.linspace(*within.inner, _SCANNED + 2)[1:-1], *[within.plain] * (within.plain is not None)]
-            tried = [best, *(changed(best, **{name: x}) for x in values)]
+    for name, within in list(free.items())[:1]:
+        if steps != 0 and within.high - within.low < np.inf:
+            values = [*np.linspace(*within.inner, _SCANNED + 2)[1:-1], within.plain]
+            tried = [best, *(changed(best, **{name: x}) for x in values if x is not None)]
             best = min((each for each in tried if each is best or not objective.refusal(each)), key=objective)
     given = optimizer is not None
     # Each trial of the line search is a gradient on the device, so it gets few.

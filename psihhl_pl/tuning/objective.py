@@ -5,18 +5,17 @@ from collections.abc import Callable, Sequence
 import jax
 import numpy as np
 
-from ..arrays import Array, compiled_quickly, in_float64
 from ..backends.base import Backend
-from ..experiments import Experiment
 from ..inference.mixing import mixing_of
 from ..inference.summary import Summary, exact_summary, propagate, propagate_now
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method, with_leaves
 from ..methods.estimator import Estimator, estimator_for
-from ..methods.signals import Inputs
-from ..problem.inputs import is_traced
+from ..methods.experiments import Experiment
 from ..problem.problem import Problem
 from ..readouts.outcomes import stacked
+from ..tools.arrays import Array, compiled_quickly, in_float64
+from ..tools.inputs import is_traced
 
 _SLACK = 0.02  # about 40,000 shots confirm a method's margin with this much room
 
@@ -72,7 +71,8 @@ class SquaredError(Objective):
     """bias² + V/shots, where the bias is against the noiseless `model`."""
 
     def __init__(self, variance: Objective, model: Backend, shots: int) -> None:
-        vars(self).update(vars(variance))
+        super().__init__(variance.problems, variance.clock, variance.backend)
+        self.weights = variance.weights
         self.model, self.shots = model, shots
 
     def __call__(self, method: Method, shifted: bool = False) -> Array:
@@ -88,17 +88,15 @@ def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tu
     """The value, and the variance for one shot of each stage, from exact probabilities."""
     run: Callable[[Sequence[Experiment]], list[Array]] = backend.shifted_moments if shifted else backend.moments
     moments = stacked(run(estimator.experiments))
-    shots = np.full(len(estimator.experiments), np.inf)
-    inputs, spread = estimator.formula.condensed(
-        Inputs(estimator.formula, *estimator.arguments, moments, moments, shots)
-    )
-    arguments = *inputs, backend.rounding, mixing_of(estimator, spread)
-    if is_traced(arguments[1:]):
-        value, variances = (_alone if shifted else _value_and_variances)(*arguments)
+    tables = estimator.tables(moments, moments, None)
+    arguments = *estimator.arguments, tables.raw, tables.smooth, tables.shots, backend.rounding
+    if is_traced(arguments):
+        compiled = _alone if shifted else _value_and_variances
+        value, variances = compiled(estimator.formula, *arguments, mixing_of(estimator, tables.spread))
     else:
-        found = propagate_now(inputs, *arguments[-2:])
+        found = propagate_now(estimator, tables, backend.rounding)
         value, variances = found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
-    return value, estimator.stage_variances(spread) @ variances
+    return value, estimator.stage_variances(tables.spread) @ variances
 
 
 def _value_and_variances(*arguments: Array) -> tuple[Array, Array]:

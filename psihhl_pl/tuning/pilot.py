@@ -6,7 +6,6 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..backends.ideal import Ideal
-from ..experiments import Experiment
 from ..inference.result import queries_of
 from ..inference.sampling import allocate, sample
 from ..inference.summary import Summary
@@ -15,6 +14,7 @@ from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.base import Method, changed
 from ..methods.estimator import Estimator, estimator_for
+from ..methods.experiments import Experiment
 from ..problem.problem import Problem
 
 _ALPHA = np.pi / 6
@@ -77,8 +77,9 @@ class PilotRuns:
         for method, count in zip(methods, allocate(np.full(len(methods), 1 / len(methods)), shots), strict=True):
             summary = self(problem, changed(method, split="optimal") if split else method, count)
             estimator, variances = summary.estimator, summary.stage_variances
-            numeric = estimator.needs_variances and estimator.method is estimator.core
-            tuned = changed(estimator.method, split=estimator.shares(variances)) if numeric else estimator.method
+            tuned = estimator.method
+            if estimator.needs_variances:
+                tuned = changed(tuned, split=estimator.shares(variances))
             results.append((tuned, float(estimator.variance(variances))))
         return results
 

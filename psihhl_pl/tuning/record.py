@@ -18,7 +18,7 @@ from ..files.saving import save_text
 from ..inverters.phase_estimation.clock import AnyClock, Clock, TextbookClock
 from ..methods.base import KINDS, Method
 from ..methods.catalog import METHODS
-from ..problem.inputs import whole_number
+from ..tools.inputs import whole_number
 
 _FORMAT, _VERSION = "psihhl_pl.tuning", 1
 _CLOCKS = {"Clock": Clock, "TextbookClock": TextbookClock}

@@ -5,10 +5,10 @@ from functools import cache
 from ..backends.base import Backend
 from ..inference.sampling import circuit_shares, shots_for
 from ..inference.summary import exact_summary
-from ..limits import MAX_SHOTS
 from ..methods.amplified import Amplified
 from ..methods.amplified.method import MAX_ROUNDS
 from ..methods.estimator import Estimator, estimator_for
+from ..tools.limits import MAX_SHOTS
 
 
 def best_rounds(inner: Estimator, backend: Backend, rtol: float, most: int = MAX_ROUNDS) -> int:

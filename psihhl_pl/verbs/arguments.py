@@ -6,14 +6,15 @@ from typing import Protocol, TypeAlias, TypeVar, cast, runtime_checkable
 import jax
 import numpy as np
 
-from ..arrays import Array
-from ..devices import device_generator
-from ..devices.choice import DeviceLike
+from ..backends.devices.choice import DeviceLike
+from ..backends.devices.seeds import device_generator
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
 from ..methods.base import Method, changed
-from ..problem.inputs import is_traced
+from ..tools.inputs import is_traced
 from ..tuning.record import Tuning
+
+Seed: TypeAlias = int | Sequence[int] | np.random.Generator | None
 
 
 @runtime_checkable
@@ -65,7 +66,7 @@ def as_method(method: object, *, traced: bool = False) -> Method:
     return changed(method)
 
 
-def as_rng(seed: Array, device: DeviceLike) -> np.random.Generator:
+def as_rng(seed: Seed, device: DeviceLike) -> np.random.Generator:
     """We draw a simulator's shots for it, so with no `seed` they follow the device's own."""
     try:
         return (device_generator(device) if seed is None else None) or np.random.default_rng(seed)

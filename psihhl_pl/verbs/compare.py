@@ -5,21 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..backends.base import Backend
+from ..backends.devices.choice import DeviceLike, as_device
 from ..backends.ideal import Model
 from ..backends.select import backend_for
-from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError, TooLargeError, warn
 from ..inference.bias import MAY_BE_ZERO
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
-from ..limits import MAX_SHOTS
-from ..methods.base import Method, changed, settings_of
-from ..methods.catalog import amplifications, candidates, name_of, paper_settings
+from ..methods.base import Method, changed
+from ..methods.catalog import amplifications, candidates, name_of, paper_settings, rounds_of
 from ..methods.estimator import Estimator, estimator_for
-from ..problem.inputs import number_between
 from ..problem.problem import Problem
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
-from ..progress import progress
+from ..tools.inputs import is_ours, number_between
+from ..tools.limits import MAX_SHOTS
+from ..tools.progress import progress
 from ..tuning.budget import Budget
 from ..tuning.costs import Costs
 from ..tuning.descent import descend
@@ -81,10 +81,9 @@ def compare(
 
     def tuned(estimator: Estimator) -> Estimator:
         method = descend(Objective([problem], estimator.clock, tuner), estimator.method).method
-        # An observable needs no readout.
-        return estimator_for(
-            problem, changed(method, readout="auto") if problem.degree == 2 else method, estimator.clock
-        )
+        if problem.degree == 2 and is_ours(type(estimator.core)):
+            method = changed(method, readout="auto")  # an observable needs none
+        return estimator_for(problem, method, estimator.clock)
 
     def cheapest_tuned(start: Estimator) -> Estimator | None:
         """The best clock depends on the settings, so it is chosen again once they are tuned."""
@@ -96,10 +95,9 @@ def compare(
 
     found: list[tuple[Estimator | None, str]] = []
     for start in progress(starts, "comparing"):
-        has_rounds = "rounds" in settings_of(start.method)
         if not choosing:
             found.append((tuned(start), ""))
-        elif has_rounds:
+        elif rounds_of(start.method) is not None:
             chosen = budget.with_rounds(start, free=False)
             found.append((chosen and tuned(chosen), ""))
         else:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..inverters.phase_estimation.clock import AnyClock
-from ..limits import MAX_SHOTS
-from ..methods.base import Method, settings_of
-from ..table import aligned
+from ..methods.base import Method, leaves_of, settings_of
+from ..tools.limits import MAX_SHOTS
+from ..tools.ranges import ALPHA, GAMMA
+from ..tools.table import aligned
 from ..tuning.costs import Costs
 
 UNITS = {"shots": "shots", "queries": "queries", "cnots": "CNOTs", "t_gates": "T gates"}
@@ -135,10 +136,12 @@ class Comparison:
 
 def settings_text(method: Method) -> str:
     """Its numbers, for people."""
-    numbers = {name: value for name, value in settings_of(method).items() if isinstance(value, int | float)}
-    own = {
-        "alpha": lambda x: f"α = {math.degrees(x):.1f}°",
-        "gamma": lambda x: f"γ = {x:.4f}",
-        "rounds": "rounds {}".format,
-    }
-    return ", ".join(own[name](x) if name in own else f"{name} {x:.3g}" for name, x in numbers.items())
+    ranges, texts = {name: within for name, within, _ in leaves_of(method)}, []
+    for name, value in settings_of(method).items():
+        if ranges.get(name) is ALPHA:
+            texts.append(f"α = {math.degrees(value):.1f}°")
+        elif ranges.get(name) is GAMMA:
+            texts.append(f"γ = {value:.4f}")
+        elif isinstance(value, int | float):
+            texts.append(f"{name} {value}" if isinstance(value, int) else f"{name} {value:.3g}")
+    return ", ".join(texts)

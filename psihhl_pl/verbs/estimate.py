@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
-from ..arrays import Array
 from ..backends.base import Backend
+from ..backends.devices.choice import DeviceLike, as_device
 from ..backends.select import backend_for
 from ..backends.sharing import Shared
-from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError, TooLargeError
 from ..inference.bias import bias_of
 from ..inference.precision import Precision, finer, until_precise
@@ -18,28 +17,28 @@ from ..inference.result import Estimate, clock_of, conclude, queries_of
 from ..inference.sampling import circuit_shares, forecast, sample, too_few_shots
 from ..inference.summary import Summary, exact_summary
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
-from ..limits import MAX_SHOTS
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.hhl import HHL
-from ..problem.inputs import number_between, whole_number
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
+from ..tools.inputs import number_between, whole_number
+from ..tools.limits import MAX_SHOTS
 from ..tuning.default import default_method
 from ..tuning.pilot import PilotRuns
-from .arguments import MethodLike, as_method, as_rng, given_clock, listed, pilot_of
+from .arguments import MethodLike, Seed, as_method, as_rng, given_clock, listed, pilot_of
 from .comparison import Row
 from .scaling import system_to_run
 
 
 @overload
 def estimate(
-    system: LinearSystem, quantity: Quantity, method: MethodLike | None = None, **options: Array
+    system: LinearSystem, quantity: Quantity, method: MethodLike | None = None, **options: Any
 ) -> Estimate: ...
 
 
 @overload
 def estimate(
-    system: LinearSystem, quantity: Sequence[Quantity], method: MethodLike | None = None, **options: Array
+    system: LinearSystem, quantity: Sequence[Quantity], method: MethodLike | None = None, **options: Any
 ) -> list[Estimate]: ...
 
 
@@ -51,7 +50,7 @@ def estimate(  # type: ignore[misc]
     shots: int | None = None,
     rtol: float | None = None,
     atol: float | None = None,
-    seed: Array = None,
+    seed: Seed = None,
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> Estimate | list[Estimate]:

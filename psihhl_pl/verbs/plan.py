@@ -11,27 +11,30 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qp
 
-from ..arrays import Array
 from ..backends.device import check_depth
+from ..backends.devices.checked import CheckedDevice
+from ..backends.devices.choice import DeviceLike, as_device
+from ..backends.devices.outcomes import check_probabilities, read_counts
 from ..backends.qnodes import qnode_of
-from ..devices import CheckedDevice, check_probabilities, read_counts, to_openqasm
-from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError, warn
-from ..experiments import Circuit, Experiment
 from ..gates.lowering import lower
+from ..gates.qasm import to_openqasm
 from ..inference.mismatch import other_settings
 from ..inference.mixing import mixed_values
 from ..inference.result import Estimate, conclude
 from ..inference.sampling import allocate, circuit_shares, forecast, too_few_shots
 from ..inference.summary import Summary
 from ..inverters.phase_estimation.clock import AnyClock
-from ..limits import MAX_SHOTS
 from ..methods.estimator import Estimator, estimator_for
+from ..methods.experiments import Circuit, Experiment
+from ..methods.pool import pooled_moments
 from ..methods.signals import values
-from ..problem.inputs import EPS, is_traced, whole_number
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
 from ..readouts.outcomes import Outcomes, stacked
+from ..tools.arrays import Array
+from ..tools.inputs import EPS, is_traced, whole_number
+from ..tools.limits import MAX_SHOTS
 from .arguments import MethodLike, as_method, clock_for, pilot_of
 from .scaling import system_to_run
 
@@ -144,7 +147,9 @@ class Plan:
                 warn(message)
         pairs = zip(estimator.experiments, outcomes, strict=True)
         moments = [each.readout.histogram(found).moments() for each, found in pairs]
-        parts = values(estimator.formula, *estimator.arguments, stacked(moments)[..., 0])
+        parts = values(
+            estimator.formula, *estimator.arguments, pooled_moments(estimator.pools, stacked(moments)[..., 0])
+        )
         parts = (
             mixed_values(estimator.problem.mixing, jnp.clip(parts, *estimator.problem.limits)) * estimator.problem.unit
         )

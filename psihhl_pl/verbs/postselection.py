@@ -2,15 +2,18 @@
 
 from typing import NamedTuple
 
+from ..backends.devices.choice import DeviceLike
 from ..backends.select import backend_for
-from ..devices.choice import DeviceLike
 from ..errors import InputError
-from ..experiments import Stage
 from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.phase_estimation.inverter import PhaseEstimation
-from ..methods.base import settings_of
-from ..problem.quantities import Norm, problem_of
+from ..methods.base import Method, layers
+from ..methods.block import BlockMethod
+from ..methods.experiments import Stage
+from ..problem.problem import Problem
+from ..problem.quantities import Norm, Overlap, problem_of
 from ..problem.system import LinearSystem
+from ..tools.inputs import is_ours
 from .arguments import MethodLike, as_method, clock_for
 from .scaling import system_to_run
 
@@ -47,14 +50,28 @@ def postselection(
     """
     system = system_to_run(system, clock_for(method, clock), device)
     problem, clock, method = problem_of(system, Norm()), clock_for(method, clock), as_method(method)
-    if "tolerance" in settings_of(method):
+    core = layers(method)[-1]
+    if isinstance(core, BlockMethod):
         raise InputError(
             "these probabilities are of HHL's ancilla, and this method has none. See an Estimate's counts."
         )
-    inverter = PhaseEstimation(problem.system, method.gamma, clock)
-    stages = Stage(inverter, keep=0), Stage(inverter), Stage(inverter, angle=method.alpha)
+    alpha, gamma = (core.alpha, core.gamma) if is_ours(type(core)) else _of_stages(core, problem, clock)
+    inverter = PhaseEstimation(problem.system, gamma, clock)
+    stages = Stage(inverter, keep=0), Stage(inverter), Stage(inverter, angle=alpha)
     experiments = [stage.experiments("postselection", problem)[0] for stage in stages]
     backend = backend_for(device, experiments)
     plain, mixed = map(backend.flag_probability, experiments[1:])
     kept = (float(backend.probabilities(each).weights.sum()) for each in experiments)
     return Postselection(1 - plain, plain, 1 - mixed, mixed, *kept)
+
+
+def _of_stages(method: Method, problem: Problem, clock: AnyClock) -> tuple[float, float]:
+    """The first angle and the γ in a user's own stages."""
+    try:
+        stages = method.settled(problem, None).stages(problem, clock).values()
+    except InputError:
+        problem = problem_of(problem.system, Overlap())
+        stages = method.settled(problem, None).stages(problem, clock).values()
+    angles = [stage.angle for stage in stages if stage.angle is not None]
+    scalings = [stage.inverter.parameter for stage in stages if isinstance(stage.inverter, PhaseEstimation)]
+    return angles[0] if angles else 0.0, scalings[0] if scalings else 1.0

@@ -7,18 +7,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays import Array
-from ..devices import check_probabilities
+from ..backends.devices.outcomes import check_probabilities
 from ..errors import InputError
 from ..inference.summary import propagate
-from ..limits import MAX_SHOTS
 from ..methods.psihhl import PsiHHL
 from ..methods.signals import Formula, Layout
-from ..problem.inputs import whole_number
 from ..problem.problem import ExpectationProblem, OverlapProblem
 from ..readouts.hadamard import Hadamard
 from ..readouts.observable import Observable
 from ..readouts.swap import Swap
+from ..tools.arrays import Array
+from ..tools.inputs import whole_number
+from ..tools.limits import MAX_SHOTS
 
 
 class Signal(NamedTuple):

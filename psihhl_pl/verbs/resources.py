@@ -3,27 +3,27 @@
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from ..arrays import TINY, in_float64
 from ..backends.device import check_wires
-from ..devices.choice import DeviceLike, as_device
+from ..backends.devices.choice import DeviceLike, as_device
 from ..errors import TooLargeError, warn
-from ..experiments import Circuit
 from ..gates.lowering import cost
 from ..inference.bias import MAY_BE_ZERO, bias_of, may_be_zero
 from ..inference.sampling import circuit_shares, forecast, shots_for
 from ..inference.summary import exact_summary
 from ..inverters.phase_estimation.clock import AnyClock
-from ..methods.amplified.method import AmplifiedEstimator
 from ..methods.base import Method
 from ..methods.estimator import Estimator, estimator_for
-from ..problem.inputs import number_between
+from ..methods.experiments import Circuit
+from ..methods.pool import worst_variance
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
+from ..tools.arrays import TINY, in_float64
+from ..tools.inputs import number_between
 from ..tuning.costs import longest
 from ..tuning.default import default_method
 from ..tuning.pilot import TwoVectors
@@ -36,30 +36,6 @@ class Cost(NamedTuple):
     qubits: int
     cnots: int
     depth: int
-
-
-class _Gates:
-    """The figures that need gates, each counted when it is first asked for."""
-
-    def __init__(self, estimator: Estimator) -> None:
-        self._estimator = estimator
-
-    @cached_property
-    def cnots(self) -> int:
-        return int(longest(self._estimator, "cnots"))
-
-    @cached_property
-    def t_gates(self) -> int:
-        return int(longest(self._estimator, "t_gates"))
-
-    @cached_property
-    def circuits(self) -> tuple[Cost, ...]:
-        return tuple(Cost(e.circuit, e.qubits, *cost(e.gates(), e.qubits)) for e in self._estimator.experiments)
-
-    @cached_property
-    def depth(self) -> int:
-        most = max(each.repeats for each in self._estimator.experiments)  # a ladder's lower rungs are never deeper
-        return max(cost(e.gates(), e.qubits)[1] for e in self._estimator.experiments if e.repeats == most)
 
 
 @dataclass(frozen=True)
@@ -93,19 +69,43 @@ class Resources:
     total_queries: float = 0.0
     t_gates: int = 0
 
-    def __getattribute__(self, name: str) -> Any:
-        value = super().__getattribute__(name)
-        return getattr(value, name) if isinstance(value, _Gates) else value
+
+class _Uncounted(Resources):
+    """The figures that need gates are counted when they are first asked for."""
+
+    _estimator: Estimator
+
+    @classmethod
+    def of(cls, estimator: Estimator, **known: object) -> Resources:
+        found = object.__new__(cls)
+        vars(found).update(known, _estimator=estimator)
+        return found
+
+    @cached_property
+    def cnots(self) -> int:
+        return int(longest(self._estimator, "cnots"))
+
+    @cached_property
+    def t_gates(self) -> int:
+        return int(longest(self._estimator, "t_gates"))
+
+    @cached_property
+    def circuits(self) -> tuple[Cost, ...]:
+        return tuple(Cost(e.circuit, e.qubits, *cost(e.gates(), e.qubits)) for e in self._estimator.experiments)
+
+    @cached_property
+    def depth(self) -> int:
+        most = max(each.repeats for each in self._estimator.experiments)  # a ladder's lower rungs are never deeper
+        return max(cost(e.gates(), e.qubits)[1] for e in self._estimator.experiments if e.repeats == most)
 
     def __repr__(self) -> str:
-        try:
-            names, note = [each.name for each in fields(self) if getattr(self, each.name) is not None], ""
-        except TooLargeError:
-            names, note = (
-                [name for name, x in vars(self).items() if not isinstance(x, _Gates)],
-                ", too many gates to count",
-            )
-        return f"Resources({', '.join(f'{name}={getattr(self, name)!r}' for name in names)}{note})"
+        figures, note = [], ""
+        for each in fields(self):
+            try:
+                figures.append(f"{each.name}={getattr(self, each.name)!r}")
+            except TooLargeError:
+                note = ", too many gates to count"
+        return f"Resources({', '.join(figures)}{note})"
 
 
 def resources(
@@ -147,28 +147,23 @@ def resources(
     else:
         shots, shares = _most_shots(estimator, rtol)
     shots = max(math.ceil(shots), len(shares)) if shots < math.inf else shots
-    queries, gates = [each.queries for each in estimator.experiments], cast(Any, _Gates(estimator))
+    queries = [each.queries for each in estimator.experiments]
     pilot_shots, pilot_queries = pilot_of(method)
-    return Resources(
+    return _Uncounted.of(
+        estimator,
         qubits=estimator.qubits,
-        cnots=gates,
-        depth=gates,
         shots=shots + pilot_shots,
         shots_are_bound=expected is None,
         method=estimator.method,
-        circuits=gates,
         queries=float(max(queries)),
         total_queries=float(shots * (shares @ queries) + pilot_queries),
-        t_gates=gates,
     )
 
 
 def _most_shots(estimator: Estimator, rtol: float) -> tuple[float, np.ndarray]:
     """The most that the bounds allow (every score at its extreme, every root at its steepest), and the shares."""
-    if isinstance(estimator, AmplifiedEstimator):
-        shares = np.repeat(estimator.shares(np.ones(len(estimator.stages))), list(map(len, estimator.stages)))
-        return estimator.most_shots(_most_shots(estimator.inner, rtol)[0]), shares * estimator.within_stages
-    problem, experiments = estimator.problem, estimator.experiments
+    core = estimator_for(estimator.problem, estimator.core, estimator.clock)
+    problem, experiments = core.problem, core.experiments
     gain, least = estimator.gains[0], 1 / problem.embedding.spectrum.kappa
     extremes = [np.abs(each.readout.extremes()).max(axis=0) for each in experiments]
     scores = np.array([np.pad(row, (0, max(map(len, extremes)) - len(row))) for row in extremes])
@@ -176,10 +171,12 @@ def _most_shots(estimator: Estimator, rtol: float) -> tuple[float, np.ndarray]:
     if experiments[0].readout.squared:
         # Each signal is concave in r, so it is least with all of b at one end of the spectrum.
         ends = [TwoVectors([np.sqrt(max(1 - r * r, 0))], [r]) for r in (gain * least, gain)]
-        floors = np.min([exact_summary(estimator, end).outputs["positives"][0] for end in ends], axis=0)
+        floors = np.min([exact_summary(core, end).outputs["positives"][0] for end in ends], axis=0)
     value = jax.jacfwd(lambda moments: estimator.formula(*estimator.arguments, moments, floors + TINY)["value"])
     # A ratio's denominator can add as much again as its numerator.
     spreads = (np.abs(in_float64(jax.jit(value), 0 * scores)) * scores).sum(axis=-1) * (1 if problem.power else 2)
-    variances = estimator.stage_variances((spreads**2).sum(axis=0))
-    shares = np.repeat(estimator.shares(variances), list(map(len, estimator.stages))) * estimator.within_stages
-    return float(estimator.variance(variances) * problem.entries / (rtol * least**problem.power) ** 2), shares
+    wrapping = [worst_variance(pool, scores.shape[1]) for pool in estimator.pools]
+    variances = core.stage_variances((spreads**2).sum(axis=0) * wrapping)
+    shares = core.shares(variances) @ estimator.within_stages
+    shots = float(core.variance(variances) * problem.entries / (rtol * least**problem.power) ** 2)
+    return estimator.shots_to_match(None, shares, shots), shares

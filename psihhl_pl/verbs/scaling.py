@@ -2,30 +2,23 @@
 
 import math
 
-from ..devices.choice import DeviceLike
-from ..inverters.phase_estimation.clock import AnyClock
-from ..problem.embedding import Dense
-from ..problem.system import LinearSystem, as_system, embedding_of, runnable, scaled_unasked
+from ..backends.devices.choice import DeviceLike
+from ..problem.embedding import to_run
+from ..problem.system import LinearSystem, as_system, embedding_of, running
 
 _MOST_QUBITS = 22  # a simulator takes about a second
 
 
 def system_to_run(system: LinearSystem, clock: object, device: DeviceLike) -> LinearSystem:
-    """`system`, or that scaled if the default clock for it would take a simulator long, and scaling gains tenfold.
+    """`system`, or that scaled if the default clock for it would take a simulator long.
 
     The model has no such limit. But it too gets the scaled system with a clock that is too small for the unscaled,
-    so that a Tuning from a device means the same on the model. A diagonal system is an example to be studied,
-    and scaling would solve it outright.
+    so that a Tuning from a device means the same on the model.
     """
-    system = runnable(as_system(system))
-    embedding = embedding_of(system)
-    if not isinstance(embedding, Dense) or getattr(clock, "time", None):
-        return system
-    bits = math.log2(embedding.spectrum.kappa)
-    qubits = 1 + math.ceil(bits) + 3 + embedding.spectrum.signed + embedding.qubits
-    if qubits <= _MOST_QUBITS:
-        return system
-    sized = isinstance(clock, AnyClock) and clock.qubits
-    if (sized and sized >= bits) or (not sized and isinstance(device, str) and device == "model"):
-        return system
-    return scaled_unasked(system, diagonal=False) or system
+    embedding, size = to_run(embedding_of(as_system(system))), getattr(clock, "qubits", None)
+    on_model = isinstance(device, str) and device == "model"
+    if embedding.has_all_modes and not getattr(clock, "time", None) and (size or not on_model):
+        # Beside log₂κ wires there are the flag, the system, and three more of the clock, or four for both signs.
+        room = _MOST_QUBITS - 4 - embedding.spectrum.signed - embedding.qubits
+        embedding = to_run(embedding, max(room, size or -math.inf))
+    return running(system, embedding)

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..devices.choice import as_device
+from ..backends.devices.choice import as_device
 from ..errors import InputError
 from ..inference.result import Estimate, side_by_side
-from ..limits import MAX_SPARSE_DIMENSION, check_memory
 from ..methods.hhl import HHL
-from ..problem.inputs import as_array, length, shape_of, whole_number
+from ..problem.embedding import Embedding
 from ..problem.quantities import Solution
-from ..problem.system import LinearSystem, for_entries, refinable, rounding_floor, with_b
-from ..progress import progress
+from ..problem.system import LinearSystem, embedding_of, running, with_b
+from ..tools.inputs import EPS, as_array, length, shape_of, whole_number
+from ..tools.limits import MAX_SPARSE_DIMENSION, check_memory
+from ..tools.progress import progress
 from .arguments import as_method, as_rng, given_clock
 from .estimate import estimate
 from .scaling import system_to_run
@@ -97,7 +98,9 @@ def _zero(A: object, shape: tuple[int, ...], settings: dict[str, Any], options: 
 
 def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
     refine, clock = whole_number(refine, "refine", 0, 1000), given_clock(options.get("method"), options.get("clock"))
-    system = for_entries(system_to_run(system, clock, options.get("device")))
+    system = system_to_run(system, clock, options.get("device"))
+    embedding = embedding_of(system).for_entries
+    system = running(system, embedding)
     options["seed"] = as_rng(options.get("seed"), options.get("device"))
     result = estimate(system, Solution(), **options)
     if not refine:
@@ -106,18 +109,18 @@ def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
     given = options.get("method")
     options |= {"method": result.method if given is None else as_method(given), "clock": result.clock}
     for done in range(refine):
-        if _error(result) < rounding_floor(system, result.value):
+        if _error(result) < _rounding_floor(embedding, result.value):
             break
-        value, residual = refinable(system, result.value)
+        value, residual = _refinable(embedding, result.value)
         if not residual.any():
             result = replace(result, value=value)
             break
-        last = estimate(with_b(system, residual), Solution(), **options)
+        last = estimate(with_b(system, residual, settled=True), Solution(), **options)
         if _error(last) >= _error(result):
             result = replace(result, notes=(*result.notes, _no_gain(last, done)), **_spent(result, last))
             break
         result = replace(last, value=value + last.value, **_spent(result, last))
-    return replace(result, bias_bound=result.bias_bound + rounding_floor(system, result.value))
+    return replace(result, bias_bound=result.bias_bound + _rounding_floor(embedding, result.value))
 
 
 def _error(result: Estimate) -> float:
@@ -138,3 +141,20 @@ def _no_gain(last: Estimate, done: int) -> str:
     else:
         cause = "b is not in A's range, or the bias is too large to refine. For the second, use a finer clock"
     return f"round {done + 1} of refinement gained nothing, so this is the result before it: {cause}."
+
+
+def _refinable(embedding: Embedding, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`x` without its part in A's null space, which no residual would show, and then b − A·x."""
+    if embedding.spectrum.singular:
+        null = embedding.to_eigenbasis(embedding.place(x, embedding.offset)) * (embedding.ratios == 0)
+        part = embedding.from_eigenbasis(null)[embedding.offset :][: len(x)]
+        x = x - (part if np.iscomplexobj(x) else part.real)
+    return x, embedding.given_b.vector - embedding.original.operator.times(x)
+
+
+def _rounding_floor(embedding: Embedding, x: np.ndarray) -> float:
+    """What no refinement removes: a residual is rounded by about eps·‖A‖‖x‖, and the correction inverts that too."""
+    scaling, size = embedding.scaling, length(x)
+    if scaling and (right := scaling.normalised_right).side is not None:
+        size = length(x / right.side) if right.side.ndim == 1 else size / right.least
+    return float(4 * np.sqrt(len(x)) * embedding.spectrum.kappa * EPS * size)

@@ -5,27 +5,26 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import optax
 
-from ..arrays import Array
 from ..backends.base import Backend
+from ..backends.devices.choice import DeviceLike, as_device
 from ..backends.ideal import Model
 from ..backends.select import backend_for
-from ..devices.choice import DeviceLike, as_device
 from ..errors import InputError
 from ..inference.result import clock_of
 from ..inference.summary import exact_summary
 from ..inverters.phase_estimation.clock import AnyClock
-from ..limits import MAX_SHOTS
-from ..methods.base import Method, changed, leaves_of, settings_of
+from ..methods.base import Method, changed, leaves_of, numbers_of, settings_of
 from ..methods.estimator import Estimator, estimator_for
-from ..problem.inputs import whole_number
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
+from ..tools.inputs import whole_number
+from ..tools.limits import MAX_SHOTS
 from ..tuning.descent import Descent, descend
 from ..tuning.least_error import least_error
 from ..tuning.objective import Objective
 from ..tuning.pilot import PilotRuns, fits_two_vectors
 from ..tuning.record import Tuning
-from .arguments import MethodLike, as_method, as_rng, clock_for, listed
+from .arguments import MethodLike, Seed, as_method, as_rng, clock_for, listed
 from .scaling import system_to_run
 
 
@@ -39,7 +38,7 @@ def tune(
     fixed: Collection[str] = (),
     pilot_shots: int | None = None,
     shots: int | None = None,
-    seed: Array = None,
+    seed: Seed = None,
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> Tuning:
@@ -106,8 +105,8 @@ def tune(
         extra["squared_error"] = [value * unit * unit for _, value in found.path]
         found = found._replace(least=objective(found.method), path=[(each, objective(each)) for each, _ in found.path])
 
-    names = ["alpha", "gamma", *(name for name, _, _ in leaves_of(found.path[0][0]) if name != "split")]
-    history = {name: [settings_of(each).get(name, getattr(each, name, 0)) for each, _ in found.path] for name in names}
+    visited = [{"alpha": 0.0, "gamma": 1.0} | numbers_of(each) for each, _ in found.path]
+    history = {name: [each[name] for each in visited] for name in visited[0]}
     history |= {"variance": [float(value) * unit * unit for _, value in found.path]} | extra
     return Tuning(
         found.method,

@@ -3,14 +3,14 @@
 import jax
 import numpy as np
 
+from ..backends.devices.choice import DeviceLike
 from ..backends.select import backend_for
-from ..devices.choice import DeviceLike
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import leaves_of, with_leaves
 from ..methods.estimator import estimator_for
-from ..problem.inputs import is_traced
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
+from ..tools.inputs import is_traced
 from ..tuning.derivatives import as_jax
 from ..tuning.objective import Objective
 from .arguments import MethodLike, as_method, clock_for

@@ -14,7 +14,7 @@ from noise_models import CHAIN, noise_interval, noisy, runs
 from oracle import TOY_B, random_matrix
 
 import psihhl_pl as ph
-from psihhl_pl.devices import CheckedDevice
+from psihhl_pl.backends.devices.checked import CheckedDevice
 
 OVERLAP, SHOTS = ph.Overlap(), 10**6
 METHODS = {"HHL": ph.HHL(readout="uncompute"), "Psi-HHL": ph.PsiHHL(), "Spectral": ph.Spectral()}

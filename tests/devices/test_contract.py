@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from oracle import Plain
 
 from psihhl_pl import InputError, TooLargeError
-from psihhl_pl.devices import CheckedDevice, device_generator
-from psihhl_pl.problem import queuing
+from psihhl_pl.backends.devices.checked import CheckedDevice
+from psihhl_pl.backends.devices.seeds import device_generator
+from psihhl_pl.tools import queuing
 
 GATES = [qp.RY(0.4, 2), qp.RY(1.1, 0), qp.CNOT([0, 1]), qp.Barrier([0, 1]), qp.RX(0.7, 1), qp.CNOT([2, 0])]
 STATE = qp.matrix(qp.tape.QuantumScript(GATES[:3] + GATES[4:]), wire_order=range(3))[:, 0]

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from qiskit import qasm2
 
 from psihhl_pl import InputError
-from psihhl_pl.devices import check_probabilities, read_counts, to_openqasm
+from psihhl_pl.backends.devices.outcomes import check_probabilities, read_counts
+from psihhl_pl.gates.qasm import to_openqasm
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False) | st.integers(-12, 20).map(lambda power: 10.0**power))

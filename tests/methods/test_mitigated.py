@@ -11,8 +11,8 @@ from oracle import covers, random_matrix
 from qiskit import qasm2, transpile
 
 import psihhl_pl as ph
-from psihhl_pl.arrays import in_float64
-from psihhl_pl.methods.extrapolation import extrapolate
+from psihhl_pl.methods.extrapolation import at_zero, richardson_weights
+from psihhl_pl.tools.arrays import in_float64
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (error bar covers shot noise|clock is too coarse)")
 
@@ -24,15 +24,16 @@ RANDOM = ph.LinearSystem(random_matrix(np.random.default_rng(0), "definite", 2, 
 @settings(max_examples=20)
 @given(st.sampled_from([(1, 3, 5), (1, 3, 7), (1, 3, 5, 7)]), st.floats(-1, 1), st.floats(0.3, 1), st.floats(0.05, 1.1))
 def test_the_fit_finds_an_exponential(scales, limit, size, rate):
-    values = limit + size * np.exp(-rate * np.array(scales))
-    fit = in_float64(lambda x: extrapolate(scales, x), values)
-    assert (fit.value, fit.misfit) == (pytest.approx(limit + size, abs=1e-4), pytest.approx(0, abs=1e-12))
+    limit, size, scales = np.array([limit / 100, 0.01]), np.array([size, size / 2]), np.array(scales)
+    moments = limit + np.outer(np.exp(-rate * scales), size)
+    found = in_float64(at_zero, scales, richardson_weights(scales), limit, moments)
+    np.testing.assert_allclose(found, limit + size, atol=1e-4)
 
 
-def test_the_fit_is_bounded_on_pure_noise():
-    values = np.random.default_rng(0).normal(size=(3, 1000))
-    fit = in_float64(lambda x: extrapolate((1, 3, 5), x), values)
-    assert (np.abs(fit.value - values[0]) < 3 * np.ptp(values, axis=0)).all()
+def test_without_decay_the_fit_is_richardsons_to_first_order():
+    scales, moments = np.array([1, 3, 5]), np.tile([0.3, 0.5], (3, 1))
+    slopes = in_float64(jax.jacfwd(at_zero, 3), scales, richardson_weights(scales), np.zeros(2), moments)
+    np.testing.assert_allclose(slopes, np.einsum("i,ab->aib", [15 / 8, -5 / 4, 3 / 8], np.eye(2)), atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -105,18 +106,21 @@ def test_it_wraps_an_amplified_method():
     assert covers(ph.estimate(SMALL, OVERLAP, ph.Mitigated(inner), clock=COARSE, shots=10**5, seed=0), 1.335, 0.999)
 
 
-def test_the_split_follows_the_noise():
+def test_the_split_over_the_scales_is_near_the_best():
     options, method = {"clock": COARSE, "device": noisy(0.01)}, ph.Mitigated(ph.HHL())
     result = ph.estimate(SMALL, OVERLAP, method, shots=10**9, seed=0, **options)
     assert result.stderr**2 * 1e9 == pytest.approx(float(ph.variance(SMALL, OVERLAP, method, **options)), rel=0.01)
     steps = ph.plan(SMALL, OVERLAP, method, **options)
     found = [qnode() for qnode in steps.qnodes()]
     assert float(steps.value(found)) == pytest.approx(result.value, abs=4 * result.stderr)
-    best = np.array([sum(counts.values()) for counts in result.counts])
-    for shots in best * [1.2, 1, 1], best * [1, 1.2, 1], best * [1, 1, 1.2]:
-        shots *= 1e9 / shots.sum()
-        counts = [dict(enumerate(np.round(n * p))) for n, p in zip(shots, found, strict=True)]
-        assert steps.estimate(counts).stderr > result.stderr
+    assert steps.shares == pytest.approx(np.array([15, 10, 3]) / 28)
+    # With all but infinite shots at two scales, the third's variance is left. The best split follows their roots.
+    spreads = []
+    for shots in np.where(np.eye(3), 1e9, 1e15):
+        spreads.append(
+            steps.estimate([dict(enumerate(np.round(n * p))) for n, p in zip(shots, found, strict=True)]).stderr
+        )
+    assert sum(spreads) <= result.stderr <= 1.05 * sum(spreads)
 
 
 def test_folded_circuits_survive_a_transpiler():

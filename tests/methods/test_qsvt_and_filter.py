@@ -13,9 +13,9 @@ from qiskit_aer import AerSimulator
 
 import psihhl_pl as ph
 from psihhl_pl.backends.select import backend_for
-from psihhl_pl.encodings.block import Query
 from psihhl_pl.gates.operation import Part
 from psihhl_pl.inverters.filter.inverter import KernelFilter
+from psihhl_pl.inverters.queries import Query
 from psihhl_pl.methods.estimator import estimator_for
 from psihhl_pl.problem.quantities import problem_of
 from psihhl_pl.templates import QSVT, Filter

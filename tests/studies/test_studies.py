@@ -12,7 +12,7 @@ from psihhl_pl.studies import STUDIES, complexity, molecules, report, scope, toy
 from psihhl_pl.studies import reproduce as runner
 from psihhl_pl.studies.report import PAPER, PLAIN, TUNED, UNCOMPUTE
 from psihhl_pl.studies.reproduce import reproduce
-from psihhl_pl.studies.table import SweepTable
+from psihhl_pl.sweeps.table import SweepTable
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 imread = pytest.importorskip("matplotlib.image").imread

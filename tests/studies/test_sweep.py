@@ -12,9 +12,9 @@ import pennylane as qp
 import pytest
 
 import psihhl_pl as ph
-from psihhl_pl.studies import batch
-from psihhl_pl.studies.sweep import sweep
-from psihhl_pl.studies.table import SweepTable
+from psihhl_pl.sweeps import batch
+from psihhl_pl.sweeps.sweep import sweep
+from psihhl_pl.sweeps.table import SweepTable
 
 
 def run(**changes):

@@ -48,3 +48,12 @@ def test_many_sizes_share_few_compilations(caplog):
         for size in range(17, 33):
             ph.solve(np.eye(size), np.ones(size), shots=10**6, seed=0, device="model").interval()
     assert sum("Compiling" in record.message for record in caplog.records) <= 2
+
+
+def test_the_shots_for_a_mitigated_norm_leave_rtol():
+    system, method = ph.LinearSystem([[2, 1], [1, 3]], [1, 2]), ph.Mitigated(ph.HHL())
+    shots = ph.resources(system, ph.Norm(), method).shots
+    values = [
+        ph.estimate(system, ph.Norm(), method, shots=shots, seed=seed, device="model").value for seed in range(100)
+    ]
+    assert np.std(values) / system.exact(ph.Norm()) == pytest.approx(0.01, rel=0.25)

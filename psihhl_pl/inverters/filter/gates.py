@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 import pennylane as qp
 
-from ...encodings.block import Encoding
 from ...gates.controlled import rotation_if
 from ...gates.operation import Gate, Scalar, Wire
-from ...gates.preparation import inverse
+from ...gates.preparation import inverse, prepare
 from ...gates.sequence import Step, Varied
+from ...operators.encoding import Place
+from ...problem.system import LinearSystem, embedding_of
+from ..queries import Query, encoding_of
 from .projection import Projection
 
 
@@ -19,15 +21,16 @@ class _Layout:
     Only phases need the `control`: without them the queries cancel in pairs.
     """
 
-    def __init__(self, turn: Scalar, encoding: Encoding, wires: Sequence[Wire], control: Sequence[Wire]) -> None:
+    def __init__(self, turn: Scalar, system: LinearSystem, wires: Sequence[Wire], control: Sequence[Wire]) -> None:
         flag, self.marker, *own = wires
-        self.ancillas, _, register = encoding.split(own)
+        place = encoding_of(system).place(own)
+        self.ancillas, register = place.ancillas, place.system
         self.control, self.everything = list(control), [*self.ancillas, flag, *register]
-        query = encoding.query(own, [flag])
+        query = Query(wires=[flag, *own], system=system)
         self.forwards, self.backwards = (
             [query, qp.X(flag), qp.CRY(angle, [flag, self.ancillas[0]]), qp.X(flag)] for angle in (turn, -turn)
         )
-        self.prepare = [qp.Hadamard(flag), *encoding.prepare_rhs(register)]
+        self.prepare = [qp.Hadamard(flag), *_prepare_b(system, place)]
         self.unprepare = inverse(self.prepare)
 
     def on_rhs(self, rotation: Callable[..., Gate], angle: float) -> list[Gate]:
@@ -38,11 +41,19 @@ class _Layout:
     def phase(self, angle: float, inside: bool) -> list[Gate]:
         """Where the ancillas are 0, or where they are not. A Z rotation of the marker, which is 0, is a phase."""
         if len(self.ancillas) == 1:
-            flip = [qp.X(self.ancillas)] * inside
+            flip = [qp.X(self.ancillas)] if inside else []
             shift = qp.ControlledPhaseShift if self.control else qp.PhaseShift
             return [*flip, shift(angle, [*self.control, *self.ancillas]), *flip]
         turn = rotation_if(qp.RZ(-2 * angle if inside else 2 * angle, self.marker), self.ancillas, self.control)
         return [turn] if inside else [turn, rotation_if(qp.RZ(-2 * angle, self.marker), [], self.control)]
+
+
+def _prepare_b(system: LinearSystem, place: Place) -> list[Gate]:
+    """From |0⟩, in the encoding's working basis."""
+    embedding, encoding = embedding_of(system), encoding_of(system)
+    if modes := encoding.eigenbasis:
+        return prepare(modes.padded(modes.to_eigenbasis(embedding.b.unit)), place.system)
+    return [*embedding.prepare(embedding.b, place.system), *encoding.basis(place)]
 
 
 class FilterRounds(Varied):
@@ -55,9 +66,9 @@ class FilterRounds(Varied):
         return self.hyperparameters["projection"].phases().tolist()
 
     def step(self) -> Step:
-        encoding, wires = self.hyperparameters["encoding"], self.wires.tolist()
-        controls = len(wires) - 2 - encoding.qubits
-        layout = _Layout(self.data[0], encoding, wires[controls:], wires[:controls])
+        system, wires = self.hyperparameters["system"], self.wires.tolist()
+        controls = len(wires) - 2 - encoding_of(system).work - embedding_of(system).qubits
+        layout = _Layout(self.data[0], system, wires[controls:], wires[:controls])
         return lambda first, second: [
             *layout.phase(first, inside=True),
             *layout.on_rhs(qp.RZ, 2 * first),
@@ -68,15 +79,15 @@ class FilterRounds(Varied):
 
 
 def filtering(
-    guess: Scalar, encoding: Encoding, projection: Projection, wires: Sequence[Wire], control: Sequence[Wire] = ()
+    guess: Scalar, system: LinearSystem, projection: Projection, wires: Sequence[Wire], control: Sequence[Wire] = ()
 ) -> list[Gate]:
     """From b, with the work wires back at 0: p·b at flag 0 and (p/t)·x at flag 1, where t ≥ 1 is the `guess`."""
-    turn = 2 * qp.math.arccos(1 / guess)
-    layout, change = _Layout(turn, encoding, wires, control), encoding.to_working_basis(encoding.split(wires[2:])[2])
+    turn, encoding = 2 * qp.math.arccos(1 / guess), encoding_of(system)
+    layout, change = _Layout(turn, system, wires, control), encoding.basis(encoding.place(wires[2:]))
     return [
         *change,
         *layout.forwards,
-        FilterRounds(turn, wires=[*control, *wires], encoding=encoding, projection=projection, count=projection.rounds),
+        FilterRounds(turn, wires=[*control, *wires], system=system, projection=projection, count=projection.rounds),
         # All but the kernel has now been amplified into the block, and is marked there.
         rotation_if(qp.RY(np.pi, layout.marker), layout.ancillas, control),
         *layout.on_rhs(qp.RY, -np.pi),

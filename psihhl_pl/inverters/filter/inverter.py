@@ -9,15 +9,13 @@ import numpy as np
 import pennylane as qp
 from pennylane.wires import Wires, WiresLike
 
-from ...arrays import Array, differentiable, in_float64
 from ...errors import InputError
 from ...gates.operation import Gate, Scalar
-from ...problem.embedding import Dense, Diagonalised
-from ...problem.inputs import EPS, is_traced, length
-from ...problem.scaling import times
-from ...problem.system import LinearSystem, as_system, scaling_of
+from ...problem.system import LinearSystem, as_system
+from ...tools.arrays import Array, differentiable, in_float64
+from ...tools.inputs import EPS, is_traced, length
+from ...tools.ranges import Range
 from ..block import MAX_RUN_QUERIES, BlockInverter, BlockTemplate, as_tolerance
-from ..ranges import Range
 from .gates import filtering
 from .projection import Projection, exact_projection
 
@@ -41,7 +39,7 @@ class KernelFilter(BlockInverter):
     @property
     def guesses(self) -> tuple[float, float]:
         """The range of ‖x‖, and so of a useful t."""
-        return _LEAST_GUESS, max(1 / self.encoding.gap, _LEAST_GUESS)
+        return _LEAST_GUESS, max(1 / self.gap, _LEAST_GUESS)
 
     @cached_property
     def projection(self) -> Projection:
@@ -50,11 +48,11 @@ class KernelFilter(BlockInverter):
 
     @property
     def work(self) -> int:
-        return 1 + self.encoding.ancillas + self.encoding.scratch
+        return 1 + self.encoding.work
 
     @property
     def gain(self) -> Array:
-        return 1 / (self.parameter * self.encoding.gap)
+        return 1 / (self.parameter * self.gap)
 
     @property
     def queries(self) -> int:
@@ -67,13 +65,15 @@ class KernelFilter(BlockInverter):
     @cached_property
     def unit(self) -> float:
         """The user's ‖x‖ that t = 1 stands for."""
-        scaling, unit = scaling_of(self.system), self.start.norm / self.encoding.normalisation
-        if scaling is None:
+        embedding, unit = self.embedding, self.start.norm / self.encoding.normalisation
+        if embedding.scaling is None:
             return unit
         # The filter sees y, not x = R·y. The model converts the user's guess, which only chooses a setting.
-        assert isinstance(self.embedding, Diagonalised)
-        y = self.embedding.solve(self.start.unit)
-        return unit * length(times(scaling.right, y)) / length(y)
+        return (
+            unit
+            * length(embedding.modelled_x())
+            / length(embedding.analysis.solution(embedding.modes, embedding.b.vector))
+        )
 
     @property
     def norms(self) -> tuple[float, float]:
@@ -87,29 +87,27 @@ class KernelFilter(BlockInverter):
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        assert isinstance(self.embedding, Diagonalised)
         return np.abs(self.embedding.to_eigenbasis(self.start.unit)) ** 2
 
     def modelled_guess(self) -> float:
         """The t that keeps half the shots."""
-        assert isinstance(self.embedding, Diagonalised)
         values = self.in_block(self.embedding.ratios)
         return length(np.sqrt(self._weights) / np.where(values == 0, np.inf, values))
 
     def check(self) -> None:
         super().check()
         embedding = self.embedding
-        if isinstance(embedding, Dense) and embedding.spectrum.singular:
+        if embedding.spectrum.singular:
             outside = math.sqrt(self._weights[embedding.ratios == 0].sum())
             # It lifts the kernel to a singular value under this, which the filter damps at second order.
-            if outside**2 * self.queries / self.encoding.gap > self.tolerance / 100:
+            if outside**2 * self.queries / self.gap > self.tolerance / 100:
                 raise InputError(
                     f"{outside:.2g} of b's length is outside A's range, so A·x = b has no solution for Filter to find. "
                     "Use ph.QSVT() or ph.HHL(), which give the least-squares solution."
                 )
 
     def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
-        return filtering(self.parameter, self.encoding, self.projection, list(wires), control)
+        return filtering(self.parameter, self.system, self.projection, list(wires), control)
 
     def response(self, ratios: np.ndarray, order: int = 0) -> Array:
         """The filter couples the eigenvectors through b, so `ratios` must be all of the system's."""

@@ -13,8 +13,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...arrays import Array, derivative, namespace
-from ...problem.inputs import is_traced
+from ...tools.arrays import Array, derivative, namespace
+from ...tools.inputs import is_traced
 
 
 @dataclass(frozen=True)

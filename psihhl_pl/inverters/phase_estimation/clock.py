@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from ...errors import InputError, TooLargeError
-from ...limits import MAX_CLOCK_QUBITS
-from ...problem.embedding import Spectrum
-from ...problem.inputs import number_between, whole_number
+from ...operators.spectrum import Spectrum
+from ...tools.inputs import number_between, whole_number
+from ...tools.limits import MAX_CLOCK_QUBITS
 from .fit import fit, least_qubits, meets
 from .schedule import Schedule
 

@@ -1,25 +1,28 @@
 """HHL's inverter, and how far it is from 1/λ."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Array
 from ...errors import TooLargeError
 from ...gates.operation import Gate
-from ...limits import MAX_CLOCK_QUBITS, check_gates, check_memory
-from ...problem.embedding import Dense, Diagonalised
-from ...problem.pauli import PauliSum
+from ...operators.eigenbasis import Evolution
+from ...tools.arrays import Array
+from ...tools.limits import MAX_CLOCK_QUBITS
 from ..base import Inverter
-from ..simulation import BLOCK_QUBITS, Simulation
 from . import parts
 from .clock import AnyClock, Clock, TextbookClock
 from .fit import meets
 from .operations import HHL, HHL1, HHL2
 from .schedule import Schedule, rotation_tables
-from .simulation import MAX_FUSED_QUBITS, Rewritten
+
+if TYPE_CHECKING:
+    from ...backends.simulation import Simulation
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class PhaseEstimation(Inverter):
     @cached_property
     def schedule(self) -> Schedule:
         return self.clock._schedule(self.embedding.spectrum)
+
+    @cached_property
+    def _evolution(self) -> Evolution:
+        return self.embedding.analysis.evolution(self.schedule.time, self.clock.tolerance)
 
     @property
     def work(self) -> int:
@@ -71,45 +78,31 @@ class PhaseEstimation(Inverter):
 
     def estimation(self, wires: Sequence[int]) -> Gate:
         """Phase estimation alone, on the clock's wires and the system's."""
-        return parts.PhaseEstimation(wires=wires, system=self.system, clock=self.clock)
+        return parts.FillClock(wires=wires, system=self.system, clock=self.clock)
 
     def response(self, ratios: np.ndarray, order: int = 0) -> Array:
         return self.schedule.mean_tables(ratios, self.parameter, order)
 
-    def _rewritten(self, simulation: Simulation) -> Rewritten:
-        return simulation.remember((self.system, self.clock), lambda: Rewritten(self.system, self.clock, simulation))
-
     def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
-        return self._rewritten(simulation).amplitudes(self.parameter, order)
+        return simulation.rewritten(self).amplitudes(self.parameter, order)
 
     @property
     def simulable(self) -> bool:
-        return not isinstance(self.embedding, PauliSum) or self.embedding.qubits <= MAX_FUSED_QUBITS
+        return self._evolution.simulable
 
     def check_simulation(self, simulation: Simulation, flag: bool = True) -> None:
-        qubits = self.qubits - (not flag)
-        check_memory(
-            80 * 2.0 ** max(qubits, len(simulation.device.wires or ())) + 200 * self.schedule.size,
-            f"simulating {qubits} qubits ({self.work} for the clock, at κ = {self.embedding.spectrum.kappa:.3g}) "
-            f"on {simulation.name}",
-            "Use a smaller system or clock."
-            if isinstance(self.embedding, PauliSum)
-            else 'Use device="model", which holds no state vector, a smaller clock, or system.preconditioned().',
-        )
-        if not simulation.sparse:
-            check_gates(self.schedule.size / 2**BLOCK_QUBITS * 16, f"the rotation on {simulation.name}")
+        simulation.check_clock(self, flag)
 
     def _kernel(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each eigenvalue: bins, the probability of finding b there, and the table's entries."""
         embedding = self.embedding
-        assert isinstance(embedding, Diagonalised)
         bins, weights, entries = self.schedule.response(embedding.ratios)
         return bins, np.abs(embedding.to_eigenbasis(self.start.unit)[:, None]) ** 2 * weights, entries
 
     def bins(self, simulation: Simulation | None) -> tuple[np.ndarray, np.ndarray]:
         """The clock's bins after phase estimation, and their probabilities; in closed form with no ``simulation``."""
         if simulation is not None:
-            weights = np.abs(self._rewritten(simulation).estimated.reshape(self.schedule.size, -1)) ** 2
+            weights = np.abs(simulation.rewritten(self).estimated.reshape(self.schedule.size, -1)) ** 2
             return np.arange(self.schedule.size), weights.sum(axis=1, dtype=float)
         bins, weights, _ = self._kernel()
         bins, index = np.unique(bins.ravel(), return_inverse=True)
@@ -118,7 +111,7 @@ class PhaseEstimation(Inverter):
     def flag_probability(self, angle: float, simulation: Simulation | None) -> float:
         """The probability that the ancilla is 1 after ``RY(2·angle)``, whatever the clock shows."""
         if simulation is not None:
-            weights, (wrong, right) = np.ones(()), self._rewritten(simulation).final(self.parameter)
+            weights, (wrong, right) = np.ones(()), simulation.rewritten(self).final(self.parameter)
         else:
             _, weights, entries = self._kernel()
             wrong, right = rotation_tables(entries, self.parameter)
@@ -126,20 +119,13 @@ class PhaseEstimation(Inverter):
 
     def _clock_error(self) -> float:
         """ε at A's eigenvalues, or over the whole range if bounds were given or are all that is known."""
-        if not isinstance(self.embedding, Dense):
+        if not self.embedding.has_all_modes:
             return self.schedule.error(self.parameter)
         whole = self.schedule.error(self.parameter) if self.system.bounds else 0.0
         return max(whole, self.schedule.error(self.parameter, self.embedding.ratios))
 
-    def _trotter(self) -> tuple[int, float]:
-        """The steps in a unit of time, and how far they move A, relative to the lower bound."""
-        if not isinstance(self.embedding, PauliSum):
-            return 0, 0.0
-        steps = self.embedding.trotter_steps(self.schedule.time, self.clock.tolerance)
-        return steps, self.embedding.trotter_error(self.schedule.time / steps)
-
     def error(self) -> float:
-        spectrum, error, shift = self.embedding.spectrum, self._clock_error(), self._trotter()[1]
+        spectrum, error, shift = self.embedding.spectrum, self._clock_error(), self._evolution.shift
         if 0 < shift < 1:
             # The eigenvalues may now lie a little outside the bounds.
             low, reach = 1 / spectrum.kappa, np.linspace(0, shift, 33)
@@ -157,16 +143,12 @@ class PhaseEstimation(Inverter):
                 f"the clock is too coarse for this system: 1/λ may be off by {self._clock_error():.2%}, which "
                 f"bias_bound covers. {self._finer_clock()}"
             )
-        if self._trotter()[1] > self.clock.tolerance / 2:
+        if self._evolution.shift > self.clock.tolerance / 2:
             found.append("the Trotter steps are too long for the clock's tolerance. Leave trotter_steps out.")
         return found
 
     def notes(self) -> list[str]:
-        steps, shift = self._trotter()
-        note = (
-            f"{steps} second-order Trotter steps a unit of time move A by at most {shift:.2g}·lo, as bias_bound counts."
-        )
-        return [note] if steps else []
+        return self._evolution.notes()
 
     def _fine_enough(self) -> bool:
         # Less the margin in a whole-range ε, so that a clock which was chosen to meet the tolerance never warns.

@@ -9,7 +9,7 @@ about 1e-12, at a cost that grows with q instead of 2^q.
 import numpy as np
 from scipy.special import i0
 
-from ...limits import check_memory
+from ...tools.limits import check_memory
 
 _NODES = 8
 _ALL_BINS_UP_TO = 8  # clock qubits

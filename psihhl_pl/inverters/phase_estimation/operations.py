@@ -9,7 +9,7 @@ from pennylane.wires import WiresLike
 from ...errors import InputError
 from ...gates.operation import Gate, Part, Scalar, Wire, queued, resources_of
 from ...problem.system import LinearSystem, as_system, embedding_of
-from ..ranges import ALPHA, GAMMA
+from ...tools.ranges import ALPHA, GAMMA
 from .clock import AnyClock, as_clock
 from .parts import inversion
 

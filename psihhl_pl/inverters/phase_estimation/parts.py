@@ -1,7 +1,6 @@
 """The operations that HHL is made of.
 
-Phase estimation changes to A's eigenbasis once, so each controlled power is a multiplexed Z rotation. That
-differs from the controlled power by a phase on the system alone, which the inverse undoes. Clock wire j drives
+Clock wire j drives
 power 2^j, so the Fourier transform needs no swaps, and leaves the bin with wire 0 most significant.
 """
 
@@ -11,10 +10,8 @@ import numpy as np
 import pennylane as qp
 from pennylane.wires import WiresLike
 
-from ...encodings.evolution import TrotterSteps
 from ...gates.operation import Gate, Part, Scalar, Wire
 from ...gates.preparation import multiplexer, prepare
-from ...problem.pauli import PauliSum
 from ...problem.system import LinearSystem, embedding_of
 from .clock import AnyClock
 from .schedule import Schedule
@@ -23,13 +20,6 @@ from .schedule import Schedule
 def clock_state(schedule: Schedule) -> np.ndarray:
     """The window in wire order, where wire 0 is the time's least significant bit."""
     return schedule.window().reshape((2,) * schedule.qubits).T.ravel()
-
-
-def eigenphases(system: LinearSystem, schedule: Schedule, wire: int) -> np.ndarray:
-    """The phase that each eigenvector gains when clock wire `wire` is 1."""
-    embedding = embedding_of(system)
-    assert not isinstance(embedding, PauliSum)
-    return 2 * np.pi * (embedding.padded_ratios() * schedule.top * 2.0 ** (wire - schedule.qubits) % 1)
 
 
 def inverse_fourier(clock: Sequence[Wire]) -> list[Gate]:
@@ -42,41 +32,31 @@ def inverse_fourier(clock: Sequence[Wire]) -> list[Gate]:
     return gates
 
 
-class PhaseEstimation(Part):
-    """On the clock's wires, then the system's. It leaves a dense matrix's system in its eigenbasis."""
+class FillClock(Part):
+    """On the clock's wires, then the system's. It may leave the system in another basis."""
 
     num_params = 0
 
     def adjoint(self) -> "Part":
-        return InversePhaseEstimation(wires=self.wires, **self.hyperparameters)
+        return ClearClock(wires=self.wires, **self.hyperparameters)
 
     @staticmethod
     def compute_decomposition(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
         embedding, schedule = embedding_of(system), clock._schedule(embedding_of(system).spectrum)
         times, register = wires[: schedule.qubits], wires[schedule.qubits :]
         gates = prepare(clock_state(schedule), times) if schedule.beta else [qp.Hadamard(wire) for wire in times]
-        if isinstance(embedding, PauliSum):
-            steps = embedding.trotter_steps(schedule.time, clock.tolerance)
-            gates += [
-                TrotterSteps(wires=[wire, *register], system=system, step=schedule.time / steps, count=steps * 2**j)
-                for j, wire in enumerate(times)
-            ]
-        else:
-            vectors = embedding.padded_vectors()
-            if not np.array_equal(vectors, np.eye(len(vectors))):
-                gates.append(qp.QubitUnitary(vectors.conj().T.astype(complex), register))
-            gates += [qp.SelectPauliRot(eigenphases(system, schedule, j), register, w) for j, w in enumerate(times)]
+        gates += embedding.analysis.evolution(schedule.time, clock.tolerance).powers(times, register)
         return gates + inverse_fourier(times)
 
 
-class InversePhaseEstimation(PhaseEstimation):
+class ClearClock(FillClock):
     def adjoint(self) -> "Part":
-        return PhaseEstimation(wires=self.wires, **self.hyperparameters)
+        return FillClock(wires=self.wires, **self.hyperparameters)
 
     @staticmethod
     def compute_decomposition(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
         with qp.QueuingManager.stop_recording():
-            gates = PhaseEstimation.compute_decomposition(wires, system, clock)
+            gates = FillClock.compute_decomposition(wires, system, clock)
         return [qp.adjoint(gate) for gate in reversed(gates)]
 
 
@@ -118,7 +98,7 @@ def inversion(
     """HHL on ancilla, clock and system. Only the rotation needs `control`: without it the rest cancels."""
     times = wires[1 : len(wires) - embedding_of(system).qubits]
     return [
-        PhaseEstimation(wires=wires[1:], system=system, clock=clock),
+        FillClock(wires=wires[1:], system=system, clock=clock),
         EigenvalueRotation(gamma, wires=[*control, *times, wires[0]], system=system, clock=clock),
-        InversePhaseEstimation(wires=wires[1:], system=system, clock=clock),
+        ClearClock(wires=wires[1:], system=system, clock=clock),
     ]

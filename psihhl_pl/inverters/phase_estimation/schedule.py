@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...arrays import Array, namespace
-from ...limits import check_memory
+from ...tools.arrays import Array, namespace
+from ...tools.limits import check_memory
 from .kernel import spread, window
 
 

@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 import pennylane as qp
 
-from ...encodings.block import Encoding
 from ...gates.controlled import rotation_if
 from ...gates.operation import Gate, Wire
 from ...gates.preparation import inverse
 from ...gates.sequence import Step, Varied
+from ...problem.system import LinearSystem
+from ..queries import Query, encoding_of
 from .angles import phases_of
 from .polynomial import InversePolynomial
 
@@ -27,17 +28,17 @@ class Phases(Varied):
         return (phases[::-1] if self.hyperparameters["outwards"] else phases).tolist()
 
     def step(self) -> Step:
-        encoding, flag, own = self.hyperparameters["encoding"], self.wires[0], self.wires.tolist()[1:]
-        queries = [] if self.hyperparameters["outermost"] else [encoding.query(own)]
+        system, flag, own = self.hyperparameters["system"], self.wires[0], self.wires.tolist()[1:]
+        queries = [] if self.hyperparameters["outermost"] else [Query(wires=own, system=system)]
         before, after = ([], queries) if self.hyperparameters["outwards"] else (queries, [])
-        ancillas, parity = encoding.split(own)[0], qp.CNOT([own[0], flag])
+        ancillas, parity = encoding_of(system).place(own).ancillas, qp.CNOT([own[0], flag])
         if len(ancillas) == 1:
             return lambda phase: [*before, parity, qp.RZ(-2 * phase, flag), parity, *after]
         return lambda phase: [*before, qp.RZ(2 * phase, flag), rotation_if(qp.RZ(-4 * phase, flag), ancillas), *after]
 
 
 def transformation(
-    encoding: Encoding, polynomial: InversePolynomial, wires: Sequence[Wire], control: Sequence[Wire] = ()
+    system: LinearSystem, polynomial: InversePolynomial, wires: Sequence[Wire], control: Sequence[Wire] = ()
 ) -> list[Gate]:
     """With the work wires back at 0, the flag is 1 and the system is multiplied by the polynomial.
 
@@ -45,15 +46,24 @@ def transformation(
     second half undo the first, so of all the queries only the middle one needs the `control`.
     """
     flag, *own = wires
-    ancillas, _, register = encoding.split(own)
-    change, count = encoding.to_working_basis(register), polynomial.order - 1
-    phases = partial(Phases, wires=wires, encoding=encoding, polynomial=polynomial)
+    place = encoding_of(system).place(own)
+    ancillas, change, count = place.ancillas, encoding_of(system).basis(place), polynomial.order - 1
+    phases = partial(Phases, wires=wires, system=system, polynomial=polynomial)
     end = phases(count=1, outermost=True, outwards=False)
     inwards, outwards = (phases(count=count, outermost=False, outwards=way) for way in (False, True))
     undo = [qp.X(flag), qp.CNOT([*control, flag])] if control else []
     return [
         *change,
-        *(qp.Hadamard(flag), end, inwards, encoding.query(own, control), *undo, outwards, end, qp.Hadamard(flag)),
+        *(
+            qp.Hadamard(flag),
+            end,
+            inwards,
+            Query(wires=[*control, *own], system=system),
+            *undo,
+            outwards,
+            end,
+            qp.Hadamard(flag),
+        ),
         *inverse(change),
         # Symmetric phases leave nothing at flag 1 beside the polynomial. That is room to move the unwanted real
         # part off the work wires' 0, so that no wrong signal is left.

@@ -7,7 +7,6 @@ import numpy as np
 from pennylane.wires import Wires, WiresLike
 
 from ...gates.operation import Gate
-from ...problem.embedding import Dense
 from ...problem.system import LinearSystem, as_system
 from ..block import BlockInverter, BlockTemplate, as_tolerance
 from .angles import phases_of, realised
@@ -22,11 +21,11 @@ class PolynomialInverter(BlockInverter):
 
     @cached_property
     def polynomial(self) -> InversePolynomial:
-        return InversePolynomial.within(self.encoding.gap, self.tolerance / 2)
+        return InversePolynomial.within(self.gap, self.tolerance / 2)
 
     @property
     def work(self) -> int:
-        return self.encoding.ancillas + self.encoding.scratch
+        return self.encoding.work
 
     @property
     def gain(self) -> float:
@@ -37,7 +36,7 @@ class PolynomialInverter(BlockInverter):
         return self.polynomial.degree
 
     def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
-        return transformation(self.encoding, self.polynomial, list(wires), control)
+        return transformation(self.system, self.polynomial, list(wires), control)
 
     def response(self, ratios: np.ndarray, order: int = 0) -> np.ndarray:
         return np.outer([0, order == 0], self.polynomial(self.in_block(ratios)))
@@ -49,7 +48,6 @@ class PolynomialInverter(BlockInverter):
         closed = super().deviations()
         if closed is None:
             return None
-        assert isinstance(self.embedding, Dense)
         return closed + self.rounding * np.abs(self.response(self.embedding.ratios)[1]) / self.gain
 
     def error(self) -> float:

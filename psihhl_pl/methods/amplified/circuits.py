@@ -1,23 +1,20 @@
 """The rungs of a ladder as circuits: another readout's, with rounds of amplification and one spare work wire."""
 
-from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array, namespace
-from ...experiments import Circuit, Experiment
 from ...gates.amplification import Pattern, Rounds, one_round
 from ...gates.operation import Gate
+from ...gates.states import State
 from ...inverters.base import Inverter
-from ...problem.inputs import is_traced
-from ...problem.problem import Problem
-from ...problem.states import State
 from ...readouts.base import Readout, Source
 from ...readouts.magnitude import squares
 from ...readouts.outcomes import Histogram, Outcomes
+from ...tools.arrays import Array, namespace
+from ...tools.inputs import is_traced
 
 
 def growth(probability: Array, rounds: int) -> tuple[Array, Array]:
@@ -77,6 +74,14 @@ class Rung(Readout):
         return self.plain._ours
 
     @property
+    def _rounds(self) -> int:
+        return self.rounds
+
+    @property
+    def _controlled(self) -> bool:
+        return self.plain._controlled
+
+    @property
     def name(self) -> str:  # type: ignore[override]
         return self.kind.name
 
@@ -109,7 +114,7 @@ class Rung(Readout):
         amplitudes = source.amplitudes(self.inverter)
         # Only the kept rows are read, so the other may grow with them.
         grown = amplitudes * growth(squares(self.preparation.kept(amplitudes)).sum(), self.rounds)[0]
-        return self.plain.outcomes(_Grown(source, grown))
+        return self.plain.outcomes(source.giving(grown))
 
     def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
         return self.plain.signs(system, extra)
@@ -123,19 +128,6 @@ class Rung(Readout):
     def worth(self, histogram: Histogram) -> float:
         # A rung may keep no shot at all and yet tell its angle. The ladder as a whole says whether it had enough.
         return self.plain.worth(histogram) if self.kind.interferes else np.inf
-
-
-class _Grown:
-    """A source with other amplitudes."""
-
-    def __init__(self, source: Source, amplitudes: Array) -> None:
-        self.simulation, self._source, self._amplitudes = source.simulation, source, amplitudes
-
-    def amplitudes(self, inverter: Inverter) -> Array:
-        return self._amplitudes
-
-    def reference(self, problem: Problem) -> np.ndarray:
-        return self._source.reference(problem)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,33 +175,3 @@ class MarkedRung(Rung):
 
     def worth(self, histogram: Histogram) -> float:
         return np.inf
-
-
-@dataclass(frozen=True)
-class AmplifiedCircuit(Circuit):
-    """``rounds`` is the number of rounds of amplification in it."""
-
-    rounds: int = 0
-
-
-@dataclass(frozen=True)
-class AmplifiedExperiment(Experiment):
-    readout: Rung = field()
-
-    quadratic = False
-
-    @property
-    def circuit(self) -> Circuit:
-        return AmplifiedCircuit(self.stage, self.readout.name, self.readout.basis, self.readout.rounds)
-
-    @property
-    def repeats(self) -> int:
-        return 2 * self.readout.rounds + 1
-
-    def gate_counts(self, known: dict[Experiment, Counter[str]]) -> Counter[str]:
-        """Every round has the same gates, so two short circuits tell a whole ladder's."""
-        none, one = (
-            Experiment("", replace(self.readout, rounds=rounds)).gate_counts(known)
-            for rounds in (0, min(self.readout.rounds, 1))
-        )
-        return Counter({name: none[name] + self.readout.rounds * (one[name] - none[name]) for name in one})

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import chdtrc, kl_div, ndtr
 
-from ...arrays import Array, on_host
-from ...problem.inputs import is_traced
+from ...tools.arrays import Array, on_host
+from ...tools.inputs import is_traced
 
 # From this many shots, distant branches add little to the error. tests/benchmarks/cost.py measures it.
 _LEAST_ON_A_RUNG, _LEAST_IN_ALL = 30, 240

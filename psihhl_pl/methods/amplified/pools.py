@@ -6,15 +6,17 @@ and are indexed `[…, circuit, moment]`. A circuit's last moment is the share o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from ...arrays import TINY, Array, namespace
-from ...readouts.outcomes import Histogram
-from ..signals import dirichlet_moments
-from .ladder import angle_variance, rungs
+from ...readouts.outcomes import DRAWS, Histogram
+from ...tools.arrays import TINY, Array, namespace
+from ...tools.inputs import is_traced
+from ..pool import Pool, Tables, table_of
+from .ladder import AnglePosterior, angle_variance, factors, likeliest_angle, posterior_of, rungs
 
 
 class Ladder(NamedTuple):
@@ -28,23 +30,46 @@ def _outer(vectors: Array) -> Array:
     return vectors[..., None] * vectors[..., None, :]
 
 
-@dataclass(frozen=True)
-class Pool:
+@dataclass(frozen=True, kw_only=True)
+class Ladders(Pool):
     rounds: int
     width: int  # the plain circuit's moments
     ladders: tuple[Ladder, ...]
 
-    @property
-    def shares(self) -> np.ndarray:
-        """Each circuit's share of the pool's shots."""
-        count = len(self.ladders) * len(rungs(self.rounds))
-        return np.full(count, 1 / count)
+    def _mean(self, moments: Array) -> Array:
+        return self.mean(moments, _angles(self, moments[0]))
 
-    @property
-    def worst_variance(self) -> float:
-        """A bound on a moment's variance for one shot, over its largest squared score, whatever the angles."""
-        # The circuit with no rounds alone would give that.
-        return 1 / self.shares[0]
+    def _table(self, members: Tables, sampled: bool) -> tuple[Array, Array, float]:
+        """The Jacobian would not do: at a turning point it is infinite, and it knows of no other branch."""
+        # A table holds a covariance added to the squares of the means, so one this much smaller would lose its digits.
+        worth = float(factors(self.rounds)[-1] ** 2)
+        run, pooled = (
+            _traced_tables if is_traced(members.raw) else _tables,
+            worth / (self._parts**2 / members.shots).sum(),
+        )
+        # Numbered alike, so that all pools of one kind share a compiled function.
+        alike = replace(self, members=range(len(self.members)))
+        raw, smooth = run(alike, sampled, members.raw, members.smooth, members.shots, pooled)
+        return raw, smooth, worth
+
+    def _draws(self, histograms: Sequence[Histogram], rng: np.random.Generator) -> np.ndarray:
+        angles = np.transpose([each.draws(DRAWS, rng) for each in self.posteriors(histograms, True)])
+        return self.draws([histograms[i] for i in self.circuits], angles[:, None], rng)
+
+    def _worst_variance(self, width: int) -> float:
+        return 1 / self._parts[0]  # the circuit with no rounds alone would give that
+
+    def posteriors(self, histograms: Sequence[Histogram], sampled: bool) -> list[AnglePosterior]:
+        """Of each ladder's angle, from the histograms of all circuits."""
+        found = [histograms[i] for i in self.circuits]
+        return [
+            posterior_of(
+                self.rounds,
+                tuple(each.weights[0] @ each.scores[:, column] / each.total for each in found[own]),
+                tuple(each.total for each in found[own]) if sampled else None,
+            )
+            for own, column in self.marked()
+        ]
 
     def marked(self) -> list[tuple[slice, int]]:
         """For each ladder: its circuits, and the moment that it amplifies."""
@@ -72,8 +97,8 @@ class Pool:
         return np.inf
 
 
-@dataclass(frozen=True)
-class Estimation(Pool):
+@dataclass(frozen=True, kw_only=True)
+class Estimation(Ladders):
     """Each moment is a sum of the ladders' probabilities.
 
     The moments that no ladder measures, such as ‖x‖² for the bias bound, come from the first circuit: it has no rounds.
@@ -89,8 +114,7 @@ class Estimation(Pool):
     def _coefficients(self) -> np.ndarray:
         return np.array([ladder.coefficients for ladder in self.ladders])
 
-    @property
-    def worst_variance(self) -> float:
+    def _worst_variance(self, width: int) -> float:
         return 4 * len(self.ladders) ** 2 * angle_variance(self.rounds)
 
     @property
@@ -108,13 +132,13 @@ class Estimation(Pool):
         return ladders + _outer(self._unmeasured) * first
 
     def draws(self, histograms: Sequence[Histogram], angles: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return self.mean(dirichlet_moments(histograms[0], rng)[:, :, None], angles)
+        return self.mean(histograms[0].draws(rng)[:, :, None], angles)
 
     def sizes(self, sizes: Array) -> Array:
         return sizes[..., 0, self._own]
 
 
-class PostSelection(Pool):
+class PostSelection(Ladders):
     """A kept shot holds the same state after any number of rounds. So all rungs' are pooled, and scaled by sin²θ."""
 
     def _if_kept(self, moments: Array) -> tuple[Array, Array]:
@@ -137,7 +161,7 @@ class PostSelection(Pool):
         scores = np.vstack([each.scores for each in histograms])
         weights = np.hstack([each.weights * (least / each.total) for each in histograms])
         prior = np.pad(histograms[0].prior, (0, len(scores) - len(histograms[0].prior)))
-        return self.mean(dirichlet_moments(Histogram(scores, weights, prior, weights.sum()), rng)[:, :, None], angles)
+        return self.mean(Histogram(scores, weights, prior, weights.sum()).draws(rng)[:, :, None], angles)
 
     def worth(self, kept: np.ndarray) -> float:
         return float(kept.sum())
@@ -148,13 +172,14 @@ def signal_rounds(rounds: int) -> list[int]:
     return sorted({*rungs(rounds)[-4:], max(rounds - 1, 0)})
 
 
-class Interference(Pool):
+class Interference(Ladders):
     """Against a reference that is not amplified, the signal grows by sin((2m+1)θ)/sin θ. The ladder measures θ."""
 
     @property
-    def shares(self) -> np.ndarray:
-        count = len(signal_rounds(self.rounds))
-        return np.r_[super().shares / 4, np.full(count, 3 / 4 / count)]
+    def _parts(self) -> np.ndarray:
+        """A quarter for the ladder, whose angle is soon known far better than the signal."""
+        ladder, signal = len(rungs(self.rounds)), len(signal_rounds(self.rounds))
+        return np.r_[np.full(ladder, 1 / 4 / ladder), np.full(signal, 3 / 4 / signal)]
 
     @property
     def _factors(self) -> np.ndarray:
@@ -183,8 +208,37 @@ class Interference(Pool):
         return noise * _outer(1.0 * is_signal) + variances * _outer(moved)
 
     def draws(self, histograms: Sequence[Histogram], angles: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        signals = [dirichlet_moments(each, rng) for each in histograms[-len(self._factors) :]]
+        signals = [each.draws(rng) for each in histograms[-len(self._factors) :]]
         return self.mean(np.stack(signals, axis=-2), angles)
 
     def sizes(self, sizes: Array) -> Array:
         return sizes[..., -1, : self.width]
+
+
+def _tables(
+    pool: Ladders, sampled: bool, raw: Array, smooth: Array, shots: Array, pooled: Array
+) -> tuple[Array, Array]:
+    means, sizes, products = smooth[..., 0], pool.sizes(smooth[..., 1]), smooth[..., 2:]
+    angles, variances, inside = _measured(pool, raw[0, :, :, 0], shots, sampled)
+    covariance = pooled * pool.covariance(means, products, shots, inside, variances)
+    first, second = pool.mean(raw[..., 0], angles), pool.mean(means, inside)
+    return table_of(first, covariance, sizes), table_of(second, covariance, sizes)
+
+
+_traced_tables = jax.jit(_tables, static_argnums=(0, 1))
+
+
+def _angles(pool: Ladders, moments: Array) -> Array:
+    angles = [likeliest_angle(pool.rounds, moments[own, column]) for own, column in pool.marked()]
+    return namespace(angles).stack(angles)
+
+
+def _measured(pool: Ladders, moments: Array, shots: np.ndarray, sampled: bool) -> tuple[Array, np.ndarray, Array]:
+    """The angles; their variances; and the angles kept a standard error from the ends, where sin²θ has no slope."""
+    if not sampled:
+        angles = _angles(pool, moments)
+        variances = [1 / (4 * shots[own] @ factors(pool.rounds) ** 2) for own, _ in pool.marked()]
+        return angles, namespace(variances).stack(variances), angles
+    found = [posterior_of(pool.rounds, tuple(moments[own, column]), tuple(shots[own])) for own, column in pool.marked()]
+    angles, errors = np.array([(each.angle, min(each.stderr, np.pi / 4)) for each in found]).T
+    return angles, errors**2, np.clip(angles, errors, np.pi / 2 - errors)

@@ -1,0 +1,97 @@
+"""What tells one device from another, so that a sweep never mixes their rows."""
+
+import contextlib
+import itertools
+import numbers
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from ...errors import InputError
+from ...gates.operation import Gate, Wire
+from ...tools.queuing import unrecorded
+from .checked import CheckedDevice
+from .kinds import Device, own_class, preprocessed, qiskit_options, untransformed
+
+_PROBED_WIRES = 14  # more than a density matrix can have
+_RARE = (qp.H, qp.Y, qp.Z, qp.T)
+_TRUNCATION = ("max_bond_dim", "cutoff")  # of default.tensor
+_NO_EFFECT = {"seed_simulator", "seed_transpiler", "memory", "shots"}  # on the distribution of the outcomes
+
+
+@unrecorded()
+def fingerprint(device: Device) -> list[Any]:
+    """Nested lists of text, numbers, arrays and tapes, the same in every process and whatever the seed.
+
+    Stored sweeps hold a digest of it. So what is added to it must be empty for the devices that it already told apart.
+    """
+    settings: list[Any] = [repr(getattr(device, name, None)) for name in ("c_dtype", "readout_err")]
+    if hasattr(device, "original_device"):
+        # The points themselves report a device that cannot run these.
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+            settings += _transforms(device)
+    if qiskit_options(device):
+        settings += _qiskit(untransformed(device))
+    elif own_class(device) in (None, "LegacyDeviceFacade", "DefaultTensor"):
+        settings += _plugin(untransformed(device))
+    return [type(device).__name__, device.name, repr(device.shots), repr(device.wires), settings]
+
+
+def _transforms(device: Device) -> list[Any]:
+    """A noise model has no repr that shows its strengths, so see what it does to the gates that we run."""
+    wires: list[Wire] = list(device.wires or range(_PROBED_WIRES))[:_PROBED_WIRES]
+
+    def run(gates: Sequence[Gate]) -> list[qp.tape.QuantumScript]:
+        return preprocessed(device, qp.tape.QuantumScript(gates, [qp.probs(wires)]))[0]
+
+    gates = [gate(wire) for wire in wires for gate in (qp.H, qp.X, qp.S)]
+    gates += [gate(0.5, wire) for wire in wires for gate in (qp.RX, qp.RY, qp.RZ, qp.PhaseShift)]
+    tapes = run(gates + [qp.CNOT(pair) for pair in itertools.permutations(wires, 2)])
+    if len(tapes) > 1:
+        return [*tapes, _deviation(device)]
+    # Noise on the rarer gates is nearly always that of H, which the tapes have shown.
+    rare = [run([gate(wire) for wire in wires])[0] for gate in _RARE]
+    added = [[gate for gate in tape.operations if not isinstance(gate, _RARE)] for tape in rare]
+    return tapes + [tape for tape, noise in zip(rare, added, strict=True) if noise and noise != added[0]]
+
+
+def _qiskit(device: Device) -> list[Any]:
+    """The backend, and the options that are not Aer's defaults."""
+    backend = device.backend
+    plain = backend.name == "aer_simulator"
+    defaults = dict(type(backend)().options) if plain else {}
+    options = {name: value for name, value in qiskit_options(device).items() if defaults.get(name) != value}
+    options |= getattr(device, "transpile_args", {})
+    found = [[name, _data(value)] for name, value in sorted(options.items()) if name not in _NO_EFFECT]
+    return found if plain else [backend.name, *found]
+
+
+def _plugin(device: Device) -> list[Any]:
+    """Its public settings, and any noise that a test circuit shows."""
+    inner = getattr(device, "target_device", device)
+    public = {name: value for name, value in vars(inner).items() if name[0] != "_"}
+    public |= {name: value for name, value in device.preprocess()[1].device_options.items() if name in _TRUNCATION}
+    found = [[name, _data(value)] for name, value in sorted(public.items()) if name not in ("num_wires", "readout_err")]
+    return [item for item in [*found, ["deviation", _deviation(device)]] if item[1] is not None]
+
+
+def _deviation(device: Device) -> str | None:
+    with contextlib.suppress(InputError):
+        if not device.shots and (deviation := CheckedDevice(device).deviation) > 1e-6:
+            return f"{deviation:.5e}"
+    return None
+
+
+def _data(value: Any) -> Any:
+    """Its numbers and text. Other objects count as None, since their repr may hold an address."""
+    if isinstance(value, numbers.Number | str | np.ndarray):
+        return value
+    if hasattr(value, "to_dict"):
+        return _data(value.to_dict())
+    if isinstance(value, Mapping):
+        # Qiskit gives each error of a noise model a random id.
+        return [[str(key), _data(value[key])] for key in sorted(value, key=str) if key != "id"]
+    return [_data(item) for item in value] if isinstance(value, list | tuple) else None

@@ -1,0 +1,73 @@
+"""Counts and probabilities that were measured elsewhere."""
+
+import numbers
+import re
+import reprlib
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...tools.inputs import is_traced, whole_number
+from ...tools.limits import MAX_SHOTS
+
+_MOST_NEGATIVE = 0.1  # in all; mitigated probabilities dip below 0, but far less
+
+
+def read_counts(counts: Mapping[Any, Any], qubits: int, backwards: bool, name: str) -> dict[str, int]:
+    """The shots of each bitstring, with wire 0 leftmost.
+
+    A key is a bitstring, a tuple of bits, or a whole number, also as text with `0x` or `0b`. A number stands for its
+    binary digits. Wire 0 is the first digit, or the last if `backwards`, as in Qiskit.
+    """
+    if not isinstance(counts, Mapping):
+        raise InputError(f"{name} are a {type(counts).__name__}. Give a dictionary from bitstrings to shots.")
+    merged: Counter[str] = Counter()
+    for key, count in counts.items():
+        bits = _bits(key, qubits)
+        if len(bits) != qubits or set(bits) - {"0", "1"}:
+            raise InputError(
+                f"{name} hold {_shown(key)}, but the circuit has {qubits} wires. Give strings of {qubits} bits, "
+                f"tuples of as many, or numbers below 2**{qubits}."
+            )
+        merged[bits[::-1] if backwards else bits] += whole_number(count, f"in {name}, {bits}", 0, MAX_SHOTS)
+    if not merged.total():
+        raise InputError(f"{name} hold no shots. Run every circuit once at least.")
+    return dict(merged)
+
+
+def _bits(key: Any, qubits: int) -> str:
+    """Anything but `qubits` zeros and ones if the key is no outcome."""
+    if isinstance(key, str):
+        key = key.replace(" ", "")
+        if not re.fullmatch(r"0[xX][0-9a-fA-F]+|0b[01]+", key):
+            return key
+        key = int(key, 0)
+    if isinstance(key, tuple):
+        return "".join(str(int(bit)) if bit in (0, 1, "0", "1") else "?" for bit in key)
+    return f"{key:0{qubits}b}" if isinstance(key, numbers.Integral) and not isinstance(key, bool) else ""
+
+
+def _shown(key: Any) -> str:
+    return "a huge number" if isinstance(key, int) and key.bit_length() > 1000 else reprlib.repr(key)
+
+
+def check_probabilities(found: Any) -> None:
+    """They must sum to 1. Small negative ones, as mitigation leaves, are taken as they are."""
+    if is_traced(found):
+        return
+    found = np.asarray(found)
+    if found.dtype.kind not in "biuf" or not np.isfinite(found).all():
+        raise InputError("a circuit's probabilities are not all real and finite. Give the result of qp.probs.")
+    if not abs(found.sum() - 1) < 1e-4:
+        raise InputError(
+            f"a circuit's probabilities do not sum to 1, but to {found.sum():.6g}. Give all outcomes, the discarded "
+            "ones too."
+        )
+    if (negative := found[found < 0].sum()) < -_MOST_NEGATIVE:
+        raise InputError(
+            f"a circuit's negative probabilities add up to {negative:.3g}, too much for an error of mitigation. "
+            "Give the result of qp.probs."
+        )

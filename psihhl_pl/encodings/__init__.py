@@ -1,1 +1,0 @@
-"""A matrix as gates: time evolutions and block encodings."""

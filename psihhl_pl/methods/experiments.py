@@ -1,0 +1,146 @@
+"""An experiment is one circuit with the scores of its outcomes. A stage is the experiments that give one signal."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import pennylane as qp
+
+from ..errors import InputError
+from ..gates.folding import folded
+from ..gates.lowering import gate_counts, lower
+from ..gates.operation import Gate
+from ..inverters.base import Inverter, Preparation
+from ..problem.problem import Problem
+from ..readouts.base import Readout
+from ..readouts.choice import readout_for
+from ..tools.arrays import Array
+from ..tools.queuing import unrecorded
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """One circuit of a plan, by name.
+
+    ``basis`` is 0 for the real and 1 for the imaginary part of a Hadamard readout, or numbers the basis that an
+    observable is measured in. Under ``Amplified`` it has ``rounds``, and under ``Mitigated`` a ``scale`` of its noise.
+    ``controlled`` says whether the last wire is a control, measured in X or Y.
+    """
+
+    stage: str
+    readout: str
+    basis: int = 0
+    rounds: int | None = None
+    scale: float | None = None
+    controlled: bool = False
+
+    def cells(self) -> dict[str, object]:
+        """What names it."""
+        return {name: x for name, x in vars(self).items() if x is not None and name != "controlled"}
+
+    def __repr__(self) -> str:
+        return f"Circuit({', '.join(f'{name}={x!r}' for name, x in self.cells().items())})"
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What a backend runs: a readout's circuit, after any `transforms`, and with its noise folded to any `scale`."""
+
+    stage: str
+    readout: Readout
+
+    transforms: tuple[Callable[..., Any], ...] = ()
+    scale: int | None = None
+
+    @property
+    def circuit(self) -> Circuit:
+        readout = self.readout
+        return Circuit(self.stage, readout.name, readout.basis, readout._rounds, self.scale, readout._controlled)
+
+    @property
+    def inverter(self) -> Inverter:
+        return self.readout.inverter
+
+    @property
+    def qubits(self) -> int:
+        return sum(self.readout.widths)
+
+    @property
+    def queries(self) -> float:
+        return self.readout.queries
+
+    @property
+    def repeats(self) -> int:
+        """How often it runs its inverter. Its probabilities vary that many times faster with the amplitudes."""
+        return 2 * (self.readout._rounds or 0) + 1
+
+    @property
+    def ours(self) -> bool:
+        """Whether our tests hold its readout's closed form against its gates."""
+        return self.readout._ours and not self.transforms
+
+    def gate_counts(self, known: dict["Experiment", Counter[str]]) -> Counter[str]:
+        """The lowered circuit's gates by name. `known` holds those of the circuits that have been counted."""
+        if self.scale:
+            counts = replace(self, scale=None).gate_counts(known)
+            return counts + Counter(CNOT=(self.scale - 1) * counts["CNOT"])
+        if self not in known:
+            known[self] = gate_counts(self.gates())
+        return known[self]
+
+    @unrecorded()
+    def gates(self) -> list[Gate]:
+        """The circuit on wires 0, 1, 2, …, all of which are then measured."""
+        gates = self.readout.gates()
+        for transform in self.transforms:
+            tapes, _ = transform(qp.tape.QuantumScript(lower(gates), [qp.probs(range(self.qubits))]))
+            if len(tapes) != 1:
+                raise InputError(f"a wrapper's transform gives {len(tapes)} circuits. Give a Pool one member for each.")
+            gates = tapes[0].operations
+        return folded(lower(gates), self.scale, self.qubits) if self.scale else gates
+
+    @property
+    def parameters(self) -> tuple[Array, Array]:
+        """All that a method's leaves can move: the flag's angle (0 if there is none) and the inverter's parameter."""
+        angle = self.readout.preparation.angle
+        return 0.0 if angle is None else angle, self.inverter.parameter
+
+    def at(self, angle: Array, parameter: Array) -> Self:
+        old = self.readout.preparation
+        inverter = old.inverter if parameter is old.inverter.parameter else old.inverter.at(parameter)
+        preparation = Preparation(inverter, None if old.angle is None else angle, old.keep)
+        return replace(self, readout=replace(self.readout, preparation=preparation))
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The circuits that give a method one signal: an inverter, a rotation of its flag, and a readout.
+
+    Args:
+        inverter: such as ``PhaseEstimation(problem.system, gamma, clock)``. It leaves ``|0⟩|w⟩ + |1⟩|r⟩``.
+        readout: ``"swap"``, ``"uncompute"``, ``"hadamard"``, ``"auto"``, or a ``Readout`` class. ``Expectation``
+            and ``Norm`` ignore a name, and are measured in the operator's own bases.
+        angle: ``RY(2·angle)`` on the flag, after which 1 holds ``sin(angle)|w⟩ + cos(angle)|r⟩``.
+        keep: the flag's value in a shot that is kept: 1, 0, or ``(0, 1)`` for both.
+
+    Raises:
+        InputError: if ``keep`` is none of those.
+    """
+
+    inverter: Inverter
+    readout: str | type[Readout] = "auto"
+    angle: Array | None = None
+    keep: int | tuple[int, ...] = 1
+
+    def __post_init__(self) -> None:
+        if self.keep not in (0, 1, (0, 1)):
+            raise InputError(f"keep is {self.keep!r}. Give 1, 0 or (0, 1).")
+
+    def experiments(self, name: str, problem: Problem) -> tuple[Experiment, ...]:
+        """One for each part of a complex value, or for each basis of an operator."""
+        kind = readout_for(problem, self.readout)
+        preparation = Preparation(
+            self.inverter, self.angle, self.keep if isinstance(self.keep, tuple) else (self.keep,)
+        )
+        return tuple(Experiment(name, kind(problem, preparation, basis)) for basis in range(kind.bases(problem)))

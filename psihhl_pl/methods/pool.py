@@ -1,0 +1,205 @@
+"""What a wrapper puts in place of a circuit: other circuits, and the way from their moments back to its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+
+from ..errors import InputError
+from ..readouts.outcomes import Histogram, stacked
+from ..tools.arrays import Array, in_float64, namespace
+from ..tools.inputs import brief, is_traced
+from .experiments import Experiment
+
+# A wrapper sees experiments. An estimator keeps only their numbers, so that a result holds no system.
+Member: TypeAlias = "Pool | Experiment | int"
+
+
+class Tables(NamedTuple):
+    """The `raw` and `smooth` moments of some circuits, as `stacked` gives them, and each one's `shots`.
+
+    `spread[real circuit, circuit]` takes their variances back to those of the circuits that really ran.
+    """
+
+    raw: Array
+    smooth: Array
+    shots: np.ndarray
+    spread: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Circuits that together stand for one circuit of the wrapped method.
+
+    A *moment* is the mean of a score over a circuit's shots, and the wrapped method's formula is a function of them.
+
+    Args:
+        members: circuits or pools.
+        combine: a pure JAX function from ``moments[member, moment]`` to those of the circuit that they stand for. By
+            default their mean, weighted by ``shares``. Define it at a module's top level, so that it is compiled once.
+        shares: each member's share of the shots; equal by default.
+
+    Raises:
+        InputError: unless there are members, with a positive share each.
+    """
+
+    members: Sequence[Member]
+    combine: Callable[[Array], Array] | None = None
+    shares: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        members = tuple(self.members)
+        if not members or not all(isinstance(each, Pool | Experiment | int) for each in members):
+            raise InputError(f"a pool's members are {brief(members)}. Give a list of circuits or pools.")
+        if self.shares is not None and not (len(self.shares) == len(members) and min(self.shares) > 0):
+            raise InputError(f"shares is {brief(self.shares)}. Give a positive one for each of {len(members)} members.")
+        object.__setattr__(self, "members", members)
+
+    def mapped(self, change: Callable[[Any], Member]) -> Self:
+        """The same pool, with ``change`` applied to each circuit in it."""
+        return replace(self, members=[x.mapped(change) if isinstance(x, Pool) else change(x) for x in self.members])
+
+    def transformed(self, transform: Callable[..., Any]) -> Self:
+        """The same pool, with a PennyLane transform applied to each circuit, in one-qubit gates and CNOTs.
+
+        The transform must give one circuit that acts as the old one does, on the same wires.
+        """
+        return self.mapped(lambda each: replace(each, transforms=(*each.transforms, transform)))
+
+    @property
+    def circuits(self) -> list[Any]:
+        """All the circuits in it."""
+        return [circuit for circuit, _ in circuit_parts(self)]
+
+    @property
+    def _parts(self) -> np.ndarray:
+        shares = np.ones(len(self.members)) if self.shares is None else np.array(self.shares, float)
+        return shares / shares.sum()
+
+    @property
+    def _passes_on(self) -> bool:
+        return type(self) is Pool and len(self.members) == 1 and self.combine is None
+
+    @property
+    def _function(self) -> Partial:
+        """`combine`, as an argument that `jax.jit` takes."""
+        if self.combine is None:
+            return Partial(jnp.matmul, self._parts)
+        return self.combine if isinstance(self.combine, Partial) else Partial(self.combine)
+
+    def _mean(self, moments: Array) -> Array:
+        """From `moments[…, entry, member, moment]`."""
+        return _now(_combined, self._function, moments)
+
+    def _table(self, members: Tables, sampled: bool) -> tuple[Array, Array, float]:
+        """The raw and the smooth table, and the shots that one shot of the pool is worth in them."""
+        weights = 1 / members.shots / (self._parts**2 / members.shots).sum()
+        raw, smooth = _now(_linearised, self._function, members.raw, members.smooth, weights)
+        return raw, smooth, 1.0
+
+    def _draws(self, histograms: Sequence[Histogram], rng: np.random.Generator) -> np.ndarray:
+        """`[draw, entry, moment]`, given the counts of all circuits."""
+        return self._mean(drawn_moments(self.members, histograms, rng))
+
+    def _worst_variance(self, width: int) -> float:
+        """About the most that a moment's variance can be for one shot, over its largest squared score."""
+        slopes = np.abs(in_float64(jax.jacfwd(self._function), np.ones((len(self.members), width)))).sum(axis=-1)
+        return float((slopes**2 @ ([worst_variance(each, width) for each in self.members] / self._parts)).max())
+
+
+def circuit_parts(member: Member) -> Iterator[tuple[Any, float]]:
+    """Each circuit, with its share of the member's shots."""
+    if not isinstance(member, Pool):
+        yield member, 1.0
+        return
+    for inner, share in zip(member.members, member._parts, strict=True):
+        yield from ((circuit, share * part) for circuit, part in circuit_parts(inner))
+
+
+def pools_within(members: Sequence[Member]) -> Iterator[Pool]:
+    """Outermost first."""
+    for member in members:
+        if isinstance(member, Pool):
+            yield member
+            yield from pools_within(member.members)
+
+
+def worst_variance(member: Member, width: int) -> float:
+    return member._worst_variance(width) if isinstance(member, Pool) else 1.0
+
+
+def pooled_moments(members: Sequence[Member], moments: Array) -> Array:
+    """`[entry, member, moment]` from `moments[entry, circuit, moment]`."""
+    return _side_by_side(
+        [x._mean(pooled_moments(x.members, moments)) if isinstance(x, Pool) else moments[:, x] for x in _bare(members)]
+    )
+
+
+def drawn_moments(members: Sequence[Member], histograms: Sequence[Histogram], rng: np.random.Generator) -> np.ndarray:
+    """`[draw, entry, member, moment]`: their distribution given the counts."""
+    return _side_by_side(
+        [x._draws(histograms, rng) if isinstance(x, Pool) else histograms[x].draws(rng) for x in _bare(members)]
+    )
+
+
+def pooled_tables(members: Sequence[Member], tables: Tables, sampled: bool) -> Tables:
+    """One circuit for each member. So JAX compiles a method's formula once, whatever wraps it."""
+    if (bare := _bare(members)) == list(range(len(tables.shots))):
+        return tables
+    raws, smooths, spreads = [], [], []
+    for member in bare:
+        if isinstance(member, Pool):
+            inner = pooled_tables(member.members, tables, sampled)
+            raw, smooth, worth = member._table(inner, sampled)
+            spread = inner.spread @ member._parts**2 / worth
+        else:
+            raw, smooth, spread = tables.raw[:, member], tables.smooth[:, member], tables.spread[:, member]
+        raws.append(raw)
+        smooths.append(smooth)
+        spreads.append(spread)
+    spread = np.transpose(spreads)
+    return Tables(stacked(raws), stacked(smooths), 1 / (1 / tables.shots @ spread), spread)
+
+
+def table_of(means: Array, covariance: Array, sizes: Array) -> Array:
+    """As `Histogram.moments` gives it."""
+    products = covariance + means[..., None] * means[..., None, :]
+    return namespace(products).concatenate([means[..., None], sizes[..., None], products], axis=-1)
+
+
+def _bare(members: Sequence[Member]) -> list[Any]:
+    """With each pool that only passes its one member on replaced by that."""
+    return [_bare(x.members)[0] if isinstance(x, Pool) and x._passes_on else x for x in members]
+
+
+def _side_by_side(moments: Sequence[Array]) -> Array:
+    xp, width = namespace(moments), max(x.shape[-1] for x in moments)
+    padded = [xp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, width - x.shape[-1])]) for x in moments]
+    return xp.stack(xp.broadcast_arrays(*padded), axis=-2)
+
+
+def _now(function: Callable[..., Array], *arguments: Array) -> Array:
+    return function(*arguments) if is_traced(arguments) else in_float64(function, *arguments)
+
+
+@jax.jit
+def _combined(combine: Partial, moments: Array) -> Array:
+    return jnp.vectorize(combine, signature="(i,m)->(m)")(moments)
+
+
+@jax.jit
+def _linearised(combine: Partial, raw: Array, smooth: Array, weights: Array) -> tuple[Array, Array]:
+    """Each member's covariance counts `weights` times, through the Jacobian."""
+    means, sizes = smooth[..., 0], smooth[..., 1]
+    covariances = smooth[..., 2:] - means[..., None] * means[..., None, :]
+    slopes = jax.vmap(jax.jacfwd(combine))(means)
+    covariance = jnp.einsum("eaim,i,eimn,ebin->eab", slopes, weights, covariances, slopes)
+    sizes = jnp.einsum("eaim,eim->ea", jnp.abs(slopes), sizes)
+    first, second = _combined(combine, jnp.stack([raw[..., 0], means]))
+    return table_of(first, covariance, sizes), table_of(second, covariance, sizes)

@@ -1,0 +1,1 @@
+"""A matrix as the solvers need it: its products, its spectrum and its gates."""

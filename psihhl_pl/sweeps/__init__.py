@@ -1,0 +1,1 @@
+"""`sweep`, and the table and file that it writes."""

@@ -1,0 +1,68 @@
+"""The table that a sweep gives."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..tools.table import aligned
+from .rows import Point, locked, read_rows, write_rows
+
+_SHOWN = ("system", "method", "device", "shots", "repeat", "value", "stderr", "pfd")
+_MOST_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class SweepTable:
+    """One row for each system, method, shot count and repeat. Iterating gives the ``rows``, as named tuples.
+
+    A cell that does not apply, or that a failed point could not fill, is ``None``.
+
+    >>> table = ph.sweep([ph.examples.toy(3)], ph.Overlap(), [ph.HHL()], shots=[1000, 4000], repeats=2)
+    >>> table.columns["shots"], len(table.where(shots=1000))
+    ([1000, 1000, 4000, 4000], 2)
+    """
+
+    rows: tuple[Point, ...]
+
+    @property
+    def columns(self) -> dict[str, list[Any]]:
+        """Each column by its name, as ``pandas.DataFrame`` takes them."""
+        return {name: [getattr(row, name) for row in self.rows] for name in Point._fields}
+
+    def where(self, **cells: object) -> SweepTable:
+        """The rows that have these values in these columns."""
+        for name in cells.keys() - Point._fields:
+            raise InputError(f"there is no column {name!r}. Use any of {', '.join(Point._fields)}.")
+        return SweepTable(tuple(row for row in self if all(getattr(row, k) == v for k, v in cells.items())))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write CSV with a format version. An existing file is replaced only by a whole new one.
+
+        Raises ``InputError`` if the file cannot be written, or a running sweep holds it.
+        """
+        with locked(path):
+            write_rows(path, self.rows)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> SweepTable:
+        """Read a file from ``save`` or ``sweep``, less a last row that was only half written."""
+        return cls(tuple(read_rows(path)))
+
+    def __iter__(self) -> Iterator[Point]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        lines = [[_shown(getattr(row, name)) for name in _SHOWN] for row in self.rows[:_MOST_SHOWN]]
+        failed = sum(bool(row.error) for row in self)
+        return f"{aligned([_SHOWN, *lines], 3)}\n[{len(lines)} of {len(self)} rows shown; {failed} failed]"
+
+
+def _shown(cell: object) -> str:
+    return f"{cell:.6g}" if isinstance(cell, float | complex) else "" if cell is None else str(cell)

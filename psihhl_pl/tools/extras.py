@@ -1,0 +1,28 @@
+"""Packages that only an extra installs."""
+
+import importlib
+from typing import Any
+
+from ..errors import InputError
+
+_EXTRAS = {
+    "pyscf": "chemistry",
+    "basis_set_exchange": "chemistry",
+    "matplotlib": "plot",
+    "h5py": "files",
+    "openpyxl": "files",
+}
+
+
+class MissingExtraError(ImportError, InputError):
+    """Also an `InputError`, so that the command line reports it in one line."""
+
+
+def require(module: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingExtraError(
+            f'this needs {package}. In a clone of psihhl_pl, run: pip install ".[{_EXTRAS[package]}]"'
+        ) from error
