@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..errors import InputError, warn
+from ..errors import Advice, InputError, warn
 from ..inverters.phase_estimation.clock import AnyClock, sized
 from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.base import Method
@@ -41,7 +42,8 @@ class Estimate:
         device: the name of the device that was asked for. ``route`` says what it did.
         qubits: the width of the widest circuit.
         constant: the scaling constant ``C``.
-        notes: every warning that was given, and what else bears on the value.
+        notes: every warning that was given, and what else bears on the value. One that is only advice is printed
+            with a system's first result alone.
         pilot_shots: the shots that tuning spent, if the method came from a pilot, and those of its own pilot.
         queries: the uses of A over all shots, pilots included; 0 with exact probabilities.
         route: what made the outcomes. ``"gates"``: the device ran the whole circuits. ``"shortcut"``: it ran a
@@ -107,9 +109,16 @@ class Estimate:
         else:
             value = f"{self.value:.8g} ± {self.stderr:.2g}"
         shots = "exact probabilities" if self.shots is None else f"{self.total_shots:,} shots"
-        return "\n".join(
-            [f"{value} (bias ≤ {self.bias_bound:.2g}; {shots} {what_ran(self.route, self.device)})", *self.notes]
-        )
+        head = f"{value} (bias ≤ {self.bias_bound:.2g}; {shots} {what_ran(self.route, self.device)})"
+        return "\n".join([head, *self._printed_notes])
+
+    @cached_property
+    def _printed_notes(self) -> list[str]:
+        new = [note for note in self.notes if not (isinstance(note, Advice) and note.printed)]
+        for note in new:
+            if isinstance(note, Advice):
+                note.printed = True
+        return new
 
 
 def what_ran(route: str, device: str) -> str:

@@ -10,7 +10,7 @@ import scipy.linalg
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ..errors import InputError, TooLargeError
+from ..errors import Advice, InputError, TooLargeError
 from ..operators.analysis import Analysis
 from ..operators.base import analysed
 from ..operators.matrix import as_dense, as_linear_map, plain_matrix
@@ -111,7 +111,12 @@ class Preconditioned:
             return []
         if matrix.kappa < WORTH_A_NOTE or not self.better:
             return []
-        return [f"system.preconditioned() would cut κ from {matrix.kappa:.3g} to {self.better.kappa:.3g}."]
+        return [self._advice]
+
+    @cached_property
+    def _advice(self) -> Advice:
+        assert self.better is not None
+        return Advice(f"system.preconditioned() would cut κ from {self.original.kappa:.3g} to {self.better.kappa:.3g}.")
 
 
 def precondition(matrix: Analysis, by: object) -> Preconditioned | None:

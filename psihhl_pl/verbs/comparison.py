@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..inverters.phase_estimation.clock import AnyClock
@@ -14,6 +14,8 @@ from ..tools.table import aligned
 from ..tuning.costs import Costs
 
 UNITS = {"shots": "shots", "queries": "queries", "cnots": "CNOTs", "t_gates": "T gates"}
+_TEXT_COLUMNS = 3  # method, readout and settings
+_LEAST_PERCENT = 0.0001  # a smaller bias would take over 10¹² shots to see, and its digits only clutter the column
 
 
 class _Cells(NamedTuple):
@@ -74,6 +76,9 @@ class Row(_Cells):
 class Comparison:
     """A table that prints in a terminal and a notebook, cheapest first. Iterating gives the rows.
 
+    It prints the bias bound in percent of the value, and leaves out a row that is an earlier one under another name,
+    as Psi-HHL at α = 0 is HHL. ``rows`` keeps those.
+
     Attributes:
         rows: each has ``name``, ``readout``, ``method``, ``variance``, ``shots`` (for a standard error of ``rtol``),
             ``qubits``, ``bias_bound`` and ``clock``; the longest circuit's ``queries``, ``cnots`` and ``t_gates``; and
@@ -98,40 +103,68 @@ class Comparison:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def _cells(self) -> list[list[str]]:
-        units = dict.fromkeys(
-            ["queries", *(unit for unit in UNITS if unit in (self.cost, *self.rows[0].costs.counted))]
+    def _cells(self, row: Row) -> list[str]:
+        counts = [f"{count(unit):.3g}" for unit in self._units() for count in (row.costs.longest, row.costs.total)]
+        settings = ", ".join(
+            filter(None, [settings_text(row.method), f"clock {row.clock.qubits}" if row.clock else ""])
         )
-        units.pop("shots", None)
-        head = [f"{UNITS[unit]} {which}" for unit in units for which in ("a shot", "in all")]
-        cells = [["method", "readout", "settings", f"shots for {100 * self.rtol:g}%", *head, "qubits", "bias"]]
-        for row in self.rows:
-            counts = [f"{count(unit):.3g}" for unit in units for count in (row.costs.longest, row.costs.total)]
-            settings = ", ".join(
-                filter(None, [settings_text(row.method), f"clock {row.clock.qubits}" if row.clock else ""])
-            )
-            shots = f"{row.shots:.3g}{'*' if MAX_SHOTS < row.shots < math.inf else ''}"
-            cells.append([row.name, row.readout, settings, shots, *counts, str(row.qubits), f"{row.bias_bound:.1e}"])
-        return cells
+        shots = f"{row.shots:.3g}{'*' if MAX_SHOTS < row.shots < math.inf else ''}"
+        return [row.name, row.readout, settings, shots, *counts, str(row.qubits), _percent(row.costs.bias)]
 
-    def _footnotes(self) -> list[str]:
+    def _units(self) -> list[str]:
+        """Queries, and the gates that were ranked by or limited."""
+        counted = ("queries", self.cost, *self.rows[0].costs.counted)
+        return [unit for unit in UNITS if unit in counted and unit != "shots"]
+
+    def _table(self) -> tuple[list[list[str]], list[str]]:
+        """The lines of cells, with one for each distinct plan, and the footnotes."""
+        head = [f"{UNITS[unit]} {which}" for unit in self._units() for which in ("a shot", "in all")]
+        lines = [["method", "readout", "settings", f"shots for {100 * self.rtol:g}%", *head, "qubits", "bias"]]
+        first: dict[object, Row] = {}
+        twins = []
+        for row in self.rows:
+            cells = self._cells(row)
+            # Two tunings of one plan may stop a hair apart, so their numbers are compared as they print.
+            original = first.setdefault((_circuits(row), *cells[_TEXT_COLUMNS:]), row)
+            if original is row:
+                lines.append(cells)
+            else:
+                twins.append(f"{row.name} = {original.name}")
         notes = []
+        if twins:
+            notes.append(f"Not shown where they repeat a row: {', '.join(dict.fromkeys(twins))}.")
         if any(MAX_SHOTS < row.shots < math.inf for row in self.rows):
             notes.append(f"* cannot be run: the limit is {MAX_SHOTS:.0e} shots.")
         if any(row.shots == math.inf for row in self.rows):
             notes.append("inf: the value may be 0, as far as that method can tell, so it has no relative error.")
-        return notes
+        return lines, notes
 
     def __repr__(self) -> str:
-        return "\n".join([aligned(self._cells(), 3), *self._footnotes()])
+        lines, notes = self._table()
+        return "\n".join([aligned(lines, _TEXT_COLUMNS), *notes])
 
     def _repr_html_(self) -> str:
-        lines = (
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in line)
-            for tag, line in zip(["th", *["td"] * len(self)], self._cells(), strict=True)
-        )
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._footnotes())
-        return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>" + notes
+        (head, *lines), notes = self._table()
+        rows = [_tagged("th", head), *(_tagged("td", line) for line in lines)]
+        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>" + _tagged("p", notes)
+
+
+def _circuits(row: Row) -> tuple[object, ...]:
+    """What its circuits are made of, without the names that its method gives them."""
+    return tuple(
+        (type(x.inverter), replace(x.circuit, stage=""), x.readout.preparation.keep, f"{x.parameters[0]:.3f}")
+        for x in row.costs.estimator.experiments
+    )
+
+
+def _percent(share: float) -> str:
+    if share == math.inf:
+        return "inf"
+    return f"<{_LEAST_PERCENT}%" if 100 * share < _LEAST_PERCENT else f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def _tagged(tag: str, texts: list[str]) -> str:
+    return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
 
 
 def settings_text(method: Method) -> str:

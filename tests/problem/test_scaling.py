@@ -231,6 +231,16 @@ def test_a_gain_of_ten_is_noted_without_a_warning():
     assert ph.estimate(ph.examples.toy(8), ph.Overlap(), ph.HHL()).notes == ()
 
 
+def test_advice_is_printed_once_and_stays_in_the_notes():
+    system = ph.LinearSystem([[200, 10], [10, 2]], [10, 1])
+    quantities = ph.Overlap(), ph.Overlap(), ph.Overlap([0, 1])
+    first, *later = (ph.estimate(system, quantity, ph.HHL(), device="model") for quantity in quantities)
+    assert "would cut κ" in str(first)
+    for result in later:
+        assert result.notes == first.notes and "would cut κ" not in str(result)
+    assert "would cut κ" in str(first)
+
+
 def preconditioned_case(rng, kind, by, complex_):
     def random(*size):
         return rng.normal(size=size) + (1j * rng.normal(size=size) if complex_ else 0)

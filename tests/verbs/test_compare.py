@@ -71,6 +71,18 @@ def test_a_row_is_still_seven_cells_and_counts_gates_only_when_read():
     assert "T gates in all" in ranked._repr_html_()
 
 
+def test_the_table_gives_the_bias_in_percent_and_each_plan_once():
+    methods = [ph.PsiHHL(), ph.HHL(), ph.QSVT()]
+    table = ph.compare(SYSTEM, ph.Norm(), methods, clock=ph.Clock(tolerance=0.01), **MODEL)
+    _, *lines, footnote = repr(table).splitlines()
+    printed = {line.split()[0]: float(line.split()[-1].removesuffix("%")) for line in lines}
+    norm = np.linalg.norm(np.linalg.solve(SYSTEM.A, SYSTEM.b))
+    expected = {row.name: 100 * row.bias_bound / norm for row in table}
+    assert expected.pop("HHL") == pytest.approx(expected["PsiHHL"])
+    assert printed == pytest.approx(expected, rel=0.05)
+    assert footnote == "Not shown where they repeat a row: HHL = PsiHHL."
+
+
 def test_a_noisy_devices_real_bias_is_shown_and_ranked_by():
     noise = qp.NoiseModel({qp.noise.op_eq(qp.CNOT): qp.noise.partial_wires(qp.DepolarizingChannel, 3e-3)})
     system = ph.LinearSystem([[0.75, 0.25], [0.25, 0.75]], [1, 0.3])
