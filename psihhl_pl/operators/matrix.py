@@ -24,7 +24,7 @@ _DENSE_EXCESS = 1.05
 
 
 class Matrix(Operator):
-    """`growth` is how much cancellation has magnified the rounding in its entries. It is None unless they are scaled."""
+    """`growth` is how much cancellation has magnified the rounding in its entries. It is None if they are unscaled."""
 
     _plain = True
 
