@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import json
+import os
 import re
 import runpy
 import shlex
@@ -16,6 +17,8 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 import psihhl_pl as ph
@@ -102,16 +105,31 @@ def test_the_readme_and_the_site_list_every_page():
         assert f"{path.stem}.md" in text("mkdocs.yml")
 
 
+@pytest.fixture(scope="module")
+def kernel():
+    """One for all notebooks, since its imports take longer than most of them do."""
+    manager = AsyncKernelManager()
+    run_sync(manager.start_kernel)(env={name: x for name, x in os.environ.items() if name != "MPLBACKEND"})
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs_and_shows_its_pictures(path, tmp_path, monkeypatch):
+def test_a_notebook_runs_and_shows_its_pictures(path, tmp_path, kernel):
     def pictures():
         return [sum("image/png" in output.get("data", {}) for output in cell.get("outputs", [])) for cell in cells]
 
-    monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, 4)
     cells = notebook.cells
+    # No name is left from the notebook before, nor its choice of precision.
+    reset = f"import jax, os\njax.config.update('jax_enable_x64', False)\nos.chdir({str(tmp_path)!r})\n%reset -f"
+    cells.insert(0, nbformat.v4.new_code_cell(reset))
     stored = pictures()
-    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    client = NotebookClient(notebook, kernel)
+    try:
+        client.execute()
+    finally:
+        client.kc.stop_channels()
     assert any(stored)
     assert pictures() == stored
     printed = "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", []))

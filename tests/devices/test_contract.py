@@ -178,6 +178,8 @@ def test_readout_errors_of_default_mixed():
 
 @settings(max_examples=20)
 @given(st.integers(1, 4), st.integers(0, 40), st.integers(0, 2**32))
+# PennyLane's PauliError casts its Y to a real type where it does not use it.
+@pytest.mark.filterwarnings("ignore:Casting complex values to real::autoray")
 def test_merged_gates_and_channels_equal_plain_default_mixed(qubits, length, seed):
     rng = np.random.default_rng(seed)
     kinds = [

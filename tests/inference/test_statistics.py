@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from functools import cache
 
 import numpy as np
 import pennylane as qp
@@ -15,10 +16,11 @@ from psihhl_pl.inference.sampling import allocate
 
 OVERLAP = ph.Overlap()
 COMPLEX = ph.LinearSystem([[2, 1j], [0.5, -1]], [1, 2])
+toy_system = cache(ph.examples.toy)
 
 
 def toy(n, method, quantity=OVERLAP, **options):
-    return ph.estimate(ph.examples.toy(n), quantity, method, clock=ph.TextbookClock(n), device="model", **options)
+    return ph.estimate(toy_system(n), quantity, method, clock=ph.TextbookClock(n), device="model", **options)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +57,7 @@ def test_the_spread_over_seeds_is_the_standard_error(system, quantity, method):
 def test_intervals_cover_even_when_few_shots_are_kept(n, shots, method):
     runs = [toy(n, method, shots=shots, seed=seed) for seed in range(400)]
     assert np.isfinite([(run.value, run.stderr) for run in runs]).all()
-    assert np.mean([covers(run, ph.examples.toy(n).exact(OVERLAP)) for run in runs]) >= 0.9
+    assert np.mean([covers(run, toy_system(n).exact(OVERLAP)) for run in runs]) >= 0.9
     for run in runs[:20]:
         low, high = run.interval()
         assert low <= run.value <= high
@@ -68,7 +70,7 @@ def test_intervals_cover_even_when_few_shots_are_kept(n, shots, method):
 def test_other_quantities_cover_with_next_to_no_shots(quantity, method):
     runs = [toy(8, method, quantity, shots=30, seed=seed) for seed in range(40)]
     assert all(np.isfinite([run.value, run.stderr]).all() for run in runs)
-    assert np.mean([covers(run, ph.examples.toy(8).exact(quantity)) for run in runs]) >= 0.9
+    assert np.mean([covers(run, toy_system(8).exact(quantity)) for run in runs]) >= 0.9
 
 
 @pytest.mark.filterwarnings("ignore:too few shots")

@@ -1,3 +1,5 @@
+import warnings
+
 import jax
 import numpy as np
 import pennylane as qp
@@ -97,8 +99,8 @@ def test_every_quantity_is_within_its_bias_bound(kind, shape, kappa, factor, see
         (ph.Expectation(op), np.vdot(x, op @ x), norm**2),
         (ph.Expectation(op, normalized=True), np.vdot(x, op @ x) / norm**2, 1),
     ]:
-        with np.testing.suppress_warnings() as quiet:
-            quiet.filter(ph.PsiHHLWarning, "(A is|the bias bound)")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "A is|the bias bound", ph.PsiHHLWarning)
             result = ph.estimate(system, quantity, method)
         assert np.linalg.norm(result.value - truth) <= min(result.bias_bound, 2 * tolerance * size)
 
@@ -133,8 +135,7 @@ def test_a_bad_guess_costs_only_shots(factor):
 
 def test_a_pilot_never_takes_more_than_the_run():
     for shots in 3, 20, 500:
-        with np.testing.suppress_warnings() as quiet:
-            quiet.filter(ph.PsiHHLWarning)
+        with warnings.catch_warnings(action="ignore", category=ph.PsiHHLWarning):
             result = ph.estimate(toy(1000), ph.Norm(), ph.Filter(), shots=shots, seed=0)
         assert result.pilot_shots <= shots
         assert np.isfinite(result.value)

@@ -213,7 +213,7 @@ def test_dask_gives_the_serial_table(serial, tmp_path):
     # Without a dashboard, Dask still serves status pages, and by default on every interface.
     pages = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=pages, **settings) as cluster,
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, scheduler_kwargs=pages, **settings) as cluster,
         distributed.Client(cluster) as client,
     ):
         assert run(executor=client.get_executor(), path=tmp_path / "dask.csv") == serial
