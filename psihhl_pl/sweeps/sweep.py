@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import multiprocessing
 import os
 from collections.abc import Collection, Generator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
@@ -147,12 +148,19 @@ def _check_executor(executor: object) -> None:
             f"executor is of type {type(executor).__name__}. Give a concurrent.futures.Executor; for Dask, "
             "client.get_executor()."
         )
-    context = getattr(executor, "_mp_context", None) if isinstance(executor, ProcessPoolExecutor) else None
-    if context is not None and context.get_start_method() == "fork":
+    if isinstance(executor, ProcessPoolExecutor) and _forks(executor):
         raise InputError(
             "this executor forks its workers, and JAX hangs in a forked process. Use "
             'ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")).'
         )
+
+
+def _forks(executor: ProcessPoolExecutor) -> bool:
+    """The pool does not tell how it starts its workers, but a worker does."""
+    try:
+        return executor.submit(multiprocessing.get_start_method).result() == "fork"
+    except RuntimeError:  # It is closed or broken, which the first task will report.
+        return False
 
 
 def _key(row: Point) -> tuple[object, ...]:

@@ -224,6 +224,7 @@ def test_dask_gives_the_serial_table(serial, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
+@pytest.mark.filterwarnings(r"ignore:.*fork\(\)")  # JAX and Python warn of it too
 def test_forked_workers_are_refused():
     executor = ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork"))
     with executor, pytest.raises(ph.InputError, match="spawn"):
