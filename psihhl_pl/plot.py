@@ -9,7 +9,6 @@ import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from .backends.devices.choice import DeviceLike
@@ -18,6 +17,7 @@ from .inverters.phase_estimation.clock import AnyClock
 from .methods.base import Method, changed
 from .methods.catalog import paper_settings
 from .problem.system import LinearSystem, Quantity
+from .tools.arrays import enable_x64
 from .tools.extras import require
 from .tools.inputs import number_between
 from .tuning.record import Tuning
@@ -59,7 +59,7 @@ def landscape(
     degrees, gammas = np.linspace(1, 86, 35), np.linspace(0.1, 1, 19)
     # γ is the outer axis, so a simulator evolves its state once for each row.
     grid = changed(start, alpha=np.radians(degrees)[None], gamma=gammas[:, None])
-    with jax.enable_x64(True):
+    with enable_x64(True):
         values = np.asarray(variance(system, quantity, grid, clock=clock, device=device))
 
     ax = _axes(ax)

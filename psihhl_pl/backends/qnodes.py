@@ -57,7 +57,7 @@ class _QNode(qp.QNode):
 
     def __call__(self, *arguments: Array, **keywords: Array) -> Array:
         untouched = self.device is self._checked.device and not self.compile_pipeline and "shots" not in keywords
-        if self._checked.exact and untouched and not qp.capture.enabled():
+        if self._checked.exact and untouched and not (qp.capture.enabled() or qp.compiler.active()):
             experiment = self._build(*arguments, **keywords)
             if is_traced(experiment.parameters):
                 return _traced_probabilities(experiment, self._checked, self._lowered)
@@ -123,7 +123,7 @@ def _expand(tape: QuantumScript) -> tuple[list[QuantumScript], Callable[..., Any
 def _shifted(gate: Gate) -> Gate:
     if not isinstance(gate, EigenvalueRotation):
         return gate
-    gamma = float(GAMMA.off_the_ends(np.asarray(qp.math.toarray(gate.data[0]), float)))
+    gamma = float(qp.math.toarray(gate.data[0]))
     return ShiftedRotation(0.0, wires=gate.wires, rotation=qp.ops.functions.bind_new_parameters(gate, [gamma]))
 
 

@@ -101,7 +101,16 @@ class Part(qp.operation.Operation):
         plain = [np.asarray(x, float) if isinstance(x, jax.Array) and not is_traced(x) else x for x in self.data]
         with qp.QueuingManager.stop_recording():
             gates = self.compute_decomposition(*plain, wires=self.wires, **self.hyperparameters)
+            if qp.compiler.active():
+                gates = list(map(_in_row_order, gates))
         return queued(gates)
+
+
+def _in_row_order(gate: Gate) -> Gate:
+    """Catalyst's gradients fail on a matrix that is stored by columns, as a transposed one is."""
+    if gate.name not in ("QubitUnitary", "Adjoint(QubitUnitary)") or is_traced(gate.data):
+        return gate
+    return qp.QubitUnitary(np.ascontiguousarray(gate.matrix()), gate.wires)
 
 
 def _rule_name(kind: type[Part]) -> str:

@@ -22,6 +22,7 @@ from .bias import bias_of
 from .posterior import Posterior
 from .summary import Summary
 
+LEAST_SQUARES = "x is the least-squares solution of least norm"
 _NOISE = "the error bar covers shot noise and the clock's bias, but not the device's noise."
 
 
@@ -231,10 +232,7 @@ def _least_squares(problem: Problem) -> list[str]:
         return []
     rows, columns = embedding.shape
     kind = "singular" if rows == columns else "rectangular"
-    return [
-        f"A is {kind} ({rows}×{columns}, rank {embedding.analysis.rank}), so x is the least-squares solution of least "
-        f"norm."
-    ]
+    return [f"A is {kind} ({rows}×{columns}, rank {embedding.analysis.rank}), so {LEAST_SQUARES}."]
 
 
 def labelled(outcomes: Outcomes) -> dict[str, int]:

@@ -1,6 +1,6 @@
-"""The circuits' solve as a JAX primitive, whose derivatives are solves too.
+"""The circuits' solve, `A⁺B` for `A` of full rank, as a JAX primitive, whose derivatives are solves too.
 
-Its operands are matrices `(..., n, n)`, columns `(..., n, k)` and keys `(..., words)`. All have as many leading
+Its operands are matrices `(..., m, n)`, columns `(..., m, k)` and keys `(..., words)`. All have as many leading
 axes as the columns, each of the same length or of 1. `stream` names the samples that a solve draws from its key,
 and `order` counts the derivatives already taken of it, so that each derivative gets streams of its own.
 
@@ -15,9 +15,9 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from .solver import Solver, Stream
+from .solver import Solver, Stream, solution_shape
 
-_REPEATED, _TANGENT, _TRANSPOSED = range(3)
+_REPEATED, _TANGENT, _TRANSPOSED, _ADJOINT = range(4)
 
 
 def _eager(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, stream: Stream, order: int) -> jax.Array:
@@ -26,32 +26,43 @@ def _eager(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, strea
 
 def _compiled(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, stream: Stream, order: int) -> jax.Array:
     dtype = B.dtype
-    if not B.size:
-        return B
+    if not (A.size and B.size):
+        return jnp.zeros(solution_shape(A, B), dtype)
 
     # Raw words cross to the host, whose thread would round to float32 if x64 is on only in the caller's context.
     def host(A: jax.Array, B: jax.Array, keys: jax.Array, _: jax.Array) -> np.ndarray:
         x = solver.run(np.array(A).view(dtype), np.array(B).view(dtype), np.asarray(keys), stream)
         return x.view(np.uint32)
 
-    A, B = A.view(jnp.uint32), B.view(jnp.uint32)
+    B = B.view(jnp.uint32)
+    A, shape = A.view(jnp.uint32), solution_shape(A, B)
     # XLA would run a callback with constant inputs only once for a whole loop. This input never is constant.
     fresh = jax.lax.rng_uniform(0.0, 1.0, ()) if solver.shots and not keys.size else 0.0
-    return jax.pure_callback(host, jax.ShapeDtypeStruct(B.shape, B.dtype), A, B, keys, fresh).view(dtype)
+    return jax.pure_callback(host, jax.ShapeDtypeStruct(shape, B.dtype), A, B, keys, fresh).view(dtype)
 
 
 def _jvp(primals: Any, tangents: Any, *, solver: Solver, stream: Stream, order: int) -> tuple[jax.Array, jax.Array]:
     (A, B, keys), (dA, dB, _) = primals, tangents
 
     def solved(columns: jax.Array, role: int) -> jax.Array:
-        return solve_p.bind(A, columns, keys, solver=solver, stream=(*stream, order, role), order=0)
+        matrix = A.conj().mT if role == _ADJOINT else A
+        return solve_p.bind(matrix, columns, keys, solver=solver, stream=(*stream, order, role), order=0)
 
     x = solve_p.bind(A, B, keys, solver=solver, stream=stream, order=order + 1)
     if isinstance(dA, ad.Zero):
         return x, solved(ad.instantiate_zeros(dB), _TANGENT)
     # A loss's slope depends on x too. With one sample of x in both places, their product would be biased.
-    change = -dA @ (x if solver.shots is None else solved(B, _REPEATED))
-    return x, solved(change if isinstance(dB, ad.Zero) else change + dB, _TANGENT)
+    again = x if solver.shots is None else solved(B, _REPEATED)
+    change = -dA @ again if isinstance(dB, ad.Zero) else dB - dA @ again
+    rows, columns = A.shape[-2:]
+    if rows > columns:
+        # A's range turns towards the residual: dx gains (A†A)⁻¹·dA†·(b − Ax), and (A†A)⁻¹ is A⁺·(A†)⁺.
+        return x, solved(change + solved(dA.conj().mT @ (B - A @ again), _ADJOINT), _TANGENT)
+    if rows < columns:
+        # x = A†y stays clear of A's null space as that turns: dx gains (1 − A⁺A)·dA†·y.
+        turn = dA.conj().mT @ solved(again, _ADJOINT)
+        return x, turn + solved(change - A @ turn, _TANGENT)
+    return x, solved(change, _TANGENT)
 
 
 def _transpose(
@@ -71,7 +82,7 @@ def _batched(operands: Any, axes: Any, **params: Any) -> tuple[jax.Array, int]:
 
 solve_p = Primitive("psihhl_solve")
 solve_p.def_impl(_eager)
-solve_p.def_abstract_eval(lambda A, B, keys, **params: B.update(weak_type=False))
+solve_p.def_abstract_eval(lambda A, B, keys, **params: B.update(shape=solution_shape(A, B), weak_type=False))
 mlir.register_lowering(solve_p, mlir.lower_fun(_compiled, multiple_results=False), cacheable=False)
 ad.primitive_jvps[solve_p] = _jvp
 ad.primitive_transposes[solve_p] = _transpose

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backends.devices.choice import DeviceLike
-from ..errors import InputError
+from ..errors import InputError, expecting
+from ..inference.result import LEAST_SQUARES
 from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.embedding import to_run
 from ..problem.system import LinearSystem, embedding_of, with_b
+from ..tools.arrays import Array
 from ..verbs.arguments import MethodLike
 from ..verbs.solve import solve_system
 
@@ -23,11 +25,12 @@ class Solver:
     shots: int | None
     clock: AnyClock
     device: DeviceLike
+    throw: bool
 
     def run(self, A: np.ndarray, B: np.ndarray, keys: np.ndarray, stream: Stream) -> np.ndarray:
-        """`A⁻¹B`. Solves that share a key draw from one generator in turn, so their samples are independent."""
-        x = np.zeros(B.shape, B.dtype)
-        if not B.size:
+        """`A⁺B`. Solves that share a key draw from one generator in turn, so their samples are independent."""
+        x = np.zeros(solution_shape(A, B), B.dtype)
+        if not (A.size and B.size):
             return x
         generators = {
             place: np.random.default_rng(np.random.SeedSequence(keys[place].tolist(), spawn_key=stream))
@@ -35,25 +38,43 @@ class Solver:
             if keys.size
         }
         for shared in np.ndindex(A.shape[:-2]):
-            system = _invertible(A[shared])
+            system = self._system(A[shared])
             for place in _places(shared, A.shape[:-2], B.shape[:-2]):
                 rng = generators.get(tuple(np.minimum(place, np.subtract(keys.shape[:-1], 1)).tolist()))
                 for k, b in enumerate(B[place].T):
-                    if stream and not np.isfinite(b).all():
+                    finite = np.isfinite(b).all()
+                    if system is None or not (finite or self.throw):
+                        x[place][:, k] = np.nan
+                    elif stream and not finite:
                         raise InputError(
-                            "a derivative brought nan or inf to linalg.solve. Look for it in what computes A and "
-                            "b, or uses x: the slope of a norm or a square root at 0 is a common cause."
+                            "a derivative brought nan or inf to the solver. Look for it in what computes A and b, or "
+                            "uses x: the slope of a norm or a square root at 0 is a common cause."
                         )
-                    if b.any():  # No state stands for the zero vector, whose solution is zero.
+                    elif b.any():  # No state stands for the zero vector, whose solution is zero.
                         x[place][:, k] = self._solved(with_b(system, b), rng, B.dtype)
         return x
 
+    def _system(self, A: np.ndarray) -> LinearSystem | None:
+        """None if it has no solution to give, and that is not to be raised."""
+        try:
+            return _of_full_rank(A)
+        except InputError:
+            if self.throw:
+                raise
+            return None
+
     def _solved(self, system: LinearSystem, rng: np.random.Generator | None, dtype: np.dtype) -> np.ndarray:
         options = {"shots": self.shots, "seed": rng, "clock": self.clock, "device": self.device}
-        x = solve_system(system, 0, method=self.method, **options).value
-        if np.abs(x).max() > np.finfo(dtype).max:
+        with expecting(LEAST_SQUARES):
+            x = solve_system(system, 0, method=self.method, **options).value
+        if self.throw and np.abs(x).max() > np.finfo(dtype).max:
             raise InputError(f"x is too large for {dtype}. Rescale A or b, or enable JAX's float64.")
-        return x
+        with np.errstate(over="ignore"):
+            return x.astype(dtype)
+
+
+def solution_shape(A: Array, B: Array) -> tuple[int, ...]:
+    return (*B.shape[:-2], A.shape[-1], B.shape[-1])
 
 
 def _places(shared: Stream, shape: Stream, whole: Stream) -> list[Stream]:
@@ -62,18 +83,24 @@ def _places(shared: Stream, shape: Stream, whole: Stream) -> list[Stream]:
     return [tuple(i + j for i, j in zip(shared, offset, strict=True)) for offset in np.ndindex(*spread)]
 
 
-def _invertible(A: np.ndarray) -> LinearSystem:
+def _of_full_rank(A: np.ndarray) -> LinearSystem:
     system, limit = LinearSystem(A), 0.25 / np.finfo(A.dtype).eps
-    spectrum = to_run(embedding_of(system)).spectrum
+    embedding = to_run(embedding_of(system))
     # Rounding leaves a singular float32 matrix regular in float64. Mere units are no reason to call it singular.
-    if spectrum.singular or (spectrum.kappa > limit and np.linalg.cond(_unitless(A)) > limit):
+    rounded = embedding.spectrum.kappa > limit and np.linalg.cond(_unitless(A)) > limit
+    if rounded or embedding.analysis.rank < min(A.shape):
+        fault = "is singular" if A.shape[0] == A.shape[1] else "lacks full rank"
         raise InputError(
-            f"A is singular in {A.dtype}, so x is not unique and has no derivative. Regularise A, or use ph.solve for "
-            "the least-squares solution."
+            f"A {fault} in {A.dtype}, so x is not unique and has no derivative. Regularise A, give throw=False for "
+            "nan, or use ph.solve for the least-squares solution of least norm."
         )
     return system
 
 
 def _unitless(A: np.ndarray) -> np.ndarray:
-    rows = A.astype(complex) / np.abs(A).max(axis=1, keepdims=True)
-    return rows / np.abs(rows).max(axis=0)
+    """With 1 as the largest entry of each row and column that has any."""
+    A = A.astype(complex)
+    for axis in 1, 0:
+        largest = np.abs(A).max(axis=axis, keepdims=True)
+        A = A / np.where(largest, largest, 1)
+    return A

@@ -16,7 +16,7 @@ from ..problem.problem import Problem
 from ..readouts.choice import check_name
 from ..readouts.outcomes import Histogram
 from ..tools.arrays import Array
-from ..tools.inputs import is_ours, is_traced
+from ..tools.inputs import check_jax_only, is_ours, is_traced
 from ..tools.ranges import Range
 from .experiments import Stage
 from .pool import Pool
@@ -121,6 +121,7 @@ class Method:
     def __post_init__(self) -> None:
         for name, within in _ranges(type(self)).items():
             value = getattr(self, name)
+            check_jax_only(value, name, "a method")
             if value is not None or self.__dataclass_fields__[name].default is not None:
                 within.check(name, value)
                 if not is_traced(value):
@@ -208,6 +209,7 @@ def _ranges(kind: type[Method]) -> dict[str, Range]:
 def _checked_split(split: Array) -> Array:
     if split is None or (isinstance(split, str) and split == "optimal"):
         return split
+    check_jax_only(split, "split", "a method")
     if is_traced(split):
         return tuple(split)
     try:

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-
 from ..backends.devices.choice import DeviceLike
 from ..backends.ideal import Model
 from ..backends.select import backend_for
@@ -18,6 +16,7 @@ from ..methods.base import Method, numbers_of
 from ..methods.estimator import estimator_for
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
+from ..tools.arrays import enable_x64
 from ..tuning.descent import descend
 from ..tuning.objective import Objective
 from ..verbs.estimate import estimate
@@ -100,7 +99,7 @@ class Batch:
         if backend.exact:
             options: dict[str, Any] = {"clock": self.clock, "device": self.device}
             with contextlib.suppress(InputError, TooLargeError):
-                with jax.enable_x64(True):
+                with enable_x64(True):
                     cells["variance"] = float(variance(self.system, self.quantity, method, **options))
                 if "gamma" in cells:
                     shares = postselection(self.system, method, **options)

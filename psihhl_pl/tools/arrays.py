@@ -5,6 +5,7 @@ from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
 
 import jax
+import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
@@ -19,6 +20,9 @@ Result = TypeVar("Result")
 # Stands for 0 under a root, and is above the square of any rounding error in an amplitude.
 TINY = 1e-28
 
+# JAX 0.7.1, which Catalyst needs, has it only under its older name.
+enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
+
 
 def namespace(*arrays: Array) -> ModuleType:
     """JAX if it is tracing any of `arrays`; else NumPy, which has nothing to compile."""
@@ -27,7 +31,7 @@ def namespace(*arrays: Array) -> ModuleType:
 
 def in_float64(function: Callable[..., Result], *arguments: Array) -> Result:
     """Run now and return NumPy, whatever the caller's precision, and even inside the caller's jit."""
-    with jax.enable_x64(True), jax.core.eval_context():
+    with enable_x64(True), jax.core.eval_context():
         return jax.tree.map(np.asarray, function(*arguments))
 
 
@@ -43,21 +47,6 @@ def compiled_quickly(function: Callable[..., Result]) -> Callable[..., Result]:
         "xla_llvm_disable_expensive_passes": True,
     }
     return jax.jit(function, static_argnums=0, compiler_options=options)
-
-
-def sealed(function: Callable[..., Array]) -> Callable[..., Array]:
-    """`function` of scalars, traced with float64 enabled, also when a caller's `vmap` comes to it after its `jit`."""
-
-    @jax.custom_batching.custom_vmap
-    def wrapped(*x: Array) -> Array:
-        with jax.enable_x64(True):
-            return function(*x)
-
-    @wrapped.def_vmap
-    def batched(_: int, batch: list[bool], *x: Array) -> tuple[Array, bool]:
-        return sealed(jax.vmap(function, tuple(0 if each else None for each in batch)))(*x), True
-
-    return wrapped
 
 
 def derivative(function: Callable[[Array], Array], order: int) -> Callable[[Array], Array]:
@@ -79,7 +68,7 @@ def on_host(function: Callable[..., Array], shape: tuple[int, ...], *scalars: Ar
         found = np.array([function(*point) for point in points.reshape(-1, len(scalars)).tolist()], float)
         return found.reshape(*points.shape[:-1], *shape, 1).view(np.uint8)
 
-    with jax.enable_x64(True):
+    with enable_x64(True):
         raw = bitcast_convert_type(jnp.stack([jnp.asarray(x, float) for x in scalars]), np.uint8)
         result = jax.ShapeDtypeStruct((*shape, 8), np.uint8)
         return bitcast_convert_type(jax.pure_callback(on_bytes, result, raw, vmap_method="broadcast_all"), float)

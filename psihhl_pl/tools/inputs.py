@@ -3,6 +3,7 @@
 import math
 import numbers
 import reprlib
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,20 +33,45 @@ def is_traced(value: object) -> bool:
 
 
 def is_differentiated(value: object) -> bool:
-    """Whether JAX or autograd is following it."""
-    return any(isinstance(leaf, jax.core.Tracer | Box) for leaf in jax.tree.leaves(value))
+    """Whether JAX, autograd or Torch is following it."""
+    return is_traced(value) or _other_framework(value) is not None
+
+
+def _other_framework(value: object) -> str | None:
+    """The name of the one that is following it, unless that is JAX."""
+    torch = sys.modules.get("torch")  # Nobody holds a tensor who has not imported it.
+    for leaf in jax.tree.leaves(value):
+        if isinstance(leaf, Box):
+            return "autograd"
+        if torch and isinstance(leaf, torch.Tensor) and leaf.requires_grad and torch.is_grad_enabled():
+            return "Torch"
+    return None
+
+
+def check_jax_only(value: object, name: str, taker: str) -> None:
+    """Refuse what would lose its gradient in a function that only JAX can differentiate."""
+    if framework := _other_framework(value):
+        raise InputError(
+            f"{framework} is differentiating {name}, but {taker} is for JAX alone. Use jax.grad, or give plain "
+            f"numbers. For {framework}'s gradients in alpha and gamma, use ph.circuits or ph.templates."
+        )
 
 
 def refuse_traced(name: str) -> InputError:
     return InputError(
-        f"{name} is traced by JAX or autograd, but the circuits are built from its values. Build it outside jit, grad "
-        "and vmap. To differentiate a state preparation, use ph.templates in your own QNode."
+        f"{name} is traced by JAX or autograd, or by Torch, but the circuits are built from its values. Build it "
+        "outside jit, grad and vmap, or detach it. To differentiate in A and b, use ph.linalg under JAX; in a state "
+        "preparation, use ph.templates in your own QNode."
     )
+
+
+def is_jax_sparse(value: object) -> bool:
+    return type(value).__module__.startswith("jax.experimental.sparse")
 
 
 def from_jax_sparse(value: Any, name: str) -> Any:
     """JAX's sparse matrices as SciPy's. All else is left as it is."""
-    if not type(value).__module__.startswith("jax.experimental.sparse"):
+    if not is_jax_sparse(value):
         return value
     if is_traced(value):
         raise refuse_traced(name)
@@ -94,7 +120,7 @@ def as_array(value: Any, name: str) -> np.ndarray:
         array = array.astype(float if array.dtype.kind in "biuf" else complex)
     except jax.errors.TracerArrayConversionError:
         raise refuse_traced(name) from None
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError, RuntimeError):  # The last is Torch's.
         raise (refuse_traced(name) if is_differentiated(value) else _not_numbers(value, name)) from None
     if array.size == 0:
         raise InputError(f"{name} is empty. Give it one entry at least.")
@@ -197,21 +223,23 @@ def qubits_for(size: int) -> int:
 
 def whole_number(value: object, name: str, low: int, high: float) -> int:
     """Also takes a float such as 1e6, as people write shots."""
-    number = _scalar(value)
+    number = _scalar(value, name)
     if number is None or not low <= number <= high or number != int(number):
         raise InputError(f"{name} is {brief(value)}. Give a whole number from {low} to {high:.3g}.")
     return int(number)
 
 
 def number_between(value: object, name: str, low: float, high: float) -> float:
-    number = _scalar(value)
+    number = _scalar(value, name)
     if number is None or not low < number < high:
         raise InputError(f"{name} is {brief(value)}. Give a number above {low:g} and below {high:g}.")
     return float(number)
 
 
-def _scalar(value: Any) -> Any:
-    if getattr(value, "shape", None) == () and not is_traced(value):
+def _scalar(value: Any, name: str) -> Any:
+    if getattr(value, "shape", None) == ():
+        if is_differentiated(value):
+            raise InputError(f"{name} is traced, but the circuits are built from its value. Give a plain number.")
         value = value.item()
     return value if isinstance(value, numbers.Real) and not isinstance(value, bool) else None
 

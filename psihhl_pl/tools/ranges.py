@@ -10,6 +10,7 @@ import pennylane as qp
 
 from ..errors import InputError
 from .arrays import Array, namespace
+from .inputs import is_traced
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Range:
     scale: Literal["linear", "log", "cosine"] = "linear"
     plain: float | None = None
     steep: float = math.inf  # `clip` stops here too: above it, one slope would freeze a loop's Adam for long
+    strict: bool = False  # whether there are no gates outside it, so that training may not leave it either
 
     @property
     def typical(self) -> float:
@@ -41,9 +43,11 @@ class Range:
         return inside
 
     def check(self, name: str, value: Array) -> None:
-        """Refuse a value that is known and out of range. A traced one passes."""
+        """Refuse a value that is known and out of range. One that is trained passes, unless the range is `strict`."""
         if qp.math.get_interface(value) != "numpy" and qp.math.requires_grad(value):
-            return
+            if is_traced(value) or not self.strict:
+                return
+            value = np.asarray(qp.math.toarray(value)).tolist()
         known = np.asarray(value)
         if known.dtype.kind not in "iuf" or not np.all(self.holds(known)):
             raise InputError(f"{name} is {repr(value) if known.size < 5 else 'partly out of range'}. {self.remedy}")
@@ -69,4 +73,4 @@ class Range:
 
 ALPHA = Range(0, math.pi / 2, (1e-6, 1.5), "Give radians, with 0 ≤ alpha < π/2.", (math.pi / 2,), plain=0.0)
 # The variance is smooth in arccos γ, but has a root's infinite slope at γ = 1.
-GAMMA = Range(0, 1, (1e-3, 1 - 1e-5), "Give 0 < gamma ≤ 1.", (0,), "cosine", plain=1.0, steep=1 - 1e-4)
+GAMMA = Range(0, 1, (1e-3, 1 - 1e-5), "Give 0 < gamma ≤ 1.", (0,), "cosine", plain=1.0, steep=1 - 1e-4, strict=True)

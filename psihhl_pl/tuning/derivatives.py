@@ -13,9 +13,10 @@ import numpy as np
 
 from ..errors import warn
 from ..methods.base import Method, changed, leaves_of, with_leaves
-from ..tools.arrays import Array, derivative, differentiable, in_float64, sealed
+from ..tools.arrays import Array, derivative, differentiable, in_float64
 from ..tools.inputs import is_traced
 from .objective import Objective
+from .sealed import sealed
 
 # At γ = 1 itself a rising slope is infinite, so any finite one is a convention. This is the most, as a multiple of the
 # variance: a larger first gradient would freeze Adam in a loop that starts there, as a default method does.
@@ -65,10 +66,10 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
             safe = (jnp.where(r.holds(y), y, r.typical) for r, y in zip(free.values(), moved(orders, x), strict=True))
             return jnp.where(allowed, partial(orders, *safe) * unit * unit, jnp.nan).astype(dtype)
 
-        return sealed(jax.jit(function))
+        return sealed(function)
 
     def evaluate(orders: tuple[int, ...], *x: Array) -> Array:
-        found = traced(orders)(*x) if is_traced(x) else _held(known(orders, *map(float, x)), dtype, any(orders))
+        found = traced(orders)(*x) if is_traced(x) else held_in(known(orders, *map(float, x)), dtype, any(orders))
         for within, order, y in zip(free.values(), orders, x, strict=True):
             if order == sum(orders) == 1 and within.steep < np.inf and (is_traced(y) or y >= within.high):
                 found = jnp.where(y >= within.high, jnp.minimum(found, _STEEPEST * evaluate(value, *x)), found)
@@ -79,12 +80,13 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
         grid = np.broadcast_arrays(*(leaves[i] for i in free))
         shape = grid[0].shape if grid else ()
         found = [known(value, *(float(axis[index]) for axis in grid)) for index in np.ndindex(shape)]
-        return _held(np.reshape(found, shape), dtype, False)
+        return held_in(np.reshape(found, shape), dtype)
     function, x = differentiable(evaluate, value), [jnp.asarray(leaves[i], dtype) for i in free]
     return (jnp.vectorize(function) if any(y.ndim for y in x) else function)(*x)
 
 
-def _held(values: Array, dtype: np.dtype, slope: bool) -> jax.Array:
+def held_in(values: Array, dtype: np.dtype, slope: bool = False) -> jax.Array:
+    """A variance or its `slope` in JAX's `dtype`, with a warning if that cannot hold it."""
     held, sizes = jnp.finfo(dtype), np.abs(values)
     if (sizes > held.max).any() or (not slope and ((sizes > 0) & (sizes < held.tiny)).any()):
         remedy = " or enable JAX's float64" if held.bits < 64 else ""

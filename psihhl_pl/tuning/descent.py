@@ -11,7 +11,7 @@ import optax
 
 from ..errors import InputError
 from ..methods.base import Method, changed, leaves_of, settings_of
-from ..tools.arrays import Array, differentiable, in_float64, on_host
+from ..tools.arrays import Array, differentiable, enable_x64, in_float64, on_host
 from ..tools.progress import progress
 from ..tools.ranges import Range
 from .objective import Objective
@@ -156,7 +156,7 @@ def _stepper(
         nonlocal state, slow
         value, slopes = loss.with_slopes(*position)
         x = named(position) if slow is None else optax.LookaheadParams(named(position), slow)
-        with jax.enable_x64(True), jax.core.eval_context():
+        with enable_x64(True), jax.core.eval_context():
             try:
                 moves, state = update(named(slopes), state, x, value) if optimizer else _ADAM_STEP(named(slopes), state)
                 jax.block_until_ready(moves)

@@ -87,14 +87,20 @@ class SquaredError(Objective):
 def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tuple[Array, Array]:
     """The value, and the variance for one shot of each stage, from exact probabilities."""
     run: Callable[[Sequence[Experiment]], list[Array]] = backend.shifted_moments if shifted else backend.moments
-    moments = stacked(run(estimator.experiments))
+    return from_moments(estimator, stacked(run(estimator.experiments)), backend.rounding, shifted)
+
+
+def from_moments(
+    estimator: Estimator, moments: Array, rounding: float, outside_jit: bool = False
+) -> tuple[Array, Array]:
+    """What `measure` gives, from the circuits' exact moments."""
     tables = estimator.tables(moments, moments, None)
-    arguments = *estimator.arguments, tables.raw, tables.smooth, tables.shots, backend.rounding
+    arguments = *estimator.arguments, tables.raw, tables.smooth, tables.shots, rounding
     if is_traced(arguments):
-        compiled = _alone if shifted else _value_and_variances
+        compiled = _alone if outside_jit else _value_and_variances
         value, variances = compiled(estimator.formula, *arguments, mixing_of(estimator, tables.spread))
     else:
-        found = propagate_now(estimator, tables, backend.rounding)
+        found = propagate_now(estimator, tables, rounding)
         value, variances = found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
     return value, estimator.stage_variances(tables.spread) @ variances
 

@@ -33,10 +33,11 @@ from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
 from ..readouts.outcomes import Outcomes, stacked
 from ..tools.arrays import Array
-from ..tools.inputs import EPS, is_traced, whole_number
+from ..tools.inputs import EPS, check_jax_only, is_traced, whole_number
 from ..tools.limits import MAX_SHOTS
 from .arguments import MethodLike, as_method, clock_for, pilot_of
 from .scaling import system_to_run
+from .variance import variance_of
 
 
 def plan(
@@ -131,30 +132,31 @@ class Plan:
         Raises:
             InputError: unless there is an array for each circuit, over all its wires, that sums to 1.
         """
-        estimator, outcomes = self._estimator, []
-        for each, found in self._each(probabilities, "arrays of probabilities"):
-            if np.shape(found) != (2**each.qubits,):
-                raise InputError(
-                    f"the probabilities of {each.stage} have shape {np.shape(found)}, but its {each.qubits} wires "
-                    f"have {2**each.qubits} outcomes. Measure all wires, in order."
-                )
-            check_probabilities(found)
-            outcomes.append(each.readout.from_probabilities(found if is_traced(found) else np.asarray(found)))
-        if not is_traced((outcomes, estimator.method)):
-            # They may be frequencies, of which the least is one shot's or more.
-            least = max(np.min(x, where=np.asarray(x) > 0, initial=1) for x in map(np.asarray, probabilities))
-            for message in other_settings(estimator, outcomes, 1 / max(float(least), EPS)):
-                warn(message)
-        pairs = zip(estimator.experiments, outcomes, strict=True)
-        moments = [each.readout.histogram(found).moments() for each, found in pairs]
-        parts = values(
-            estimator.formula, *estimator.arguments, pooled_moments(estimator.pools, stacked(moments)[..., 0])
-        )
+        estimator, moments = self._estimator, self._moments(probabilities, "Plan.value")
+        parts = values(estimator.formula, *estimator.arguments, pooled_moments(estimator.pools, moments[..., 0]))
         parts = (
             mixed_values(estimator.problem.mixing, jnp.clip(parts, *estimator.problem.limits)) * estimator.problem.unit
         )
         found = parts[:, 0] + 1j * parts[:, 1] if parts.shape[1] == 2 else parts[:, 0]
         return found if estimator.problem.vector else found[0]
+
+    def variance(self, probabilities: Sequence[Array]) -> jax.Array:
+        """The ``V`` of ``ph.variance`` from each circuit's ``qp.probs``, in pure JAX and JAX's precision.
+
+        The formula holds α and γ too. So to differentiate in them, make the plan inside the function that JAX
+        differentiates, from the same traced method that the QNodes get.
+
+        Raises:
+            InputError: as ``value`` does.
+
+        >>> system, clock = ph.examples.toy(3), ph.TextbookClock(3)
+        >>> def loss(method):
+        ...     steps = ph.plan(system, ph.Overlap(), method, clock=clock)
+        ...     return steps.variance([qnode() for qnode in steps.qnodes()])
+        >>> round(float(jax.grad(loss)(ph.PsiHHL(1.0, 0.8)).gamma), 1)
+        -22.1
+        """
+        return variance_of(self._estimator, self._moments(probabilities, "Plan.variance"))
 
     def estimate(self, counts: Sequence[Mapping[Any, int]], bit_order: str = "pennylane") -> Estimate:
         """The ``Estimate`` from counts measured anywhere: a dictionary from outcomes to shots for each circuit.
@@ -182,6 +184,25 @@ class Plan:
                 warnings.append(f'the counts fit the circuits far better with bit_order="{other}". Check the order.')
         result = conclude(summary, device="counts", route="gates", noisy=None, warnings=warnings)
         return replace(result, pilot_shots=self._pilot_shots, queries=result.queries + self._pilot_queries)
+
+    def _moments(self, probabilities: Sequence[Array], taker: str) -> Array:
+        estimator, outcomes = self._estimator, []
+        for each, found in self._each(probabilities, "arrays of probabilities"):
+            check_jax_only(found, "the probabilities", taker)
+            if np.shape(found) != (2**each.qubits,):
+                raise InputError(
+                    f"the probabilities of {each.stage} have shape {np.shape(found)}, but its {each.qubits} wires "
+                    f"have {2**each.qubits} outcomes. Measure all wires, in order."
+                )
+            check_probabilities(found)
+            outcomes.append(each.readout.from_probabilities(found if is_traced(found) else np.asarray(found)))
+        if not is_traced((outcomes, estimator.method)):
+            # They may be frequencies, of which the least is one shot's or more.
+            least = max(np.min(x, where=np.asarray(x) > 0, initial=1) for x in map(np.asarray, probabilities))
+            for message in other_settings(estimator, outcomes, 1 / max(float(least), EPS)):
+                warn(message)
+        pairs = zip(estimator.experiments, outcomes, strict=True)
+        return stacked([each.readout.histogram(found).moments() for each, found in pairs])
 
     def _each(self, items: Any, what: str) -> Iterator[tuple[Experiment, Any]]:
         if isinstance(items, Mapping | str) or not hasattr(items, "__len__") or len(items) != len(self.circuits):

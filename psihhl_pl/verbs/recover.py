@@ -17,7 +17,7 @@ from ..readouts.hadamard import Hadamard
 from ..readouts.observable import Observable
 from ..readouts.swap import Swap
 from ..tools.arrays import Array
-from ..tools.inputs import whole_number
+from ..tools.inputs import check_jax_only, whole_number
 from ..tools.limits import MAX_SHOTS
 
 
@@ -57,6 +57,7 @@ def recover(
     >>> round(float(signal.value), 4), round(float(signal.stderr), 4)
     (0.4041, 0.0049)
     """
+    check_jax_only((alpha, probabilities, scores), "an argument", "recover")
     method, count = PsiHHL(alpha), len(probabilities)
     if count not in ((2,) if squared else (2, 3)) or len(scores) != count:
         raise InputError(

@@ -7,12 +7,13 @@ from ..backends.devices.choice import DeviceLike
 from ..backends.select import backend_for
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import leaves_of, with_leaves
-from ..methods.estimator import estimator_for
+from ..methods.estimator import Estimator, estimator_for
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
-from ..tools.inputs import is_traced
-from ..tuning.derivatives import as_jax
-from ..tuning.objective import Objective
+from ..tools.arrays import Array
+from ..tools.inputs import EPS, is_traced
+from ..tuning.derivatives import as_jax, held_in
+from ..tuning.objective import Objective, from_moments
 from .arguments import MethodLike, as_method, clock_for
 from .scaling import system_to_run
 
@@ -53,3 +54,11 @@ def variance(
     unknown = {i: within.typical for i, (_, within, x) in enumerate(leaves_of(method)) if is_traced(x) or np.ndim(x)}
     backend = backend_for(device, estimator_for(problem, with_leaves(method, unknown), clock).experiments)
     return as_jax(Objective([problem], clock, backend), method, problem.unit)
+
+
+def variance_of(estimator: Estimator, moments: Array) -> jax.Array:
+    """`V` from the exact moments of the estimator's circuits. What JAX traces is computed in its own precision."""
+    dtype, unit = jax.dtypes.canonicalize_dtype(float), estimator.problem.unit
+    rounding = float(np.finfo(dtype).eps) if is_traced(moments) else EPS
+    found = estimator.variance(from_moments(estimator, moments, rounding)[1]) * unit * unit
+    return found if is_traced(found) else held_in(found, dtype)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from oracle import TOY_B, moments
 
 import psihhl_pl as ph
+from psihhl_pl.tools.arrays import enable_x64
 
 A = np.array([[0.75, 0.25], [0.25, 0.75]])  # eigenvalues 1/2 and 1
 SYSTEM, CLOCK = ph.LinearSystem(A), ph.TextbookClock(2)
@@ -39,7 +40,7 @@ def exact():
     both = jax.jit(lambda x: (jax.jacfwd(closed_form)(x), jax.hessian(closed_form)(x)))
 
     def at(x):
-        with jax.enable_x64(True):
+        with enable_x64(True):
             return [np.asarray(found) for found in both(np.asarray(x, float))]
 
     return at
@@ -53,7 +54,7 @@ def test_jacobian_and_hessian_are_exact_everywhere(exact):
     @given(alpha=st.floats(0, 1.5), digits=st.floats(0.1, 6))
     def check(alpha, digits):
         x = np.array([alpha, 1 - 10**-digits])
-        with jax.enable_x64(True):
+        with enable_x64(True):
             for found, expected in zip(both(x), exact(x), strict=True):
                 assert_close(found, expected, 1e-9)
 
@@ -78,7 +79,7 @@ def test_a_third_derivative_in_float32():
 )
 def test_other_simulators_and_wires(device, rtol, exact):
     x = np.array([0.4, 0.8])
-    with jax.enable_x64(True):
+    with enable_x64(True):
         assert_close(jax.jit(jax.hessian(of_a_point(device)))(x), exact(x)[1], rtol)
 
 
@@ -90,14 +91,14 @@ def test_a_plans_qnodes_with_a_fitted_clock_and_controls():
 
     x = np.array([0.4, 0.8])
     expected = [(probabilities(x + step) - probabilities(x - step)) / 2e-5 for step in 1e-5 * np.eye(2)]
-    with jax.enable_x64(True):
+    with enable_x64(True):
         assert_close(jax.jit(jax.jacfwd(probabilities))(x).T, expected, 1e-8)
 
 
 @pytest.mark.parametrize(("name", "gamma"), [("lightning.qubit", 1 - 1e-6), ("default.mixed", 0.8)])
 def test_a_transformed_qnode_has_an_exact_slope_in_few_runs(name, gamma, exact):
     device, x = qp.device(name), np.array([0.4, gamma])
-    with jax.enable_x64(True), qp.Tracker(device) as tracker:
+    with enable_x64(True), qp.Tracker(device) as tracker:
         assert_close(jax.jit(jax.jacobian(of_a_point(device, qp.transforms.cancel_inverses)))(x), exact(x)[0], 1e-9)
     assert tracker.totals["executions"] == 1 + 2 + 4
 
@@ -116,7 +117,7 @@ def test_circuits_that_are_not_linear_in_their_parameter(method, x):
 
 def test_the_slope_at_gamma_1_is_that_just_inside(exact):
     x = np.array([0.4, 1])
-    with jax.enable_x64(True):
+    with enable_x64(True):
         for circuit in (of_a_point(), of_a_point(change=qp.transforms.cancel_inverses)):
             assert_close(jax.jit(jax.jacfwd(circuit))(x)[:, 1], exact(x - [0, 1e-5])[0][:, 1], 1e-9)
 
@@ -147,7 +148,7 @@ def test_the_papers_qnodes_differentiate_in_few_runs(x64, wrap):
         _, _, p1, p0, cross = moments(5, TOY_B, gamma)
         return p0 * np.sin(alpha) ** 2 + p1 * np.cos(alpha) ** 2 + cross * np.sin(2 * alpha)
 
-    with jax.enable_x64(x64), qp.Tracker(device) as tracker:
+    with enable_x64(x64), qp.Tracker(device) as tracker:
         slopes = wrap(jax.grad(lambda a, g: second(a, g).reshape(2, -1)[1].sum(), (0, 1)))(1.0, 0.8)
         differences = [(expected(1 + da, 0.8 + dg) - expected(1 - da, 0.8 - dg)) / 2e-6 for da, dg in 1e-6 * np.eye(2)]
         assert np.array(slopes) == pytest.approx(differences, rel=1e-4)

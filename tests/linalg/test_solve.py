@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import psihhl_pl as ph
+from psihhl_pl.tools.arrays import enable_x64
 
 A = np.array([[2.0, 1], [0.5, 3]])
 b = np.array([1.0, -2])
@@ -112,13 +113,13 @@ def test_vmap_over_any_axis(axes):
 @pytest.mark.parametrize("types", [(int, int), (np.float32, np.float32), (float, np.float32), (np.float32, complex)])
 def test_the_type_is_that_of_jax(types, x64):
     point = (2 * A).astype(types[0]), (b * (1 + 2j if types[1] is complex else 1)).astype(types[1])
-    with jax.enable_x64(x64):
+    with enable_x64(x64):
         assert_close(jax.jit(on_model)(*point), jnp.linalg.solve(*point))
         assert_close(on_model(*point), jnp.linalg.solve(*point))
 
 
 def test_float64_keeps_its_digits_when_compiled():
-    with jax.enable_x64(True):
+    with enable_x64(True):
         x = jax.jit(partial(on_model, clock=ph.TextbookClock(3)))(np.diag([1, 0.25]), np.array([np.pi, 1e-3]))
     np.testing.assert_allclose(x, [np.pi, 4e-3], rtol=1e-11)
 

@@ -7,6 +7,7 @@ import pytest
 
 import psihhl_pl as ph
 from psihhl_pl.templates import HHL, HHL1, HHL2
+from psihhl_pl.tools.arrays import enable_x64
 
 A = np.array([[0.75, 0.25], [0.25, 0.75]])  # eigenvalues 1/2 and 1
 SYSTEM, CLOCK, WIRES = ph.LinearSystem(A), ph.TextbookClock(2), ["anc", "t0", "t1", "x"]
@@ -70,7 +71,7 @@ def test_lightnings_default_gradient_is_right(system, controlled, trained, x64):
     point, plain = np.array([0.6, 0.4, 0.8]), users_circuit(qp.device("default.qubit"), system, controlled)
     expected = [(plain(*(point + step)) - plain(*(point - step))) / 2e-6 for step in 1e-6 * np.eye(3)[list(trained)]]
     assert np.abs(expected).min() > 0.01
-    with jax.enable_x64(x64):
+    with enable_x64(x64):
         slope = jax.grad(users_circuit(qp.device("lightning.qubit"), system, controlled), trained)
         for function in slope, *[jax.jit(slope)] * (not controlled):
             assert np.array(function(*point.tolist())) == pytest.approx(expected, abs=1e-7 if x64 else 1e-4)
@@ -119,7 +120,7 @@ def test_the_slope_at_gamma_1_keeps_the_largest_rotation(x64):
         HHL(gamma, SYSTEM, range(4), CLOCK)
         return qp.expval(qp.Z(0))
 
-    with jax.enable_x64(x64):
+    with enable_x64(x64):
         assert jax.grad(z)(1.0) == pytest.approx(-4 * (1 + 0.25) / 2, rel=1e-3)
 
 

@@ -9,6 +9,7 @@ from jax.test_util import check_grads
 from oracle import random_matrix
 
 import psihhl_pl as ph
+from psihhl_pl.tools.arrays import enable_x64
 
 OVERLAP, CLOCK = ph.Overlap(), ph.TextbookClock(4)
 
@@ -53,7 +54,7 @@ def test_check_grads_to_second_order(float64):
 
 def test_a_third_derivative_and_float32_under_every_nesting():
     system, point = ph.examples.toy(3), jnp.array([0.5, 0.75])
-    with jax.enable_x64(True):
+    with enable_x64(True):
         slopes = np.array(jax.grad(closed_form, 1)(system, np.array(point, float)))
         third = float(jax.grad(jax.grad(jax.grad(lambda g: closed_form(system, (0.5, g)))))(0.75))
     for device in "model", None:

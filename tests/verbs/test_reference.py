@@ -11,6 +11,7 @@ import pytest
 from oracle import REFERENCE, TOY_B, moments, stage_variances
 
 import psihhl_pl as ph
+from psihhl_pl.tools.arrays import enable_x64
 
 rows = pytest.mark.parametrize("row", REFERENCE, ids=lambda row: f"{row[0]}-{row[1][1]}")
 OVERLAP = ph.Overlap()
@@ -61,7 +62,7 @@ def test_postselection_point():
 @pytest.mark.parametrize("x64", [True, False])
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["eager", "jit"])
 def test_gradient_through_lightning(x64, wrap):
-    with jax.enable_x64(x64):
+    with enable_x64(x64):
         value, slopes = wrap(jax.value_and_grad(toy5))(ph.PsiHHL(1.0, 0.8))
         assert value.dtype == (jnp.float64 if x64 else jnp.float32)
         assert (value, slopes.alpha, slopes.gamma) == pytest.approx((191.375628, -37.49600, -491.07985), rel=1e-5)
@@ -69,7 +70,7 @@ def test_gradient_through_lightning(x64, wrap):
 
 
 def test_float64_by_context_holds_when_jit_runs_on_another_thread():
-    with jax.enable_x64(True):
+    with enable_x64(True):
         heavy = jax.jit(lambda method, x: toy5(method) + 0 * (x @ x).sum())
         assert float(heavy(ph.PsiHHL(1.0, 0.8), jnp.ones((800, 800)))) == pytest.approx(191.375628, rel=1e-8)
 

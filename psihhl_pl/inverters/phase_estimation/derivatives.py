@@ -6,6 +6,7 @@ from pennylane.wires import Wires
 
 from ...gates.operation import Gate, Part
 from ...gates.preparation import multiplexer
+from ...tools.ranges import GAMMA
 from .parts import EigenvalueRotation
 from .schedule import rotation_tables
 
@@ -47,19 +48,26 @@ class ShiftedRotation(Part):
 
     @staticmethod
     def compute_decomposition(shift: float, wires: Wires, rotation: EigenvalueRotation) -> list[Gate]:
+        if not shift:  # Another parameter is being shifted, whose slope is at γ itself.
+            return [EigenvalueRotation(*rotation.data, wires=wires, **rotation.hyperparameters)]
         slopes = _slopes(rotation)
         tilts = np.arccos(slopes / (np.abs(slopes).max() or 1)) * (1 if abs(shift) < 1.5 else -1)
         return [
-            EigenvalueRotation(*rotation.data, wires=wires, **rotation.hyperparameters),
+            EigenvalueRotation(_inside(rotation), wires=wires, **rotation.hyperparameters),
             *multiplexer(-tilts, wires, "Z"),
             qp.RY(np.sign(shift) * np.pi / 2, wires[-1]),
             *multiplexer(tilts, wires, "Z"),
         ]
 
 
+def _inside(rotation: EigenvalueRotation) -> float:
+    """The γ at which its slope is taken."""
+    return float(GAMMA.off_the_ends(rotation.data[0]))
+
+
 def _slopes(rotation: EigenvalueRotation) -> np.ndarray:
     """Of each bin's angle, 2·arcsin r."""
     (wrong, right), (wrong_slope, right_slope) = (
-        rotation_tables(_table(rotation), float(rotation.data[0]), order) for order in (0, 1)
+        rotation_tables(_table(rotation), _inside(rotation), order) for order in (0, 1)
     )
     return 2 * (wrong * right_slope - right * wrong_slope)

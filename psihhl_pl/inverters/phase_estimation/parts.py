@@ -82,12 +82,15 @@ class EigenvalueRotation(Part):
     @staticmethod
     def angles(gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock) -> Scalar:
         table = EigenvalueRotation.table(wires, system, clock)
+        clipped = np.sign(table) * np.pi / 2
+        if qp.math.get_interface(gamma) == "torch":  # which takes no NumPy array beside a tensor
+            table, clipped = (qp.math.convert_like(x, gamma) for x in (table, clipped))
         amplitudes = qp.math.expand_dims(gamma, -1) * table
         inside = qp.math.abs(amplitudes) <= 1
         if qp.math.requires_grad(gamma):
             # arcsin has no derivative at 1, which γ = 1 reaches. The next float down has one.
             amplitudes = amplitudes * (1 - np.finfo(qp.math.get_dtype_name(amplitudes)).epsneg)
-        angles = qp.math.where(inside, qp.math.arcsin(amplitudes * inside), np.sign(table) * np.pi / 2)
+        angles = qp.math.where(inside, qp.math.arcsin(amplitudes * inside), clipped)
         # A traced γ passed no range check. The slack is for a finite difference at 1.
         return angles * qp.math.expand_dims(qp.math.where((gamma > 0) & (gamma < 1.001), 2.0, np.nan), -1)
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import chdtrc, kl_div, ndtr
 
-from ...tools.arrays import Array, on_host
+from ...tools.arrays import Array, enable_x64, on_host
 from ...tools.inputs import is_traced
 
 # From this many shots, distant branches add little to the error. tests/benchmarks/cost.py measures it.
@@ -179,7 +179,7 @@ def likeliest_angle(rounds: int, frequencies: Array) -> Array:
 def _traced_angle(rounds: int, frequencies: jax.Array) -> jax.Array:
     seen = frequencies if is_traced(frequencies) else np.asarray(frequencies)
     angle = on_host(lambda *each: posterior_of(rounds, each).angle, (), *seen)
-    with jax.enable_x64(True):
+    with enable_x64(True):
         return jnp.asarray(angle).astype(frequencies.dtype)
 
 
