@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from . import circuits as circuits
     from . import examples as examples
     from . import linalg as linalg
+    from . import operators as operators
     from . import plot as plot
     from . import templates as templates
     from .backends.devices.choice import gate_by_gate as gate_by_gate
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from .inverters.base import Inverter as Inverter
     from .inverters.phase_estimation.clock import Clock as Clock
     from .inverters.phase_estimation.clock import TextbookClock as TextbookClock
+    from .inverters.phase_estimation.clock import WalkClock as WalkClock
     from .inverters.phase_estimation.inverter import PhaseEstimation as PhaseEstimation
     from .methods.amplified import Amplified as Amplified
     from .methods.balanced import Balanced as Balanced
@@ -64,14 +66,14 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 
-_MODULES = ("chemistry", "circuits", "examples", "linalg", "plot", "templates")
+_MODULES = ("chemistry", "circuits", "examples", "linalg", "operators", "plot", "templates")
 _HOMES = {
     "backends.devices.choice": ("gate_by_gate",),
     "errors": ("InputError", "PsiHHLWarning", "TooLargeError"),
     "methods.experiments": ("Stage",),
     "inference.result": ("Estimate",),
     "inverters.base": ("Inverter",),
-    "inverters.phase_estimation.clock": ("Clock", "TextbookClock"),
+    "inverters.phase_estimation.clock": ("Clock", "TextbookClock", "WalkClock"),
     "inverters.phase_estimation.inverter": ("PhaseEstimation",),
     "methods.amplified": ("Amplified",),
     "methods.balanced": ("Balanced",),

@@ -87,7 +87,7 @@ def _experiment(
     system = system_to_run(system, clock, device)
     rows, columns = system.shape
     problem = problem_of(system, quantity or (Overlap() if rows == columns else Norm()))
-    stages = PsiHHL(readout=readout).all_stages(problem, as_clock(clock))
+    stages = PsiHHL(readout=readout).all_stages(problem, as_clock(clock, system))
     if stage not in stages:
         raise InputError("only Expectation and Norm have a cross term. Use hhl1 and hhl2 for this quantity.")
     experiments = stages[stage].experiments(stage, problem)

@@ -63,3 +63,11 @@ def covers(result, truth, level=0.95):
     low, high = result.interval(level)
     parts = (np.real, np.imag) if np.iscomplexobj(result.value) else (np.real,)
     return np.array([(part(low) <= part(truth)) & (part(truth) <= part(high)) for part in parts])
+
+
+def t_gates_and_rotations(lowered):
+    """Of one-qubit gates and CNOTs. `qp.estimator` takes 44 T gates for a rotation to 10⁻⁹."""
+    eighths = np.array([float(gate.data[0]) for gate in lowered if gate.data]) / (np.pi / 4)
+    exact = np.abs(eighths - eighths.round()) < 1.27e-12
+    plain = sum(gate.name in ("T", "Adjoint(T)") for gate in lowered) + (eighths[exact].round() % 2).sum()
+    return int(plain + 44 * (~exact).sum()), int((~exact).sum())

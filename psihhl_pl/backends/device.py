@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pennylane as qp
 
+from ..gates.kinds import all_gates
 from ..gates.lowering import lower
 from ..methods.experiments import Experiment
 from ..readouts.outcomes import Outcomes
@@ -37,7 +38,7 @@ def check_depth(experiments: Sequence[Experiment]) -> None:
     known: dict[Experiment, Counter[str]] = {}
     for each in experiments:
         if each.repeats > 1:
-            check_gates(each.gate_counts(known).total(), "the deepest circuit (use fewer rounds)")
+            check_gates(all_gates(each.gate_counts(known)), "the deepest circuit (use fewer rounds)")
 
 
 class Device(Backend):

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pennylane as qp
 
-from ..errors import InputError
+from ..errors import InputError, TooLargeError
 from ..inverters.base import Inverter
 from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.experiments import Experiment
@@ -19,6 +19,7 @@ from ..readouts.base import Source
 from ..readouts.outcomes import Outcomes
 from ..tools.arrays import Array, differentiable, on_host
 from ..tools.inputs import is_traced
+from ..tools.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
 from .base import Backend, moments_of
 from .derivatives import Curve, taylor_path
 from .device import check_wires
@@ -92,7 +93,15 @@ class Model(Ideal):
     name = "model"
 
     def check(self, experiments: Sequence[Experiment]) -> None:
-        if not experiments[0].readout.problem.has_model:
+        problem = experiments[0].readout.problem
+        if not problem.has_model and problem.embedding.analysis.composed:
+            raise TooLargeError(
+                f"the model takes {MAX_SPARSE_DIMENSION:,} rows, and past {MAX_DIMENSION} a regular A. Beyond that it "
+                f"has only Overlap() and Norm() "
+                "of a Laplacian plus a multiple of the identity, with b a product over the axes. ph.resources and "
+                "ph.plan need no model."
+            )
+        if not problem.has_model:
             raise InputError(
                 "there is no model of a Pauli sum with bounds, because its eigenvectors are never computed. "
                 "Use a PennyLane device, or leave the bounds out."

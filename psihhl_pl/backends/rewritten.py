@@ -8,7 +8,8 @@ eigenvalue rotation and the inverses of the first two. Around that:
 - phase estimation runs once for all γ, and without the ancilla;
 - the rotation is one sparse gate, and the controlled powers are a few, not 2ⁿ gates made in Python;
 - on a long clock, most of the Fourier transform's controlled phases are fused into diagonals;
-- Trotter steps run in the eigenbasis of one step's gates, where their powers are diagonal too.
+- Trotter steps run in the eigenbasis of one step's gates, where their powers are diagonal too. So does
+  the walk, with one of its two mirrored phases and without the block encoding's work wires.
 
 The final state is linear in the rotation's two tables, so a derivative in γ is one run with the tables' derivative.
 """
@@ -22,7 +23,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..gates.operation import Gate
-from ..inverters.phase_estimation.clock import AnyClock
+from ..inverters.phase_estimation.clock import AnyClock, evolution_of, schedule_of
 from ..inverters.phase_estimation.parts import clock_state, inverse_fourier
 from ..inverters.phase_estimation.schedule import rotation_tables
 from ..problem.system import LinearSystem, embedding_of
@@ -40,9 +41,9 @@ class Rewritten:
         # The simulation holds this. A strong reference back would keep the state until Python next collects cycles.
         self.system, self.clock, self._simulation = system, clock, weakref.proxy(simulation)
         self._embedding = embedding_of(system)
-        self._schedule = clock._schedule(self._embedding.spectrum)
+        self._schedule = schedule_of(clock, system)
         self._window = clock_state(self._schedule)
-        self._evolution = self._embedding.analysis.evolution(self._schedule.time, clock.tolerance)
+        self._evolution = evolution_of(clock, system)
 
     @cached_property
     def estimated(self) -> np.ndarray:

@@ -36,14 +36,15 @@ class Simulation:
     def check_clock(self, inverter: PhaseEstimation, flag: bool) -> None:
         """Refuse one that `rewritten` could not hold."""
         qubits, bins, embedding = (
-            inverter.qubits if flag else inverter.qubits - 1,
+            int(flag) + inverter.schedule.qubits + inverter.embedding.qubits,
             inverter.schedule.size,
             inverter.embedding,
         )
         remedy = 'Use device="model", which holds no state vector, a smaller clock, or system.preconditioned().'
         check_memory(
             80 * 2.0 ** max(qubits, len(self.device.wires or ())) + 200 * bins,
-            f"simulating {qubits} qubits ({inverter.work} for the clock, at κ = {embedding.spectrum.kappa:.3g}) on "
+            f"simulating {qubits} qubits ({inverter.schedule.qubits} for the clock, at κ = "
+            f"{embedding.spectrum.kappa:.3g}) on "
             f"{self.name}",
             remedy if embedding.analysis.modelled else "Use a smaller system or clock.",
         )

@@ -54,6 +54,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--rtol": {"type": float, "metavar": "R", "help": "the relative standard error to reach"},
     "--atol": {"type": float, "metavar": "E", "help": "the absolute standard error to reach, added to --rtol's"},
+    "--precision": {"type": float, "metavar": "E", "help": "each rotation's, for the T gates (default: 1e-9 or finer)"},
+    "--physical": {"action": "store_true", "help": "also the physical qubits and seconds on a surface code"},
     "--cost": {"choices": ("shots", "queries", "cnots", "t_gates"), "help": "what to rank by (default: shots)"},
     "--max-cnots": {"type": _count, "metavar": "N", "help": "the most CNOTs in one circuit"},
     "--max-queries": {"type": _count, "metavar": "N", "help": "the most uses of A in one circuit"},
@@ -82,9 +84,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": ("LO", "HI"),
         "help": "limits of the nonzero singular values",
     },
-    "--clock": {"choices": ("fitted", "textbook"), "help": "default: fitted"},
+    "--clock": {
+        "choices": ("fitted", "walk", "textbook"),
+        "help": "default: fitted. The walk uses A only through queries",
+    },
     "--clock-qubits": {"type": int, "metavar": "N", "help": "default: the fewest that meet the tolerance"},
-    "--tolerance": {"type": float, "help": "the relative bias of the fitted clock, QSVT or the filter (default: 1e-3)"},
+    "--tolerance": {"type": float, "help": "the relative bias of the clock, QSVT or the filter (default: 1e-3)"},
     "--device": {"help": "a PennyLane device, or model (default: lightning.qubit)"},
     "--gate-by-gate": {"action": "store_true", "help": "have the device run the whole circuits and draw the shots"},
 }
@@ -104,7 +109,10 @@ _COMMANDS = {
         ("--rtol", "--cost", "--max-cnots", "--max-queries", *_QUANTITY),
     ),
     "solve": ("the solution x, with error bars", (*_SHOTS, "--refine", *_METHOD)),
-    "resources": ("qubits, queries, gates and shots, without simulating", ("--rtol", *_QUANTITY, *_METHOD)),
+    "resources": (
+        "qubits, queries, gates and shots, without simulating",
+        ("--rtol", "--precision", "--physical", *_QUANTITY, *_METHOD),
+    ),
 }
 
 

@@ -88,30 +88,41 @@ def compare(arguments: Namespace) -> Output:
     options = given(arguments, "rtol", "cost", "max_cnots", "max_queries", "device")
     table = ph.compare(*question_of(arguments), clock=clock_of(arguments), **options)
     counted = dict.fromkeys(["queries", *(unit for unit in table.rows[0].costs.counted if unit != "shots")])
-    names = ["clock", *counted, *(f"total_{unit}" for unit in counted)]
+    names = ["clock", "diagonalised", *counted, *(f"total_{unit}" for unit in counted)]
     rows = [row._asdict() | {name: getattr(row, name) for name in names} for row in table]
     return {"best": table.best, "rtol": table.rtol, "cost": table.cost, "rows": rows}, repr(table)
 
 
 def resources(arguments: Namespace) -> Output:
-    (system, quantity), options = question_of(arguments), given(arguments, "rtol", "device")
+    (system, quantity), options = question_of(arguments), given(arguments, "rtol", "device", "precision")
     cost = ph.resources(system, quantity, method_of(arguments, system, quantity), clock=clock_of(arguments), **options)
-    record = {
-        name: getattr(cost, name)
-        for name in ("qubits", "shots", "shots_are_bound", "method", "queries", "total_queries")
-    }
+    names = "qubits", "shots", "shots_are_bound", "method", "queries", "total_queries", "diagonalised"
+    record = {name: getattr(cost, name) for name in names}
     lines = [
         named(cost.method),
         f"{cost.shots:.3g} shots in all, for a standard error of {100 * options.get('rtol', 0.01):g}%",
         f"{cost.queries:.3g} queries (uses of A) in the longest circuit, and {cost.total_queries:.3g} in all",
     ]
+    if cost.diagonalised:
+        lines.append("the gates are built from A's eigenvectors; --clock walk avoids that")
+    if arguments.physical:
+        physical = cost.physical()
+        record["physical"] = physical._asdict()
+        lines.append(
+            f"{physical.qubits:,} physical qubits on a surface code, for {physical.seconds:.3g} s in the longest "
+            f"circuit, and {physical.total_seconds:.3g} s in all"
+        )
     try:
         rows = [x.circuit.cells() | {"qubits": x.qubits, "cnots": x.cnots, "depth": x.depth} for x in cost.circuits]
-        record |= {"cnots": cost.cnots, "depth": cost.depth, "t_gates": cost.t_gates, "circuits": rows}
     except ph.TooLargeError as error:
         return record, "\n".join([*lines, f"gates are not counted: {error}"])
+    record |= {name: getattr(cost, name) for name in ("cnots", "depth", "t_gates", "toffolis", "rotations")}
     table = [list(rows[0]), *([f"{x:,}" if isinstance(x, int) else str(x) for x in row.values()] for row in rows)]
-    return record, "\n".join([aligned(table, 2), "", *lines, f"{cost.t_gates:,} T gates in the longest circuit"])
+    lines.append(
+        f"{cost.t_gates:,} T gates in the longest circuit, with those of {cost.toffolis:,} Toffolis and "
+        f"{cost.rotations:,} rotations"
+    )
+    return record | {"circuits": rows}, "\n".join([aligned(table, 2), "", *lines])
 
 
 def demo(arguments: Namespace) -> Output:

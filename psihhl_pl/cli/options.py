@@ -7,8 +7,10 @@ from typing import Any
 import psihhl_pl as ph
 
 from ..files.read import read_matrix, read_system, read_vector
+from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import settings_of
 from ..methods.catalog import METHODS
+from ..operators.listed import encode
 from ..problem.system import Quantity, from_file
 from ..verbs.scaling import system_to_run
 
@@ -20,7 +22,8 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 def system_of(arguments: Namespace, read: tuple[Any, Any] | None = None) -> ph.LinearSystem:
     """`read` is A and b, if the files have been read already."""
     A, b = read or read_system(arguments.A, arguments.b, **given(arguments, "a_name", "b_name", "layout"))
-    system = from_file(A, b, arguments.bounds)
+    walks = arguments.clock == "walk"  # which gives QSVT and the filter the same encoding
+    system = ph.LinearSystem(encode(A), b, arguments.bounds) if walks else from_file(A, b, arguments.bounds)
     return system.preconditioned(arguments.precondition) if arguments.precondition else system
 
 
@@ -43,11 +46,12 @@ def _quantity_of(arguments: Namespace, system: ph.LinearSystem) -> Quantity:
     return ph.Expectation(read_matrix(arguments.operator), arguments.normalized)
 
 
-def clock_of(arguments: Namespace) -> ph.Clock | ph.TextbookClock | None:
+def clock_of(arguments: Namespace) -> AnyClock | None:
     if not given(arguments, "clock", "clock_qubits", "tolerance"):
         return None
     if arguments.clock != "textbook":
-        return ph.Clock(arguments.clock_qubits, **given(arguments, "tolerance"))
+        kind = ph.WalkClock if arguments.clock == "walk" else ph.Clock
+        return kind(arguments.clock_qubits, **given(arguments, "tolerance"))
     if arguments.clock_qubits is None or arguments.tolerance is not None:
         raise ph.InputError("the textbook clock has a size and no tolerance. Give --clock-qubits N alone.")
     return ph.TextbookClock(arguments.clock_qubits)

@@ -8,7 +8,7 @@ import numpy as np
 import psihhl_pl as ph
 
 from ..inference.result import clock_of, what_ran
-from ..inverters.phase_estimation.clock import as_clock
+from ..inverters.phase_estimation.clock import AnyClock, as_clock
 from ..methods.catalog import name_of
 from ..methods.estimator import estimator_for
 from ..problem.quantities import problem_of
@@ -21,7 +21,7 @@ from ..verbs.scaling import system_to_run
 
 def plain(value: Any) -> Any:
     """For JSON: a complex number is [re, im], and an infinite one is null."""
-    if isinstance(value, ph.Method | ph.Clock | ph.TextbookClock):
+    if isinstance(value, ph.Method | AnyClock):
         value = described(value)
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
@@ -38,9 +38,11 @@ def named(method: ph.Method) -> str:
 
 
 def setting_report(
-    system: ph.LinearSystem, quantity: Quantity, method: ph.Method, clock: ph.Clock | ph.TextbookClock | None
+    system: ph.LinearSystem, quantity: Quantity, method: ph.Method, clock: AnyClock | None
 ) -> tuple[dict[str, Any], list[tuple[str, str]]]:
-    estimator = estimator_for(problem_of(system_to_run(system, clock, "model"), quantity), method, as_clock(clock))
+    estimator = estimator_for(
+        problem_of(system_to_run(system, clock, "model"), quantity), method, as_clock(clock, system)
+    )
     embedding, readout = estimator.problem.embedding, estimator.readout
     sizes, used = np.abs(embedding.ratios), clock_of(estimator)
     ratio = float(estimator.gains[0] / embedding.spectrum.kappa / sizes[sizes > 0].min())

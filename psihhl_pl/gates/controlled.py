@@ -1,11 +1,13 @@
 """Gates with many controls, in a number of CNOTs that grows linearly (Barenco et al., arXiv:quant-ph/9503016)."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pennylane as qp
 
-from .operation import Gate, Scalar, Wire
+from .kinds import ALMOST_TOFFOLI
+from .operation import Gate, Part, Scalar, Wire
 
 _MULTIPLEXED_CONTROLS = 6  # up to here a multiplexer's 2^k CNOTs are fewer than 24k − 72
 
@@ -17,10 +19,22 @@ def rotation_if(rotation: Gate, zeros: Sequence[Wire], ones: Sequence[Wire] = ()
     return qp.ctrl(rotation, [*zeros, *ones], [0] * len(zeros) + [1] * len(ones))
 
 
-def almost_toffoli(first: Wire, second: Wire, target: Wire) -> list[Gate]:
-    """A Toffoli up to phases, in 3 CNOTs: it applies Y in place of X, and Z if only `first` is 1. It undoes itself."""
-    turn = [qp.T(target), qp.CNOT([second, target]), qp.adjoint(qp.T(target))]
-    return [qp.Hadamard(target), *turn, qp.CNOT([first, target]), *turn, qp.Hadamard(target)]
+class AlmostToffoli(Part):
+    """A Toffoli up to phases, in 3 CNOTs: it applies Y in place of X, and Z if only the first wire is 1."""
+
+    num_params = 0
+
+    @staticmethod
+    def compute_decomposition(wires: Sequence[Wire]) -> list[Gate]:
+        first, second, target = wires
+        turn = [qp.T(target), qp.CNOT([second, target]), qp.adjoint(qp.T(target))]
+        return [qp.Hadamard(target), *turn, qp.CNOT([first, target]), *turn, qp.Hadamard(target)]
+
+    def adjoint(self) -> "AlmostToffoli":
+        return AlmostToffoli(wires=self.wires)
+
+    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
+        return ALMOST_TOFFOLI
 
 
 def controlled_rotation(
@@ -53,10 +67,8 @@ def controlled_not(
         return [*flips, *_borrowing(controls, target, work), *flips]
     if len(work) >= len(controls) - 2:
         ands = _ladder(controls, work)
-        compute, uncompute = (
-            [gate for wires in order for gate in almost_toffoli(*wires)] for order in (ands, ands[::-1])
-        )
-        return [*flips, *compute, qp.Toffoli([controls[-1], ands[-1][2], target]), *uncompute, *flips]
+        compute = [AlmostToffoli(wires=wires) for wires in ands]
+        return [*flips, *compute, qp.Toffoli([controls[-1], ands[-1][2], target]), *compute[::-1], *flips]
     if zeroed:
         # A full turn of any wire is the phase −1.
         turn = controlled_rotation(2 * np.pi, "Z", [*controls, target], [*values, True], work[0])
@@ -80,6 +92,6 @@ def _borrowing(controls: Sequence[Wire], target: Wire, borrowed: Sequence[Wire])
     if len(controls) <= 2:
         return [qp.ctrl(qp.X(target), controls)]
     ands = _ladder(controls, borrowed)
-    toggle = [gate for wires in ands[:0:-1] + ands for gate in almost_toffoli(*wires)]
+    toggle = [AlmostToffoli(wires=wires) for wires in ands[:0:-1] + ands]
     last = qp.Toffoli([controls[-1], ands[-1][2], target])
     return [last, *toggle, last, *toggle]

@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self, TypeAlias
 
 import jax
@@ -96,6 +96,10 @@ class Part(qp.operation.Operation):
         """What lowering starts from: the decomposition, or a shorter form that is quicker to count."""
         return self.decomposition()
 
+    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
+        """Its lowered gates by kind, given the function that counts a list. It may know them without being built."""
+        return count(self.pieces())
+
     def decomposition(self) -> list[Gate]:
         # Under jit this runs in a callback. JAX arithmetic there is slow, and can deadlock on PennyLane's queue.
         plain = [np.asarray(x, float) if isinstance(x, jax.Array) and not is_traced(x) else x for x in self.data]
@@ -128,6 +132,16 @@ class Constant(Part):
         return queued([gate])
 
 
+class Unlisted(Part):
+    """A multiplexed rotation with too many angles to write out. None is taken to be a Clifford gate's."""
+
+    num_params = 0
+
+    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
+        size = 2 ** (len(self.wires) - 1)
+        return Counter(rotation=size, CNOT=size if size > 1 else 0)
+
+
 class Repeated(Part):
     """`count` copies of `one_step`, which are counted without being written out."""
 
@@ -135,6 +149,9 @@ class Repeated(Part):
 
     def one_step(self) -> list[Gate]:
         raise NotImplementedError
+
+    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
+        return Counter({kind: n * self.hyperparameters["count"] for kind, n in count(self.one_step()).items()})
 
     def resources(self) -> dict[Hashable, int]:
         with qp.QueuingManager.stop_recording():

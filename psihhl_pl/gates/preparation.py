@@ -1,5 +1,6 @@
 """State preparation and multiplexed rotations."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import pennylane as qp
 from pennylane.templates.state_preparations.mottonen import compute_theta
 from pennylane.wires import WiresLike
 
+from .controlled import rotation_if
 from .operation import Gate, Scalar, Wire
 
 
@@ -30,6 +32,24 @@ def prepare(vector: np.ndarray, wires: Sequence[Wire]) -> list[Gate]:
     return gates if real else [*gates, qp.GlobalPhase(-phases[0], wires=wires[0])]
 
 
+def uniform(size: int, wires: Sequence[Wire]) -> list[Gate]:
+    """From |0⟩ to equal amplitudes on the first `size` basis states, in a few gates a wire.
+
+    Each binary 1 of `size` stands for a block of states. The wires of those bits first choose the block, in unary.
+    """
+    low = list(reversed(wires))
+    ones = [place for place in range(size.bit_length()) if size >> place & 1]
+    gates, above = [], list[Wire]()
+    for place in reversed(ones[1:]):
+        angle = 2 * np.arccos(np.sqrt(2**place / (size % 2 ** (place + 1))))
+        gates.append(rotation_if(qp.RY(angle, low[place]), [], above))
+        above = [low[place]]
+    gates += [qp.Hadamard(wire) for wire in low[: ones[0]]]
+    for start, stop in itertools.pairwise(ones):
+        gates += [rotation_if(qp.RY(np.pi / 2, wire), [low[stop]]) for wire in low[start:stop]]
+    return gates
+
+
 def diagonal(phases: np.ndarray, wires: Sequence[Wire]) -> list[Gate]:
     """Gates that multiply basis state j by exp(i·phases[j]), global phase included."""
     gates = []
@@ -46,6 +66,11 @@ def inverse(gates: Sequence[Gate]) -> list[Gate]:
     return [inverses[id(gate)] for gate in reversed(gates)]
 
 
+def gray_angles(angles: Scalar, controls: int) -> Scalar:
+    """Of a multiplexer's rotations, in their order."""
+    return compute_theta(angles, controls)
+
+
 def multiplexer(angles: Scalar, wires: WiresLike, axis: str) -> list[Gate]:
     """`SelectPauliRot` as rotations and CNOTs in Gray-code order.
 
@@ -54,7 +79,7 @@ def multiplexer(angles: Scalar, wires: WiresLike, axis: str) -> list[Gate]:
     """
     *controls, target = wires
     rotation, gates = qp.RY if axis == "Y" else qp.RZ, []
-    for step, angle in enumerate(qp.math.T(compute_theta(angles, len(controls))), start=1):
+    for step, angle in enumerate(qp.math.T(gray_angles(angles, len(controls))), start=1):
         gates.append(rotation(angle, target))
         if controls:
             gates.append(qp.CNOT([controls[-min((step & -step).bit_length(), len(controls))], target]))

@@ -17,9 +17,11 @@ from ..tools.inputs import (
     refuse_traced,
     wire_order,
 )
+from ..tools.limits import MAX_SPARSE_DIMENSION
 from ..tools.queuing import dequeued, unrecorded
+from .preparation import uniform
 
-_MAX_SIMULATED_QUBITS = 20
+_MAX_SIMULATED_QUBITS = 20  # of a user's gates, which then take seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +31,12 @@ class State:
     norm: float
     entries: np.ndarray | None
     gates: tuple[Any, ...] | None = None
+    is_uniform: bool = False
 
     @property
     def vector(self) -> np.ndarray:
+        if self.entries is None and self.is_uniform and self.norm**2 < MAX_SPARSE_DIMENSION + 1:
+            return np.ones(round(self.norm**2))
         if self.entries is None:
             raise TooLargeError(
                 f"the amplitudes of a state on more than {_MAX_SIMULATED_QUBITS} qubits are not computed. "
@@ -46,7 +51,7 @@ class State:
 
     @property
     def real(self) -> bool:
-        return self.entries is not None and not np.iscomplexobj(self.entries)
+        return self.is_uniform or (self.entries is not None and not np.iscomplexobj(self.entries))
 
 
 def as_gates(value: Any) -> tuple[Any, ...] | None:
@@ -95,13 +100,13 @@ def as_state(value: Any, size: int, name: str, fits: str) -> State:
     return State(length(vector), vector)
 
 
-def all_ones(size: int, *, listed: bool = False) -> State:
-    """With `listed`, it has its entries however wide it is."""
+def all_ones(size: int, *, plain: bool = False) -> State:
+    """For a `plain` matrix it always has its entries, and is prepared from those unless Hadamards do it."""
     qubits = qubits_for(size)
-    entries = as_vector(np.ones(size), "b") if listed or qubits <= _MAX_SIMULATED_QUBITS else None
+    entries = as_vector(np.ones(size), "b") if plain or qubits <= _MAX_SIMULATED_QUBITS else None
     with unrecorded():
-        gates = tuple(qp.Hadamard(wire) for wire in range(qubits)) if size == 2**qubits else None
-    return State(size**0.5, entries, gates)
+        gates = None if plain and size != 2**qubits else tuple(uniform(size, range(qubits)))
+    return State(size**0.5, entries, gates, is_uniform=True)
 
 
 @unrecorded()

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..errors import InputError, TooLargeError
-from ..inverters.phase_estimation.clock import Clock
+from ..inverters.phase_estimation.clock import FittedClock
 from ..methods.base import changed
 from ..methods.block import BlockMethod
 from ..methods.estimator import Estimator, estimator_for
@@ -41,7 +41,7 @@ def finer(summary: Summary, precision: Precision) -> Estimator | None:
     """The same at a smaller tolerance, if the bias bound needs that and can gain from it."""
     estimator, bound, allowed = summary.estimator, bias_of(summary).bound, precision.allowed(summary)
     method, clock = estimator.method, estimator.clock
-    old = estimator.core.tolerance if isinstance(estimator.core, BlockMethod) else clock.tolerance
+    old = estimator.tolerance
     if bound <= allowed or old <= _FINEST or not (isinstance(estimator.core, BlockMethod) or clock_of(estimator)):
         return None
     # The bound may be far under the tolerance, and would then not move with a small step.
@@ -49,7 +49,7 @@ def finer(summary: Summary, precision: Precision) -> Estimator | None:
     if tolerance >= old or np.linalg.norm(summary.rounded["value"]) + summary.review.bias > bound / 2:
         return None
     try:
-        if isinstance(clock, Clock) and clock_of(estimator):
+        if isinstance(clock, FittedClock) and clock_of(estimator):
             return estimator_for(estimator.problem, method, replace(clock, tolerance=tolerance))
         return estimator_for(estimator.problem, changed(method, BlockMethod, tolerance=tolerance), clock)
     except (InputError, TooLargeError):

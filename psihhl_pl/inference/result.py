@@ -160,7 +160,7 @@ def shaped(parts: Array, vector: bool) -> Array:
 def clock_of(estimator: Estimator) -> AnyClock | None:
     """The clock that runs, with its qubits filled in."""
     used = any(isinstance(experiment.inverter, PhaseEstimation) for experiment in estimator.experiments)
-    return sized(estimator.clock, estimator.problem.embedding.spectrum) if used else None
+    return sized(estimator.clock, estimator.problem.system) if used else None
 
 
 def queries_of(summary: Summary) -> float:

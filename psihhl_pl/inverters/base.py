@@ -96,11 +96,11 @@ class Inverter:
     def amplitudes(self, order: int = 0) -> Array:
         """``|w⟩`` and ``|r⟩`` as two rows, in closed form; or their derivative of that ``order`` in ``parameter``."""
         embedding = self.embedding
-        rows = self.response(embedding.ratios, order) * embedding.to_eigenbasis(self.start.unit)
+        rows = self.response(embedding.ratios, order) * embedding.in_eigenbasis(self.start)
         if not is_traced(rows):
             return np.array([embedding.from_eigenbasis(row) for row in rows])
         return (
-            jnp.zeros((2, 2**embedding.qubits), jnp.result_type(rows, embedding.modes.vectors))
+            jnp.zeros((2, 2**embedding.modes.qubits), jnp.result_type(rows, embedding.modes.vectors))
             .at[:, embedding.modes.support]
             .set(rows @ embedding.modes.vectors.T)
         )
@@ -118,13 +118,18 @@ class Inverter:
         """Whether ``simulate`` works. If not, a simulator runs the real gates."""
         return self.embedding.has_all_modes
 
+    @property
+    def _diagonalised(self) -> bool:
+        """Whether its gates are known to be built from A's eigenvectors."""
+        return False
+
     def check_simulation(self, simulation: Simulation, flag: bool = True) -> None:
         """Raise ``TooLargeError`` if ``simulate`` would not fit."""
 
     def deviations(self) -> np.ndarray | None:
         """``abs(r/gain − lo/λ)`` at each of A's eigenvalues, or None if ``|r⟩`` is no function of them."""
         embedding = self.embedding
-        if not embedding.analysis.modelled:
+        if not embedding.modelled:
             return None
         wanted = 1 / np.where(embedding.ratios == 0, np.inf, embedding.ratios * embedding.spectrum.kappa)
         return np.abs(self.response(embedding.ratios)[1] / self.gain - wanted)

@@ -52,20 +52,25 @@ class BlockInverter(Inverter):
     @property
     def gap(self) -> float:
         """The block's least nonzero singular value: 1/κ, for the κ that sets the number of queries."""
-        return min(self.embedding.spectrum.low / self.encoding.normalisation, 1.0)
+        return min(self.embedding.spectrum.low / self.encoding.reach, 1.0)
 
     def in_block(self, ratios: np.ndarray) -> np.ndarray:
         """The block's eigenvalues, from their `ratios` to the upper bound."""
-        return ratios * (self.embedding.spectrum.high / self.encoding.normalisation)
+        return ratios * (self.embedding.spectrum.high / self.encoding.reach)
 
     @property
     def rounding(self) -> float:
         """The relative error that float64 adds to `x`. Measured, it is under a third of this."""
-        return 8 * EPS * math.sqrt(self.queries) / self.gap
+        return 0.0 if self.on_paper else 8 * EPS * math.sqrt(self.queries) / self.gap
+
+    @property
+    def on_paper(self) -> bool:
+        """Whether it is of an operator too large to simulate, so that float64 sets no limit on its length."""
+        return self.embedding.analysis.composed and self.embedding.analysis.large
 
     def check(self) -> None:
         """Refuse a degree or a tolerance that is out of reach on every backend."""
-        if self.gap < 1 / MAX_QUERIES or self.queries > MAX_QUERIES:
+        if not self.on_paper and (self.gap < MAX_QUERIES**-2 or self.queries > MAX_QUERIES):
             raise self._too_long(MAX_QUERIES, 'Use ph.HHL() or ph.PsiHHL() on device="model"')
         if self.rounding > self.tolerance / 4:
             enough = 10.0 ** math.ceil(math.log10(5 * self.rounding))
@@ -84,6 +89,10 @@ class BlockInverter(Inverter):
     def simulable(self) -> bool:
         return not self.embedding.analysis.large
 
+    @property
+    def _diagonalised(self) -> bool:
+        return self.encoding.eigenbasis is not None
+
     def check_simulation(self, simulation: Simulation, flag: bool = True) -> None:
         if self.queries > MAX_RUN_QUERIES:
             modelled = self.embedding.analysis.modelled
@@ -99,6 +108,9 @@ class BlockInverter(Inverter):
 
     def leak(self) -> float:
         return 0.0
+
+    def notes(self) -> list[str]:
+        return self.embedding.analysis.encoding_notes(self.encoding)
 
 
 class BlockTemplate(Part):

@@ -1,8 +1,13 @@
 """A system's block encoding as PennyLane operations."""
 
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import pennylane as qp
 from pennylane.wires import Wires, WiresLike
 
 from ..errors import InputError
+from ..gates.arithmetic import flip_if
 from ..gates.operation import Gate, Part, Wire
 from ..gates.preparation import inverse
 from ..operators.encoding import Encoding
@@ -13,16 +18,50 @@ def encoding_of(system: LinearSystem) -> Encoding:
     return embedding_of(system).analysis.encoding
 
 
-class Query(Part):
-    """One use of a system's block encoding, in its working basis. A wire before the encoding's own is a control."""
+class SystemPart(Part):
+    """An operation whose gates follow from its system's matrix, which remembers how many they are."""
+
+    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
+        if not all(isinstance(x, float) for x in self.data):
+            return super().counted(count)
+        others = {name: value for name, value in self.hyperparameters.items() if name != "system"}
+        key = type(self), len(self.wires), *self.data, *others.items()
+        known = embedding_of(self.hyperparameters["system"]).analysis.gate_counts
+        if key not in known:
+            known[key] = super().counted(count)
+        return known[key]
+
+
+class Query(SystemPart):
+    """One use of a system's block encoding, in its working basis. A wire before the encoding's own is a control.
+
+    If it is `shifted`, A's multiple of the identity is left out.
+    """
 
     num_params = 0
 
     @staticmethod
-    def compute_decomposition(wires: Wires, system: LinearSystem) -> list[Gate]:
-        encoding = encoding_of(system)
+    def compute_decomposition(wires: Wires, system: LinearSystem, shifted: bool = False) -> list[Gate]:
+        encoding = embedding_of(system).analysis.shifted_encoding if shifted else encoding_of(system)
         controls = len(wires) - encoding.work - embedding_of(system).qubits
         return encoding.gates(encoding.place(wires[controls:], wires[:controls]))
+
+
+def step_of_walk(system: LinearSystem, control: Wire, wires: Sequence[Wire]) -> list[Gate]:
+    """A query and the phase −1 where the ancillas are 0, if the control is 1. Reversed, the gates are its inverse.
+
+    For A = shift + normalisation·block it turns each eigenvector by ±θ, where λ = shift − normalisation·cos θ.
+    """
+    ancillas, scratch, register, _ = embedding_of(system).analysis.shifted_encoding.place(wires)
+    query = Query(wires=[control, *wires], system=system, shifted=True)
+    if not ancillas:
+        return [query, qp.Z(control)]
+    return [
+        query,
+        qp.Hadamard(control),
+        *flip_if(dict.fromkeys(ancillas, 0), control, scratch, register),
+        qp.Hadamard(control),
+    ]
 
 
 def checked_wires(wires: WiresLike | None, **widths: int) -> list[Wire]:
@@ -38,9 +77,9 @@ def checked_wires(wires: WiresLike | None, **widths: int) -> list[Wire]:
 class BlockEncoding(Part):
     """A unitary whose block with the work wires at 0 is ``A/normalisation``. It is its own inverse.
 
-    The block is ``−A`` if A is negative definite, and ``[[0, A], [A†, 0]]`` if A is not Hermitian. A sum of Pauli
-    words with ``bounds`` is encoded by PREPARE and SELECT, and a banded matrix with constant diagonals by shifts;
-    neither forms a matrix. Any other is diagonalised.
+    The block is ``−A`` if A is negative definite, and ``[[0, A], [A†, 0]]`` if A is not Hermitian. An operator brings
+    its own gates. A sum of Pauli words with ``bounds`` is encoded by PREPARE and SELECT, and a banded matrix with
+    constant diagonals by shifts; neither forms a matrix. Any other is diagonalised.
 
     Args:
         system: gives A. Its ``b`` is not used.

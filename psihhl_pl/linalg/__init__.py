@@ -114,7 +114,7 @@ def lstsq(
     shots = None if shots is None else whole_number(shots, "shots", 1, MAX_SHOTS)
     if not isinstance(throw, bool | np.bool_):
         raise InputError(f"throw is {brief(throw)}. Give True or False, which JAX may not be tracing.")
-    solver = Solver(method, shots, clock_for(method, clock), as_device(device), bool(throw))
+    solver = Solver(method, shots, clock_for(method, clock, None), as_device(device), bool(throw))
 
     # A root turns whole numbers into the floats that JAX's own solve would.
     dtype = jnp.promote_types(jnp.sqrt(jnp.zeros((), jnp.result_type(A, b))).dtype, jnp.float32)

@@ -16,6 +16,7 @@ from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.problem import Problem
 from ..tools.arrays import TINY, Array, namespace
 from .base import Measured, Method, Pilot, for_formula, layers
+from .block import BlockMethod
 from .experiments import Experiment
 from .pool import Pool, Tables, circuit_parts, pooled_tables
 from .signals import Formula, Layout
@@ -60,6 +61,15 @@ class Estimator:
     @property
     def qubits(self) -> int:
         return max(experiment.qubits for experiment in self.experiments)
+
+    @property
+    def tolerance(self) -> float:
+        """The relative bias that its circuits were made for."""
+        return self.core.tolerance if isinstance(self.core, BlockMethod) else self.clock.tolerance
+
+    @property
+    def diagonalised(self) -> bool:
+        return any(inverter._diagonalised for inverter in self.inverters)
 
     @property
     def wrappers(self) -> list["Wrapper"]:

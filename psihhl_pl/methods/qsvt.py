@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..inverters.phase_estimation.clock import AnyClock
-from ..inverters.qsvt.inverter import PolynomialInverter
+from ..inverters.qsvt.inverter import polynomial_inverter
 from ..problem.problem import Problem
 from ..tools.arrays import Array
 from .block import BlockMethod
@@ -15,7 +15,8 @@ from .signals import Signals
 class QSVT(BlockMethod):
     """A polynomial near ``1/x`` of a block encoding of A. It needs no clock, and about 8.3κ queries a shot.
 
-    It answers every quantity of every system, but keeps as few shots as HHL does.
+    It answers every quantity of every system, but keeps as few shots as HHL does. A definite operator whose
+    least eigenvalue is at the edge of its encoding, such as a Laplacian, takes about 18√κ queries.
 
     Args:
         tolerance: the relative bias allowed. Each ``1/λ`` gets half of it, so that it also holds for a quantity that
@@ -33,7 +34,7 @@ class QSVT(BlockMethod):
     readout: str = "auto"
 
     def stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
-        inverter = PolynomialInverter(problem.system, tolerance=self.tolerance)
+        inverter = polynomial_inverter(problem.system, self.tolerance)
         inverter.check()
         return {"qsvt": Stage(inverter, "uncompute" if self.readout == "auto" and problem.sign_known else self.readout)}
 

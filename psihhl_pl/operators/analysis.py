@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Hashable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, ClassVar
 
@@ -15,15 +16,17 @@ from ..errors import InputError, TooLargeError
 from ..gates.states import State
 from ..tools.inputs import length, qubits_for
 from ..tools.limits import check_sparse
+from .combining import dilation, hermitian_part, scaled, unshifted
 from .eigenbasis import Evolution
 from .encoding import Encoding
 from .lanczos import Products, limits_so_far
 from .scaling import Entries, is_diagonal, least_kappa
-from .spectrum import Bounds, Modes, Spectrum, check_bounds, model_only, not_definite
+from .spectrum import Bounds, Compact, Modes, Spectrum, check_bounds, model_only, not_definite
 
 if TYPE_CHECKING:
     from .base import Operator
 
+_LOOSE = 10  # a normalisation over the norm that is worth a note
 _QUICK_WORK = 10**9  # multiplications: about a second
 
 
@@ -39,8 +42,9 @@ class Analysis:
     def __init__(self, operator: Operator, bounds: Bounds | None = None, definite: str | None = None) -> None:
         self.operator, self.bounds, self.definite = operator, bounds, definite
         self.shape, self.precision = operator.shape, operator._precision
-        self.plain, self.modelled = operator._plain, operator._modelled
+        self.plain, self.composed, self.modelled = operator._plain, operator._composed, operator._modelled
         self.known = operator._spectrum(bounds, definite)
+        self.gate_counts: dict[Hashable, Counter[str]] = {}  # of the operations that have been counted
 
     @property
     def spectrum(self) -> Spectrum:
@@ -72,6 +76,10 @@ class Analysis:
         """The eigenpairs that stand for the operator on `b`."""
         return self.all_modes
 
+    def compact(self, b: State) -> Compact | None:
+        """If it is large, and its structure and b's give one."""
+        return None
+
     def solve(self, b: np.ndarray) -> np.ndarray:
         """A⁺b, classically."""
         return self.solution(self.modes(State(length(b), b)), b)
@@ -88,11 +96,14 @@ class Analysis:
     def entries(self) -> Entries | None:
         return self.operator._entries
 
+    def times(self, vector: np.ndarray) -> np.ndarray:
+        return self.operator._times(vector)
+
     @property
     def linear_map(self) -> Entries | LinearOperator:
         if self.entries is not None:
             return self.entries
-        times = self.operator.times
+        times = self.operator._times
         return LinearOperator(self.shape, times, partial(times, adjoint=True), dtype=float if self.real else complex)
 
     @property
@@ -129,6 +140,26 @@ class Analysis:
     def encoding(self) -> Encoding:
         return self.operator._queries(self)
 
+    @cached_property
+    def shifted_encoding(self) -> Encoding:
+        """Of the Hermitian operator that the circuits invert, from the operator's own gates. It is its own inverse."""
+        own = self.operator._encoding
+        if not own.reach:
+            raise InputError("A is zero, so there is nothing to invert. Give a nonzero operator.")
+        if not self.hermitian:
+            return dilation(own)
+        found = scaled(hermitian_part(own), self.spectrum.sign)
+        return found if found.normalisation else unshifted(found)
+
+    def encoding_notes(self, encoding: Encoding) -> list[str]:
+        excess = encoding.reach / self.spectrum.high
+        if excess < _LOOSE:
+            return []
+        return [
+            f"the block encoding's normalisation is {excess:.3g} times A's norm, so each circuit takes about that "
+            f"many times more queries than a tight one would."
+        ]
+
     def evolution(self, time: float, tolerance: float) -> Evolution:
         return self.operator._evolution(self, time, tolerance)
 
@@ -141,7 +172,7 @@ class Analysis:
     @property
     def trusts_bounds(self) -> bool:
         """Whether the spectrum is the user's word, and was not held against the eigenvalues as it was found."""
-        return bool(self.bounds and self.known)
+        return not self.modelled
 
     @cached_property
     def bounds_hold(self) -> bool:
@@ -183,7 +214,7 @@ class Analysis:
 
     def _product(self, scale: float, *, adjoint: bool) -> Callable[[np.ndarray], np.ndarray]:
         if self.entries is None:
-            return lambda vector: self.operator.times(vector, adjoint=adjoint) / scale
+            return lambda vector: self.operator._times(vector, adjoint=adjoint) / scale
         matrix = self._quickest.conj().T if adjoint else self._quickest
         return (matrix / scale).__matmul__
 
@@ -195,4 +226,4 @@ class Analysis:
         return entries.todia() if diagonals <= min(100, 1.5 * entries.nnz / self.shape[0]) else self.entries
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "encoding"}  # which holds closures
+        return {name: value for name, value in vars(self).items() if not isinstance(value, Encoding)}  # of closures

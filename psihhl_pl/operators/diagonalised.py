@@ -50,6 +50,8 @@ class Diagonalised(Analysis):
     @cached_property
     def _eigenpairs(self) -> _Eigenpairs:
         scale = power_of_two(matrix := self.dense)
+        if not matrix.any():
+            raise InputError("A is zero, so there is nothing to invert. Give a nonzero matrix.")
         matrix = matrix / scale
         skew = matrix - matrix.conj().T if self.hermitian else np.zeros(1)
         check_memory(4 * matrix.itemsize * len(self.support) ** 2, "diagonalising A", "Use a smaller system.")

@@ -44,6 +44,11 @@ class Evolution:
     diagonalised: ClassVar[bool] = True
 
     @property
+    def work(self) -> int:
+        """The wires that it needs before the system's."""
+        return 0
+
+    @property
     def simulable(self) -> bool:
         """Whether its `modes` can be found."""
         return not self.analysis.large
@@ -59,7 +64,9 @@ class Evolution:
         return 0.0
 
     def notes(self) -> list[str]:
-        return []
+        if not self.analysis.composed:
+            return []
+        return ["this clock's gates are built from A's eigenvectors. WalkClock() uses the operator's own."]
 
     def powers(self, clock: Sequence[Wire], register: Sequence[Wire]) -> list[Gate]:
         """Power 2^j where clock wire j is 1. The system may be left in another basis."""

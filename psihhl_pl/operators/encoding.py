@@ -23,11 +23,14 @@ def no_gates(place: Place) -> list[Gate]:
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """A unitary whose block with the `ancillas` at 0 is the operator over `normalisation`.
+    """An operator as `shift·I + normalisation·block`, where the block is a unitary's, with the `ancillas` at 0.
+
+    Basis states past the operator's rows and columns are padding, which the block never mixes with the others.
 
     Attributes:
         gates: the unitary, in its working basis. It takes and leaves its `scratch` wires at 0.
         basis: into that basis. A circuit applies this once before all its queries, and undoes it after them.
+        held: the wires by which the system is wider in that basis. They are 0 outside it.
         eigenbasis: the eigenpairs, if those are that basis.
     """
 
@@ -37,12 +40,24 @@ class Encoding:
     gates: Callable[[Place], list[Gate]]
     basis: Callable[[Place], list[Gate]] = no_gates
     eigenbasis: Modes | None = None
+    held: int = 0
+    shift: complex = 0.0
+    self_inverse: bool = True
 
     @property
     def work(self) -> int:
-        return self.ancillas + self.scratch
+        return self.ancillas + self.scratch + self.held
+
+    @property
+    def reach(self) -> float:
+        """The normalisation once the shift is in the block too."""
+        return abs(self.shift) + self.normalisation
 
     def place(self, wires: Sequence[Wire], control: Sequence[Wire] = ()) -> Place:
-        """`wires` are the ancillas, the scratch wires and the system."""
-        wires = list(wires)
-        return Place(wires[: self.ancillas], wires[self.ancillas : self.work], wires[self.work :], list(control))
+        """`wires` are the work wires and then the system."""
+        wires, end = list(wires), self.ancillas + self.scratch
+        return Place(wires[: self.ancillas], wires[self.ancillas : end], wires[end:], list(control))
+
+    def within(self, ancillas: list[Wire], scratch: list[Wire], system: list[Wire], control: list[Wire]) -> list[Gate]:
+        """Its gates, on the first of those ancillas and scratch wires."""
+        return self.gates(Place(ancillas[: self.ancillas], scratch[: self.scratch], system, control))

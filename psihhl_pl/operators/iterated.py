@@ -1,5 +1,6 @@
 """An operator past the dense limit, known by its products: the limits of its spectrum, and what `b` needs of it."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from ..errors import InputError, TooLargeError
 from ..gates.states import State
-from ..tools.inputs import EPS, length, power_of_two
-from ..tools.limits import MAX_DIMENSION
+from ..tools.inputs import EPS, length, power_of_two, qubits_for
+from ..tools.limits import MAX_DIMENSION, MAX_ITERATIONS, MAX_SPARSE_DIMENSION, MAX_WORK
 from .analysis import Analysis
+from .grid import CELL_ERROR
 from .lanczos import MAX_KAPPA, SPARE, singular, spectrum_limits, subspace
 from .scaling import WIDEST_ROWS, largest
-from .spectrum import Bounds, Modes, Spectrum, check_bounds, not_definite
+from .spectrum import Bounds, Compact, Modes, Spectrum, check_bounds, not_definite
 
 if TYPE_CHECKING:
     from .base import Operator
@@ -31,10 +33,25 @@ class Iterated(Analysis):
                 "Use a smaller system, or the normal equations."
             )
         super().__init__(operator, bounds, definite)
+        if operator.shape[0] > MAX_SPARSE_DIMENSION or (self.composed and self._out_of_reach()):
+            self.modelled = False
+
+    def _out_of_reach(self) -> bool:
+        """Whether the Lanczos iteration is known not to reach x within its limits."""
+        if self.known is None:
+            return False
+        size, kappa = self.shape[0], self.known.kappa
+        iterations = min(size / 2, 2 * (kappa if self.known.signed else math.sqrt(kappa)))  # at the very least
+        return self.known.singular or iterations > min(MAX_ITERATIONS, MAX_WORK / (5 * size))
 
     @property
     def trusts_bounds(self) -> bool:
-        return bool(self.bounds and (self.known or self._known_signs()))
+        return bool(self.bounds and (not self.known.singular if self.known else self._known_signs()))
+
+    @property
+    def rank(self) -> int:
+        """Only a Laplacian's multiple can be singular here. Its null space is the constants."""
+        return self.shape[0] - int(bool(self.known and self.known.singular))
 
     @property
     def spectrum(self) -> Spectrum:
@@ -51,6 +68,11 @@ class Iterated(Analysis):
             return str(error)
 
     def _find_spectrum(self) -> Spectrum:
+        if self.shape[0] > MAX_SPARSE_DIMENSION:
+            raise TooLargeError(
+                f"A has {self.shape[0]:,} rows, too many to find its spectrum, and its bounds do not follow from its "
+                f"parts. Give bounds=(lo, hi)."
+            )
         signs = self._known_signs()
         if self.bounds and self.bounds[1] > MAX_KAPPA * self.bounds[0]:
             raise singular()
@@ -80,7 +102,7 @@ class Iterated(Analysis):
 
     def _scale(self) -> float:
         if self.entries is None:
-            return power_of_two(self.operator.times(np.random.default_rng(0).normal(size=self.shape[0])))
+            return power_of_two(self.operator._times(np.random.default_rng(0).normal(size=self.shape[0])))
         if self.least_kappa == np.inf:
             raise singular()
         if self.least_kappa > WIDEST_ROWS:
@@ -96,6 +118,8 @@ class Iterated(Analysis):
         Their `rounding` is measured: it is the residual of the `x` that they give, over `‖x‖` and the lower bound.
         """
         spectrum = self.spectrum
+        if spectrum.singular:
+            raise singular()
         operator, low, signed = self.products(spectrum.sign * spectrum.high), 1 / spectrum.kappa, spectrum.signed
         unit = np.pad(b.unit, (0, operator.size - len(b.unit))).astype(np.result_type(operator.dtype, b.unit))
         basis = subspace(operator, unit, low, 1.0, signed)
@@ -115,6 +139,24 @@ class Iterated(Analysis):
             raise self._broken(values, signed)
         # b†x can be √κ times smaller than ‖b‖‖x‖, and its bound is relative to itself.
         return Modes(self.qubits, self.support, ratios, vectors, (residual + 8 * EPS) / low + moved / np.sqrt(low))
+
+    def compact(self, b: State) -> Compact | None:
+        grid = self.operator._grid()
+        measure = grid.measure(b) if grid and self.operator.bounds else None
+        if not (grid and measure):
+            return None
+        (values, weights), spectrum, own = measure, self.spectrum, self.operator.bounds
+        if self.bounds and own:
+            check_bounds(self.bounds, *own, 0)
+        ratios = np.where(values == 0, 0, np.clip(np.abs(values) / spectrum.high, 1 / spectrum.kappa, 1))
+        modes = Modes(
+            qubits_for(len(ratios)),
+            np.arange(len(ratios)),
+            ratios,
+            np.eye(len(ratios)),
+            2 * len(grid.axes) * CELL_ERROR,
+        )
+        return Compact(modes, modes.padded(np.sqrt(weights)))
 
     def _broken(self, values: np.ndarray, signed: bool) -> InputError:
         if values.min() < 0 and not signed:

@@ -16,6 +16,7 @@ from .eigenbasis import eigenbasis_encoding
 from .encoding import Encoding, Place
 from .scaling import Entries, dense, fingerprint_of
 from .shifts import constant_diagonals, shift_encoding
+from .spectrum import Bounds
 
 _MOST_DIAGONALS = 64
 # A matrix that was given dense is shifted only if it is this large, and that costs next to no more queries.
@@ -26,7 +27,7 @@ _DENSE_EXCESS = 1.05
 class Matrix(Operator):
     """`growth` is how much cancellation has magnified the rounding in its entries. It is None if they are unscaled."""
 
-    _plain = True
+    _plain, _composed = True, False
 
     def __init__(self, given: Entries | LinearOperator, precision: float = EPS, growth: float | None = None) -> None:
         self.shape, self._value = (given.shape[0], given.shape[1]), given
@@ -40,6 +41,9 @@ class Matrix(Operator):
     @property
     def _given(self) -> object:
         return self._value
+
+    def _spectrum(self, bounds: Bounds | None, definite: str | None) -> None:
+        return None
 
     def _queries(self, analysis: Analysis) -> Encoding:
         size, sparse, high = min(self.shape), scipy.sparse.issparse(self._value), analysis.spectrum.high
@@ -68,10 +72,10 @@ class Function(Matrix):
         check_dimensions(*self.shape)
         return self._entries
 
-    def times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+    def _times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
         if self._entries is None:
             return _product(self._value, vector, "A", adjoint=adjoint)
-        return super().times(vector, adjoint=adjoint)
+        return super()._times(vector, adjoint=adjoint)
 
     @cached_property
     def _entries(self) -> Entries | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 import pennylane as qp
@@ -15,12 +14,13 @@ from .analysis import Analysis
 from .base import Operator
 from .eigenbasis import Evolution
 from .encoding import Encoding
+from .entries import by_words
+from .known import Known
 from .scaling import Entries
-from .selection import Term, pauli_encoding
+from .selection import Term, Terms, pauli_encoding
 from .spectrum import Bounds, Spectrum
 from .trotter import Trotter
 
-Terms: TypeAlias = dict[qp.pauli.PauliWord, complex]
 _MOST_LISTED = 2**22  # entries of its sparse matrix past the dense limit: about a second to build
 
 
@@ -38,16 +38,13 @@ def is_real(terms: Terms) -> bool:
     return all((c * 1j ** list(word.values()).count("Y")).imag == 0 for word, c in terms.items())
 
 
-class PauliSum(Operator):
-    """A Hermitian sum of Pauli words whose `bounds` are known. `steps` is the user's number of Trotter steps."""
+class Words(Operator):
+    """A sum of Pauli words on wires 0 … n−1."""
 
-    _modelled = False  # as its eigenvectors are never computed for its circuits
-
-    def __init__(self, given: qp.operation.Operator, terms: Terms, qubits: int, steps: int | None) -> None:
+    def __init__(self, terms: Terms, qubits: int) -> None:
         if not terms:
             raise InputError("A is zero, so there is nothing to invert. Give a nonzero operator.")
-        self.shape, self._operation, self._terms = (2**qubits, 2**qubits), given, terms
-        self._steps = None if steps is None else whole_number(steps, "trotter_steps", 1, 10**9)
+        self.shape, self._terms = (2**qubits, 2**qubits), terms
 
     def matrix(self) -> Entries:
         if self.shape[0] > MAX_DIMENSION and self.shape[0] * (len(self._terms) + 4) > _MOST_LISTED:
@@ -56,17 +53,43 @@ class PauliSum(Operator):
         matrix = scipy.sparse.csr_array(qp.pauli.PauliSentence(self._terms).to_mat(wire_order=wires, format="csr"))
         return matrix.real if self._real else matrix
 
-    @property
-    def _given(self) -> object:
-        return self._operation
-
     @cached_property
     def _real(self) -> bool:
         return is_real(self._terms)
 
     @cached_property
-    def _hermitian(self) -> bool:
-        return True
+    def _known(self) -> Known:
+        if np.iscomplex(list(self._terms.values())).any():
+            return Known()
+        mean = np.real(self._terms.get(qp.pauli.PauliWord({}), 0.0))
+        rest = sum(abs(c) for word, c in self._terms.items() if word)
+        return Known(interval=(mean - rest, mean + rest))
+
+    @cached_property
+    def _encoding(self) -> Encoding:
+        return by_words(self._terms)
+
+    def _description(self) -> tuple[object, ...]:
+        return self.shape, [(sorted(word.items()), complex(c)) for word, c in self._terms.items()]
+
+    def _text(self) -> str:
+        return f"encode({len(self._terms)} Pauli words)"
+
+
+class PauliSum(Words):
+    """A Hermitian sum of Pauli words whose `bounds` are known. `steps` is the user's number of Trotter steps."""
+
+    _composed = False
+    _modelled = False  # as its eigenvectors are never computed for its circuits
+
+    def __init__(self, given: qp.operation.Operator, terms: Terms, qubits: int, steps: int | None) -> None:
+        super().__init__(terms, qubits)
+        self._operation = given
+        self._steps = None if steps is None else whole_number(steps, "trotter_steps", 1, 10**9)
+
+    @property
+    def _given(self) -> object:
+        return self._operation
 
     def _spectrum(self, bounds: Bounds | None, definite: str | None) -> Spectrum:
         assert bounds is not None

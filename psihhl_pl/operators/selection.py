@@ -1,23 +1,27 @@
 """The block encoding of a sum of Pauli words, by PREPARE and SELECT."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pennylane as qp
 
-from ..gates.controlled import almost_toffoli
+from ..gates.controlled import AlmostToffoli
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import inverse, prepare
 from ..tools.inputs import qubits_for
 from .encoding import Encoding, Place
 
-Term = tuple[float, qp.pauli.PauliWord]
+Terms: TypeAlias = dict[qp.pauli.PauliWord, complex]
+
+Term = tuple[complex, qp.pauli.PauliWord]
 _CONTROLLED = {"X": qp.CNOT, "Y": qp.CY, "Z": qp.CZ}
 
 
 def pauli_encoding(terms: Sequence[Term], unit: float) -> Encoding:
     """Of `unit` times their sum. The ancillas number the words, and the normalisation sums the coefficients' sizes."""
-    sizes, bits = np.abs([coefficient for coefficient, _ in terms]), qubits_for(len(terms))
+    coefficients, bits = np.array([coefficient for coefficient, _ in terms]), qubits_for(len(terms))
+    sizes, real = np.abs(coefficients), not coefficients.imag.any()
 
     def gates(place: Place) -> list[Gate]:
         index, scratch, register, control = place
@@ -30,7 +34,7 @@ def pauli_encoding(terms: Sequence[Term], unit: float) -> Encoding:
         lower, upper = (_select(part, first, rest, scratch) for part in (placed[:half], placed[half:]))
         return [*spread, qp.X(first), *lower, qp.X(first), *upper, *inverse(spread)]
 
-    return Encoding(float(sizes.sum()) * unit, bits, bits, gates)
+    return Encoding(float(sizes.sum()) * unit, bits, bits, gates, self_inverse=real)
 
 
 def _select(terms: Sequence[Term], control: Wire, index: Sequence[Wire], scratch: Sequence[Wire]) -> list[Gate]:
@@ -43,16 +47,18 @@ def _select(terms: Sequence[Term], control: Wire, index: Sequence[Wire], scratch
     if len(terms) == 1:
         [(coefficient, word)] = terms
         letters = [_CONTROLLED[letter]([control, wire]) for wire, letter in word.items()]
-        return [*letters, qp.Z(control)] if coefficient < 0 else letters
+        if coefficient.imag:
+            return [*letters, qp.PhaseShift(float(np.angle(coefficient)), control)]
+        return [*letters, qp.Z(control)] if coefficient.real < 0 else letters
     (bit, *rest), (both, *spare), half = index, scratch, 2 ** (len(index) - 1)
     if len(terms) <= half:  # PREPARE leaves this bit at 0
         return _select(terms, control, rest, scratch)
-    toffoli = almost_toffoli(control, bit, both)
+    toffoli = AlmostToffoli(wires=[control, bit, both])
     return [
-        *(qp.X(bit), *toffoli, qp.X(bit)),
+        *(qp.X(bit), toffoli, qp.X(bit)),
         *_select(terms[:half], both, rest, spare),
         qp.CNOT([control, both]),
         *_select(terms[half:], both, rest, spare),
         # Doing the AND gave the phase i to the lower half, and undoing it gives −i to the upper.
-        *(qp.S(control), qp.Z(control), qp.Z(both), *toffoli),
+        *(qp.S(control), qp.Z(control), qp.Z(both), toffoli),
     ]

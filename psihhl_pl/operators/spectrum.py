@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pennylane as qp
@@ -68,6 +68,13 @@ class Modes:
         if is_diagonal(vectors) and (vectors.diagonal() == 1).all():
             return []
         return [qp.QubitUnitary(vectors.conj().T.astype(complex), register)]
+
+
+class Compact(NamedTuple):
+    """A small diagonal operator and a unit `b`, which give every function of the true one the same mean."""
+
+    modes: Modes
+    b: np.ndarray
 
 
 def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:

@@ -10,16 +10,18 @@ from functools import cached_property
 
 import numpy as np
 import pennylane as qp
+import scipy.linalg
 
 from ..errors import TooLargeError
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import prepare
 from ..gates.states import State, as_state
 from ..operators.analysis import Analysis
+from ..operators.matrix import as_dense
 from ..operators.scaling import Scaling, fingerprint_of, times
-from ..operators.spectrum import Modes, Spectrum
-from ..tools.inputs import length, qubits_for
-from ..tools.limits import MAX_CLOCK_QUBITS
+from ..operators.spectrum import Compact, Modes, Spectrum
+from ..tools.inputs import EPS, length, qubits_for
+from ..tools.limits import MAX_CLOCK_QUBITS, MAX_SPARSE_DIMENSION
 from .preconditioning import Preconditioned
 
 _MODEL_BITS = 30  # of κ. Above this, rounding alone can take the default tolerance
@@ -31,13 +33,15 @@ class Embedding:
     """A system as the Hermitian operator on qubits that the circuits invert, with `b` from basis state 0 on.
 
     Its `analysis` and `b` are those of L·A·R and L·b. `labels` are the user's names of the wires, if they are no
-    numbers. A `settled` scaling is not chosen again, so that a residual's system takes the same clock.
+    numbers. A `settled` scaling is not chosen again, so that a residual's system takes the same clock. If it is
+    `compact`, the model's vectors have an entry for each of a few eigenvalues, and not for each unknown.
     """
 
     preconditioned: Preconditioned
     given_b: State
     labels: tuple[Hashable, ...] = ()
     settled: bool = False
+    compact: Compact | None = None
 
     @property
     def original(self) -> Analysis:
@@ -92,9 +96,37 @@ class Embedding:
         """Whether the model knows every eigenvalue, and not only those that stand for them on `b`."""
         return self.analysis.modelled and not self.analysis.large
 
+    @property
+    def modelled(self) -> bool:
+        return self.analysis.modelled or self.compact is not None
+
+    @cached_property
+    def compacted(self) -> Embedding:
+        """For a quantity that needs only b's weight on each eigenvalue."""
+        compact = self.analysis.compact(self.b)
+        return replace(self, compact=compact) if compact else self
+
+    def vector(self, state: State, start: int = 0) -> np.ndarray:
+        """A state's amplitudes, from basis state `start` on. A compact model knows only b's."""
+        return self.compact.b if self.compact else self.place(state.unit, start)
+
+    def in_eigenbasis(self, state: State) -> np.ndarray:
+        return self.to_eigenbasis(self.vector(state))
+
+    @cached_property
+    def reach_of_b(self) -> tuple[float, float]:
+        """For a unit b: ‖x‖ times the upper bound, and the length of its part outside A's range."""
+        analysis, unit = self.analysis, self.vector(self.b)
+        if analysis.known and not analysis.large:  # which no eigensolver has touched
+            matrix, unit = as_dense(analysis.linear_map, "A") / self.spectrum.high, unit[: self.shape[0]]
+            x = scipy.linalg.lstsq(matrix, unit, len(unit) * EPS, lapack_driver="gelsy")[0]
+            return length(x), length(unit - matrix @ x)
+        parts, ratios = self.to_eigenbasis(unit), self.ratios
+        return length(parts / np.where(ratios == 0, np.inf, ratios)), length(parts * (ratios == 0))
+
     @cached_property
     def modes(self) -> Modes:
-        return self.analysis.modes(self.b)
+        return self.compact.modes if self.compact else self.analysis.modes(self.b)
 
     @property
     def ratios(self) -> np.ndarray:
@@ -121,7 +153,9 @@ class Embedding:
     def with_b(self, b: np.ndarray, *, settled: bool = False) -> Embedding:
         """The same matrix, not diagonalised again."""
         rows = self.shape[0]
-        return replace(self, given_b=as_state(b, rows, "b", f"A has {rows} rows"), settled=settled or self.settled)
+        return replace(
+            self, given_b=as_state(b, rows, "b", f"A has {rows} rows"), settled=settled or self.settled, compact=None
+        )
 
     @cached_property
     def for_entries(self) -> Embedding:
@@ -191,6 +225,11 @@ def to_run(embedding: Embedding, longest_clock: float = math.inf) -> Embedding:
 
 def classical_x(embedding: Embedding) -> np.ndarray:
     """A⁺b, for `LinearSystem.exact` alone."""
+    if embedding.shape[0] > MAX_SPARSE_DIMENSION:
+        raise TooLargeError(
+            f"the classical solution has {embedding.shape[1]:,} entries, and the limit is {MAX_SPARSE_DIMENSION:,}. "
+            'Use ph.estimate with device="model".'
+        )
     original, b = embedding.original, embedding.given_b.vector
     original.check_unchanged()
     if not original.large:
@@ -199,7 +238,7 @@ def classical_x(embedding: Embedding) -> np.ndarray:
     for _ in range(_REFINEMENTS):
         step = embedding.modelled_x()
         x = x + step
-        residual = b - original.operator.times(x)
+        residual = b - original.times(x)
         if length(step) <= 1e-6 * length(x) or not residual.any():
             break
         embedding = embedding.with_b(residual)

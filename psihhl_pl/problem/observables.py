@@ -8,8 +8,9 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from ..errors import InputError, TooLargeError
-from ..operators.pauli import Terms, is_real, pauli_terms
+from ..operators.pauli import is_real, pauli_terms
 from ..operators.scaling import Entries, is_diagonal
+from ..operators.selection import Terms
 from ..tools.inputs import EPS, as_sparse, brief, operator_matrix, power_of_two, qubits_for
 from ..tools.limits import MAX_DIMENSION
 from ..tools.queuing import unrecorded

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from ..errors import Advice, InputError, TooLargeError
 from ..operators.analysis import Analysis
 from ..operators.base import analysed
+from ..operators.listed import Listed
 from ..operators.matrix import as_dense, as_linear_map, plain_matrix
 from ..operators.scaling import (
     Scaling,
@@ -55,7 +56,10 @@ class Preconditioned:
         if not original.large and scaling.left.ndim + scaling.right.ndim > 2:
             terms = Scaling("", abs(scaling.left), abs(scaling.right)).of(abs(matrix))
             growth = float(terms.max() / (abs(product).max() or np.inf))
-        return analysed(plain_matrix(product, max(original.precision, EPS * growth), growth))
+        precision = max(original.precision, EPS * growth)
+        if original.composed and not isinstance(product, LinearOperator):
+            return analysed(Listed(product, precision, growth))
+        return analysed(plain_matrix(product, precision, growth))
 
     @cached_property
     def kappa(self) -> float:

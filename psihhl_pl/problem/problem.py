@@ -83,7 +83,7 @@ class Problem:
     @property
     def has_model(self) -> bool:
         """Whether ``device="model"`` can run it."""
-        return self.embedding.analysis.modelled
+        return self.embedding.modelled
 
     @property
     def entries(self) -> int:
@@ -129,7 +129,7 @@ class Problem:
     @cached_property
     def reference_vector(self) -> np.ndarray:
         assert self.reference is not None
-        return self.embedding.place(self.reference.unit, self.embedding.offset)
+        return self.embedding.vector(self.reference, self.embedding.offset)
 
     @property
     def limits(self) -> tuple[np.ndarray | float, np.ndarray | float]:

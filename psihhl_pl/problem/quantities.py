@@ -121,6 +121,8 @@ class Overlap(_Measured):
             factor = _factor(state, embedding.b)
             if not (factor and embedding.hermitian):
                 shrink = scaling.least_gain(state.norm / given.norm)
+        if factor is not None and embedding.hermitian:
+            embedding = embedding.compacted
         system = running(system, embedding)
         sign, hermitian = embedding.sign, embedding.hermitian
         if factor is None or (factor.imag and not hermitian):
@@ -234,7 +236,7 @@ class Norm(_Measured):
         system = running(system, embedding)
         right = _right(embedding)
         if right.side is None:
-            return NormProblem(system, right.norm, bases=(Basis(embedding.shape[1]),))
+            return NormProblem(running(system, embedding.compacted), right.norm, bases=(Basis(embedding.shape[1]),))
         return ScaledNormProblem(system, right.norm, bases=tuple(_metric(right)), shrink=right.least)
 
     def _exact(self, embedding: Embedding, x: np.ndarray) -> Value:
@@ -252,10 +254,10 @@ class Solution(_Measured):
     def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
         embedding, size = embedding.for_entries, embedding.shape[1]
         system = running(system, embedding)
-        if not embedding.analysis.modelled:
+        if not (embedding.analysis.modelled or embedding.analysis.composed):
             check_dimensions(size, 1, "the solution")
         check_memory(2000 * size, f"a solution of {size:,} entries", "Ask for an Overlap or the Norm.")
-        right, uniform = _right(embedding), all_ones(size, listed=True)
+        right, uniform = _right(embedding), all_ones(size, plain=True)
         weight, parts = embedding.sign * uniform.norm * right.norm, 1 if _real_y(embedding) else 2
         return SolutionProblem(system, weight, parts, uniform, mixing=right.side, shrink=right.least)
 

@@ -34,11 +34,13 @@ def embedded(A: Any, b: Any, bounds: Any, definite: str | None, steps: int | Non
     labels = () if any(isinstance(wire, numbers.Integral) for wire in wires) else wires
     if isinstance(A, qp.operation.Operator):
         A, b = _from_pennylane(A, b, bounds, steps), numbered(b, labels, "b")
+    elif isinstance(A, Operator) and (steps is not None or (definite and not bounds)):
+        raise InputError("an operator takes no trotter_steps=, and definite= only with bounds=. Leave these out.")
     if not isinstance(A, Operator):
         _check_options(A, bounds, definite, steps)
         A = plain_matrix(as_linear_map(A, "A"), precision(A))
     analysis, rows = analysed(A, bounds, definite), A.shape[0]
-    state = all_ones(rows, listed=analysis.plain) if b is None else as_state(b, rows, "b", f"A has {rows} rows")
+    state = all_ones(rows, plain=analysis.plain) if b is None else as_state(b, rows, "b", f"A has {rows} rows")
     return Embedding(Preconditioned(analysis), state, labels)
 
 
@@ -89,7 +91,7 @@ def _warn_of_block_encoding(A: qp.operation.Operator) -> None:
         if part.name in _BLOCK_ENCODINGS:
             warn(
                 f"A holds a {part.name}, a block encoding, and its whole unitary is taken for the matrix. To solve "
-                "with the block that it encodes, give that matrix itself."
+                "with the block that it encodes, give psihhl_pl.operators.Encoded(gates, work)."
             )
             return
 

@@ -43,7 +43,7 @@ class LinearSystem:
             ``LinearOperator``, a PennyLane operator or a ``PauliSentence``. A sparse matrix or a ``LinearOperator``
             may be larger if it is square and invertible, and then runs on the model alone. A Hermitian sum of Pauli
             words with ``bounds`` may be of any size: it is evolved by second-order Trotter steps, and must be
-            invertible.
+            invertible. Or an ``operators.Operator`` of any size, whose gates come from no diagonalisation.
         b: a vector, or the PennyLane gates that prepare one (an operation, a list or a function without
             arguments). All ones by default.
         bounds: known limits ``(lo, hi)`` of the nonzero singular values. Only they and the eigenvalues'
@@ -170,7 +170,11 @@ class LinearSystem:
 
     # PennyLane copies, compares and hashes a template by its arguments, the last through their repr.
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, LinearSystem) and self._embedding.digest == other._embedding.digest
+        return isinstance(other, LinearSystem) and self._key == other._key
+
+    @property
+    def _key(self) -> tuple[str, bool]:
+        return self._embedding.digest, self._embedding.compact is None
 
     def __hash__(self) -> int:
         return hash(self._embedding.digest)
@@ -179,10 +183,15 @@ class LinearSystem:
         return self
 
     def __repr__(self) -> str:
-        # Past the dense limit κ may take minutes, or fail.
-        kappa = "" if self._embedding.original.large else f"kappa={self.kappa:.6g}, "
-        scaled = "preconditioned, " if self._embedding.scaling else ""
-        return f"<LinearSystem {self.shape[0]}×{self.shape[1]}, {scaled}{kappa}{self._embedding.digest}>"
+        embedding = self._embedding
+        parts = [f"{self.shape[0]}×{self.shape[1]}"]
+        if embedding.scaling:
+            parts.append("preconditioned")
+        if embedding.original.composed:
+            parts = [repr(self.A)[1:-1], *parts[1:]]
+        elif not embedding.original.large:  # past the dense limit κ may take minutes, or fail
+            parts.append(f"kappa={self.kappa:.6g}")
+        return f"<LinearSystem {', '.join(parts)}, {embedding.digest}>"
 
 
 def as_system(system: object) -> LinearSystem:

@@ -157,8 +157,8 @@ class Readout:
     def outcomes(self, source: Source) -> Outcomes:
         """The exact probabilities on an ideal backend."""
         weights = self.probabilities(self.preparation.kept(source.amplitudes(self.inverter)), source)
-        odd, places = np.indices((len(weights), weights[0].size)).reshape(2, -1)
-        return Outcomes(1 - 2 * odd, places, weights.ravel())
+        odd, flags, places = np.indices(weights.shape).reshape(3, -1)
+        return Outcomes(1 - 2 * odd, flags * self.places + places, weights.ravel())
 
     def decode(self, fields: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which outcomes are kept, and the signs and places of those. ``fields`` are the four registers' integers."""

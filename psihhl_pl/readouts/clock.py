@@ -39,7 +39,11 @@ class ClockBins(Readout):
         return Outcomes(np.ones(len(bins), int), bins, weights)
 
     def decode(self, fields: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return np.ones(len(fields[1]), bool), np.ones(len(fields[1]), int), fields[1]
+        return (
+            np.ones(len(fields[1]), bool),
+            np.ones(len(fields[1]), int),
+            fields[1] >> self.inverter.work - self.inverter.schedule.qubits,
+        )
 
     def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
         return self.inverter.schedule.rotations(places, 1.0)[:, None]

@@ -215,7 +215,7 @@ def _batches(
     pairs = {}
     for name, system in systems.items():
         for label, method in methods.items():
-            used = clock_for(method, clocks[name])
+            used = clock_for(method, clocks[name], system)
             pairs[name, label] = Batch(
                 as_system(system),
                 quantity,

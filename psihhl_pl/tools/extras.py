@@ -11,6 +11,7 @@ _EXTRAS = {
     "matplotlib": "plot",
     "h5py": "files",
     "openpyxl": "files",
+    "qdk": "physical",
 }
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ..backends.base import Backend
 from ..errors import InputError, TooLargeError
 from ..inference.result import clock_of
-from ..inverters.phase_estimation.clock import Clock
+from ..inverters.phase_estimation.clock import Clock, WalkClock
 from ..methods.amplified.method import MAX_ROUNDS, Amplified
 from ..methods.base import changed
 from ..methods.block import BlockMethod
@@ -70,12 +70,13 @@ class Budget:
         if isinstance(start.core, BlockMethod):
             settings = [(changed(method, BlockMethod, tolerance=x), start.clock) for x in tolerances if x >= 1e-9]
         elif clock is not None and clock.qubits and self.own_clock:
-            settings = [(method, Clock(tolerance=x)) for x in tolerances if x >= 1e-9]
+            kind = WalkClock if isinstance(clock, WalkClock) else Clock
+            settings = [(method, kind(tolerance=x)) for x in tolerances if x >= 1e-9]
             # A clock that is too small for the whole range may still do at A's own eigenvalues.
             sizes, loose = range(max(2, clock.qubits - 4), clock.qubits), [max(tolerances[0], 1e-9)]
             if self.limits:
                 loose.append(0.2)
-            settings += [(method, Clock(qubits, x)) for qubits in sizes for x in loose]
+            settings += [(method, kind(qubits, x)) for qubits in sizes for x in loose]
         for setting in settings:
             with contextlib.suppress(InputError, TooLargeError):
                 found = estimator_for(problem, *setting)

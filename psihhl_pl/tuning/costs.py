@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..backends.ideal import Model
-from ..gates.t_gates import count_t_gates
+from ..gates.kinds import count_t_gates, precision_for
 from ..inference.bias import bias_of, may_be_zero
 from ..inference.result import clock_of
 from ..inference.sampling import circuit_shares, shots_for
@@ -17,13 +17,20 @@ _COUNTS = {
     "shots": lambda estimator: [1] * len(estimator.experiments),
     "queries": lambda estimator: [each.queries for each in estimator.experiments],
     "cnots": lambda estimator: [counts["CNOT"] for counts in estimator.gate_counts],
-    "t_gates": lambda estimator: list(map(count_t_gates, estimator.gate_counts)),
+    "toffolis": lambda estimator: [counts["Toffoli"] for counts in estimator.gate_counts],
+    "rotations": lambda estimator: [counts["rotation"] for counts in estimator.gate_counts],
+    "t_gates": lambda estimator: t_gates_of(estimator),
 }
 
 
 def longest(estimator: Estimator, unit: str) -> float:
     """The cost of its dearest circuit, with nothing simulated."""
     return max(_COUNTS[unit](estimator))
+
+
+def t_gates_of(estimator: Estimator, precision: float | None = None) -> list[int]:
+    """Each circuit's, with its rotations to that `precision`."""
+    return [count_t_gates(x, precision or precision_for(x, estimator.tolerance)) for x in estimator.gate_counts]
 
 
 class Costs:

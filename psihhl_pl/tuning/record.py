@@ -15,13 +15,13 @@ import numpy as np
 
 from ..errors import InputError, TooLargeError
 from ..files.saving import save_text
-from ..inverters.phase_estimation.clock import AnyClock, Clock, TextbookClock
+from ..inverters.phase_estimation.clock import AnyClock, Clock, TextbookClock, WalkClock
 from ..methods.base import KINDS, Method
 from ..methods.catalog import METHODS
 from ..tools.inputs import whole_number
 
 _FORMAT, _VERSION = "psihhl_pl.tuning", 1
-_CLOCKS = {"Clock": Clock, "TextbookClock": TextbookClock}
+_CLOCKS = {kind.__name__: kind for kind in (Clock, WalkClock, TextbookClock)}
 
 
 @dataclass(frozen=True, eq=False)

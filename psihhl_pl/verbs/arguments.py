@@ -11,6 +11,7 @@ from ..backends.devices.seeds import device_generator
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
 from ..methods.base import Method, changed
+from ..problem.system import LinearSystem
 from ..tools.inputs import is_traced
 from ..tuning.record import Tuning
 
@@ -40,8 +41,8 @@ def given_clock(method: MethodLike | None, clock: AnyClock | None) -> AnyClock |
     return method.clock if clock is None and not isinstance(method, Method) and isinstance(method, Setting) else clock
 
 
-def clock_for(method: MethodLike | None, clock: AnyClock | None) -> AnyClock:
-    return as_clock(given_clock(method, clock))
+def clock_for(method: MethodLike | None, clock: AnyClock | None, system: LinearSystem | None) -> AnyClock:
+    return as_clock(given_clock(method, clock), system)
 
 
 def pilot_of(method: MethodLike | None) -> tuple[int, float]:

@@ -74,7 +74,7 @@ def compare(
     shared = next(filter(None, (given_clock(method, clock) for method in methods or ())), clock)
     problem = problem_of(system_to_run(system, shared, device), quantity)
     device, choosing = as_device(device), bool(limits) or cost != "shots"
-    starts, backend = _starts(problem, methods, clock, as_clock(shared), device)
+    starts, backend = _starts(problem, methods, clock, as_clock(shared, system), device)
     planner = Model() if problem.has_model else backend
     budget = Budget(cost, limits, rtol, shared is None, planner)
     tuner = backend if backend.noisy is False else planner
@@ -103,7 +103,10 @@ def compare(
         else:
             found.append((cheapest_tuned(start), ""))
     if methods is None:
-        found += [(_within(budget, problem, each, as_clock(shared), choosing), " (paper)") for each in paper_settings()]
+        found += [
+            (_within(budget, problem, each, as_clock(shared, system), choosing), " (paper)")
+            for each in paper_settings()
+        ]
         for plain in [each for each, _ in found if each and choosing]:
             for amplified in amplifications(plain):
                 found.append((budget.with_rounds(amplified, free=True), ""))

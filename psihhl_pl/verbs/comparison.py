@@ -60,6 +60,18 @@ class Row(_Cells):
         return int(self.costs.longest("t_gates"))
 
     @property
+    def toffolis(self) -> int:
+        return int(self.costs.longest("toffolis"))
+
+    @property
+    def rotations(self) -> int:
+        return int(self.costs.longest("rotations"))
+
+    @property
+    def diagonalised(self) -> bool:
+        return self.costs.estimator.diagonalised
+
+    @property
     def total_queries(self) -> float:
         return self.costs.total("queries")
 
@@ -81,9 +93,10 @@ class Comparison:
 
     Attributes:
         rows: each has ``name``, ``readout``, ``method``, ``variance``, ``shots`` (for a standard error of ``rtol``),
-            ``qubits``, ``bias_bound`` and ``clock``; the longest circuit's ``queries``, ``cnots`` and ``t_gates``; and
-            over all shots, ``total_queries``, ``total_cnots`` and ``total_t_gates``. Gates are counted when first read.
-            A row may stand for a method in any verb, and brings its clock.
+            ``qubits``, ``bias_bound``, ``clock`` and ``diagonalised``; the longest circuit's ``queries``, ``cnots``,
+            ``toffolis``, ``rotations`` and ``t_gates``; and over all shots, ``total_queries``, ``total_cnots`` and
+            ``total_t_gates``. Gates are counted when first read. A row may stand for a method in any verb, and brings
+            its clock.
         rtol: the relative standard error that the shots are for.
         cost: what the rows are ranked by.
     """
@@ -109,7 +122,8 @@ class Comparison:
             filter(None, [settings_text(row.method), f"clock {row.clock.qubits}" if row.clock else ""])
         )
         shots = f"{row.shots:.3g}{'*' if MAX_SHOTS < row.shots < math.inf else ''}"
-        return [row.name, row.readout, settings, shots, *counts, str(row.qubits), _percent(row.costs.bias)]
+        name = f"{row.name} †" if row.diagonalised else row.name
+        return [name, row.readout, settings, shots, *counts, str(row.qubits), _percent(row.costs.bias)]
 
     def _units(self) -> list[str]:
         """Queries, and the gates that were ranked by or limited."""
@@ -133,6 +147,10 @@ class Comparison:
         notes = []
         if twins:
             notes.append(f"Not shown where they repeat a row: {', '.join(dict.fromkeys(twins))}.")
+        if any(row.diagonalised for row in self.rows):
+            notes.append(
+                "† built from A's eigenvectors, which hold the answer already. operators.encode(A) avoids that."
+            )
         if any(MAX_SHOTS < row.shots < math.inf for row in self.rows):
             notes.append(f"* cannot be run: the limit is {MAX_SHOTS:.0e} shots.")
         if any(row.shots == math.inf for row in self.rows):

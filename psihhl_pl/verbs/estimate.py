@@ -66,7 +66,7 @@ def estimate(  # type: ignore[misc]
             until ``bias_bound`` is too. It warns and stops at 10¹⁵ shots on a simulator, and at 10⁷ on a device that
             samples.
         seed: an integer or a NumPy generator. Without one, the device's own.
-        clock: ``Clock()`` by default.
+        clock: by default ``Clock()``, or ``WalkClock()`` for an operator.
         device: a PennyLane device or its name, or ``"model"``; ``"lightning.qubit"`` by default.
 
     Returns:
@@ -93,7 +93,7 @@ def estimate(  # type: ignore[misc]
     if not problems:
         raise InputError("the list of quantities is empty. Give one quantity at least.")
     rng, device = as_rng(seed, device), as_device(device)
-    clock, start = as_clock(given), HHL() if method is None else as_method(method)
+    clock, start = as_clock(given, system), HHL() if method is None else as_method(method)
     # Whatever would be refused is refused here, before any tuning or any shot.
     drafts = [estimator_for(problem, start, clock) for problem in problems]
     backend = backend_for(device, [each for draft in drafts for each in draft.experiments] if method else [])

@@ -62,8 +62,9 @@ def plan(
     >>> round(float(steps.value([qnode() for qnode in steps.qnodes()])), 4)
     1.1201
     """
-    system = system_to_run(system, clock_for(method, clock), device)
-    estimator = estimator_for(problem_of(system, quantity), as_method(method, traced=True), clock_for(method, clock))
+    clock = clock_for(method, clock, system)
+    system = system_to_run(system, clock, device)
+    estimator = estimator_for(problem_of(system, quantity), as_method(method, traced=True), clock)
     return Plan(estimator, as_device(device), *pilot_of(method))
 
 

@@ -48,8 +48,9 @@ def postselection(
     >>> round(shares.p1, 4), round(shares.p1_mixed, 4)
     (0.0095, 0.7455)
     """
-    system = system_to_run(system, clock_for(method, clock), device)
-    problem, clock, method = problem_of(system, Norm()), clock_for(method, clock), as_method(method)
+    clock = clock_for(method, clock, system)
+    system = system_to_run(system, clock, device)
+    problem, method = problem_of(system, Norm()), as_method(method)
     core = layers(method)[-1]
     if isinstance(core, BlockMethod):
         raise InputError(

@@ -5,29 +5,26 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from ..backends.device import check_wires
 from ..backends.devices.choice import DeviceLike, as_device
-from ..errors import TooLargeError, warn
-from ..gates.lowering import cost
+from ..errors import InputError, TooLargeError, warn
+from ..gates.depth import depth_of
 from ..inference.bias import MAY_BE_ZERO, bias_of, may_be_zero
 from ..inference.sampling import circuit_shares, forecast, shots_for
-from ..inference.summary import exact_summary
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.experiments import Circuit
-from ..methods.pool import worst_variance
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
-from ..tools.arrays import TINY, in_float64
 from ..tools.inputs import number_between
-from ..tuning.costs import longest
+from ..tuning.costs import longest, t_gates_of
 from ..tuning.default import default_method
-from ..tuning.pilot import TwoVectors
 from .arguments import MethodLike, as_method, clock_for, pilot_of
+from .most_shots import most_shots
+from .physical import Physical, on_surface_code
 from .scaling import system_to_run
 
 
@@ -42,8 +39,8 @@ class Cost(NamedTuple):
 class Resources:
     """What a plan costs. Gates are one-qubit gates and CNOTs, with every pair of qubits connected.
 
-    Qubits, shots and queries need no gates, so they are known at any size. The gates are counted when ``cnots``,
-    ``depth``, ``t_gates`` or ``circuits`` is first read, which raises ``TooLargeError`` if there are too many to build.
+    Gates are counted from a circuit's parts and how often each runs, when a figure is first read. For an operator that
+    works at any size. A large plain matrix has no gates, and reading their figures raises ``TooLargeError``.
 
     Attributes:
         qubits, cnots, depth: the largest of any one circuit.
@@ -55,7 +52,9 @@ class Resources:
         circuits: each ``circuit`` with its own ``qubits``, ``cnots`` and ``depth``.
         queries: the most uses of A in any one circuit. A time evolution ``exp(iAt)`` counts ``‖A‖·t``.
         total_queries: the uses of A over all of ``shots``.
-        t_gates: the most in any one circuit, by ``qp.estimator`` with each rotation to a precision of 10⁻⁹.
+        toffolis, rotations: the most in any one circuit. Rotations by a multiple of π/4 are not among them.
+        t_gates: likewise, with those that make up the Toffolis and the rotations.
+        diagonalised: whether the gates are built from A's eigenvectors, and so hold the answer already.
     """
 
     qubits: int
@@ -68,12 +67,33 @@ class Resources:
     queries: float = 0.0
     total_queries: float = 0.0
     t_gates: int = 0
+    toffolis: int = 0
+    rotations: int = 0
+    diagonalised: bool = False
+
+    def physical(self, error_rate: float = 1e-3, gate_time: float = 5e-8, measurement_time: float = 1e-7) -> Physical:
+        """The cost on a surface code, by Microsoft's estimator. It needs the extra ``physical``.
+
+        Args:
+            error_rate: of a physical gate or measurement, 0.0015 at most.
+            gate_time, measurement_time: in seconds.
+
+        Returns:
+            A record with the physical ``qubits``, the ``seconds`` of the longest circuit, and ``total_seconds`` over
+            all shots. It is for the fewest qubits with which a shot fails once in a thousand times at most.
+
+        Raises:
+            TooLargeError: if the circuit is past the estimator's range.
+        """
+        raise InputError("these figures have no circuits behind them. Call physical() on what ph.resources returns.")
 
 
 class _Uncounted(Resources):
     """The figures that need gates are counted when they are first asked for."""
 
     _estimator: Estimator
+    _shares: np.ndarray
+    _precision: float | None
 
     @classmethod
     def of(cls, estimator: Estimator, **known: object) -> Resources:
@@ -86,17 +106,34 @@ class _Uncounted(Resources):
         return int(longest(self._estimator, "cnots"))
 
     @cached_property
+    def toffolis(self) -> int:
+        return int(longest(self._estimator, "toffolis"))
+
+    @cached_property
+    def rotations(self) -> int:
+        return int(longest(self._estimator, "rotations"))
+
+    @cached_property
     def t_gates(self) -> int:
-        return int(longest(self._estimator, "t_gates"))
+        return max(t_gates_of(self._estimator, self._precision))
+
+    def physical(self, error_rate: float = 1e-3, gate_time: float = 5e-8, measurement_time: float = 1e-7) -> Physical:
+        each = np.array(t_gates_of(self._estimator, self._precision), float)
+        counts = self._estimator.gate_counts[each.argmax()]
+        qubits, seconds = on_surface_code(self.qubits, counts, error_rate, gate_time, measurement_time)
+        # The shorter circuits run on the same machine, in a time that follows their T gates.
+        share = self._shares @ each / each.max() if each.any() else 1.0
+        return Physical(qubits, seconds, float(seconds * share * self.shots))
 
     @cached_property
     def circuits(self) -> tuple[Cost, ...]:
-        return tuple(Cost(e.circuit, e.qubits, *cost(e.gates(), e.qubits)) for e in self._estimator.experiments)
+        pairs = zip(self._estimator.experiments, self._estimator.gate_counts, strict=True)
+        return tuple(Cost(e.circuit, e.qubits, counts["CNOT"], depth_of(e.gates(), e.qubits)) for e, counts in pairs)
 
     @cached_property
     def depth(self) -> int:
         most = max(each.repeats for each in self._estimator.experiments)  # a ladder's lower rungs are never deeper
-        return max(cost(e.gates(), e.qubits)[1] for e in self._estimator.experiments if e.repeats == most)
+        return max(depth_of(e.gates(), e.qubits) for e in self._estimator.experiments if e.repeats == most)
 
     def __repr__(self) -> str:
         figures, note = [], ""
@@ -116,10 +153,12 @@ def resources(
     rtol: float = 0.01,
     clock: AnyClock | None = None,
     device: DeviceLike = None,
+    precision: float | None = None,
 ) -> Resources:
     """Count the qubits, gates, queries and shots of the circuits that ``plan.to_openqasm`` would export.
 
-    ``device`` is only checked for its number of wires.
+    ``device`` is only checked for its number of wires. ``precision`` is each rotation's, for ``t_gates``: by default
+    10⁻⁹, or finer if the circuit's rotations would together miss its tolerance.
 
     Returns:
         The ``Resources``.
@@ -131,9 +170,11 @@ def resources(
     >>> cost.qubits, cost.cnots, round(cost.queries)
     (9, 78, 94)
     """
-    system = system_to_run(system, clock_for(method, clock), device or "model")
+    clock = clock_for(method, clock, system)
+    system = system_to_run(system, clock, device or "model")
     rtol, device = number_between(rtol, "rtol", 0, np.inf), as_device(device)
-    problem, clock = problem_of(system, quantity), clock_for(method, clock)
+    precision = None if precision is None else number_between(precision, "precision", 0, 1)
+    problem = problem_of(system, quantity)
     estimator = estimator_for(problem, default_method(problem, clock) if method is None else as_method(method), clock)
     if not isinstance(device, str):
         check_wires(device, estimator.experiments)
@@ -145,38 +186,19 @@ def resources(
             shots = math.inf
             warn(MAY_BE_ZERO)
     else:
-        shots, shares = _most_shots(estimator, rtol)
+        shots, shares = most_shots(estimator, rtol)
     shots = max(math.ceil(shots), len(shares)) if shots < math.inf else shots
     queries = [each.queries for each in estimator.experiments]
     pilot_shots, pilot_queries = pilot_of(method)
     return _Uncounted.of(
         estimator,
+        _shares=shares,
+        _precision=precision,
         qubits=estimator.qubits,
+        diagonalised=estimator.diagonalised,
         shots=shots + pilot_shots,
         shots_are_bound=expected is None,
         method=estimator.method,
         queries=float(max(queries)),
         total_queries=float(shots * (shares @ queries) + pilot_queries),
     )
-
-
-def _most_shots(estimator: Estimator, rtol: float) -> tuple[float, np.ndarray]:
-    """The most that the bounds allow (every score at its extreme, every root at its steepest), and the shares."""
-    core = estimator_for(estimator.problem, estimator.core, estimator.clock)
-    problem, experiments = core.problem, core.experiments
-    gain, least = estimator.gains[0], 1 / problem.embedding.spectrum.kappa
-    extremes = [np.abs(each.readout.extremes()).max(axis=0) for each in experiments]
-    scores = np.array([np.pad(row, (0, max(map(len, extremes)) - len(row))) for row in extremes])
-    floors = np.full(2 * len(experiments) + 2, least**2)
-    if experiments[0].readout.squared:
-        # Each signal is concave in r, so it is least with all of b at one end of the spectrum.
-        ends = [TwoVectors([np.sqrt(max(1 - r * r, 0))], [r]) for r in (gain * least, gain)]
-        floors = np.min([exact_summary(core, end).outputs["positives"][0] for end in ends], axis=0)
-    value = jax.jacfwd(lambda moments: estimator.formula(*estimator.arguments, moments, floors + TINY)["value"])
-    # A ratio's denominator can add as much again as its numerator.
-    spreads = (np.abs(in_float64(jax.jit(value), 0 * scores)) * scores).sum(axis=-1) * (1 if problem.power else 2)
-    wrapping = [worst_variance(pool, scores.shape[1]) for pool in estimator.pools]
-    variances = core.stage_variances((spreads**2).sum(axis=0) * wrapping)
-    shares = core.shares(variances) @ estimator.within_stages
-    shots = float(core.variance(variances) * problem.entries / (rtol * least**problem.power) ** 2)
-    return estimator.shots_to_match(None, shares, shots), shares

@@ -3,6 +3,7 @@
 import math
 
 from ..backends.devices.choice import DeviceLike
+from ..inverters.phase_estimation.clock import WalkClock
 from ..problem.embedding import to_run
 from ..problem.system import LinearSystem, as_system, embedding_of, running
 
@@ -17,7 +18,8 @@ def system_to_run(system: LinearSystem, clock: object, device: DeviceLike) -> Li
     """
     embedding, size = to_run(embedding_of(as_system(system))), getattr(clock, "qubits", None)
     on_model = isinstance(device, str) and device == "model"
-    if embedding.has_all_modes and not getattr(clock, "time", None) and (size or not on_model):
+    fixed = getattr(clock, "time", None) or isinstance(clock, WalkClock)  # to the matrix as it stands
+    if embedding.has_all_modes and not fixed and (size or not on_model):
         # Beside log₂κ wires there are the flag, the system, and three more of the clock, or four for both signs.
         room = _MOST_QUBITS - 4 - embedding.spectrum.signed - embedding.qubits
         embedding = to_run(embedding, max(room, size or -math.inf))

@@ -149,7 +149,7 @@ def _refinable(embedding: Embedding, x: np.ndarray) -> tuple[np.ndarray, np.ndar
         null = embedding.to_eigenbasis(embedding.place(x, embedding.offset)) * (embedding.ratios == 0)
         part = embedding.from_eigenbasis(null)[embedding.offset :][: len(x)]
         x = x - (part if np.iscomplexobj(x) else part.real)
-    return x, embedding.given_b.vector - embedding.original.operator.times(x)
+    return x, embedding.given_b.vector - embedding.original.times(x)
 
 
 def _rounding_floor(embedding: Embedding, x: np.ndarray) -> float:

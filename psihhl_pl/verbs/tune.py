@@ -70,12 +70,11 @@ def tune(
     (True, 18)
     """
     family = isinstance(system, list | tuple)
-    problems = [
-        problem_of(system_to_run(member, clock_for(method, clock), device), quantity) for member in listed(system)
-    ]
+    clock = clock_for(method, clock, next(iter(listed(system)), None))
+    problems = [problem_of(system_to_run(member, clock, device), quantity) for member in listed(system)]
     if not problems:
         raise InputError("the list of systems is empty. Give one system at least.")
-    clock, start, device = clock_for(method, clock), as_method(method), as_device(device)
+    start, device = as_method(method), as_device(device)
     fixed = _checked_names(fixed, start)
     steps = None if steps is None else whole_number(steps, "steps", 0, 10**9)
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):

@@ -49,8 +49,9 @@ def variance(
     >>> round(float(slopes.alpha), 2), round(float(slopes.gamma), 1)
     (-37.5, -491.1)
     """
-    system = system_to_run(system, clock_for(method, clock), device)
-    problem, clock, method = problem_of(system, quantity), clock_for(method, clock), as_method(method, traced=True)
+    clock = clock_for(method, clock, system)
+    system = system_to_run(system, clock, device)
+    problem, method = problem_of(system, quantity), as_method(method, traced=True)
     unknown = {i: within.typical for i, (_, within, x) in enumerate(leaves_of(method)) if is_traced(x) or np.ndim(x)}
     backend = backend_for(device, estimator_for(problem, with_leaves(method, unknown), clock).experiments)
     return as_jax(Objective([problem], clock, backend), method, problem.unit)

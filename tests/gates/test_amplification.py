@@ -7,12 +7,12 @@ import pytest
 from scipy.stats import unitary_group
 
 from psihhl_pl.gates.amplification import Rounds, negate, one_round
+from psihhl_pl.gates.kinds import count_t_gates
 from psihhl_pl.gates.lowering import gate_counts, lower
-from psihhl_pl.gates.t_gates import count_t_gates
 
 
-def t_gates(gates, **options):
-    return count_t_gates(gate_counts(gates), **options)
+def t_gates(gates, precision=1e-9):
+    return count_t_gates(gate_counts(gates), precision)
 
 
 def matrix(gates, wires):
@@ -38,10 +38,15 @@ def test_a_controlled_round_is_grovers_iterate():
 
 
 def test_t_gates_are_the_estimators():
-    step = (qp.SelectPauliRot(np.arange(1.0, 5), [0, 1], 2, "Y"), qp.Toffoli([0, 1, 2]), qp.CRX(0.3, [0, 1]))
+    step = (qp.SelectPauliRot(np.arange(1.0, 5) ** 3, [0, 1], 2, "Y"), qp.Toffoli([0, 1, 2]), qp.CRX(0.3, [0, 1]))
     gates = [qp.T(0), Rounds(wires=range(3), step=step, count=3)]
     lowered = lower(gates)
     assert t_gates(gates) == qre.estimate(lambda: [qp.apply(gate) for gate in lowered])().gate_counts["T"]
     assert t_gates([Rounds(wires=range(3), step=step, count=10**12)]) == 10**12 * t_gates(step)
     # 1.149·log₂(1/ε) + 9.2, from arXiv:1404.5320.
     assert t_gates([qp.RY(0.1, 0)], precision=2**-10) == 21
+
+
+def test_a_clifford_rotation_is_free_and_an_eighth_of_a_turn_is_one_t_gate():
+    assert t_gates([qp.RY(np.pi / 2, 0), qp.RZ(-3 * np.pi, 0), qp.RX(0.0, 0)]) == 0
+    assert t_gates([qp.ControlledPhaseShift(np.pi / 2, [0, 1])]) == 3

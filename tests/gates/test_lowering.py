@@ -1,11 +1,11 @@
-from collections import Counter
-
 import numpy as np
 import pennylane as qp
 import pytest
 
 from psihhl_pl.gates.controlled import rotation_if
-from psihhl_pl.gates.lowering import cost, count_gates, gate_counts, lower
+from psihhl_pl.gates.depth import depth_of
+from psihhl_pl.gates.kinds import all_gates
+from psihhl_pl.gates.lowering import gate_counts, lower
 from psihhl_pl.gates.preparation import diagonal
 from psihhl_pl.gates.sequence import Varied
 
@@ -21,8 +21,9 @@ def assert_lowered_rightly(gates, qubits, zeroed=0):
     lowered = lower(gates)
     wanted, found = run(gates, qubits, zeroed), run(lowered, qubits, zeroed)
     np.testing.assert_allclose(found * np.vdot(found, wanted), wanted, atol=1e-10)
-    assert gate_counts(gates) == Counter(gate.name for gate in lowered)
-    assert cost(gates, qubits) == cost(lowered, qubits)
+    assert all_gates(gate_counts(gates)) == len(lowered)
+    assert gate_counts(gates)["CNOT"] == sum(gate.name == "CNOT" for gate in lowered)
+    assert depth_of(gates, qubits) == depth_of(lowered, qubits)
 
 
 @pytest.mark.parametrize("controls", [1, 2, 6, 7, 8, 9])
@@ -30,7 +31,7 @@ def test_a_rotation_with_many_controls(controls):
     zeros, ones = range(1, controls + 1, 2), range(2, controls + 1, 2)
     gates = [rotation_if(qp.RY(0.7, 0), zeros, ones), qp.adjoint(rotation_if(qp.RZ(1.9, 0), ones, zeros))]
     assert_lowered_rightly(gates, controls + 1)
-    assert count_gates(gates[:1])[1] == (2**controls if controls < 7 else 24 * controls - 72)
+    assert gate_counts(gates[:1])["CNOT"] == (2**controls if controls < 7 else 24 * controls - 72)
 
 
 @pytest.mark.parametrize("kind", ["zeroed", "borrowed"])
@@ -39,7 +40,7 @@ def test_a_not_with_many_controls(controls, work, kind):
     values, spare = [i % 3 > 0 for i in range(controls)], range(controls + 1, controls + 1 + work)
     gate = qp.MultiControlledX(range(controls + 1), values, work_wires=spare, work_wire_type=kind)
     assert_lowered_rightly([gate], controls + 1 + work, work * (kind == "zeroed"))
-    assert count_gates([gate])[1] <= 24 * controls
+    assert gate_counts([gate])["CNOT"] <= 24 * controls
 
 
 class Turns(Varied):
@@ -55,13 +56,13 @@ class Turns(Varied):
 def test_a_sequence_and_its_inverse_are_counted_without_their_angles():
     short, long = (Turns(wires=[0, 1], count=count) for count in (4, 10**9))
     assert_lowered_rightly([short, qp.Hadamard(0), qp.adjoint(short), qp.adjoint(qp.adjoint(short))], 2)
-    assert count_gates([long, qp.adjoint(long)])[1] == 4 * 10**9
+    assert gate_counts([long, qp.adjoint(long)])["CNOT"] == 4 * 10**9
 
 
 def test_barriers_stay_and_cost_nothing():
     gates = [qp.CNOT([0, 1]), qp.Barrier([0, 1, 2]), qp.X(2)]
     assert [gate.name for gate in lower(gates)] == ["CNOT", "Barrier", "PauliX"]
-    assert (count_gates(gates), cost(gates, 3)) == ((2, 1), (1, 1))
+    assert (gate_counts(gates), depth_of(gates, 3)) == ({"CNOT": 1, "Clifford": 1}, 1)
 
 
 def test_a_diagonal_keeps_its_global_phase():

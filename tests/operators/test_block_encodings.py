@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from oracle import random_matrix
 
 import psihhl_pl as ph
-from psihhl_pl.gates.lowering import count_gates, lower
+from psihhl_pl.gates.lowering import gate_counts, lower
 from psihhl_pl.inverters.queries import BlockEncoding, Query, encoding_of
 from psihhl_pl.problem.system import embedding_of
 
@@ -86,7 +86,7 @@ def test_banded(rows, wider, offsets, hermitian):
 
 def test_a_shift_costs_a_polynomial_in_log_n():
     systems = [ph.LinearSystem(A) for A in (poisson(32).toarray(), poisson(1024))]
-    small, large = (count_gates([query(system)])[1] for system in systems)
+    small, large = (gate_counts([query(system)])["CNOT"] for system in systems)
     assert large <= 4 * small
     assert [encoding_of(system).normalisation for system in systems] == [4, 4]
 
@@ -102,9 +102,9 @@ def test_shifts_are_not_used_where_they_do_not_fit_or_cost_a_dense_input_more_qu
 
 def test_large_matrices_are_never_formed():
     ising = 100 * qp.I(0) + qp.sum(*(qp.Z(i) @ qp.Z(i + 1) + qp.X(i) for i in range(39)))
-    assert count_gates([BlockEncoding(ph.LinearSystem(ising, bounds=(22, 178)))])[1] < 15 * 79
+    assert gate_counts([BlockEncoding(ph.LinearSystem(ising, bounds=(22, 178)))])["CNOT"] < 15 * 79
     chain = poisson(2**16) + scipy.sparse.eye_array(2**16)
-    assert count_gates([BlockEncoding(ph.LinearSystem(chain, bounds=(1, 5), definite="positive"))])[1] < 700
+    assert gate_counts([BlockEncoding(ph.LinearSystem(chain, bounds=(1, 5), definite="positive"))])["CNOT"] < 700
 
 
 def test_refusals():
@@ -112,4 +112,4 @@ def test_refusals():
         BlockEncoding(ph.LinearSystem(np.eye(2)), [0])
     uneven = ph.LinearSystem(scipy.sparse.diags_array(np.linspace(1, 2, 5000)), bounds=(1, 2), definite="positive")
     with pytest.raises(ph.TooLargeError, match='device="model"'):
-        count_gates([BlockEncoding(uneven)])
+        gate_counts([BlockEncoding(uneven)])

@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg
 
 import psihhl_pl as ph
-from psihhl_pl.operators.base import Operator
+from psihhl_pl.operators import Operator
 
 
 class Circulant(Operator):

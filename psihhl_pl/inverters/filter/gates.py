@@ -53,7 +53,7 @@ def _prepare_b(system: LinearSystem, place: Place) -> list[Gate]:
     embedding, encoding = embedding_of(system), encoding_of(system)
     if modes := encoding.eigenbasis:
         return prepare(modes.padded(modes.to_eigenbasis(embedding.b.unit)), place.system)
-    return [*embedding.prepare(embedding.b, place.system), *encoding.basis(place)]
+    return [*embedding.prepare(embedding.b, place.system[-embedding.qubits :]), *encoding.basis(place)]
 
 
 class FilterRounds(Varied):

@@ -87,18 +87,17 @@ class KernelFilter(BlockInverter):
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        return np.abs(self.embedding.to_eigenbasis(self.start.unit)) ** 2
+        return np.abs(self.embedding.in_eigenbasis(self.start)) ** 2
 
     def modelled_guess(self) -> float:
         """The t that keeps half the shots."""
-        values = self.in_block(self.embedding.ratios)
-        return length(np.sqrt(self._weights) / np.where(values == 0, np.inf, values))
+        return self.embedding.reach_of_b[0] * self.encoding.normalisation / self.embedding.spectrum.high
 
     def check(self) -> None:
         super().check()
         embedding = self.embedding
-        if embedding.spectrum.singular:
-            outside = math.sqrt(self._weights[embedding.ratios == 0].sum())
+        if embedding.spectrum.singular and embedding.modelled:
+            outside = embedding.reach_of_b[1]
             # It lifts the kernel to a singular value under this, which the filter damps at second order.
             if outside**2 * self.queries / self.gap > self.tolerance / 100:
                 raise InputError(
@@ -125,7 +124,7 @@ class KernelFilter(BlockInverter):
 
     def error(self, share: float = 0.0) -> float:
         """Given that at least that `share` of the shots is kept. The residue is relative to all of them."""
-        residue = self.projection.residue + EPS * self.queries
+        residue = self.projection.residue + (0 if self.on_paper else EPS * self.queries)
         least = max(share - residue**2, 1 / (1 + (self.guesses[1] / self.parameter) ** 2))
         relative = residue / math.sqrt(least)
         return relative * (1 + relative) + self.rounding + self.tolerance / 100 * self.embedding.spectrum.singular

@@ -1,4 +1,4 @@
-"""The two clocks that users choose between."""
+"""The clocks that users choose between."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -6,11 +6,16 @@ from typing import ClassVar
 import numpy as np
 
 from ...errors import InputError, TooLargeError
+from ...operators.eigenbasis import Evolution
+from ...operators.encoding import Encoding
 from ...operators.spectrum import Spectrum
+from ...problem.system import LinearSystem, embedding_of
 from ...tools.inputs import number_between, whole_number
 from ...tools.limits import MAX_CLOCK_QUBITS
 from .fit import fit, least_qubits, meets
 from .schedule import Schedule
+from .walk import Walk
+from .walk_fit import WalkSchedule, fewest_qubits, fit_walk
 
 
 def _checked_qubits(qubits: object) -> int:
@@ -23,7 +28,26 @@ def _checked_qubits(qubits: object) -> int:
 
 
 @dataclass(frozen=True)
-class Clock:
+class FittedClock:
+    """A Kaiser window, and a table that is fitted to a `tolerance`."""
+
+    qubits: int | None = None
+    tolerance: float = 1e-3
+
+    def __post_init__(self) -> None:
+        if self.qubits is not None:
+            object.__setattr__(self, "qubits", _checked_qubits(self.qubits))
+        object.__setattr__(self, "tolerance", number_between(self.tolerance, "tolerance", 0.999999e-9, 1))
+
+    def _too_long(self, spectrum: Spectrum) -> TooLargeError:
+        return TooLargeError(
+            f"κ = {spectrum.kappa:.3g} needs a clock of more than {MAX_CLOCK_QUBITS} qubits for a tolerance of "
+            f"{self.tolerance:g}. Precondition or regularise A, or raise the tolerance."
+        )
+
+
+@dataclass(frozen=True)
+class Clock(FittedClock):
     """The default clock: a Kaiser window, and a rotation table fitted from the bounds and signs alone.
 
     Args:
@@ -36,14 +60,6 @@ class Clock:
     Clock(qubits=8, tolerance=0.001)
     """
 
-    qubits: int | None = None
-    tolerance: float = 1e-3
-
-    def __post_init__(self) -> None:
-        if self.qubits is not None:
-            object.__setattr__(self, "qubits", _checked_qubits(self.qubits))
-        object.__setattr__(self, "tolerance", number_between(self.tolerance, "tolerance", 0.999999e-9, 1))
-
     def _schedule(self, spectrum: Spectrum) -> Schedule:
         # Rounding κ up to one of 32 values an octave lets nearby systems share a fit.
         kappa = 2 ** (np.ceil(32 * np.log2(min(spectrum.kappa, 1e300)) - 1e-9) / 32)
@@ -52,10 +68,36 @@ class Clock:
             schedule, error = fit(qubits, float(kappa), spectrum.signed, spectrum.singular, self.tolerance)
             if self.qubits or meets(error, self.tolerance):
                 return replace(schedule, top=schedule.bottom * spectrum.kappa)
-        raise TooLargeError(
-            f"κ = {spectrum.kappa:.3g} needs a clock of more than {MAX_CLOCK_QUBITS} qubits for a tolerance of "
-            f"{self.tolerance:g}. Precondition or regularise A, or raise the tolerance."
-        )
+        raise self._too_long(spectrum)
+
+
+@dataclass(frozen=True)
+class WalkClock(FittedClock):
+    """A clock that estimates the phases of the block encoding's walk. It uses A only through queries.
+
+    It is the default for an ``operators.Operator``, and gives a plain matrix the gates of ``operators.encode``. Where
+    A's least eigenvalue is at the edge of its encoding, as a Laplacian's is, a shot takes about √κ queries, not κ.
+
+    Args:
+        qubits: the clock's size; by default the fewest that meet ``tolerance`` with ``C_max`` at 0.6 times the smallest
+            eigenvalue. Extra qubits raise that towards 1, which saves shots.
+        tolerance: as for ``Clock``.
+
+    >>> ph.estimate(ph.LinearSystem(ph.operators.Laplacian(15)), ph.Overlap(), ph.HHL()).clock
+    WalkClock(qubits=7, tolerance=0.001)
+    """
+
+    def _schedule(self, spectrum: Spectrum, encoding: Encoding) -> Schedule:
+        radius = encoding.normalisation / spectrum.high
+        edge = (encoding.shift.real - encoding.normalisation) / spectrum.high
+        scaled = Spectrum(1 / spectrum.kappa, 1.0, spectrum.signed, spectrum.singular)
+        for qubits in (
+            [self.qubits] if self.qubits else range(fewest_qubits(scaled, edge, radius), MAX_CLOCK_QUBITS + 1)
+        ):
+            schedule, error = fit_walk(qubits, scaled, edge, radius, self.tolerance)
+            if self.qubits or meets(error, self.tolerance):
+                return schedule
+        raise self._too_long(spectrum)
 
 
 @dataclass(frozen=True)
@@ -97,17 +139,34 @@ class TextbookClock:
         return Schedule(self.qubits, 0.0, spectrum.signed, bottom, top, float(constant))
 
 
-AnyClock = Clock | TextbookClock
+AnyClock = Clock | TextbookClock | WalkClock
 
 
-def as_clock(clock: object) -> AnyClock:
+def as_clock(clock: object, system: LinearSystem | None = None) -> AnyClock:
+    """The default depends on the `system`."""
     if clock is None:
-        return Clock()
+        return WalkClock() if isinstance(system, LinearSystem) and embedding_of(system).analysis.composed else Clock()
     if not isinstance(clock, AnyClock):
-        raise InputError(f"clock is {clock!r}. Give ph.Clock(), ph.Clock(qubits) or ph.TextbookClock(qubits).")
+        raise InputError(
+            f"clock is {clock!r}. Give ph.Clock(), ph.Clock(qubits), ph.WalkClock() or ph.TextbookClock(qubits)."
+        )
     return clock
 
 
-def sized(clock: AnyClock, spectrum: Spectrum) -> AnyClock:
+def schedule_of(clock: AnyClock, system: LinearSystem) -> Schedule:
+    analysis = embedding_of(system).analysis
+    if isinstance(clock, WalkClock):
+        return clock._schedule(analysis.spectrum, analysis.shifted_encoding)
+    return clock._schedule(analysis.spectrum)
+
+
+def evolution_of(clock: AnyClock, system: LinearSystem) -> Evolution:
+    analysis, schedule = embedding_of(system).analysis, schedule_of(clock, system)
+    if isinstance(schedule, WalkSchedule):
+        return Walk(analysis, 1.0, system, schedule)
+    return analysis.evolution(schedule.time, clock.tolerance)
+
+
+def sized(clock: AnyClock, system: LinearSystem) -> AnyClock:
     """`clock` with its qubits filled in."""
-    return replace(clock, qubits=clock._schedule(spectrum).qubits)
+    return replace(clock, qubits=schedule_of(clock, system).qubits)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from .schedule import Schedule
+from .table_fit import TableFit
 
 _LEAST_CONSTANT = 0.851  # of the lower bound
 _FITTED_ABOVE = 40  # bins above the lower bound that get a value of their own
@@ -41,8 +41,8 @@ class Fitted(Schedule):
     def largest_rotation(self, gamma: float) -> float:
         return gamma
 
-    def rough(self, gamma: float | None) -> tuple[int, int]:
-        return self.start, self.stop
+    def rough(self, gamma: float | None) -> tuple[tuple[int, int], ...]:
+        return self._with_mirror(self.start, self.stop)
 
 
 def meets(error: float, tolerance: float) -> bool:
@@ -65,51 +65,13 @@ def fit(qubits: int, kappa: float, signed: bool, singular: bool, tolerance: floa
     top = max(half - max(np.ceil(beta), half / 8), half / 2)
     bottom = top / kappa
     start, stop = max(1, int(bottom - 8 - beta)), min(half, int(bottom) + _FITTED_ABOVE)
-    problem = _Problem(Fitted(qubits, beta, signed, bottom, top, bottom, start, stop), singular, tolerance)
-
-    low, high = _LEAST_CONSTANT, 1.0
-    best = problem.solve(low)
-    for _ in range(6 if best[1] <= tolerance / 4 else 0):
-        middle = (low + high) / 2
-        trial = problem.solve(middle)
-        low, high, best = (middle, high, trial) if trial[1] <= tolerance / 4 else (low, middle, best)
-    return best
-
-
-class _Problem:
-    """Bounded least squares in the table over C. A row is λ·r̄(λ)/C = 1 at one sample of the range."""
-
-    def __init__(self, blank: Fitted, singular: bool, tolerance: float) -> None:
-        self.blank, self.count = blank, blank.stop - blank.start + 1
-        positions = np.r_[blank.samples(), 0.0]
-        bins, weights = blank.spread(positions)
-        sign, index, inverse = blank.locate(bins)
-        # At 0 the row is the leak, relative to the smallest wanted amplitude.
-        weights = weights * sign * np.r_[positions[:-1], blank.top * singular][:, None]
-        places = index + 1 + (self.count + 1) * np.arange(len(index))[:, None]
-        own = np.bincount(places.ravel(), weights.ravel(), len(index) * (self.count + 1)).reshape(len(index), -1)[:, 1:]
-        weights = weights * inverse
-        tail = [np.einsum("ik,ik->i", weights, (blank.stop * inverse) ** power) for power in _TAIL_POWERS]
-        self.rows = np.column_stack([own / blank.bottom, *tail])
-        self.wanted = (positions > 0) - weights.sum(axis=1)
-        # A light pull towards clip(1/k) keeps bins that no eigenvalue reaches from swinging.
-        ideal = blank.bottom / np.maximum(np.arange(blank.start, blank.stop), blank.bottom)
-        emphasis = np.r_[np.ones(len(positions) - 1), 100]
-        pull = tolerance / 10 * np.eye(self.rows.shape[1])
-        matrix = np.vstack([emphasis[:, None] * self.rows, pull])
-        wanted = np.r_[emphasis * self.wanted, pull @ np.r_[0, ideal, np.zeros(len(_TAIL_POWERS))]]
-        orthogonal, self.triangle = np.linalg.qr(matrix)
-        self.projected = orthogonal.T @ wanted
-
-    def solve(self, share: float) -> tuple[Fitted, float]:
-        """The best table whose C_max is `share` of the lower bound at least."""
-        limit = np.r_[np.full(self.count, 1 / share), np.full(len(_TAIL_POWERS), 0.05)]
-        x = lsq_linear(self.triangle, self.projected, (-limit, limit), "bvls", tol=1e-30, max_iter=200).x
-        largest = np.abs(x[: self.count]).max() or 1.0
-        table = replace(
-            self.blank,
-            constant=float(self.blank.bottom / largest),
-            values=tuple((x[: self.count] / largest).tolist()),
-            tail=tuple(x[self.count :].tolist()),
-        )
-        return table, 1.1 * float(np.abs(self.rows @ x - self.wanted).max())
+    blank = Fitted(qubits, beta, signed, bottom, top, bottom, start, stop)
+    positions = np.r_[blank.samples(), 0.0]
+    bins, weights = blank.spread(positions)
+    sign, index, inverse = blank.locate(bins)
+    # At 0 the row is the leak, relative to the smallest wanted amplitude.
+    weights = weights * sign * np.r_[positions[:-1], top * singular][:, None]
+    terms = np.stack([inverse * (stop * inverse) ** power for power in (0, *_TAIL_POWERS)])
+    ideal = np.r_[0, bottom / np.maximum(np.arange(start, stop), bottom)]
+    found = TableFit(blank, weights, index, terms, ideal, tolerance).largest_constant(_LEAST_CONSTANT, tolerance / 4)
+    return replace(blank, constant=found.constant, values=found.values, tail=found.tail), found.error

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -16,10 +16,10 @@ from ...tools.arrays import Array
 from ...tools.limits import MAX_CLOCK_QUBITS
 from ..base import Inverter
 from . import parts
-from .clock import AnyClock, Clock, TextbookClock
+from .clock import AnyClock, Clock, FittedClock, TextbookClock, as_clock, evolution_of, schedule_of
 from .fit import meets
 from .operations import HHL, HHL1, HHL2
-from .schedule import Schedule, rotation_tables
+from .schedule import RIPPLE, Schedule, rotation_tables
 
 if TYPE_CHECKING:
     from ...backends.simulation import Simulation
@@ -29,27 +29,30 @@ if TYPE_CHECKING:
 class PhaseEstimation(Inverter):
     """HHL's inverter: ``PhaseEstimation(system, gamma, clock)``.
 
-    Its flag is HHL's ancilla and its work wires are the clock. With ``C = γ·C_max`` it leaves ``|r⟩ = C·A⁻¹|b⟩`` and
-    ``|w⟩ = √(1 − C²A⁻²)|b⟩``.
+    Its flag is HHL's ancilla and its work wires are the clock, and then any of a walk's block encoding. With ``C =
+    γ·C_max`` it leaves ``|r⟩ = C·A⁻¹|b⟩`` and ``|w⟩ = √(1 − C²A⁻²)|b⟩``.
 
     >>> inverter = ph.PhaseEstimation(ph.examples.toy(3), 0.5, ph.TextbookClock(3))
     >>> inverter.work, inverter.gain, round(inverter.queries)
     (3, 0.5, 44)
     """
 
-    clock: AnyClock = field(default_factory=Clock)
+    clock: AnyClock = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "clock", as_clock(self.clock, self.system))
 
     @cached_property
     def schedule(self) -> Schedule:
-        return self.clock._schedule(self.embedding.spectrum)
+        return schedule_of(self.clock, self.system)
 
     @cached_property
     def _evolution(self) -> Evolution:
-        return self.embedding.analysis.evolution(self.schedule.time, self.clock.tolerance)
+        return evolution_of(self.clock, self.system)
 
     @property
     def work(self) -> int:
-        return self.schedule.qubits
+        return self.schedule.qubits + self._evolution.work
 
     @property
     def gain(self) -> Array:
@@ -57,7 +60,7 @@ class PhaseEstimation(Inverter):
 
     @property
     def queries(self) -> float:
-        return 2 * (self.schedule.size - 1) * self.schedule.time
+        return 2 * (self.schedule.size - 1) * self._evolution.time
 
     @property
     def room(self) -> float:
@@ -97,16 +100,24 @@ class PhaseEstimation(Inverter):
         """For each eigenvalue: bins, the probability of finding b there, and the table's entries."""
         embedding = self.embedding
         bins, weights, entries = self.schedule.response(embedding.ratios)
-        return bins, np.abs(embedding.to_eigenbasis(self.start.unit)[:, None]) ** 2 * weights, entries
+        return bins, np.abs(embedding.in_eigenbasis(self.start)[:, None]) ** 2 * weights, entries
 
     def bins(self, simulation: Simulation | None) -> tuple[np.ndarray, np.ndarray]:
         """The clock's bins after phase estimation, and their probabilities; in closed form with no ``simulation``."""
-        if simulation is not None:
-            weights = np.abs(simulation.rewritten(self).estimated.reshape(self.schedule.size, -1)) ** 2
-            return np.arange(self.schedule.size), weights.sum(axis=1, dtype=float)
-        bins, weights, _ = self._kernel()
+        size = self.schedule.size
+        if simulation is None:
+            bins, weights, _ = self._kernel()
+        else:
+            bins, weights = np.arange(size), np.abs(simulation.rewritten(self).estimated.reshape(size, -1)) ** 2
+            weights = weights.sum(axis=1, dtype=float)
+        if self.schedule.mirrored:
+            bins, weights = np.r_[bins, -bins % size], np.r_[weights, weights] / 2
         bins, index = np.unique(bins.ravel(), return_inverse=True)
         return bins, np.bincount(index, weights.ravel())
+
+    @property
+    def _diagonalised(self) -> bool:
+        return self._evolution.diagonalised
 
     def flag_probability(self, angle: float, simulation: Simulation | None) -> float:
         """The probability that the ancilla is 1 after ``RY(2·angle)``, whatever the clock shows."""
@@ -152,7 +163,7 @@ class PhaseEstimation(Inverter):
 
     def _fine_enough(self) -> bool:
         # Less the margin in a whole-range ε, so that a clock which was chosen to meet the tolerance never warns.
-        return meets(self._clock_error() / 1.1, self.clock.tolerance)
+        return meets(self._clock_error() / RIPPLE, self.clock.tolerance)
 
     def _finer_clock(self) -> str:
         clock, advice = self.clock, []
@@ -165,8 +176,8 @@ class PhaseEstimation(Inverter):
                     advice.append(f"TextbookClock with {qubits} qubits")
                     break
         try:
-            fitted = replace(self, clock=Clock(tolerance=clock.tolerance) if isinstance(clock, Clock) else Clock())
-            advice.append(f"Clock with {fitted.work} qubits")
+            fitted = replace(self, clock=replace(clock, qubits=None) if isinstance(clock, FittedClock) else Clock())
+            advice.append(f"{type(fitted.clock).__name__} with {fitted.schedule.qubits} qubits")
         except TooLargeError as error:
             return str(error)
         return f"Use {', or '.join(advice)}."

@@ -6,12 +6,15 @@ places, and each summed by an 8-point Gauss rule for integers. That is the whole
 about 1e-12, at a cost that grows with q instead of 2^q.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.special import i0
 
 from ...tools.limits import check_memory
 
 _NODES = 8
+_ROOT_ITERATIONS = 12  # it converges quadratically, from within a tenth
 _ALL_BINS_UP_TO = 8  # clock qubits
 
 
@@ -79,17 +82,29 @@ def _panels(centres: np.ndarray, qubits: int, rough: tuple[tuple[int, int], ...]
     edges = np.sort(edges)[:, : (edges < size).sum(axis=1).max() + 1]
     lengths = np.diff(edges)
     level = np.log2(np.maximum(lengths, _NODES) / _NODES).astype(int)
-    nodes, weights = _gauss_rules(_NODES * 2.0 ** np.arange(qubits - 2))
+    nodes, weights = _gauss_rules(qubits - 2)
     bins = edges[:, :-1, None] % size + nodes[level]
     return bins.reshape(len(centres), -1), (lengths[..., None] * weights[level]).reshape(len(centres), -1)
 
 
-def _gauss_rules(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights for the mean over 0 … length−1, from the recurrence of Gram's polynomials."""
-    j = np.arange(1, _NODES)
-    jacobi = np.zeros((len(lengths), _NODES, _NODES))
-    jacobi[:, j, j - 1] = np.sqrt(j**2 * (lengths[:, None] ** 2 - j**2) / (16 * j**2 - 4))
-    nodes, vectors = np.linalg.eigh(jacobi)
-    nodes += (lengths[:, None] - 1) / 2
-    nodes[0] = np.arange(_NODES)
-    return nodes, vectors[:, 0] ** 2
+@cache
+def _gauss_rules(levels: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights for the mean over 0 … length−1, for lengths that double from the number of nodes.
+
+    The nodes are the roots of Gram's polynomials, which Weierstrass's iteration finds from Legendre's.
+    """
+    lengths, j = _NODES * 2.0 ** np.arange(levels)[:, None], np.arange(1, _NODES)
+    steps = np.c_[
+        np.zeros(levels), j**2 * (1 - j**2 / lengths**2) / (4 * j**2 - 1)
+    ]  # of the monic recurrence on [−1, 1]
+    nodes = np.tile(-np.cos(np.pi * (np.arange(_NODES) + 0.75) / (_NODES + 0.5)), (levels, 1))
+    for _ in range(_ROOT_ITERATIONS):
+        values = [np.zeros_like(nodes), np.ones_like(nodes)]
+        for step in steps.T:
+            values.append(nodes * values[-1] - step[:, None] * values[-2])
+        nodes = nodes - values[-1] / (nodes[:, :, None] - nodes[:, None] + np.eye(_NODES)).prod(axis=2)
+    norms = np.c_[np.ones(levels), np.cumprod(steps[:, 1:], axis=1)]
+    weights = 1 / (np.square(values[1:-1]) / norms.T[:, :, None]).sum(axis=0)
+    nodes = (nodes * lengths + lengths - 1) / 2
+    nodes[0], weights[0] = np.arange(_NODES), 1 / _NODES
+    return nodes, weights

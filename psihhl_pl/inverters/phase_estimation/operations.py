@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...gates.operation import Gate, Part, Scalar, Wire, queued, resources_of
 from ...problem.system import LinearSystem, as_system, embedding_of
 from ...tools.ranges import ALPHA, GAMMA
-from .clock import AnyClock, as_clock
+from .clock import AnyClock, as_clock, evolution_of, schedule_of
 from .parts import inversion
 
 
@@ -19,6 +19,7 @@ class Registers(NamedTuple):
 
     The system register holds ``b`` from basis state 0, and ``scale·x`` from basis state ``offset``, where
     ``scale = sign·γ·c_max/‖b‖``. ``offset`` is 0 unless A is dilated; ``sign`` is −1 if A is negative definite.
+    With a ``WalkClock``, ``clock`` ends with the block encoding's work wires, which must read 0 too.
     """
 
     ancilla: Wire
@@ -43,16 +44,17 @@ def registers(system: LinearSystem, clock: AnyClock | None = None, wires: WiresL
     Registers(ancilla=0, clock=[1, 2, 3], system=[4, 5], c_max=0.25, offset=0, sign=1)
     """
     embedding = embedding_of(as_system(system))
-    schedule = as_clock(clock)._schedule(embedding.spectrum)
-    count = 1 + schedule.qubits + embedding.qubits
+    clock = as_clock(clock, system)
+    schedule = schedule_of(clock, system)
+    split = 1 + schedule.qubits + evolution_of(clock, system).work
+    count = split + embedding.qubits
     labels = list(range(count) if wires is None else qp.wires.Wires(wires))
     if len(labels) != count:
         raise InputError(
             f"{len(labels)} wires were given, but this system and clock need {count}: 1 ancilla, then "
-            f"{schedule.qubits} for the clock, then {embedding.qubits} for the system."
+            f"{split - 1} for the clock, then {embedding.qubits} for the system."
         )
     c_max = schedule.constant / schedule.top * embedding.spectrum.high
-    split = 1 + schedule.qubits
     return Registers(labels[0], labels[1:split], labels[split:], c_max, embedding.offset, embedding.sign)
 
 
@@ -128,7 +130,7 @@ class HHL(_Template):
         gamma: the scaling γ, which may be trained.
         system: gives A. Its ``b`` is not used.
         wires: the ancilla, the clock, then the system, each most significant first. See :func:`registers`.
-        clock: a ``Clock`` or ``TextbookClock``.
+        clock: a ``Clock``, ``WalkClock`` or ``TextbookClock``.
 
     Raises:
         InputError: if γ is known to be outside ``0 < γ ≤ 1``, or the number of wires is wrong.
@@ -154,7 +156,7 @@ class HHL(_Template):
     ) -> None:
         GAMMA.check("gamma", gamma)
         super().__init__(
-            gamma, wires=registers(system, clock, wires).wires, id=id, system=system, clock=as_clock(clock)
+            gamma, wires=registers(system, clock, wires).wires, id=id, system=system, clock=as_clock(clock, system)
         )
 
     compute_decomposition = staticmethod(inversion)
@@ -185,7 +187,7 @@ class HHL2(_Template):
         ALPHA.check("alpha", alpha)
         GAMMA.check("gamma", gamma)
         wires = registers(system, clock, wires).wires
-        super().__init__(alpha, gamma, wires=wires, id=id, system=system, clock=as_clock(clock))
+        super().__init__(alpha, gamma, wires=wires, id=id, system=system, clock=as_clock(clock, system))
 
     @staticmethod
     def compute_decomposition(

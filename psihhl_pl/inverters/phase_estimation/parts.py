@@ -10,11 +10,14 @@ import numpy as np
 import pennylane as qp
 from pennylane.wires import WiresLike
 
-from ...gates.operation import Gate, Part, Scalar, Wire
+from ...gates.operation import Gate, Part, Scalar, Unlisted, Wire
 from ...gates.preparation import multiplexer, prepare
-from ...problem.system import LinearSystem, embedding_of
-from .clock import AnyClock
+from ...problem.system import LinearSystem
+from ..queries import SystemPart
+from .clock import AnyClock, evolution_of, schedule_of
 from .schedule import Schedule
+
+_LISTED_WIRES = 19  # a longer table passes the limit on a circuit's gates by itself
 
 
 def clock_state(schedule: Schedule) -> np.ndarray:
@@ -32,7 +35,22 @@ def inverse_fourier(clock: Sequence[Wire]) -> list[Gate]:
     return gates
 
 
-class FillClock(Part):
+class Window(Part):
+    """From |0⟩ to the clock's first state."""
+
+    num_params = 0
+
+    @staticmethod
+    def compute_decomposition(wires: WiresLike, schedule: Schedule) -> list[Gate]:
+        return prepare(clock_state(schedule), wires)
+
+    def pieces(self) -> list[Gate]:
+        if len(self.wires) > _LISTED_WIRES:
+            return [Unlisted(wires=self.wires[: i + 1]) for i in range(len(self.wires))]
+        return super().pieces()
+
+
+class FillClock(SystemPart):
     """On the clock's wires, then the system's. It may leave the system in another basis."""
 
     num_params = 0
@@ -42,11 +60,10 @@ class FillClock(Part):
 
     @staticmethod
     def compute_decomposition(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
-        embedding, schedule = embedding_of(system), clock._schedule(embedding_of(system).spectrum)
+        schedule = schedule_of(clock, system)
         times, register = wires[: schedule.qubits], wires[schedule.qubits :]
-        gates = prepare(clock_state(schedule), times) if schedule.beta else [qp.Hadamard(wire) for wire in times]
-        gates += embedding.analysis.evolution(schedule.time, clock.tolerance).powers(times, register)
-        return gates + inverse_fourier(times)
+        gates = [Window(wires=times, schedule=schedule)] if schedule.beta else [qp.Hadamard(wire) for wire in times]
+        return [*gates, *evolution_of(clock, system).powers(times, register), *inverse_fourier(times)]
 
 
 class ClearClock(FillClock):
@@ -60,7 +77,7 @@ class ClearClock(FillClock):
         return [qp.adjoint(gate) for gate in reversed(gates)]
 
 
-class EigenvalueRotation(Part):
+class EigenvalueRotation(SystemPart):
     """|k⟩|0⟩ → |k⟩(√(1 − r_k²)|0⟩ + r_k|1⟩), on the clock's wires and then the ancilla, after any control."""
 
     num_params = 1
@@ -70,13 +87,15 @@ class EigenvalueRotation(Part):
         return multiplexer(EigenvalueRotation.angles(gamma, wires, system, clock), wires, "Y")
 
     def pieces(self) -> list[Gate]:
+        if len(self.wires) - 1 > _LISTED_WIRES:
+            return [Unlisted(wires=self.wires)]
         angles = self.angles(self.data[0], self.wires, **self.hyperparameters)
         return [qp.SelectPauliRot(angles, self.wires[:-1], self.wires[-1], "Y")]
 
     @staticmethod
     def table(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> np.ndarray:
         """Each r_k at γ = 1, before clipping. It is 0 unless every control is 1."""
-        table = clock._schedule(embedding_of(system).spectrum).table()
+        table = schedule_of(clock, system).table()
         return np.r_[np.zeros(2 ** (len(wires) - 1) - len(table)), table]
 
     @staticmethod
@@ -99,7 +118,7 @@ def inversion(
     gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock, control: Sequence[Wire] = ()
 ) -> list[Gate]:
     """HHL on ancilla, clock and system. Only the rotation needs `control`: without it the rest cancels."""
-    times = wires[1 : len(wires) - embedding_of(system).qubits]
+    times = wires[1 : 1 + schedule_of(clock, system).qubits]
     return [
         FillClock(wires=wires[1:], system=system, clock=clock),
         EigenvalueRotation(gamma, wires=[*control, *times, wires[0]], system=system, clock=clock),

@@ -3,12 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
 from ...tools.arrays import Array, namespace
 from ...tools.limits import check_memory
 from .kernel import spread, window
+
+RIPPLE = 1.1  # what the error may peak at between samples, over its largest at them
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Schedule:
     bottom: float
     top: float
     constant: float
+
+    mirrored: ClassVar[bool] = False  # whether each eigenvalue is found as often at minus its position
 
     @property
     def size(self) -> int:
@@ -60,16 +65,21 @@ class Schedule:
     def largest_rotation(self, gamma: float) -> float:
         return min(1.0, gamma * self.constant)
 
-    def rough(self, gamma: float | None) -> tuple[int, int]:
-        """The positive bins where the clipped table is not smooth, at `gamma` or at any γ."""
+    def rough(self, gamma: float | None) -> tuple[tuple[int, int], ...]:
+        """The ranges of bins where the clipped table is not smooth, at `gamma` or at any γ."""
         start, stop = (0.0, self.constant) if gamma is None else (gamma * self.constant,) * 2
-        return int(min(start, self.size)), int(min(stop + 2, self.size))
+        return self._with_mirror(int(min(start, self.size)), int(min(stop + 2, self.size)))
+
+    def _with_mirror(self, start: int, stop: int) -> tuple[tuple[int, int], ...]:
+        half = self.size // 2
+        return ((start, stop), (-stop, 1 - start), (half, half)) if self.signed else ((start, stop),)
+
+    def positions(self, ratios: np.ndarray) -> np.ndarray:
+        """Of eigenvalues at `ratios` of the upper bound."""
+        return ratios * self.top
 
     def spread(self, positions: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray]:
-        start, stop = self.rough(gamma)
-        half = self.size // 2
-        mirror = ((-stop, 1 - start), (half, half)) if self.signed else ()
-        return spread(positions, self.qubits, self.beta, ((start, stop), *mirror))
+        return spread(positions, self.qubits, self.beta, self.rough(gamma))
 
     def response(self, ratios: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Bins, weights and table entries for eigenvalues at `ratios` of the upper bound. Remembered."""
@@ -95,26 +105,28 @@ class Schedule:
         positions = (starts[:, None] + np.arange(8) / 8).ravel()
         return np.r_[self.bottom, positions[(self.bottom < positions) & (positions < self.top)], self.top]
 
+    def sample_ratios(self) -> np.ndarray:
+        ratios = self.samples() / self.top
+        return np.r_[ratios, -ratios] if self.signed else ratios
+
     def error(self, gamma: float, ratios: np.ndarray | None = None) -> float:
         """ε, the largest |r̄λ/C − 1| over the nonzero `ratios`, or over the whole range."""
         margin = 1.0
         if ratios is None:
-            ratios = self.samples() / self.top
-            ratios = np.r_[ratios, -ratios] if self.signed else ratios
-            margin = 1.1 if self.bottom < self.top else 1.0  # for a ripple that peaks between samples
+            ratios, margin = self.sample_ratios(), RIPPLE if self.bottom < self.top else 1.0
         _, weights, entries = self.response(ratios, gamma)
         mean = np.einsum("ik,ik->i", weights, np.clip(gamma * entries, -1, 1))
         return margin * float(np.abs(mean * ratios * self.top / (gamma * self.constant) - 1)[ratios != 0].max())
 
     def leak(self, gamma: float) -> float:
         """|r̄(0)|: what the null space adds to the kept state."""
-        bins, weights = self.spread(np.zeros(1), gamma)
+        bins, weights = self.spread(self.positions(np.zeros(1)), gamma)
         return abs(float((weights * self.rotations(bins, gamma)).sum()))
 
 
 @lru_cache(maxsize=6)
 def _response(schedule: Schedule, ratios: bytes, gamma: float | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    bins, weights = schedule.spread(np.frombuffer(ratios) * schedule.top, gamma)
+    bins, weights = schedule.spread(schedule.positions(np.frombuffer(ratios)), gamma)
     return bins, weights, schedule.entries(bins)
 
 

@@ -2,15 +2,19 @@
 
 With the reflection R = [[x, √(1 − x²)], [√(1 − x²), −x]], the polynomial is the imaginary part of the first entry of
 e^{iψ₀Z}·R·e^{iψ₁Z}·R ⋯ R·e^{iψ₁Z}·R·e^{iψ₀Z}. The phases are symmetric, so only the first half is ever held.
+An even polynomial is the entry below that of RY(2ψ₀)·D·RY(2ψ₁) ⋯ D·RY(2ψ₀), with D = e^{iφZ} and x = cos φ.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 import scipy.fft
 
-from .polynomial import InversePolynomial
+from .polynomial import EdgePolynomial, InversePolynomial
+
+Pair = tuple[np.ndarray, np.ndarray]
 
 _OVERSAMPLING = 24
 _STRIPPED_SINGLY = 128
@@ -28,17 +32,27 @@ def phases_of(polynomial: InversePolynomial) -> np.ndarray:
     return phases
 
 
-def _fourier_pair(polynomial: InversePolynomial) -> np.ndarray:
+@lru_cache(maxsize=8)
+def turns_of(polynomial: EdgePolynomial) -> np.ndarray:
+    """All the ψ of an even polynomial."""
+    half = _stripped(_fourier_pair(polynomial))[0]
+    turns = np.r_[half, half[-2::-1]]
+    turns.flags.writeable = False
+    return turns
+
+
+def _fourier_pair(polynomial: InversePolynomial | EdgePolynomial) -> np.ndarray:
     """The leading coefficients in z = e^{2i·arccos x} of the polynomial, and of its complement by Weiss's method."""
-    degree, half = polynomial.degree, scipy.fft.next_fast_len(_OVERSAMPLING * polynomial.order + 512, real=True)
+    degree, count = polynomial.degree, polynomial.degree // 2 + 1
+    half = scipy.fft.next_fast_len(_OVERSAMPLING * count + 512, real=True)
     steps = np.arange(half + 1)
     values = polynomial(np.sin(np.pi / 2 * (half - steps) / half))
-    own = scipy.fft.irfft(values * np.exp(-0.5j * np.pi * (degree * steps % (4 * half)) / half))[: polynomial.order]
+    own = scipy.fft.irfft(values * np.exp(-0.5j * np.pi * (degree * steps % (4 * half)) / half))[:count]
     # The complement has modulus √(1 − values²) and no zero in the disc, so its logarithm has no negative powers.
     logarithm = scipy.fft.irfft(np.log1p(-(values**2)))
     logarithm[0] /= 2
     logarithm[half:] = 0
-    return np.stack([own, scipy.fft.irfft(np.exp(scipy.fft.rfft(logarithm)))[: polynomial.order]])
+    return np.stack([own, scipy.fft.irfft(np.exp(scipy.fft.rfft(logarithm)))[:count]])
 
 
 def _stripped(pair: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,15 +87,29 @@ def realised(phases: np.ndarray, x: np.ndarray) -> np.ndarray:
     """The polynomial that the gates really apply at each `x`: the product of their 2×2 matrices on its eigenspace."""
     x = np.clip(x, -1, 1)
     sine, turns = np.sqrt((1 - x) * (1 + x)), np.exp(1j * phases)
-    top, bottom = np.full(len(x), turns[0]), np.zeros(len(x), complex)
-    rows = max(16, _PRODUCT_ENTRIES // len(x))
-    for first in range(1, len(turns), rows):
-        # i·e^{iψZ}·R is [[a, −b*], [b, a*]], and so is a product of such. They are multiplied in pairs.
-        turn = turns[first : first + rows, None]
-        a, b = 1j * turn * x, 1j * turn.conj() * sine
+    start = np.full(len(x), turns[0]), np.zeros(len(x), complex)
+    top, bottom = _applied(lambda turn: (1j * turn * x, 1j * turn.conj() * sine), turns[1:], *start)  # i·e^{iψZ}·R
+    return (-1) ** (len(turns) - 1) * (x * (top**2 - bottom**2) + 2 * sine * top * bottom).imag
+
+
+def realised_even(turns: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Likewise, for `turns_of`."""
+    signal = x + 1j * np.sqrt((1 - x) * (1 + x))
+    start = (np.full(len(x), part(turns[0]), complex) for part in (np.cos, np.sin))
+    return _applied(lambda turn: (np.cos(turn) * signal, np.sin(turn) * signal), turns[1:], *start)[1].real
+
+
+def _applied(column: Callable[[np.ndarray], Pair], angles: np.ndarray, top: np.ndarray, bottom: np.ndarray) -> Pair:
+    """A vector after the matrices [[a, −b*], [b, a*]], whose first `column` follows from each of the angles.
+
+    A product of such matrices is one too, so they are multiplied in pairs.
+    """
+    rows = max(16, _PRODUCT_ENTRIES // len(top))
+    for first in range(0, len(angles), rows):
+        a, b = column(angles[first : first + rows, None])
         while len(a):
             if len(a) % 2:
                 top, bottom = a[0] * top - b[0].conj() * bottom, b[0] * top + a[0].conj() * bottom
                 a, b = a[1:], b[1:]
             a, b = a[1::2] * a[::2] - b[1::2].conj() * b[::2], b[1::2] * a[::2] + a[1::2].conj() * b[::2]
-    return (-1) ** (len(turns) - 1) * (x * (top**2 - bottom**2) + 2 * sine * top * bottom).imag
+    return top, bottom

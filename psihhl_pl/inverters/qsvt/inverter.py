@@ -7,17 +7,30 @@ import numpy as np
 from pennylane.wires import Wires, WiresLike
 
 from ...gates.operation import Gate
-from ...problem.system import LinearSystem, as_system
-from ..block import BlockInverter, BlockTemplate, as_tolerance
+from ...problem.system import LinearSystem, as_system, embedding_of
+from ..block import BlockTemplate, as_tolerance
 from .angles import phases_of, realised
+from .base import PolynomialInverter
 from .gates import transformation
 from .polynomial import InversePolynomial
+from .walk import WalkPolynomial
+
+_LEAST_GAIN = (
+    0.25  # of the walk's polynomial. It is 0.52 at the edge, and falls steeply as the encoding reaches below 0
+)
 
 
-class PolynomialInverter(BlockInverter):
-    """It leaves no wrong signal, and has no parameter to tune."""
+def polynomial_inverter(system: LinearSystem, tolerance: float) -> PolynomialInverter:
+    """On the walk, if A is an operator and that is shorter."""
+    odd, analysis = OddPolynomial(system, tolerance=tolerance), embedding_of(system).analysis
+    if not analysis.composed or analysis.spectrum.signed or analysis.shifted_encoding.shift.real <= 0:
+        return odd
+    walk = WalkPolynomial(system, tolerance=tolerance)
+    return walk if walk.gain >= _LEAST_GAIN and walk.queries < odd.queries else odd
 
-    name = "QSVT"
+
+class OddPolynomial(PolynomialInverter):
+    """For any matrix."""
 
     @cached_property
     def polynomial(self) -> InversePolynomial:
@@ -27,31 +40,11 @@ class PolynomialInverter(BlockInverter):
     def work(self) -> int:
         return self.encoding.work
 
-    @property
-    def gain(self) -> float:
-        return self.polynomial.gain
-
-    @property
-    def queries(self) -> int:
-        return self.polynomial.degree
-
     def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
         return transformation(self.system, self.polynomial, list(wires), control)
 
-    def response(self, ratios: np.ndarray, order: int = 0) -> np.ndarray:
-        return np.outer([0, order == 0], self.polynomial(self.in_block(ratios)))
-
     def multipliers(self, values: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
         return np.outer([0, order == 0], realised(phases_of(self.polynomial), values))
-
-    def deviations(self) -> np.ndarray | None:
-        closed = super().deviations()
-        if closed is None:
-            return None
-        return closed + self.rounding * np.abs(self.response(self.embedding.ratios)[1]) / self.gain
-
-    def error(self) -> float:
-        return self.polynomial.error + self.rounding
 
 
 # PennyLane and lightning find an operation's rules by its class's name, and `qp.QSVT` has that one.
@@ -84,15 +77,15 @@ class QSVTInverse(BlockTemplate):
     def __init__(
         self, system: LinearSystem, wires: WiresLike | None = None, tolerance: float = 1e-3, id: str | None = None
     ) -> None:
-        inverter = PolynomialInverter(as_system(system), tolerance=as_tolerance(tolerance))
+        inverter = polynomial_inverter(as_system(system), as_tolerance(tolerance))
         super().__init__(inverter=inverter, wires=wires, id=id)
 
     @property
     def scale(self) -> float:
         """What multiplies ``A⁺|ψ⟩``."""
-        inverter = PolynomialInverter(**self.hyperparameters)
+        inverter = polynomial_inverter(**self.hyperparameters)
         return inverter.gain * inverter.embedding.sign * inverter.embedding.spectrum.low
 
     @staticmethod
     def compute_decomposition(wires: Wires, system: LinearSystem, tolerance: float) -> list[Gate]:
-        return PolynomialInverter(system, tolerance=tolerance).gates(wires)
+        return polynomial_inverter(system, tolerance).gates(wires)

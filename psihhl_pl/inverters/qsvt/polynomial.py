@@ -1,13 +1,14 @@
-"""The odd polynomial with the least relative error from 1/x on [gap, 1], in closed form."""
+"""Polynomials near 1/x on [gap, 1], in closed form: an odd one, and one with no parity and the root of its degree."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 # The largest value after scaling. Nearer to 1 keeps a few more shots, but the angles need a finer grid.
 _HEIGHT = 0.95
+_MOST_GROWTH = 100  # of a logarithm, far below 0, where a polynomial is of no use and would overflow
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,61 @@ class InversePolynomial:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.gain * self._unscaled(x)
 
+    at = __call__
+
+    def residual(self, squares: np.ndarray) -> np.ndarray:
+        """T_n(y(x))/T_n(y(0)), from x²."""
+        # y is within rounding of 1 where x is small, so its angle is found from x² directly.
+        squares, least = np.minimum(squares, 1), self.gap**2
+        beyond, inside = np.sqrt(np.abs(squares - least)), squares < least
+        chebyshev = np.cos(2 * self.order * np.arctan2(beyond, np.sqrt(1 - squares)))
+        growth = 2 * self.order * np.arcsinh(beyond[inside] / math.sqrt((1 - self.gap) * (1 + self.gap)))
+        chebyshev[inside] = np.cosh(np.minimum(growth, _MOST_GROWTH))
+        return self.error * chebyshev
+
     def _unscaled(self, x: np.ndarray) -> np.ndarray:
-        # y is within rounding of 1 where x is small, so its angle is found from x directly.
-        size = np.minimum(np.abs(x), 1)
-        beyond, rest = np.sqrt(np.abs((size - self.gap) * (size + self.gap))), np.sqrt((1 - size) * (1 + size))
-        chebyshev, inside = np.cos(2 * self.order * np.arctan2(beyond, rest)), size < self.gap
-        width = math.sqrt((1 - self.gap) * (1 + self.gap))
-        chebyshev[inside] = np.cosh(2 * self.order * np.arcsinh(beyond[inside] / width))
-        return self.gap * (1 - self.error * chebyshev) / np.where(x == 0, np.inf, x)
+        return self.gap * (1 - self.residual(x * x)) / np.where(x == 0, np.inf, x)
+
+
+@dataclass(frozen=True)
+class EdgePolynomial:
+    """`gain·gap·(1 − R(λ))^power/λ` for λ from `edge` to 1, where R is the residual of the polynomial for √gap.
+
+    It is called with x, where λ = edge + (1 − edge)·x², and is even in that. The first power is the best for its
+    degree, but peaks at λ = 0, four times higher than at the gap. The second is 0 there.
+    """
+
+    root: InversePolynomial
+    edge: float
+    power: int
+
+    @classmethod
+    def within(cls, gap: float, edge: float, error: float, power: int) -> "EdgePolynomial":
+        root = InversePolynomial.within(math.sqrt(gap), (1 + error) ** (1 / power) - 1)
+        return cls(replace(root, order=max(root.order, 2)), edge, power)
+
+    @property
+    def degree(self) -> int:
+        return 2 * (self.power * self.root.order - 1)
+
+    @property
+    def error(self) -> float:
+        return (1 + self.root.error) ** self.power - 1
+
+    @cached_property
+    def gain(self) -> float:
+        near = np.linspace(self.edge, min(1, max(self.edge, 0) + 3 * self.root.gap**2), 2000)
+        return _HEIGHT / float(np.abs(self._unscaled(near)).max())
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self.at(self.edge + (1 - self.edge) * x * x)
+
+    def at(self, values: np.ndarray) -> np.ndarray:
+        """Of λ."""
+        return self.gain * self._unscaled(values)
+
+    def _unscaled(self, values: np.ndarray) -> np.ndarray:
+        gap = self.root.gap**2
+        if self.power == 1:
+            values = np.where(np.abs(values) < 1e-7 * gap, 1e-7 * gap, values)  # the limit of 0/0
+        return gap * (1 - self.root.residual(values)) ** self.power / np.where(values == 0, np.inf, values)

@@ -1,0 +1,49 @@
+"""The kinds of gate that a fault-tolerant machine tells apart, where T gates are dear and Clifford gates all but free.
+
+A count holds the lowered gates as "CNOT", "Clifford", "T" and "rotation". Beside those it has the "Toffoli" gates that
+some of them came from, and the "T in Toffolis".
+"""
+
+from collections import Counter
+from functools import lru_cache
+
+import numpy as np
+import pennylane.estimator as qre
+
+from ..tools.queuing import unrecorded
+from .operation import Scalar
+
+TOFFOLI = Counter({"CNOT": 6, "Clifford": 2, "T": 7, "Toffoli": 1, "T in Toffolis": 7})
+ALMOST_TOFFOLI = Counter({"CNOT": 3, "Clifford": 2, "T": 4, "Toffoli": 1, "T in Toffolis": 4})
+
+_PRECISION = 1e-9  # of each rotation; `qp.estimator`'s own default
+_ROUNDING = 1e-12  # in an angle
+
+
+def all_gates(counts: Counter[str]) -> int:
+    return counts["CNOT"] + counts["Clifford"] + counts["T"] + counts["rotation"]
+
+
+def rotation_kinds(angles: Scalar, count: int) -> Counter[str]:
+    """A multiple of π/2 is a Clifford gate, and any other of π/4 takes one T gate. An angle may not be known yet."""
+    if not isinstance(angles, int | float | np.number | np.ndarray) or np.size(angles) != count:
+        return Counter(rotation=count)
+    eighths = np.round(np.ravel(angles) / (np.pi / 4))
+    exact = eighths[np.abs(np.ravel(angles) - eighths * (np.pi / 4)) <= _ROUNDING]
+    odd = int(np.count_nonzero(exact % 2))
+    return +Counter(rotation=count - len(exact), T=odd, Clifford=len(exact) - odd)
+
+
+def precision_for(counts: Counter[str], tolerance: float) -> float:
+    """Of each rotation, so that all of them together meet the `tolerance`."""
+    return min(_PRECISION, tolerance / max(counts["rotation"], 1))
+
+
+def count_t_gates(counts: Counter[str], precision: float) -> int:
+    return counts["T"] + counts["rotation"] * _t_gates_of_rotation(precision)
+
+
+@lru_cache(maxsize=256)
+@unrecorded()
+def _t_gates_of_rotation(precision: float) -> int:
+    return qre.estimate(qre.RZ(precision)).gate_counts["T"]

@@ -1,0 +1,36 @@
+"""What QSVT's two circuits share."""
+
+import numpy as np
+
+from ..block import BlockInverter
+from .polynomial import EdgePolynomial, InversePolynomial
+
+
+class PolynomialInverter(BlockInverter):
+    """It leaves no wrong signal, and has no parameter to tune."""
+
+    name = "QSVT"
+
+    @property
+    def polynomial(self) -> InversePolynomial | EdgePolynomial:
+        raise NotImplementedError
+
+    @property
+    def gain(self) -> float:
+        return self.polynomial.gain
+
+    @property
+    def queries(self) -> int:
+        return self.polynomial.degree
+
+    def response(self, ratios: np.ndarray, order: int = 0) -> np.ndarray:
+        return np.outer([0, order == 0], self.polynomial.at(self.in_block(ratios)))
+
+    def deviations(self) -> np.ndarray | None:
+        closed = super().deviations()
+        if closed is None:
+            return None
+        return closed + self.rounding * np.abs(self.response(self.embedding.ratios)[1]) / self.gain
+
+    def error(self) -> float:
+        return self.polynomial.error + self.rounding

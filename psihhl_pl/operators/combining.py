@@ -1,0 +1,201 @@
+"""Block encodings from others: multiples, sums, products, adjoints and Kronecker products (arXiv:1806.01838)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pennylane as qp
+
+from ..gates.arithmetic import divide, flip_if, pattern_of
+from ..gates.operation import Gate, Wire
+from ..gates.preparation import inverse, prepare
+from ..tools.inputs import qubits_for
+from .encoding import Encoding, Place, no_gates
+
+Shape: TypeAlias = tuple[int, int]
+
+
+def identity(shift: complex = 1.0) -> Encoding:
+    return Encoding(0.0, 0, 0, no_gates, shift=shift)
+
+
+def scaled(encoding: Encoding, factor: complex) -> Encoding:
+    phase = float(np.angle(factor))
+
+    def gates(place: Place) -> list[Gate]:
+        if not place.control:
+            return [*encoding.gates(place), qp.GlobalPhase(-phase, wires=place.system[0])]
+        return [
+            *encoding.gates(place),
+            qp.Z(place.control) if abs(phase) == np.pi else qp.PhaseShift(phase, place.control),
+        ]
+
+    return replace(
+        encoding,
+        normalisation=encoding.normalisation * abs(factor),
+        gates=gates if phase else encoding.gates,
+        shift=encoding.shift * factor,
+        self_inverse=encoding.self_inverse and not complex(factor).imag,
+    )
+
+
+def adjoint(encoding: Encoding) -> Encoding:
+    gates = encoding.gates if encoding.self_inverse else lambda place: inverse(encoding.gates(place))
+    return replace(encoding, gates=gates, shift=np.conj(encoding.shift))
+
+
+def summed(terms: Sequence[Encoding]) -> Encoding:
+    """Their multiples of the identity stay apart."""
+    shift, parts = sum(term.shift for term in terms), [term for term in terms if term.normalisation]
+    if len(parts) < 2:
+        return replace(parts[0], shift=shift) if parts else identity(shift)
+    return replace(_selected([_in_place(part) for part in parts]), shift=shift)
+
+
+def unshifted(encoding: Encoding) -> Encoding:
+    """With its multiple of the identity in the block."""
+    if not encoding.shift:
+        return encoding
+    own = scaled(Encoding(1.0, 0, 0, no_gates), encoding.shift)
+    if not encoding.normalisation:
+        return own
+    return replace(_selected([own, encoding]), basis=encoding.basis, held=encoding.held)
+
+
+def multiplied(left: Encoding, right: Encoding, shapes: tuple[Shape, Shape]) -> Encoding:
+    if not (left.normalisation and right.normalisation):
+        other, factor = (right, left.shift) if right.normalisation else (left, right.shift)
+        return scaled(other, factor) if factor else identity(0.0)
+    left, right = _in_place(unshifted(left)), _in_place(unshifted(right))
+    widths = [qubits_for(max(shape)) for shape in shapes]
+    extra = max(widths) - qubits_for(max(shapes[0][0], shapes[1][1]))  # where the inner side is the longest
+
+    def gates(place: Place) -> list[Gate]:
+        ancillas, system = place.ancillas[extra:], [*place.ancillas[:extra], *place.system]
+        return [
+            *right.within(ancillas, place.scratch, system[-widths[1] :], place.control),
+            *left.within(ancillas[right.ancillas :], place.scratch, system[-widths[0] :], place.control),
+        ]
+
+    ancillas, scratch = extra + left.ancillas + right.ancillas, max(left.scratch, right.scratch)
+    return Encoding(left.normalisation * right.normalisation, ancillas, scratch, gates, self_inverse=False)
+
+
+def kronecker(first: Encoding, second: Encoding, shapes: tuple[Shape, Shape]) -> Encoding:
+    """Each factor has wires of its own, which an index reaches by division unless the second's sides fill them."""
+    high, low = (qubits_for(max(shape)) for shape in shapes)
+    first, second = on_wires(first, slice(high)), on_wires(second, slice(high, None))
+    both = multiplied(first, second, ((2 ** (high + low),) * 2,) * 2)
+    both = replace(both, self_inverse=first.self_inverse and second.self_inverse)
+    rows, columns = shapes[1]
+    extra = high + low - qubits_for(max(shapes[0][0] * rows, shapes[0][1] * columns))
+    if not both.normalisation:
+        return both
+    if rows == columns:
+        return in_digits(both, [(columns, low)], extra)
+
+    def gates(place: Place) -> list[Gate]:
+        before, after = (divide(side, place.system, low, place.scratch) for side in (columns, rows))
+        # The two divisions differ, so they do not cancel where the control is 0.
+        before, after = (
+            [gate for x in each for gate in flip_if(dict.fromkeys([*place.control, *x.wires[:-1]], 1), x.wires[-1])]
+            for each in (before, after[::-1])
+        )
+        return [*before, *both.within(*place), *after]
+
+    return _in_place(replace(both, scratch=max(both.scratch, low - 1), gates=gates, held=extra, self_inverse=False))
+
+
+def on_wires(encoding: Encoding, part: slice) -> Encoding:
+    """On that part of a wider system."""
+    inner = _in_place(encoding)
+    return replace(inner, gates=lambda place: inner.gates(place._replace(system=place.system[part])))
+
+
+def in_digits(encoding: Encoding, digits: Sequence[tuple[int, int]], extra: int) -> Encoding:
+    """Of an `encoding` that takes its index as digits. Each but the first has a base and a number of wires."""
+
+    def basis(place: Place) -> list[Gate]:
+        gates, number = [], place.system
+        for base, width in reversed(digits):
+            gates += divide(base, number, width, place.scratch)
+            number = number[:-width]
+        return gates
+
+    scratch = max([encoding.scratch, *(width - 1 for base, width in digits if base != 2**width)])
+    return replace(encoding, scratch=scratch, basis=basis, held=extra)
+
+
+def hermitian_part(encoding: Encoding) -> Encoding:
+    """(A + A†)/2, by a unitary that is its own inverse. Unless it is one already, that runs the gates twice."""
+    if encoding.self_inverse:
+        return replace(encoding, shift=complex(encoding.shift).real)
+
+    def gates(place: Place) -> list[Gate]:
+        way, *ancillas = place.ancillas
+        return [qp.Hadamard(way), *_either_way(encoding, way, place._replace(ancillas=ancillas)), qp.Hadamard(way)]
+
+    return replace(
+        encoding,
+        ancillas=encoding.ancillas + 1,
+        scratch=encoding.scratch + 1,
+        gates=gates,
+        shift=complex(encoding.shift).real,
+        self_inverse=True,
+    )
+
+
+def dilation(encoding: Encoding) -> Encoding:
+    """[[0, A], [A†, 0]], on one more wire before the system's."""
+    inner = _in_place(unshifted(encoding))
+
+    def gates(place: Place) -> list[Gate]:
+        return _either_way(inner, place.system[0], place._replace(system=place.system[1:]))
+
+    return Encoding(inner.normalisation, inner.ancillas, inner.scratch + 1, gates)
+
+
+def _either_way(encoding: Encoding, way: Wire, place: Place) -> list[Gate]:
+    """The unitary if `way` is 1, and else its inverse. Then `way` is flipped."""
+    forwards, backwards = _only_if(encoding, {way: 1}, place), _only_if(adjoint(encoding), {way: 0}, place)
+    return [*forwards, *backwards, *flip_if(dict.fromkeys(place.control, 1), way)]
+
+
+def _only_if(encoding: Encoding, pattern: dict[Wire, int], place: Place) -> list[Gate]:
+    """The first scratch wire holds whether the pattern and the control are met."""
+    (met, *scratch), pattern = place.scratch, pattern | dict.fromkeys(place.control, 1)
+    if len(pattern) == 1:
+        [(met, bit)] = pattern.items()
+        test = [] if bit else [qp.X(met)]
+    else:
+        test = flip_if(pattern, met, scratch, place.system)
+    return [*test, *encoding.within(place.ancillas, scratch, place.system, [met]), *test]
+
+
+def _selected(parts: Sequence[Encoding]) -> Encoding:
+    """The sum of their blocks, by PREPARE and SELECT. They share their ancillas."""
+    bits, weights = qubits_for(len(parts)), np.array([part.normalisation for part in parts])
+
+    def gates(place: Place) -> list[Gate]:
+        index, rest = place.ancillas[:bits], place._replace(ancillas=place.ancillas[bits:])
+        spread = prepare(np.sqrt(np.pad(weights / weights.sum(), (0, 2**bits - len(parts)))), index)
+        select = [gate for j, part in enumerate(parts) for gate in _only_if(part, pattern_of(j, index), rest)]
+        return [*spread, *select, *inverse(spread)]
+
+    ancillas, scratch = bits + max(part.ancillas for part in parts), 1 + max(part.scratch for part in parts)
+    return Encoding(float(weights.sum()), ancillas, scratch, gates, self_inverse=all(x.self_inverse for x in parts))
+
+
+def _in_place(encoding: Encoding) -> Encoding:
+    """With no working basis: each query changes to it and back, and the held wires become ancillas."""
+    if encoding.basis is no_gates and not encoding.held:
+        return encoding
+
+    def gates(place: Place) -> list[Gate]:
+        own, held = place.ancillas[: encoding.ancillas], place.ancillas[encoding.ancillas :]
+        place = place._replace(ancillas=own, system=[*held, *place.system])
+        change = encoding.basis(place)
+        return [*change, *encoding.gates(place), *inverse(change)]
+
+    return replace(encoding, ancillas=encoding.ancillas + encoding.held, gates=gates, basis=no_gates, held=0)

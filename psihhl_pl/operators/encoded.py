@@ -1,0 +1,171 @@
+"""A user's own block encoding."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.devices.qubit import apply_operation
+
+from ..errors import InputError, TooLargeError
+from ..gates.operation import Gate, Wire
+from ..gates.preparation import inverse
+from ..gates.states import as_gates
+from ..tools.inputs import EPS, brief, is_differentiated, length, number_between, refuse_traced
+from ..tools.limits import check_dimensions
+from ..tools.queuing import unrecorded
+from .base import Operator, as_size
+from .encoding import Encoding, Place
+from .scaling import Entries
+
+_WIDEST_CHECKED = 10  # wires of one gate whose matrix is held to be unitary
+_MOST_SIMULATED = 24  # wires, counting those that number the columns
+_UNITARY = 1e-6  # which lets single precision pass
+
+
+class Encoded(Operator):
+    """``normalisation`` times the block of your own gates that has the ``work`` wires at 0.
+
+    The gates may be any unitary, such as ``qp.BlockEncode``, ``qp.PrepSelPrep`` or ``qp.FABLE``. Unless they are their
+    own inverse and the block is Hermitian, one query runs them forwards and backwards, each under a control.
+
+    Args:
+        gates: an operation, a list of them, or a function without arguments.
+        work: the work wires.
+        normalisation: a number above 0.
+        wires: the system's, most significant first. By default all the others, in rising order.
+
+    Raises:
+        InputError: if the gates are not unitary, or the wires clash.
+
+    >>> block = qp.BlockEncode(np.array([[0.5, 0.1], [0.0, 0.3]]), wires=[0, 1])
+    >>> ph.operators.Encoded(block, work=[0], normalisation=10).matrix().round(9) + 0
+    array([[5., 1.],
+           [0., 3.]])
+    """
+
+    def __init__(self, gates: Any, work: Any, normalisation: float = 1.0, *, wires: Any = None) -> None:
+        given = as_gates(gates)
+        if not given:
+            raise InputError(
+                f"gates is {brief(gates)}. Give a PennyLane operation, a list of them, or a function that applies them."
+            )
+        if is_differentiated([gate.data for gate in given]):
+            raise refuse_traced("a gate's parameter")
+        self._normalisation = number_between(normalisation, "normalisation", 0, np.inf)
+        with unrecorded():
+            simple = list(_simple(given))
+            used = qp.wires.Wires.all_wires([gate.wires for gate in (*given, *simple)]).tolist()
+            work, wires = _registers(used, work, wires)
+            number = {wire: i for i, wire in enumerate([*work, *wires])}
+            self._gates = [gate.map_wires(number) for gate in simple]
+        self._work, self._width, self._names = len(work), len(number), list(dict.fromkeys(x.name for x in given))
+        self.shape = (as_size(2 ** len(wires), "the block's size"),) * 2
+
+    def matrix(self) -> Entries:
+        check_dimensions(*self.shape)
+        return self._block
+
+    @cached_property
+    def _block(self) -> np.ndarray:
+        step = max(1, 2 ** (_MOST_SIMULATED - 2 - self._width))
+        columns = np.eye(self.shape[0])
+        return np.hstack([self._times(columns[:, first : first + step]) for first in range(0, len(columns), step)])
+
+    def _times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+        product = self._run(vector, adjoint)[: self.shape[0]]
+        rounding = np.abs(product.imag).max() <= self._precision * np.abs(vector).max()
+        return self._normalisation * (product.real if rounding else product)
+
+    @property
+    def _precision(self) -> float:  # type: ignore[override]
+        return 8 * EPS * math.sqrt(len(self._gates) + 1)
+
+    @unrecorded()
+    def _run(self, vector: np.ndarray, backwards: bool) -> np.ndarray:
+        """The whole unitary on each column, which is padded with zeros."""
+        if self._width > _MOST_SIMULATED:
+            raise TooLargeError(
+                f"the block encoding has {self._width} wires, and its products are found for {_MOST_SIMULATED} at "
+                f"most. Give bounds=(lo, hi), and use ph.resources or ph.plan."
+            )
+        columns = np.pad(vector.reshape(len(vector), -1).T, [(0, 0), (0, 2**self._width - len(vector))])
+        state = columns.astype(complex).reshape(-1, *[2] * self._width)
+        for gate in inverse(self._gates) if backwards else self._gates:
+            state = apply_operation(gate, state, is_state_batched=True)
+        return state.reshape(len(state), -1).T.reshape(-1, *vector.shape[1:])
+
+    @cached_property
+    def _encoding(self) -> Encoding:
+        def gates(place: Place) -> list[Gate]:
+            own = dict(enumerate([*place.ancillas, *place.system]))
+            placed = [gate.map_wires(own) for gate in self._gates]
+            return [_controlled(gate, place.control[0]) for gate in placed] if place.control else placed
+
+        self_inverse = False
+        if self._width <= _MOST_SIMULATED - 4:
+            state = np.random.default_rng(0).normal(size=2**self._width)
+            self_inverse = length(self._run(state, False) - self._run(state, True)) <= 16 * self._precision * length(
+                state
+            )
+        return Encoding(self._normalisation, self._work, 0, gates, self_inverse=self_inverse)
+
+    def _text(self) -> str:
+        return f"Encoded({', '.join(self._names[:3])}{', …' if self._names[3:] else ''})"
+
+    def _description(self) -> tuple[object, ...]:
+        gates = [(f"{gate!r}{gate.wires}", *map(np.asarray, gate.data)) for gate in self._gates]
+        return self._work, self._normalisation, *itertools.chain(*gates)
+
+
+def _simple(gates: Iterable[Gate]) -> Iterator[Gate]:
+    """Gates that keep a control, with their global phase. Some of PennyLane's templates lose either."""
+    for gate in gates:
+        if isinstance(gate, qp.Barrier | qp.Identity | qp.Snapshot):
+            continue
+        whole = isinstance(gate, qp.GlobalPhase | qp.CNOT | qp.Toffoli | qp.QubitUnitary)
+        if gate.has_decomposition and not whole and not (len(gate.wires) == 1 and gate.has_matrix):
+            yield from _simple(gate.decomposition())
+        elif isinstance(gate, qp.GlobalPhase):
+            yield qp.GlobalPhase(float(gate.data[0]))
+        else:
+            matrix = np.asarray(gate.matrix(), complex) if gate.has_matrix else np.zeros((1, 1))
+            checked = len(gate.wires) <= _WIDEST_CHECKED or not gate.has_matrix
+            if matrix.ndim != 2 or (
+                checked and not np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max() <= _UNITARY
+            ):
+                raise InputError(
+                    f"{gate.name} is not a unitary gate. Give only those; for a matrix itself, use ops.encode."
+                )
+            named = type(gate).__module__.startswith("pennylane.ops.qubit") or isinstance(gate, qp.CNOT | qp.Toffoli)
+            yield gate if named and gate.has_decomposition else qp.QubitUnitary(matrix, gate.wires)
+
+
+def _controlled(gate: Gate, control: Wire) -> Gate:
+    return qp.PhaseShift(-gate.data[0], control) if isinstance(gate, qp.GlobalPhase) else qp.ctrl(gate, [control])
+
+
+def _registers(used: list[Wire], work: Any, wires: Any) -> tuple[list[Wire], list[Wire]]:
+    try:
+        work = qp.wires.Wires(work).tolist()
+        if wires is None:
+            others = [wire for wire in used if wire not in work]
+            wires = sorted(others, key=lambda wire: (0, wire) if isinstance(wire, numbers.Integral) else (1, str(wire)))
+        wires = qp.wires.Wires(wires).tolist()
+    except (qp.exceptions.WireError, TypeError) as error:
+        raise InputError(f"work or wires is no list of different wires ({error}). Name each once.") from None
+    if shared := [wire for wire in work if wire in wires]:
+        raise InputError(f"the wires {brief(shared)} are both work wires and the system's. Name each once.")
+    if stray := [wire for wire in used if wire not in work + wires]:
+        raise InputError(f"the gates act on the wires {brief(stray)}, which are in neither work nor wires. Name them.")
+    if idle := [wire for wire in work if wire not in used]:
+        raise InputError(
+            f"no gate acts on the work wires {brief(idle)}. Check their labels: the gates' are {brief(used)}."
+        )
+    if not wires:
+        raise InputError("all the wires are work wires, so the block has no system. Name the system's with wires=.")
+    return work, wires

@@ -1,0 +1,127 @@
+"""A block encoding from a matrix's entries: by its diagonals, or by its Pauli words."""
+
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pennylane as qp
+import scipy.linalg
+import scipy.sparse
+
+from ..gates.arithmetic import add, flip_from, flip_if, pattern_of
+from ..gates.operation import Gate
+from ..gates.preparation import diagonal
+from ..tools.inputs import EPS, qubits_for
+from ..tools.limits import check_memory
+from .combining import Shape, hermitian_part, identity, scaled, summed
+from .encoding import Encoding, Place
+from .scaling import Entries, dense
+from .selection import Terms, pauli_encoding
+
+# By offset, column minus row: one number for the whole diagonal, or its entries.
+Diagonals: TypeAlias = dict[int, np.ndarray]
+
+_MOST_ROWS_IN_WORDS = 1024  # a million words, which take a second to find
+_CNOTS_A_WORD = 7  # for selecting it, besides its own letters
+_CNOTS_A_WIRE = 36  # for three of the increments in a shift, at two Toffolis each
+
+
+def by_entries(matrix: Entries, hermitian: bool) -> Encoding:
+    """Whichever way is cheaper, by the normalisation times about the CNOTs of a query."""
+    (rows, columns), width = matrix.shape, qubits_for(max(matrix.shape))
+    diagonals = diagonals_of(matrix)
+    banded = by_diagonals((rows, columns), diagonals, hermitian)
+    if max(rows, columns) > _MOST_ROWS_IN_WORDS:
+        return banded
+    weights = _word_weights(dense(matrix), hermitian)
+    flips, signs = np.nonzero(weights)
+    each = [(2**width if values.ndim else 0) + (_CNOTS_A_WIRE * width if k else 0) for k, values in diagonals.items()]
+    in_words = _CNOTS_A_WORD * len(flips) + int(np.bitwise_count(flips | signs).sum())
+    if banded.reach * sum(each) <= np.abs(weights).sum() * in_words:
+        return banded
+    terms = {_word(int(x), int(z), width): weights[x, z] for x, z in zip(flips, signs, strict=True)}
+    return by_words(terms, square=rows == columns)
+
+
+def by_words(terms: Terms, *, square: bool = True) -> Encoding:
+    terms = dict(terms)
+    shift = terms.pop(qp.pauli.PauliWord({}), 0.0) if square else 0.0
+    if not terms:
+        return identity(shift)
+    return replace(pauli_encoding([(c, word) for word, c in terms.items()], 1.0), shift=shift)
+
+
+def _word_weights(matrix: np.ndarray, hermitian: bool) -> np.ndarray:
+    """`[x, z]`: of the word with X where only x has a bit, Z where only z has, and Y where both have."""
+    size = 2 ** qubits_for(max(matrix.shape))
+    # A square matrix is padded with the mean of its diagonal, which goes into the shift.
+    padded = np.eye(size, dtype=complex) * (matrix.diagonal().mean() if len(set(matrix.shape)) == 1 else 0)
+    padded[: matrix.shape[0], : matrix.shape[1]] = matrix
+    index = np.arange(size)
+    weights = padded[index[:, None] ^ index, index] @ scipy.linalg.hadamard(size, float) / size
+    weights *= np.array([1, -1j, -1, 1j])[np.bitwise_count(index[:, None] & index) % 4]
+    weights = weights.real if hermitian else weights
+    return np.where(np.abs(weights) > 4 * EPS * np.abs(weights).max(), weights, 0)
+
+
+def _word(flips: int, signs: int, width: int) -> qp.pauli.PauliWord:
+    x, z = (pattern_of(mask, range(width)) for mask in (flips, signs))
+    return qp.pauli.PauliWord({wire: "IXZY"[x[wire] + 2 * z[wire]] for wire in range(width)})
+
+
+def diagonals_of(matrix: Entries) -> Diagonals:
+    entries = scipy.sparse.coo_array(matrix)
+    offsets = np.unique((entries.col.astype(np.int64) - entries.row)[entries.data != 0]).tolist()
+    check_memory(
+        16.0 * len(offsets) * max(matrix.shape), "listing A's diagonals", "Compose it from psihhl_pl.operators."
+    )
+    return {offset: compact(matrix.diagonal(offset)) for offset in offsets}
+
+
+def compact(values: np.ndarray) -> np.ndarray:
+    """One number, if they are all the same."""
+    return np.array(values.flat[0]) if (values == values.flat[0]).all() else values
+
+
+def by_diagonals(shape: Shape, diagonals: Diagonals, hermitian: bool) -> Encoding:
+    """A Hermitian matrix is the Hermitian part of its upper half, doubled."""
+    if hermitian:
+        diagonals = {k: 2 * values if k else values.real for k, values in diagonals.items() if k >= 0}
+    found = summed([_diagonal(shape, offset, values) for offset, values in diagonals.items()])
+    return hermitian_part(found) if hermitian else found
+
+
+def _diagonal(shape: Shape, offset: int, values: np.ndarray) -> Encoding:
+    """One ancilla weighs each column, or drops it, and a subtraction then takes it to its row."""
+    width, first, stop = qubits_for(max(shape)), max(offset, 0), min(shape[1], shape[0] + offset)
+    centre = 0.0
+    if not offset and shape[0] == shape[1]:
+        centre = values.real.min() / 2 + values.real.max() / 2
+        if np.iscomplexobj(values):
+            centre += 1j * (values.imag.min() / 2 + values.imag.max() / 2)
+    values = values - centre
+    size = float(np.abs(values).max())
+    if not size:
+        return identity(centre)
+
+    def constant(place: Place) -> list[Gate]:
+        [dropped], clean, column, control = place
+        outside = [*flip_if(dict.fromkeys(control, 1), dropped), *flip_from(first, column, dropped, clean, control)]
+        return [*outside, *flip_from(stop, column, dropped, clean, control), *add(-offset, column, clean, control)]
+
+    def varying(place: Place) -> list[Gate]:
+        [dropped], clean, column, control = place
+        weights = np.pad(values / size, (first, 2**width - stop))
+        sizes, phases = (np.abs(weights), np.angle(weights)) if np.iscomplexobj(weights) else (weights, 0 * weights)
+        idle = np.zeros(len(weights) * len(control))
+        return [
+            qp.CZ([*control, dropped]) if control else qp.Z(dropped),
+            qp.SelectPauliRot(np.r_[idle, 2 * np.arccos(np.clip(sizes, -1, 1))], [*control, *column], dropped, "Y"),
+            *diagonal(np.r_[idle, phases], [*control, *column]),
+            *add(-offset, column, clean, control),
+        ]
+
+    if not values.ndim:
+        return scaled(Encoding(1.0, 1, width, constant, self_inverse=False), complex(values))
+    symmetric = not (offset or np.iscomplexobj(values))
+    return Encoding(size, 1, width - 1 if offset else 0, varying, shift=centre, self_inverse=symmetric)

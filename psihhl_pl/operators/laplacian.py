@@ -1,0 +1,155 @@
+"""The Laplacian on a grid."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+import scipy.sparse
+
+from ..errors import InputError
+from ..gates.arithmetic import exchange_with_zero, flip_if, increment, pattern_of
+from ..gates.operation import Gate
+from ..tools.inputs import brief, number_between, qubits_for
+from ..tools.limits import check_sparse
+from .base import Operator, as_size
+from .combining import hermitian_part, in_digits, on_wires, scaled, summed
+from .encoding import Encoding, Place
+from .grid import BOUNDARIES, Axis, Grid
+from .known import Known
+from .scaling import Entries
+
+
+class Laplacian(Operator):
+    """``−∇²`` by second differences. In one dimension it is ``tridiag(−1, 2, −1)/spacing²``.
+
+    Args:
+        shape: the points on each axis: a whole number, or a tuple whose last axis runs fastest.
+        spacing: between points; one number, or one for each axis.
+        boundary: ``"dirichlet"``; ``"neumann"``, with 1 in the two corners; or ``"periodic"``. Or one for each axis.
+
+    Raises:
+        InputError: if an argument is none of those.
+
+    >>> ph.operators.Laplacian(3, boundary="neumann").matrix().toarray()
+    array([[ 1., -1.,  0.],
+           [-1.,  2., -1.],
+           [ 0., -1.,  1.]])
+    """
+
+    _real = True
+
+    def __init__(
+        self,
+        shape: int | Sequence[int],
+        spacing: float | Sequence[float] = 1.0,
+        boundary: str | Sequence[str] = "dirichlet",
+    ) -> None:
+        sides = [as_size(side, "a side of the grid") for side in _each(shape, 0, "shape")]
+        spacings = [number_between(x, "spacing", 1e-100, 1e100) for x in _each(spacing, len(sides), "spacing")]
+        boundaries = _each(boundary, len(sides), "boundary")
+        if not all(isinstance(name, str) and name in BOUNDARIES for name in boundaries):
+            raise InputError(f'boundary is {brief(boundary)}. Give "dirichlet", "neumann" or "periodic".')
+        size = as_size(math.prod(sides), "the number of points")
+        self.shape, self._axes = (size, size), tuple(map(Axis, sides, boundaries, [h**-2 for h in spacings]))
+
+    def matrix(self) -> Entries:
+        check_sparse(*self.shape, (2 * len(self._axes) + 1) * self.shape[0], "A")
+        return functools.reduce(lambda slow, fast: scipy.sparse.kronsum(fast, slow, "csr"), map(_line, self._axes))
+
+    @cached_property
+    def _known(self) -> Known:
+        least, greatest = np.sum([axis.ends() for axis in self._axes], axis=0).tolist()
+        seconds = [float(axis.eigenvalues(np.ones(1))[0]) for axis in self._axes if axis.size > 1]
+        low = least or min(seconds, default=0)
+        return Known((least, greatest), (low, max(low, greatest)) if low else None, singular=not least)
+
+    @cached_property
+    def _encoding(self) -> Encoding:
+        widths = [qubits_for(axis.size) for axis in self._axes]
+        ends = np.cumsum([0, *widths]).tolist()
+        parts = [on_wires(_encoded(axis), slice(ends[i], ends[i + 1])) for i, axis in enumerate(self._axes)]
+        digits = [(axis.size, width) for axis, width in zip(self._axes, widths, strict=True)]
+        return in_digits(summed(parts), digits[1:], ends[-1] - qubits_for(self.shape[0]))
+
+    def _grid(self) -> Grid:
+        return Grid(self._axes, 0.0)
+
+    def _text(self) -> str:
+        sides, boundaries, weights = zip(*self._axes, strict=True)
+        texts = [_shown(sides)]
+        if set(weights) != {1}:
+            texts.append(f"spacing={_shown([float(f'{weight**-0.5:.6g}') for weight in weights], short=True)}")
+        if set(boundaries) != {"dirichlet"}:
+            texts.append(f"boundary={_shown(boundaries, short=True)}")
+        return f"Laplacian({', '.join(texts)})"
+
+    def _description(self) -> tuple[object, ...]:
+        return tuple(map(tuple, self._axes))
+
+
+def _each(given: Any, axes: int, name: str) -> list[Any]:
+    """One for each of the `axes`, or for as many as are given if that is 0."""
+    if not (isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0):
+        return [given] * max(axes, 1)
+    if not len(given) or axes not in (0, len(given)):
+        raise InputError(f"{name} is {brief(given)}. Give one, or one for each of the grid's axes.")
+    return list(given)
+
+
+def _shown(values: Sequence[object], short: bool = False) -> str:
+    return repr(values[0] if len(set(values) if short else values) == 1 else tuple(values))
+
+
+def _line(axis: Axis) -> scipy.sparse.csr_array:
+    size, here = axis.size, np.arange(axis.size)
+    neighbours = np.r_[here - 1, here + 1]
+    if axis.boundary != "dirichlet":
+        neighbours = neighbours % size if axis.boundary == "periodic" else np.clip(neighbours, 0, size - 1)
+    inside = (neighbours >= 0) & (neighbours < size)
+    adjacent = scipy.sparse.csr_array(
+        (np.ones(inside.sum()), (np.tile(here, 2)[inside], neighbours[inside])), (size, size)
+    )
+    return axis.weight * (2 * scipy.sparse.eye_array(size, format="csr") - adjacent)
+
+
+def _encoded(axis: Axis) -> Encoding:
+    """`weight·(2 − the two neighbours)`."""
+    width = qubits_for(axis.size)
+    if axis.boundary == "periodic" and axis.size != 2**width:
+        half = hermitian_part(Encoding(1.0, 0, width - 1, partial(_round_the_ring, axis.size), self_inverse=False))
+    else:
+        half = Encoding(1.0, 2 if axis.boundary == "dirichlet" else 1, width - 1, partial(_neighbours, axis))
+    return replace(scaled(half, -2 * axis.weight), shift=2 * axis.weight)
+
+
+def _neighbours(axis: Axis, place: Place) -> list[Gate]:
+    """The mean of two pairings of the points. One flips the lowest bit, and the other does so between a step back and
+    forth.
+
+    A pair that reaches past an end is dropped by the second ancilla for Dirichlet ends, and left alone for Neumann's.
+    """
+    (odd, *dropped), clean, number, control = place
+    *pair, lowest = number
+
+    def pairing(which: int) -> list[Gate]:
+        chosen = dict.fromkeys(control, 1) | {odd: which}
+        # The points before the first and before the padding, where this pairing would join them to the next.
+        ends = {(point - which) % 2 ** len(number) for point in (-1, axis.size - 1) if (point - which) % 2 == 0}
+        gates = flip_if(chosen, lowest)
+        for end in sorted(ends) if axis.boundary != "periodic" else ():
+            gates += flip_if(chosen | pattern_of(end // 2, pair), dropped[0] if dropped else lowest, clean)
+        return gates
+
+    step = increment(number, clean)
+    return [qp.Hadamard(odd), *pairing(0), *step[::-1], *pairing(1), *step, qp.Hadamard(odd)]
+
+
+def _round_the_ring(size: int, place: Place) -> list[Gate]:
+    """Add 1, and take `size` to 0."""
+    _, clean, number, [control] = place
+    return [*increment(number, clean, [control]), *exchange_with_zero(size, number, clean, control)]
