@@ -1,30 +1,33 @@
 """The paper's comparison of complexities: how each method's cost for 1% grows with κ."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..backends.ideal import Model
 from ..examples import toy
-from ..inverters.phase_estimation.clock import TextbookClock
+from ..inverters.phase_estimation.clock import TextbookClock, WalkClock, as_clock
 from ..methods.amplified import Amplified
 from ..methods.base import Method
 from ..methods.estimator import estimator_for
 from ..methods.filter import Filter
 from ..methods.qsvt import QSVT
+from ..operators import Laplacian
 from ..problem.quantities import Overlap, problem_of
+from ..problem.system import LinearSystem
 from ..tools.progress import progress
 from ..tuning.costs import Costs
 from ..tuning.rounds import best_rounds
 from ..verbs.comparison import UNITS
 from ..verbs.tune import tune
-from .report import METHODS, PAPER, PLAIN, TUNED, UNCOMPUTE, Report
+from .report import METHODS, PAPER, PLAIN, TUNED, UNCOMPUTE, Case, Report
 
 _RTOL = 0.01
 _CLOCKS = range(5, 18, 2)  # κ = 2^(n−1)
 _FITTED = 3  # the largest κ, since the claims are for large κ
 _UNITS = ("shots", "queries", "t_gates")
-_FAMILIES = {"b on the largest λ": (0, 0, 0, 1), "the paper's b": tuple(toy(3).b)}
+_WORST = "b on the largest λ"
 
 AMPLIFIED, POLYNOMIAL, FILTER = "HHL, amplified", "QSVT", "Filter"
 _METHODS: dict[str, Method] = METHODS | {
@@ -36,13 +39,31 @@ _METHODS: dict[str, Method] = METHODS | {
 _CLAIMS = {PLAIN: 3, PAPER: 1, TUNED: 1, UNCOMPUTE: 3, AMPLIFIED: 2, FILTER: 1}
 
 
+def _toys(n: int) -> dict[str, Case]:
+    """The paper's analysis takes the clock to hold every eigenvalue exactly, as this one does."""
+    return {_WORST: (toy(n, (0, 0, 0, 1)), TextbookClock(n)), "the paper's b": (toy(n), TextbookClock(n))}
+
+
+def _lines(n: int) -> dict[str, Case]:
+    """The 1-D Laplacian with about the toy's κ. No method's gates come from its eigenvectors."""
+    size = 2 ** ((n + 1) // 2)
+    fastest = np.sin(np.pi * size / (size + 1) * np.arange(1, size + 1))
+    sides = {f"Laplacian, {_WORST}": fastest, "Laplacian, b all ones": None}
+    return {family: (LinearSystem(Laplacian(size), b), WalkClock()) for family, b in sides.items()}
+
+
 def complexity(report: Report) -> None:
-    points = [(family, label, n) for family in _FAMILIES for label in _METHODS for n in _CLOCKS]
+    _study(report, "complexity", _toys)
+    _study(report, "complexity-walk", _lines)
+
+
+def _study(report: Report, name: str, cases: Callable[[int], dict[str, Case]]) -> None:
+    points = [(family, label, case) for n in _CLOCKS for family, case in cases(n).items() for label in _METHODS]
     records = [_record(*point) for point in progress(points, "counting")]
-    report.table("complexity", records)
-    exponents = []
-    with report.figure("complexity", len(_FAMILIES), len(_UNITS), sharex=True, sharey="col") as axes:
-        for family, row in zip(_FAMILIES, axes, strict=True):
+    report.table(name, records)
+    families, exponents = list(dict.fromkeys(record["b"] for record in records)), []
+    with report.figure(name, len(families), len(_UNITS), sharex=True, sharey="col") as axes:
+        for family, row in zip(families, axes, strict=True):
             for label, marker in zip(_METHODS, "os^vDPX", strict=True):
                 line = [record for record in records if (record["b"], record["method"]) == (family, label)]
                 fit: dict[str, Any] = {"b": family, "method": label, "device": "model", "claimed": _CLAIMS.get(label)}
@@ -55,12 +76,12 @@ def complexity(report: Report) -> None:
                 exponents.append(fit)
         for ax in axes[-1]:
             ax.set_xlabel("condition number κ")
-    report.table("complexity-exponents", exponents)
+    report.table(f"{name}-exponents", exponents)
 
 
-def _record(family: str, label: str, n: int) -> dict[str, Any]:
-    # The paper's analysis takes the clock to hold every eigenvalue exactly, as this one does.
-    system, clock, method, model, rounds = toy(n, _FAMILIES[family]), TextbookClock(n), _METHODS[label], Model(), 0
+def _record(family: str, label: str, case: Case) -> dict[str, Any]:
+    system, method, model, rounds = case[0], _METHODS[label], Model(), 0
+    clock = as_clock(case[1], system)
     problem = problem_of(system, Overlap())
     if label == TUNED:
         method = tune(system, Overlap(), method, clock=clock, device="model").method

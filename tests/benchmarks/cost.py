@@ -124,7 +124,8 @@ def speed():
         )
 
 
-warnings.filterwarnings("ignore", "too few shots")
-STUDIES = {study.__name__: study for study in (speed, best, scaling, coverage, promise, delivered, limits)}
-for chosen in sys.argv[1:] or STUDIES:
-    STUDIES[chosen]()
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "too few shots")
+    studies = {study.__name__: study for study in (speed, best, scaling, coverage, promise, delivered, limits)}
+    for name in sys.argv[1:] or studies:
+        studies[name]()

@@ -60,7 +60,12 @@ def eigh(A):
 
 def _forget():
     """Drop the remembered clocks, so that a repeat does all the work again."""
-    for module, function in ("fit", "fit"), ("schedule", "_response"), ("schedule", "_merged"):
+    for module, function in (
+        ("fit", "fit"),
+        ("walk_fit", "fit_walk"),
+        ("schedule", "_response"),
+        ("schedule", "_merged"),
+    ):
         if (name := f"psihhl_pl.inverters.phase_estimation.{module}") in sys.modules:
             getattr(sys.modules[name], function).cache_clear()
 

@@ -177,13 +177,17 @@ def test_budget_and_its_summary(study, figures):
 
 
 def test_complexity(study, figures):
-    tables = study("complexity", complexity, _CLOCKS=[7, 9], _FAMILIES={"worst": (0, 0, 0, 1), "best": (1, 0, 0, 0)})
-    fits = {record["method"]: record for record in tables["complexity-exponents"] if record["b"] == "worst"}
+    tables = study("complexity", complexity, _CLOCKS=[7, 9])
+    fits = {record["method"]: record for record in tables["complexity-exponents"] if "largest" in record["b"]}
     # A shot costs κ queries, and keeps an amplitude of 1/κ: that is κ² shots, or κ rounds. The filter keeps half.
     expected = {PLAIN: 3, PAPER: 3, TUNED: 3, UNCOMPUTE: 3, "HHL, amplified": 2, "QSVT": 3, "Filter": 1}
     assert {name: float(fit["queries"]) for name, fit in fits.items()} == pytest.approx(expected, abs=0.1)
     shots = drawn(figures["complexity"].axes[0])[UNCOMPUTE]
     np.testing.assert_allclose(shots, [(kappa, (kappa**2 - 1) / 4e-4) for kappa in (64, 256)])
+    # On the walk a shot costs √κ queries, but keeps no more. A smooth b keeps most, and the filter has no shift to gain from.
+    walks = {(record["b"][-4:], record["method"]): record for record in tables["complexity-walk-exponents"]}
+    found = [float(walks[b, name]["queries"]) for b in ("st λ", "ones") for name in (UNCOMPUTE, "QSVT", "Filter")]
+    assert found == pytest.approx([2.5, 2.5, 1, 0.5, 0.5, 1], abs=0.1)
 
 
 def test_singular(study, figures):

@@ -158,7 +158,7 @@ def test_physical_refuses_what_it_cannot_estimate(monkeypatch):
         ph.resources(HUGE, OVERLAP, ph.Filter()).physical()
     with pytest.raises(ph.TooLargeError, match="past the estimator's range"):
         cost.physical(gate_time=0.5)
-    with pytest.raises(ph.TooLargeError, match="0.0015 or less"):
+    with pytest.raises(ph.TooLargeError, match="0015 or less"):
         cost.physical(error_rate=0.009)
     with pytest.raises(ph.InputError, match="gate_time, in seconds"):
         cost.physical(gate_time=50)
