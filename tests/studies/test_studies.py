@@ -184,7 +184,7 @@ def test_complexity(study, figures):
     assert {name: float(fit["queries"]) for name, fit in fits.items()} == pytest.approx(expected, abs=0.1)
     shots = drawn(figures["complexity"].axes[0])[UNCOMPUTE]
     np.testing.assert_allclose(shots, [(kappa, (kappa**2 - 1) / 4e-4) for kappa in (64, 256)])
-    # On the walk a shot costs √κ queries, but keeps no more. A smooth b keeps most, and the filter has no shift to gain from.
+    # On the walk a shot costs √κ queries, but no more shots are kept. The filter gains nothing from the shift.
     walks = {(record["b"][-4:], record["method"]): record for record in tables["complexity-walk-exponents"]}
     found = [float(walks[b, name]["queries"]) for b in ("st λ", "ones") for name in (UNCOMPUTE, "QSVT", "Filter")]
     assert found == pytest.approx([2.5, 2.5, 1, 0.5, 0.5, 1], abs=0.1)
