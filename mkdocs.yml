@@ -52,10 +52,13 @@ nav:
       - tutorials/5-your-qnode-and-hardware.md
       - tutorials/6-which-solver-is-cheapest.md
       - tutorials/7-differentiating-through-the-solver.md
+      - tutorials/8-the-heat-equation.md
+      - tutorials/9-what-would-it-cost.md
   - Guides:
       - files.md
       - error-budget.md
       - qsvt-and-filter.md
+      - operators.md
       - cost.md
       - large-systems.md
       - gradients.md
