@@ -38,7 +38,7 @@ def test_a_controlled_round_is_grovers_iterate():
 
 
 def test_t_gates_are_the_estimators():
-    step = (qp.SelectPauliRot(np.arange(1.0, 5) ** 3, [0, 1], 2, "Y"), qp.Toffoli([0, 1, 2]), qp.CRX(0.3, [0, 1]))
+    step = (qp.SelectPauliRot(np.arange(1.0, 5) ** 3, [0, 1], 2, "Y"), qp.Toffoli([0, 1, 2]), qp.CRY(0.3, [0, 1]))
     gates = [qp.T(0), Rounds(wires=range(3), step=step, count=3)]
     lowered = lower(gates)
     assert t_gates(gates) == qre.estimate(lambda: [qp.apply(gate) for gate in lowered])().gate_counts["T"]

@@ -157,7 +157,7 @@ def test_compare_finds_the_cheapest_on_toy_13():
     assert shots["HHL", "swap"] > 2600 * least
     assert shots["PsiHHL (paper)", "swap"] > 59 * least
     assert shots["HHL", "uncompute"] > 26 * least
-    *lines, footnote = repr(table).splitlines()
+    *lines, footnote, _ = repr(table).splitlines()
     plain = [row for row in table if row.name in ("PsiHHL", "Balanced") and row.method.alpha == 0]
     assert len(table) == 15 and len(plain) >= 3
     assert len(lines) == table._repr_html_().count("<tr>") == 1 + len(table) - len(plain)

@@ -74,7 +74,7 @@ def test_a_row_is_still_seven_cells_and_counts_gates_only_when_read():
 def test_the_table_gives_the_bias_in_percent_and_each_plan_once():
     methods = [ph.PsiHHL(), ph.HHL(), ph.QSVT()]
     table = ph.compare(SYSTEM, ph.Norm(), methods, clock=ph.Clock(tolerance=0.01), **MODEL)
-    _, *lines, footnote = repr(table).splitlines()
+    _, *lines, footnote, _ = repr(table).splitlines()
     printed = {line.split()[0]: float(line.split()[-1].removesuffix("%")) for line in lines}
     norm = np.linalg.norm(np.linalg.solve(SYSTEM.A, SYSTEM.b))
     expected = {row.name: 100 * row.bias_bound / norm for row in table}
