@@ -185,9 +185,12 @@ def test_complexity(study, figures):
     shots = drawn(figures["complexity"].axes[0])[UNCOMPUTE]
     np.testing.assert_allclose(shots, [(kappa, (kappa**2 - 1) / 4e-4) for kappa in (64, 256)])
     # On the walk a shot costs √κ queries, but no more shots are kept. The filter gains nothing from the shift.
-    walks = {(record["b"][-4:], record["method"]): record for record in tables["complexity-walk-exponents"]}
-    found = [float(walks[b, name]["queries"]) for b in ("st λ", "ones") for name in (UNCOMPUTE, "QSVT", "Filter")]
-    assert found == pytest.approx([2.5, 2.5, 1, 0.5, 0.5, 1], abs=0.1)
+    worst = [record for record in tables["complexity-walk"] if "largest" in record["b"]]
+    for name, growth in (TUNED, 2), ("QSVT", 2), ("Filter", 4):
+        short, long = (float(record["queries_a_shot"]) for record in worst if record["method"] == name)
+        assert long / short == pytest.approx(growth, rel=0.06)
+    powers = [float(fit["shots"]) for fit in tables["complexity-walk-exponents"] if fit["method"] == "QSVT"]
+    assert powers == pytest.approx([2, 0], abs=0.1)
 
 
 def test_singular(study, figures):
