@@ -45,8 +45,8 @@ def _toys(n: int) -> dict[str, Case]:
 
 
 def _lines(n: int) -> dict[str, Case]:
-    """The 1-D Laplacian with about the toy's κ. No method's gates come from its eigenvectors."""
-    size = 2 ** ((n + 1) // 2)
+    """The 1-D Laplacian with about three times the toy's κ. No method's gates come from its eigenvectors."""
+    size = 2 ** ((n + 3) // 2)
     fastest = np.sin(np.pi * size / (size + 1) * np.arange(1, size + 1))
     sides = {f"Laplacian, {_WORST}": fastest, "Laplacian, b all ones": None}
     return {family: (LinearSystem(Laplacian(size), b), WalkClock()) for family, b in sides.items()}
