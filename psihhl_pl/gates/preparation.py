@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pennylane as qp
-from pennylane.templates.state_preparations.mottonen import compute_theta
 from pennylane.wires import WiresLike
 
 from .controlled import rotation_if
@@ -67,8 +66,15 @@ def inverse(gates: Sequence[Gate]) -> list[Gate]:
 
 
 def gray_angles(angles: Scalar, controls: int) -> Scalar:
-    """Of a multiplexer's rotations, in their order."""
-    return compute_theta(angles, controls)
+    """Of a multiplexer's rotations: the Walsh-Hadamard transform of the last axis, normalised, in Gray-code order.
+
+    PennyLane's own uses matrix products, on which JAX 0.7.1 aborts when it compiles a QNode for lightning.
+    """
+    for _ in range(controls):
+        even, odd = angles[..., ::2], angles[..., 1::2]
+        angles = qp.math.concatenate([even + odd, even - odd], axis=-1) / 2
+    steps = np.arange(2**controls)
+    return angles[..., steps ^ (steps >> 1)]
 
 
 def multiplexer(angles: Scalar, wires: WiresLike, axis: str) -> list[Gate]:
