@@ -150,12 +150,9 @@ class Plan:
         Raises:
             InputError: as ``value`` does.
 
-        >>> system, clock = ph.examples.toy(3), ph.TextbookClock(3)
-        >>> def loss(method):
-        ...     steps = ph.plan(system, ph.Overlap(), method, clock=clock)
-        ...     return steps.variance([qnode() for qnode in steps.qnodes()])
-        >>> round(float(jax.grad(loss)(ph.PsiHHL(1.0, 0.8)).gamma), 1)
-        -22.1
+        >>> steps = ph.plan(ph.examples.toy(3), ph.Overlap(), ph.PsiHHL(1.0, 0.8), clock=ph.TextbookClock(3))
+        >>> round(float(steps.variance([qnode() for qnode in steps.qnodes()])), 1)
+        7.8
         """
         return variance_of(self._estimator, self._moments(probabilities, "Plan.variance"))
 

@@ -7,12 +7,15 @@ import pytest
 
 import psihhl_pl as ph
 
-catalyst = pytest.importorskip("catalyst")
-
 SYSTEM, CLOCK = ph.LinearSystem([[0.7, 0.2j], [-0.2j, 0.9]], [0.8, -0.6]), ph.Clock(3)
+GRID = ph.LinearSystem(ph.operators.Laplacian(3))
 POINT = 0.4, 0.8
 
-pytestmark = pytest.mark.usefixtures("float64")  # which Catalyst turns on, and needs
+
+@pytest.fixture(autouse=True)
+def catalyst(float64):
+    """Its import turns float64 on, which must not outlast these tests."""
+    return pytest.importorskip("catalyst")
 
 
 def hhl2(alpha, gamma):
@@ -29,11 +32,12 @@ def hhl2(alpha, gamma):
         lambda alpha, gamma: ph.templates.QSVT(SYSTEM, tolerance=0.1),
         lambda alpha, gamma: ph.templates.Filter(2 * gamma, SYSTEM, tolerance=0.1),
         lambda alpha, gamma: ph.templates.BlockEncoding(SYSTEM),
+        lambda alpha, gamma: ph.templates.HHL2(alpha, gamma, GRID, range(9), ph.WalkClock(3)),
     ],
-    ids=["HHL2", "HHL", "ctrl", "adjoint", "QSVT", "Filter", "BlockEncoding"],
+    ids=["HHL2", "HHL", "ctrl", "adjoint", "QSVT", "Filter", "BlockEncoding", "walk"],
 )
 def test_a_template_compiles(gates):
-    @qp.qnode(qp.device("lightning.qubit", wires=6))
+    @qp.qnode(qp.device("lightning.qubit", wires=9))
     def circuit(alpha, gamma):
         for wire in 4, 5:
             qp.RY(0.6, wire)
@@ -44,7 +48,7 @@ def test_a_template_compiles(gates):
 
 
 @pytest.mark.parametrize("diff_method", ["parameter-shift", "adjoint"])
-def test_catalysts_gradients_of_a_template(diff_method):
+def test_catalysts_gradients_of_a_template(catalyst, diff_method):
     @qp.qnode(qp.device("lightning.qubit", wires=5), diff_method=diff_method)
     def circuit(alpha, gamma=POINT[1]):
         hhl2(alpha, gamma)

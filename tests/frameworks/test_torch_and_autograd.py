@@ -62,6 +62,11 @@ def hhl_then_a_turn(alpha, gamma):
     qp.RY(alpha, 0)
 
 
+def hhl2_on_the_walk(alpha, gamma):
+    system, clock = ph.LinearSystem(ph.operators.Laplacian(3)), ph.WalkClock(3)
+    ph.templates.HHL2(alpha, gamma, system, [0, 1, 2, 3, 6, 7, 8, 5, 4], clock)  # The system's wires come last.
+
+
 @cache
 def jax_slopes(gates):
     return np.array(jax.grad(own_qnode(gates), (0, 1))(*POINT))
@@ -74,6 +79,7 @@ def jax_slopes(gates):
         (hhl2, "lightning.qubit", "adjoint"),
         (hhl2, "lightning.qubit", "parameter-shift"),
         (hhl_then_a_turn, "lightning.qubit", "best"),
+        (hhl2_on_the_walk, "lightning.qubit", "best"),
         (lambda *x: qp.ctrl(qp.adjoint(hhl2(*x)), 5), "lightning.qubit", "best"),
     ],
 )

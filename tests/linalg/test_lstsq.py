@@ -27,6 +27,9 @@ def loss_through(solve):
     return lambda A, b: jnp.sum(jnp.abs(solve(A, b) - 0.3) ** 2)
 
 
+exact = jax.jit(jax.value_and_grad(loss_through(classical), (0, 1)))
+
+
 def gaps(found, expected):
     assert jax.tree.map(lambda x: (x.shape, x.dtype), found) == jax.tree.map(lambda x: (x.shape, x.dtype), expected)
     return np.array(
@@ -70,7 +73,7 @@ def test_every_solve_of_a_gradient_runs_on_the_users_device(point):
     with qp.Tracker(device) as tracker:
         found = jax.grad(loss_through(solve), (0, 1))(*point)
     assert tracker.totals["executions"] == 3 * runs
-    assert gaps(found, jax.grad(loss_through(classical), (0, 1))(*point)).max() < 5e-3
+    assert gaps(found, exact(*point)[1]).max() < 5e-3
 
 
 @pytest.mark.filterwarnings("ignore:the clock is too coarse", "ignore:A is rectangular")
@@ -82,7 +85,7 @@ def test_the_gradient_has_the_bias_of_a_coarse_clock():
     expected = np.outer(b - TALL @ x, inverse @ pulled) - np.outer(pulled, x), pulled
     found = jax.grad(loss_through(partial(ph.linalg.lstsq, **options)), (0, 1))(TALL, b)
     assert gaps(found, jax.tree.map(jnp.asarray, expected)).max() < 1e-5
-    assert gaps(found, jax.grad(loss_through(classical), (0, 1))(TALL, b)).min() > 0.05
+    assert gaps(found, exact(TALL, b)[1]).min() > 0.05
 
 
 @PROBLEMS
@@ -91,7 +94,7 @@ def test_the_mean_gradient_under_shots_is_jaxs(point):
         return jax.grad(loss_through(partial(on_model, shots=1000, seed=seed)))(*point)
 
     found, count = np.asarray(jax.jit(jax.vmap(slope))(jnp.arange(25))), 25
-    errors = found.mean(axis=0) - jax.grad(loss_through(classical))(*point)
+    errors = found.mean(axis=0) - exact(*point)[1][0]
     assert (np.abs(errors) < 4 * found.std(axis=0, ddof=1) / np.sqrt(count)).all()
 
 
@@ -138,7 +141,7 @@ def test_without_throw_only_the_bad_members_are_nan(solve, good, deficient):
     stack = np.stack([good, deficient, 0 * good, good * [1, np.inf], good]), np.stack([rhs] * 4 + [rhs * np.nan])
     loss = loss_through(partial(solve, device="model", throw=False))
     found = jax.jit(jax.vmap(jax.value_and_grad(loss, (0, 1))))(*stack)
-    expected = jax.value_and_grad(loss_through(classical), (0, 1))(good, rhs)
+    expected = exact(good, rhs)
     assert gaps(jax.tree.map(lambda x: x[0], found), expected).max() < 5e-3
     assert all(np.isnan(x[1:]).all() for x in jax.tree.leaves(found))
 
@@ -151,7 +154,7 @@ def test_a_singular_member_that_cond_guards_under_vmap():
         return jax.vmap(guarded)(stack).sum()
 
     solvers = partial(ph.linalg.solve, device="model", throw=False), jnp.linalg.solve
-    found, expected = (jax.value_and_grad(partial(total, s))(np.stack([SQUARE, SINGULAR])) for s in solvers)
+    found, expected = (jax.jit(jax.value_and_grad(partial(total, s)))(np.stack([SQUARE, SINGULAR])) for s in solvers)
     assert gaps(found, expected).max() < 5e-3
 
 
@@ -161,7 +164,7 @@ def test_jaxs_sparse_matrices_have_gradients_in_their_entries(kind, solve, dense
     (data, *places), form = jax.tree.flatten(kind(jnp.asarray(dense)))
     loss, rhs = loss_through(partial(solve, device="model")), b[: len(dense)]
     found = jax.jit(jax.grad(lambda data: loss(form.unflatten([data, *places]), rhs)))(data)
-    assert gaps(found, jax.grad(loss_through(classical))(dense, rhs).ravel()).max() < 5e-3
+    assert gaps(found, exact(dense, rhs)[1][0].ravel()).max() < 5e-3
 
 
 def test_a_sparse_matrix_past_the_dense_limit_is_refused():
