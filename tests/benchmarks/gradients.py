@@ -1,4 +1,4 @@
-"""The errors of derivatives through `ph.linalg.solve` on lightning, against those through `jnp.linalg.solve`."""
+"""The errors of derivatives: through `ph.linalg` against `jnp.linalg`, and of the QNodes and their variance."""
 
 import warnings
 from functools import partial
@@ -15,11 +15,11 @@ rng = np.random.default_rng(0)
 
 
 def loss_through(solve):
-    return lambda A, b: jnp.sum((solve(A, b) - 0.3) ** 2)
+    return lambda A, b: jnp.sum(jnp.abs(solve(A, b) - 0.3) ** 2)
 
 
 def errors(derivative, A, b, **options):
-    solvers = partial(ph.linalg.solve, **options), jnp.linalg.solve
+    solvers = partial(ph.linalg.lstsq, **options), lambda A, b: jnp.linalg.lstsq(A, b)[0]
     found, expected = (jax.tree.leaves(jax.jit(derivative(loss_through(s), (0, 1)))(A, b)) for s in solvers)
     return max(np.linalg.norm(f - e) / np.linalg.norm(e) for f, e in zip(found, expected, strict=True))
 
@@ -27,10 +27,13 @@ def errors(derivative, A, b, **options):
 poisson = 2 * np.eye(4) - np.eye(4, k=1) - np.eye(4, k=-1)
 systems = {"Poisson": poisson, "indefinite": poisson - 2.2 * np.eye(4), "not symmetric": rng.normal(size=(4, 4))}
 b = np.array([1, 0.5, 0.2, 0.1])
-print("4×4 system, κ, clock, the largest relative error of a block of the gradient, and of the Hessian")
+systems |= {"tall": rng.normal(size=(6, 3)), "wide": rng.normal(size=(3, 6))}
+systems["complex"] = rng.normal(size=(6, 3)) + 1j * rng.normal(size=(6, 3))
+print("system, κ, clock, the largest relative error of a block of the gradient, and if it is real of the Hessian")
 for name, A in systems.items():
+    derivatives = [jax.grad] if np.iscomplexobj(A) else [jax.grad, jax.hessian]
     for clock in (ph.Clock(), ph.TextbookClock(3)):
-        found = (errors(derivative, A, b, clock=clock) for derivative in (jax.grad, jax.hessian))
+        found = (errors(derivative, A, np.resize(b, len(A)), clock=clock) for derivative in derivatives)
         print(f"{name:14}{np.linalg.cond(A):6.1f}  {type(clock).__name__:14}", *(f"{error:9.3%}" for error in found))
 
 
