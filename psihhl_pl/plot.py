@@ -1,6 +1,7 @@
-"""Figures of tunings, comparisons and sweeps. Each function draws on ``ax``, or on a new figure, and returns the axes.
+"""Figures of results, tunings, comparisons and sweeps.
 
-They need matplotlib, which the ``plot`` extra installs.
+Each function draws on ``ax``, or on a new figure, and returns the axes. They need matplotlib, which the ``plot``
+extra installs.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import numpy as np
 
 from .backends.devices.choice import DeviceLike
 from .errors import InputError
+from .inference.result import Estimate
 from .inverters.phase_estimation.clock import AnyClock
 from .methods.base import Method, changed
 from .methods.catalog import paper_settings
@@ -28,7 +30,15 @@ from .verbs.variance import variance
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["comparison", "error_by_kappa", "error_by_shots", "landscape", "postselection_by_kappa", "shots_by_kappa"]
+__all__ = [
+    "comparison",
+    "error_by_kappa",
+    "error_by_shots",
+    "extrapolation",
+    "landscape",
+    "postselection_by_kappa",
+    "shots_by_kappa",
+]
 
 _KAPPA = "condition number κ"
 _ERROR = "root-mean-square error, %"
@@ -115,6 +125,45 @@ def comparison(table: Comparison, *, ax: Axes | None = None) -> Axes:
     total = f"{UNITS[table.cost]} in all, for {100 * table.rtol:g}%"
     _finished(ax, f"{UNITS[unit]} in the longest circuit", total).margins(0.1)
     ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.8, frameon=False)
+    return ax
+
+
+def extrapolation(result: Estimate, *, ax: Axes | None = None) -> Axes:
+    """From a result of ``Mitigated``: the value at each scale of the noise, and at 0 the mitigated one.
+
+    The bars are two standard errors each way, and at 0 the 95% interval. Each entry of a vector, and each part of a
+    complex number, has a colour of its own.
+
+    Raises:
+        InputError: if the result is not that of one run of ``Mitigated``.
+
+    >>> result = ph.estimate(ph.examples.toy(3), ph.Overlap(), ph.Mitigated(ph.HHL()), shots=10**5, seed=0)
+    >>> ph.plot.extrapolation(result).lines[0].get_xdata().tolist()
+    [1, 3, 5]
+    """
+    if not isinstance(result, Estimate) or not result._curve:
+        raise InputError(
+            "there is no extrapolation to draw. Give the result of ph.Mitigated(method), for one right-hand side and "
+            "with no refinement."
+        )
+    scales, values, errors = (np.array(column) for column in zip(*result._curve, strict=True))
+    values, errors = result._unit * values, 2 * abs(result._unit) * errors
+    ends = np.reshape([result.value, *result.interval()], (3, -1))
+    found, low, high = np.stack([ends.real, ends.imag], axis=-1)
+
+    ax = _axes(ax)
+    for number, at in enumerate(np.ndindex(values.shape[1:])):
+        style: dict[str, Any] = {"color": f"C{number}", "capsize": 3}
+        measured = ax.errorbar(scales, values[:, *at], errors[:, *at], fmt="o-", **style)
+        ax.plot([0, 1], [found[at], values[0, *at]], ":", color=style["color"])
+        reach = [[found[at] - low[at]], [high[at] - found[at]]]
+        mitigated = ax.errorbar([0], [found[at]], reach, fmt="*", markersize=12, **style)
+        if number == 0:
+            measured.set_label("measured")
+            mitigated.set_label("mitigated, with its 95% interval" if result.reliable else "mitigated, not reliable")
+    ax.set(xlabel="scale of the noise", ylabel="value", xticks=[0, *scales])
+    ax.grid(True, alpha=0.3)
+    ax.legend(fontsize="small")
     return ax
 
 

@@ -2,6 +2,9 @@
 
 import numpy as np
 import pennylane as qp
+from qiskit.circuit.library import RZXGate
+from qiskit.transpiler import CouplingMap
+from qiskit_aer import AerSimulator, noise
 
 import psihhl_pl as ph
 from psihhl_pl.backends.select import backend_for
@@ -32,6 +35,26 @@ def noisy(rate, kind="each", **options):
                 (qp.AmplitudeDamping if kind == "damping" else qp.DepolarizingChannel)(rate, wire)
 
     return qp.add_noise(qp.device("default.mixed", **options), qp.NoiseModel({qp.noise.op_eq(qp.CNOT): channel}))
+
+
+def aer_noise(rate, kind="pair", misread=0.0):
+    """After every CNOT the `pair` depolarises, or it `turns` too far by that angle, or each qubit has `damping`."""
+    model = noise.NoiseModel()
+    if kind == "pair":
+        error = noise.depolarizing_error(rate, 2)
+    elif kind == "turns":
+        error = noise.coherent_unitary_error(RZXGate(rate).to_matrix())
+    else:
+        error = noise.amplitude_damping_error(rate).tensor(noise.amplitude_damping_error(rate))
+    model.add_all_qubit_quantum_error(error, "cx")
+    if misread:
+        model.add_all_qubit_readout_error([[1 - misread / 2, misread / 2], [misread, 1 - misread]])
+    return model
+
+
+def line(model, qubits=6):
+    """A simulator whose qubits are each connected to their two neighbours alone."""
+    return AerSimulator(noise_model=model, coupling_map=CouplingMap.from_line(qubits), method="density_matrix")
 
 
 def runs(system, quantity, method, clock, device, shots, repeats):

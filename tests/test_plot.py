@@ -2,6 +2,7 @@ import sys
 
 import numpy as np
 import pytest
+from noise_models import noisy
 
 import psihhl_pl as ph
 from psihhl_pl import plot
@@ -138,3 +139,20 @@ def test_without_matplotlib_the_install_command_is_given(table, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
         plot.error_by_shots(table)
+
+
+@pytest.mark.filterwarnings("ignore:the error bar covers")
+@pytest.mark.parametrize(("quantity", "b"), [(ph.Overlap(), [3, 1]), (ph.Solution(), [3, 1j])])
+def test_an_extrapolation_runs_from_the_raw_value_to_the_mitigated_one(quantity, b, ax):
+    system = ph.LinearSystem([[0.75, 0.25], [0.25, 0.75]], b)
+    options = {"clock": ph.TextbookClock(2), "device": noisy(3e-3)}
+    raw, result = (ph.estimate(system, quantity, each, **options) for each in (ph.HHL(), ph.Mitigated(ph.HHL())))
+    bars = plot.extrapolation(result, ax=ax).containers
+    assert len(bars) == 2 * np.size(result.value) * (1 + np.iscomplexobj(b))
+    assert bars[0].lines[0].get_xydata()[0] == pytest.approx([1, np.ravel(raw.value)[0].real])
+    assert bars[1].lines[0].get_xydata()[0] == pytest.approx([0, np.ravel(result.value)[0].real])
+    assert bars[1].lines[2][0].get_segments()[0][:, 1] == pytest.approx(
+        [np.ravel(x)[0].real for x in result.interval()]
+    )
+    with pytest.raises(ph.InputError, match="Mitigated"):
+        plot.extrapolation(raw, ax=ax)

@@ -14,6 +14,7 @@ from ..tools.arrays import Array
 from ..tools.limits import check_gates
 from .base import Backend
 from .devices.checked import CheckedDevice
+from .length import ECHO_SHOTS, Account, echoed, echoes
 
 
 def check_wires(device: qp.devices.Device, experiments: Sequence[Experiment]) -> None:
@@ -61,6 +62,8 @@ class Device(Backend):
     def check(self, experiments: Sequence[Experiment]) -> None:
         check_state(self._device.device, experiments)
         check_depth(experiments)
+        for each in experiments:
+            each.check_calibration()
 
     def _all_probabilities(self, experiment: Experiment) -> np.ndarray:
         found = self._device.probabilities(self._gates(experiment), experiment.qubits)
@@ -70,20 +73,34 @@ class Device(Backend):
 
     def probabilities(self, experiment: Experiment) -> Outcomes:
         if experiment not in self._known:
-            self._known[experiment] = experiment.readout.from_probabilities(self._all_probabilities(experiment))
+            self._known[experiment] = experiment.from_probabilities(self._all_probabilities(experiment))
         return self._known[experiment]
 
     def counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> Outcomes:
-        readout = experiment.readout
         if self.samples:
-            return readout.from_counts(self._device.counts(self._gates(experiment), experiment.qubits, shots, rng))
+            return experiment.from_counts(self._device.counts(self._gates(experiment), experiment.qubits, shots, rng))
         if self.exact and not self._device.misreads_shots:
             self._device.check_sampling()
             return super().counts(experiment, shots, rng)
         if experiment not in self._distributions:
             found = self._device.distribution(self._gates(experiment), experiment.qubits)
-            self._distributions[experiment] = readout.from_probabilities(found)
-        return self._distributions[experiment].drawn(shots, rng)
+            self._distributions[experiment] = experiment.from_probabilities(found)
+        return experiment.drawn(self._distributions[experiment], shots, rng)
+
+    def account(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
+        """Only a mitigated result claims to cover the noise, so only that is worth the echoes."""
+        plain = [each.plain for each in experiments if each.scale == 1]
+        if not plain or self.noisy is False:
+            return Account()
+        longest, qubits = max(((lower(each.gates()), each.qubits) for each in plain), key=lambda pair: len(pair[0]))
+        survivals = []
+        for gates, bit in zip(echoes(longest, qubits), "10", strict=True):
+            if rng is not None and self.samples:
+                survivals.append(self._device.counts(gates, qubits, ECHO_SHOTS, rng).get(bit * qubits, 0) / ECHO_SHOTS)
+            else:
+                run = self._device.probabilities if rng is None else self._device.distribution
+                survivals.append(run(gates, qubits)[int(bit * qubits, 2)])
+        return echoed(survivals, 2 * ECHO_SHOTS if rng is not None and self.samples else 0)
 
     def flag_probability(self, experiment: Experiment) -> float:
         return float(self._all_probabilities(experiment).reshape(2, -1)[1].sum())

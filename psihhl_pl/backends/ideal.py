@@ -55,6 +55,8 @@ class Ideal(Backend):
         return problem.reference_vector
 
     def probabilities(self, experiment: Experiment) -> Outcomes:
+        if experiment.known_bit is not None:
+            return Outcomes(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
         return experiment.readout.outcomes(self._source)
 
     @property

@@ -1,6 +1,7 @@
 """From the user's `device=` to a backend."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ..methods.experiments import Experiment
 from ..operators.spectrum import model_only
@@ -8,8 +9,12 @@ from ..tools.inputs import is_ours
 from .base import Backend
 from .device import Device
 from .devices.checked import CheckedDevice
-from .devices.choice import DeviceLike, as_device
+from .devices.choice import DeviceLike, GateByGate, as_device
+from .devices.kinds import qiskit_backend
 from .ideal import Model, Simulator
+
+if TYPE_CHECKING:
+    from .chip import Chip
 
 
 def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backend:
@@ -20,6 +25,8 @@ def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backen
         backend = Model()
     elif any(each.inverter.embedding.analysis.model_only for each in experiments):
         raise model_only()
+    elif chip := chip_for(device):
+        backend = chip
     else:
         checked = CheckedDevice(device)
         fast = checked.ideal and not checked.gate_by_gate and all(map(_has_shortcut, experiments))
@@ -27,6 +34,17 @@ def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backen
     if experiments:
         backend.check(experiments)
     return backend
+
+
+def chip_for(device: DeviceLike) -> "Chip | None":
+    """If the device is a Qiskit backend, or holds one that we run ourselves."""
+    device = as_device(device)
+    device = device.device if isinstance(device, GateByGate) else device
+    if qiskit_backend(device) is None:
+        return None
+    from .chip import Chip
+
+    return Chip(device)
 
 
 def _has_shortcut(experiment: Experiment) -> bool:

@@ -36,15 +36,24 @@ class Shared(Backend):
         return self._known[key]
 
     def counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> Outcomes:
-        run = _circuit(experiment), shots
-        self._uses[run] += 1
-        if (run, self._uses[run]) not in self._known:
-            self._known[run, self._uses[run]] = self._backend.counts(experiment, shots, rng)
-        return self._known[run, self._uses[run]]
+        return self.all_counts([experiment], [shots], rng)[0]
+
+    def all_counts(
+        self, experiments: Sequence[Experiment], shots: Sequence[int], rng: np.random.Generator
+    ) -> list[Outcomes]:
+        keys = []
+        for run in zip(map(_circuit, experiments), shots, strict=True):
+            self._uses[run] += 1
+            keys.append((run, self._uses[run]))
+        if new := [i for i, key in enumerate(keys) if key not in self._known]:
+            found = self._backend.all_counts([experiments[i] for i in new], [shots[i] for i in new], rng)
+            self._known.update(zip((keys[i] for i in new), found, strict=True))
+        return [self._known[key] for key in keys]
 
 
 def _circuit(experiment: Experiment) -> tuple[object, ...]:
     """All that it is, but for its name and for what of the problem it does not measure."""
     readout = experiment.readout
     own = tuple(getattr(readout, each.name) for each in fields(readout) if each.name != "problem")
-    return type(readout), own, readout.measures, experiment.transforms, experiment.scale
+    changes = experiment.transforms, experiment.scale, experiment.calibrated, experiment.known_bit
+    return type(readout), own, readout.measures, changes

@@ -45,6 +45,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "amplify hhl (the default then), qsvt or filter, by up to M rounds",
     },
     "--mitigate": {"action": "store_true", "help": "extrapolate to zero noise, from gates folded 1, 3 and 5 times"},
+    "--calibrate": {"action": "store_true", "help": "as --mitigate, and correct for misread bits too"},
     "--readout": {"choices": ("auto", "swap", "uncompute", "hadamard"), "help": "default: auto"},
     "--setting": {"metavar": "FILE", "help": "the method and clock that psihhl tune --save wrote"},
     "--shots": {
@@ -94,7 +95,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--gate-by-gate": {"action": "store_true", "help": "have the device run the whole circuits and draw the shots"},
 }
 _QUANTITY = ("--quantity", "--state", "--operator", "--normalized")
-_METHOD = ("--method", "--alpha", "--gamma", "--norm", "--readout", "--rounds", "--mitigate", "--setting")
+_NOISE = ("--mitigate", "--calibrate")
+_METHOD = ("--method", "--alpha", "--gamma", "--norm", "--readout", "--rounds", *_NOISE, "--setting")
 _SHOTS = ("--shots", "--rtol", "--atol", "--seed")
 _SYSTEM = ("--a-name", "--b-name", "--layout", "--bounds", "--precondition")
 _EVERY = (*_SYSTEM, "--clock", "--clock-qubits", "--tolerance", "--device", "--gate-by-gate")

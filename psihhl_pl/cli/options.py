@@ -63,7 +63,7 @@ def start_of(arguments: Namespace) -> ph.Method | ph.Tuning:
         for name in [*settings, *given(arguments, "method", "rounds")]:
             raise ph.InputError(f"--setting holds the whole method. Leave out --{name}.")
         saved = ph.Tuning.load(arguments.setting)
-        return replace(saved, method=ph.Mitigated(saved.method)) if arguments.mitigate else saved
+        return replace(saved, method=_mitigated(saved.method, arguments))
     chosen = arguments.method or ("psihhl" if arguments.rounds is None else "hhl")
     kind = next(kind for name, kind in METHODS.items() if name.lower() == chosen)
     if "tolerance" in kind.__dataclass_fields__:
@@ -71,7 +71,11 @@ def start_of(arguments: Namespace) -> ph.Method | ph.Tuning:
     for name in settings.keys() - kind.__dataclass_fields__.keys():
         raise ph.InputError(f"{kind.__name__} has no {name}. Leave --{name} out.")
     method = kind(**settings) if arguments.rounds is None else ph.Amplified(kind(**settings), arguments.rounds)
-    return ph.Mitigated(method) if arguments.mitigate else method
+    return _mitigated(method, arguments)
+
+
+def _mitigated(method: ph.Method, arguments: Namespace) -> ph.Method:
+    return ph.Mitigated(method, calibrate=arguments.calibrate) if arguments.mitigate or arguments.calibrate else method
 
 
 def method_of(arguments: Namespace, system: ph.LinearSystem, quantity: Quantity) -> ph.Method | ph.Tuning | None:

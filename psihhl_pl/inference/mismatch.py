@@ -1,4 +1,4 @@
-"""Whether outcomes that were measured elsewhere are those of another α or γ than the plan's."""
+"""Whether outcomes that were measured elsewhere are those of other circuits than the plan's."""
 
 import math
 from collections.abc import Sequence
@@ -11,9 +11,27 @@ from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.estimator import Estimator
 from ..readouts.outcomes import Outcomes
 from ..tools.ranges import GAMMA
+from .summary import LEAST_SIGMAS, Summary
 
 _LEAST_GAP = 1e-3  # in a probability: under this, single precision or a faint noise could be all of it
 _BETTER = 10  # a device's noise is never explained this much better by other settings
+
+
+def voided_mitigation(measured: Summary, expected: Summary | None) -> list[str]:
+    """A doubt if the mitigated value is not what the model says that the circuits give without noise.
+
+    Nothing is known of a device elsewhere, nor of what was done to the circuits, and the trend cannot show either.
+    """
+    if expected is None or not measured.enough_shots:
+        return []
+    gap = np.linalg.norm(measured.outputs["value"] - expected.outputs["value"])
+    noise = np.linalg.norm(LEAST_SIGMAS * measured.errors("value") + measured.rounded["value"])
+    if gap <= noise + measured.review.bias:
+        return []
+    return [
+        "the mitigated value is further than its error bar from what these circuits give without noise, so some noise "
+        "was not amplified. Do not route or transpile folded circuits, and give calibrate=True for misread bits."
+    ]
 
 
 def other_settings(estimator: Estimator, outcomes: Sequence[Outcomes], shots: float) -> list[str]:
@@ -25,7 +43,7 @@ def other_settings(estimator: Estimator, outcomes: Sequence[Outcomes], shots: fl
 
     def means(found: Sequence[Outcomes]) -> np.ndarray:
         pairs = zip(experiments, found, strict=True)
-        return np.concatenate([each.readout.histogram(x).moments()[..., 0].ravel() for each, x in pairs])
+        return np.concatenate([each.histogram(x).moments()[..., 0].ravel() for each, x in pairs])
 
     def gaps(settings: Sequence[float]) -> np.ndarray:
         turn, scaling = settings

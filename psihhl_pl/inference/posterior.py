@@ -54,9 +54,7 @@ class Posterior:
         for first in range(0, len(self.value), _ENTRIES):
             count = min(_ENTRIES, len(self.value) - first)
             rows = first + np.arange(padded_size(count)) % count
-            some = [
-                each._replace(weights=each.weights[rows]) if len(each.weights) > 1 else each for each in self.histograms
-            ]
+            some = [each.entries(rows) for each in self.histograms]
             draws = in_float64(values, self.formula, *self.arguments, drawn_moments(self.pools, some, rng))
             draws = np.clip(draws[:, :count], *self.limits)
             draws = mixed_values(None if self.mixing is None else self.mixing[first : first + _ENTRIES], draws)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from ..backends.length import Account
 from ..errors import Advice, InputError, warn
 from ..inverters.phase_estimation.clock import AnyClock, sized
 from ..inverters.phase_estimation.inverter import PhaseEstimation
@@ -19,6 +20,7 @@ from ..readouts.outcomes import Outcomes
 from ..tools.arrays import Array
 from ..tools.inputs import length, number_between
 from .bias import bias_of
+from .length import too_long
 from .posterior import Posterior
 from .summary import Summary
 
@@ -38,6 +40,7 @@ class Estimate:
             leaves the value meaningless. ``interval`` holds either way.
         shots: the total over all circuits; ``None`` with exact probabilities.
         counts: for each circuit, its shots by class: ``"rejected"``, or a sign and a place such as ``"+0"``.
+            Where misread bits were corrected, by bitstring.
         method: the method that ran.
         clock: the clock that ran, with its qubits filled in; ``None`` for a method that has none.
         device: the name of the device that was asked for. ``route`` says what it did.
@@ -45,7 +48,8 @@ class Estimate:
         constant: the scaling constant ``C``.
         notes: every warning that was given, and what else bears on the value. One that is only advice is printed
             with a system's first result alone.
-        pilot_shots: the shots that tuning spent, if the method came from a pilot, and those of its own pilot.
+        pilot_shots: the shots that tuning spent, if the method came from a pilot, and those of its own pilot
+            and of any test of a device's noise.
         queries: the uses of A over all shots, pilots included; 0 with exact probabilities.
         route: what made the outcomes. ``"gates"``: the device ran the whole circuits. ``"shortcut"``: it ran a
             shorter, exactly equal circuit, and the rest was computed. ``"formulas"``: no device ran.
@@ -75,6 +79,7 @@ class Estimate:
     queries: float = field(default=0.0, repr=False)
     _columns: tuple[Estimate | None, ...] = field(default=(), repr=False)  # None for a column of zeros
     route: str = "formulas"
+    _curve: Sequence[tuple[float, np.ndarray, np.ndarray]] = field(default=(), repr=False)  # a `Review`'s
 
     @property
     def total_shots(self) -> int:
@@ -148,6 +153,7 @@ def side_by_side(columns: Sequence[Estimate | None]) -> Estimate:
         pilot_shots=sum(run.pilot_shots for run in runs),
         queries=sum(run.queries for run in runs),
         _columns=tuple(columns),
+        _curve=(),
     )
 
 
@@ -169,14 +175,28 @@ def queries_of(summary: Summary) -> float:
 
 
 def conclude(
-    summary: Summary, *, device: str, route: str, noisy: bool | None, warnings: Sequence[str] = ()
+    summary: Summary,
+    *,
+    device: str,
+    route: str,
+    noisy: bool | None,
+    warnings: Sequence[str] = (),
+    doubts: Sequence[str] = (),
+    account: Account | None = None,
 ) -> Estimate:
-    """The estimate that `summary` stands for. This is where its warnings are given."""
+    """The estimate that `summary` stands for. This is where its warnings are given.
+
+    The first reason that it is not reliable explains any others, such as the caller's `doubts`.
+    """
     estimator = summary.estimator
     problem, unit = estimator.problem, estimator.problem.unit
     if refusal := summary.refusal():
         raise InputError(refusal)
-    bias, doubts = bias_of(summary, ideal_gates=noisy is False), summary.review.doubts
+    account = account or Account()
+    bias, doubts = (
+        bias_of(summary, ideal_gates=noisy is False),
+        summary.review.doubts or too_long(summary, account) or doubts,
+    )
     cautions = list(dict.fromkeys(text for inverter in estimator.inverters for text in inverter.cautions()))
     if bias.departure > bias.bound / 2:
         cautions.append(
@@ -201,7 +221,7 @@ def conclude(
         warnings.append(_NOISE)
     for message in warnings:
         warn(message)
-    notes += [*problem.notes, *(text for inverter in estimator.inverters for text in inverter.notes())]
+    notes += [*problem.notes, *(text for inverter in estimator.inverters for text in inverter.notes()), *account.notes]
     if noisy is not False:
         notes.append(summary.review.noise_note or _NOISE)
     posterior = Posterior.of(summary)
@@ -223,6 +243,8 @@ def conclude(
         _has_sign_of_unit=problem.never_negative,
         queries=queries_of(summary),
         route=route,
+        pilot_shots=account.shots,
+        _curve=summary.review.curve,
     )
 
 
@@ -236,6 +258,9 @@ def _least_squares(problem: Problem) -> list[str]:
 
 
 def labelled(outcomes: Outcomes) -> dict[str, int]:
+    if outcomes.everything is not None:
+        wires = len(outcomes.everything).bit_length() - 1
+        return {f"{bits:0{wires}b}": int(outcomes.everything[bits]) for bits in np.flatnonzero(outcomes.everything)}
     counts: dict[str, int] = {}
     for sign, place, count in zip(outcomes.signs, outcomes.places, outcomes.weights, strict=True):
         label = f"{'+' if sign > 0 else '-'}{round(place)}"

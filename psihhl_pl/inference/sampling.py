@@ -9,7 +9,7 @@ from ..backends.base import Backend
 from ..backends.ideal import Model
 from ..errors import InputError
 from ..methods.estimator import Estimator
-from ..readouts.outcomes import Outcomes
+from ..readouts.outcomes import Outcomes, joined
 from ..tools.inputs import whole_number
 from ..tools.limits import MAX_SHOTS
 from .summary import Summary, exact_summary
@@ -52,12 +52,8 @@ def sample(
     earlier: Sequence[Outcomes] = (),
 ) -> list[Outcomes]:
     """Counts of each circuit, added to the `earlier` ones."""
-    pairs = zip(estimator.experiments, allocate(shares, shots), strict=True)
-    found = [backend.counts(experiment, count, rng) for experiment, count in pairs]
-    for i, old in enumerate(earlier):
-        signs, places, weights = (np.r_[a, b] for a, b in zip(old[:3], found[i][:3], strict=True))
-        found[i] = Outcomes(signs, places, weights, old.total + found[i].total)
-    return found
+    found = backend.all_counts(estimator.experiments, allocate(shares, shots), rng)
+    return [joined(pair) for pair in zip(earlier, found, strict=True)] if earlier else found
 
 
 def shots_for(expected: Summary, shares: np.ndarray, rtol: float) -> float:

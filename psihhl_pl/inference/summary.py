@@ -14,7 +14,7 @@ from ..methods.base import Method
 from ..methods.estimator import Estimator, Review
 from ..methods.pool import Pool, Tables
 from ..methods.signals import Formula
-from ..readouts.outcomes import LEAST_KEPT, SURELY_KEPT, Outcomes, stacked
+from ..readouts.outcomes import LEAST_KEPT, SURELY_KEPT, Histogram, Outcomes, stacked
 from ..tools.arrays import TINY, Array, compiled_quickly, in_float64, padded_size
 from .mixing import Mixing, mixed_bounds, mixed_values, mixed_variances, mixing_of
 
@@ -88,9 +88,16 @@ def propagate_now(estimator: Estimator, tables: Tables, rounding: float) -> Prop
 class Summary:
     """`Propagated` for one run, in the problem's units."""
 
-    def __init__(self, estimator: Estimator, outcomes: Sequence[Outcomes], sampled: bool, rounding: float) -> None:
+    def __init__(
+        self,
+        estimator: Estimator,
+        outcomes: Sequence[Outcomes],
+        sampled: bool,
+        rounding: float,
+        histograms: list[Histogram] | None = None,
+    ) -> None:
         self.estimator, self.outcomes, self.sampled, self.rounding = estimator, outcomes, sampled, rounding
-        self.histograms = [e.readout.histogram(x) for e, x in zip(estimator.experiments, outcomes, strict=True)]
+        self.histograms = histograms or estimator.histograms(outcomes)
         self.shots = np.array([found.total if sampled else np.inf for found in outcomes], float)
         raw = stacked([histogram.moments() for histogram in self.histograms])
         smooth = stacked([histogram.moments(smoothed=True) for histogram in self.histograms]) if sampled else raw
@@ -101,7 +108,7 @@ class Summary:
 
     def repooled(self, change: Callable[[Pool], Pool]) -> "Summary":
         estimator = replace(self.estimator, pools=tuple(map(change, self.estimator.pools)))
-        return Summary(estimator, self.outcomes, self.sampled, self.rounding)
+        return Summary(estimator, self.outcomes, self.sampled, self.rounding, self.histograms)
 
     @cached_property
     def review(self) -> Review:
@@ -112,6 +119,7 @@ class Summary:
             next((each.doubts for each in reviews if each.doubts), ()),
             sum(each.bias for each in reviews),
             next((each.noise_note for each in reviews if each.noise_note), None),
+            next((each.curve for each in reviews if each.curve), ()),
         )
 
     @property
@@ -153,7 +161,7 @@ class Summary:
 
     def _worths(self) -> np.ndarray:
         pairs = zip(self.estimator.experiments, self.histograms, strict=True)
-        return np.array([experiment.readout.worth(histogram) for experiment, histogram in pairs])
+        return np.array([experiment.worth(histogram) for experiment, histogram in pairs])
 
     @property
     def enough_shots(self) -> bool:

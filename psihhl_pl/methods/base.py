@@ -14,7 +14,7 @@ from ..inverters.base import Inverter
 from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.problem import Problem
 from ..readouts.choice import check_name
-from ..readouts.outcomes import Histogram
+from ..readouts.outcomes import Histogram, Outcomes
 from ..tools.arrays import Array
 from ..tools.inputs import check_jax_only, is_ours, is_traced
 from ..tools.ranges import Range
@@ -34,6 +34,7 @@ class Measured(Protocol):
     """What a run's outcomes say: the formula's `outputs[name][entry, part]`."""
 
     outputs: dict[str, np.ndarray]
+    outcomes: Sequence[Outcomes]
     histograms: list[Histogram]
     sampled: bool
 
@@ -91,6 +92,15 @@ def ranged(default: float | None, within: Range) -> Array:
 def static(default: float) -> Array:
     """A float that shapes the circuits, such as a tolerance, and so is no leaf."""
     return dataclasses.field(default=default, metadata={"range": None})
+
+
+def added(default: Hashable) -> Any:
+    """A field that files from earlier releases lack. They get its default."""
+    return dataclasses.field(default=default, metadata={"added": True})
+
+
+def is_added(field: dataclasses.Field[Any]) -> bool:
+    return "added" in field.metadata
 
 
 _ANY_NUMBER = parameter(0.0).metadata["range"]

@@ -14,10 +14,12 @@ from ..errors import InputError
 from ..inverters.base import Inverter
 from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.problem import Problem
+from ..readouts.outcomes import Histogram, Outcomes
 from ..tools.arrays import TINY, Array, namespace
 from .base import Measured, Method, Pilot, for_formula, layers
 from .block import BlockMethod
 from .experiments import Experiment
+from .histograms import histograms
 from .pool import Pool, Tables, circuit_parts, pooled_tables
 from .signals import Formula, Layout
 
@@ -45,7 +47,7 @@ class Estimator:
         if not all(isinstance(pool, Pool) for pool in pools):
             raise InputError("the function that a wrapper gives to pooled() returned no Pool. Return ph.Pool([...]).")
         circuits = [circuit for pool in pools for circuit in pool.circuits]
-        order = sorted(range(len(circuits)), key=lambda i: circuits[i].scale or 0)
+        order = sorted(range(len(circuits)), key=lambda i: (circuits[i].known_bit is not None, circuits[i].scale or 0))
         numbers = iter(np.argsort(order).tolist())
         numbered = tuple(pool.mapped(lambda _: next(numbers)) for pool in pools)
         return replace(self, experiments=tuple(circuits[i] for i in order), pools=numbered)
@@ -105,6 +107,10 @@ class Estimator:
                     row[number] = share / layout.circuits
         return shares
 
+    def histograms(self, outcomes: Sequence[Outcomes]) -> list[Histogram]:
+        """Of each experiment's outcomes, with any calibration applied."""
+        return histograms(self.experiments, self.pools, outcomes)
+
     def tables(self, raw: Array, smooth: Array, shots: np.ndarray | None) -> Tables:
         """What the formula takes, from the experiments' own. Exact probabilities have no `shots`."""
         planned = np.maximum(self.within_stages.sum(axis=0), TINY) if shots is None else shots
@@ -148,12 +154,14 @@ class Review(NamedTuple):
         doubts: reasons why the result is not reliable.
         bias: what the wrapper itself may be off by, in the units of ``measured.outputs["value"]``.
         noise_note: what it does about a device's noise, in place of the warning that the error bar leaves that out.
+        curve: ``(scale, value, stderr)`` at each scale of noise that it ran, in those units, for a plot.
     """
 
     enough: bool = True
     doubts: Sequence[str] = ()
     bias: float = 0.0
     noise_note: str | None = None
+    curve: Sequence[tuple[float, np.ndarray, np.ndarray]] = ()
 
 
 @dataclass(frozen=True)

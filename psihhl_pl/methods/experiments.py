@@ -1,21 +1,24 @@
 """An experiment is one circuit with the scores of its outcomes. A stage is the experiments that give one signal."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 import pennylane as qp
 
 from ..errors import InputError
-from ..gates.folding import folded
+from ..gates.folding import extra_gates, folded
 from ..gates.lowering import gate_counts, lower
 from ..gates.operation import Gate
 from ..inverters.base import Inverter, Preparation
 from ..problem.problem import Problem
 from ..readouts.base import Readout
 from ..readouts.choice import readout_for
+from ..readouts.outcomes import Histogram, Outcomes
 from ..tools.arrays import Array
+from ..tools.limits import check_memory
 from ..tools.queuing import unrecorded
 
 
@@ -25,6 +28,7 @@ class Circuit:
 
     ``basis`` is 0 for the real and 1 for the imaginary part of a Hadamard readout, or numbers the basis that an
     observable is measured in. Under ``Amplified`` it has ``rounds``, and under ``Mitigated`` a ``scale`` of its noise.
+    The two circuits that calibrate the readout of a stage ``"hhl"`` are ``"hhl_zeros"`` and ``"hhl_ones"``.
     ``controlled`` says whether the last wire is a control, measured in X or Y.
     """
 
@@ -45,18 +49,25 @@ class Circuit:
 
 @dataclass(frozen=True)
 class Experiment:
-    """What a backend runs: a readout's circuit, after any `transforms`, and with its noise folded to any `scale`."""
+    """What a backend runs: a readout's circuit, after any `transforms`, and with its noise folded to any `scale`.
+
+    If it is `calibrated`, every bitstring is kept count of. With a `known_bit` it is not that circuit, but one that
+    reads this bit from each qubit where that circuit's are read.
+    """
 
     stage: str
     readout: Readout
 
     transforms: tuple[Callable[..., Any], ...] = ()
-    scale: int | None = None
+    scale: float | None = None
+    calibrated: bool = False
+    known_bit: int | None = None
 
     @property
     def circuit(self) -> Circuit:
         readout = self.readout
-        return Circuit(self.stage, readout.name, readout.basis, readout._rounds, self.scale, readout._controlled)
+        stage = self.stage + {None: "", 0: "_zeros", 1: "_ones"}[self.known_bit]
+        return Circuit(stage, readout.name, readout.basis, readout._rounds, self.scale, readout._controlled)
 
     @property
     def inverter(self) -> Inverter:
@@ -68,7 +79,7 @@ class Experiment:
 
     @property
     def queries(self) -> float:
-        return self.readout.queries
+        return self.readout.queries if self.known_bit is None else 0.0
 
     @property
     def repeats(self) -> int:
@@ -80,11 +91,16 @@ class Experiment:
         """Whether our tests hold its readout's closed form against its gates."""
         return self.readout._ours and not self.transforms
 
+    @property
+    def plain(self) -> Self:
+        """The circuit that it folds or calibrates."""
+        return replace(self, scale=None, calibrated=False, known_bit=None)
+
     def gate_counts(self, known: dict["Experiment", Counter[str]]) -> Counter[str]:
         """The lowered circuit's gates by name. `known` holds those of the circuits that have been counted."""
         if self.scale:
-            counts = replace(self, scale=None).gate_counts(known)
-            return counts + Counter(CNOT=(self.scale - 1) * counts["CNOT"])
+            counts = self.plain.gate_counts(known)
+            return counts + Counter(CNOT=extra_gates(counts["CNOT"], self.scale))
         if self not in known:
             known[self] = gate_counts(self.gates())
         return known[self]
@@ -92,6 +108,8 @@ class Experiment:
     @unrecorded()
     def gates(self) -> list[Gate]:
         """The circuit on wires 0, 1, 2, …, all of which are then measured."""
+        if self.known_bit is not None:
+            return [qp.X(wire) for wire in range(self.qubits)] if self.known_bit else []
         gates = self.readout.gates()
         for transform in self.transforms:
             tapes, _ = transform(qp.tape.QuantumScript(lower(gates), [qp.probs(range(self.qubits))]))
@@ -99,6 +117,43 @@ class Experiment:
                 raise InputError(f"a wrapper's transform gives {len(tapes)} circuits. Give a Pool one member for each.")
             gates = tapes[0].operations
         return folded(lower(gates), self.scale, self.qubits) if self.scale else gates
+
+    def from_probabilities(self, probabilities: Array) -> Outcomes:
+        """For the weight of every bitstring."""
+        found = self.readout.from_probabilities(probabilities)
+        return found._replace(everything=probabilities) if self.calibrated else found
+
+    def from_counts(self, counts: Mapping[str, int]) -> Outcomes:
+        found = self.readout.from_counts(counts)
+        if not self.calibrated:
+            return found
+        self.check_calibration()
+        everything = np.zeros(2**self.qubits, int)
+        everything[[int(bits, 2) for bits in counts]] = list(counts.values())
+        return found._replace(everything=everything)
+
+    def drawn(self, probabilities: Outcomes, shots: int, rng: np.random.Generator) -> Outcomes:
+        if probabilities.everything is None:
+            return probabilities.drawn(shots, rng)
+        weights = np.maximum(probabilities.everything, 0)
+        return self.from_probabilities(rng.multinomial(shots, weights / weights.sum()))._replace(total=shots)
+
+    def histogram(self, outcomes: Outcomes) -> Histogram:
+        """As they were read. A circuit with a known bit has no score."""
+        if self.known_bit is None:
+            return self.readout.histogram(outcomes)
+        return Histogram(np.zeros((1, 1)), np.array([[outcomes.total]]), np.zeros(1), outcomes.total)
+
+    def worth(self, histogram: Histogram) -> float:
+        return self.readout.worth(histogram) if self.known_bit is None else np.inf
+
+    def check_calibration(self) -> None:
+        """The correction holds a score for each bitstring, entry and moment, and a few arrays of that size."""
+        if self.calibrated:
+            problem = self.readout.problem
+            size = 2.0**self.qubits * (problem.entries if problem.vector else 1) * self.readout.extremes().shape[1]
+            remedy = "Use a smaller clock or system, or Mitigated(method, calibrate=False)."
+            check_memory(256 * size, f"correcting the misread bits of {self.qubits} wires", remedy)
 
     @property
     def parameters(self) -> tuple[Array, Array]:

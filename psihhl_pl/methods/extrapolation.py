@@ -22,7 +22,7 @@ class Extrapolation(Pool):
     """Its members are one circuit's pool at each scale."""
 
 
-def extrapolation(pool: Pool, scales: tuple[int, ...]) -> Extrapolation:
+def extrapolation(pool: Pool, scales: tuple[float, ...]) -> Extrapolation:
     members = [pool.mapped(partial(replace, scale=scale)) for scale in scales]
     random = random_bits(pool.circuits[0].readout) if len(pool.circuits) == 1 else None
     limit, weights = np.zeros(1) if random is None else random.moments()[0, :, 0], richardson_weights(scales)
@@ -42,7 +42,7 @@ def at_zero(scales: Array, weights: Array, limit: Array, moments: Array) -> Arra
     return limit + weights * survival ** (-scales / (scales[1] - scales[0])) @ signal
 
 
-def richardson_weights(scales: tuple[int, ...]) -> np.ndarray:
+def richardson_weights(scales: tuple[float, ...]) -> np.ndarray:
     """Of each value, in the polynomial through them all at scale 0."""
     return np.array([np.prod([other / (other - scale) for other in scales if other != scale]) for scale in scales])
 

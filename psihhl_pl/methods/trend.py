@@ -13,7 +13,7 @@ from numpy.linalg import norm
 from ..readouts.outcomes import Histogram
 from ..tools.arrays import TINY
 from .base import Measured
-from .extrapolation import LEAST_SURVIVAL, Extrapolation, random_bits
+from .extrapolation import LEAST_SURVIVAL, Extrapolation, random_bits, richardson_weights
 from .pool import Pool, pools_within
 
 # Noise between two folded CNOTs acts in another frame than the gate's own, so folding does not quite multiply it.
@@ -21,7 +21,6 @@ from .pool import Pool, pools_within
 _UNSEEN = 1 / 4
 _MISTAKEN = 0.012  # about the share of all shots that strong noise keeps by mistake, in a way that no fit follows
 _MOST_CORRECTED = 0.65  # of the value. Past this, a wrong shape of the decay outweighs what `_UNSEEN` allows for
-_NEAR_CHANCE = 1.75  # times what random bits keep: over half of the kept shots are then random
 
 
 class _Gap(NamedTuple):
@@ -45,7 +44,7 @@ def at_each_scale(measured: Measured, count: int) -> list[Measured]:
     return [measured.repooled(partial(member, index=index)) for index in range(count)]
 
 
-def _misfit(scales: tuple[int, ...], values: np.ndarray, errors: np.ndarray) -> _Gap:
+def _misfit(scales: tuple[float, ...], values: np.ndarray, errors: np.ndarray) -> _Gap:
     """How far the third value is from any `a + b·exp(−c·scale)` through the first two, with c from 0 to its limit."""
     if len(scales) == 2:
         return _Gap(0 * values[0], 0 * values[0])
@@ -57,9 +56,10 @@ def _misfit(scales: tuple[int, ...], values: np.ndarray, errors: np.ndarray) -> 
 
 
 class Trend:
-    def __init__(self, measured: Measured, scales: tuple[int, ...]) -> None:
+    def __init__(self, measured: Measured, scales: tuple[float, ...]) -> None:
         self._measured, self._scales, self._mixing = measured, scales, measured.estimator.problem.mixing
-        at, name = at_each_scale(measured, len(scales[:3])), "value" if self._mixing is None else "unmixed"
+        at, name = at_each_scale(measured, len(scales)), "value" if self._mixing is None else "unmixed"
+        self.curve = [(scale, x.outputs["value"], x.errors("value")) for scale, x in zip(scales, at, strict=True)]
         self._value, self._raw = measured.outputs[name], at[0].outputs[name]
         first, second = ([i for pool in each.estimator.pools for i in pool.circuits] for each in at[:2])
         self._first, self._second = ([measured.histograms[i] for i in numbers] for numbers in (first, second))
@@ -71,6 +71,8 @@ class Trend:
     def error(self) -> float:
         """An allowance for what the fit misses, in norm."""
         unseen = np.abs(self._value - self._raw) * (_UNSEEN if len(self._scales) > 2 else 1)
+        slope = np.abs(self._step.size) / (self._scales[1] - 1)
+        unseen = unseen + self._uneven() * np.maximum(np.abs(self._value - self._raw), slope)
         misfit = np.maximum(np.abs(self._misfit.size) - 2 * self._misfit.error, 0)
         entries = norm(unseen + misfit + min(self._mistaken(), 1) * np.abs(self._value), axis=1)
         mixing = abs(np.ones(1) if self._mixing is None else self._mixing)
@@ -85,7 +87,7 @@ class Trend:
         if first < 1.2 and 1.25 * first + 0.1 < second < np.inf:
             return "the outcomes have passed through random, and now show the noise's own pattern"
         step, misfit, size = self._step, self._misfit, max(norm(self._value), norm(self._raw))
-        if self._mistaken() > 0.14 or (step.beyond_noise > 0.15 * size and self._kept_by_chance()):
+        if self._mistaken() > 0.14:
             return "few shots are kept, and many of those may be kept by mistake"
         if misfit.beyond_noise > max(0.1 * norm(step.size), 0.02 * size):
             return "the values follow no decay"
@@ -97,6 +99,20 @@ class Trend:
             )
         return "the correction is most of the value" if norm(self._value - self._raw) > _MOST_CORRECTED * size else None
 
+    def _uneven(self) -> float:
+        """The share of the correction that may be off because a scale folds only some gates, and they harm unequally.
+
+        It is the spread of a random choice among gates whose harms vary by as much as their mean. Each twirl makes its
+        own choice, so there that spread is in the standard error already.
+        """
+        folded = (np.array(self._scales) - 1) / 2 % 1
+        if not folded.any() or any(each.parts for each in self._measured.outcomes):
+            return 0.0
+        estimator = self._measured.estimator
+        pairs = zip(estimator.experiments, estimator.gate_counts, strict=True)
+        gates = max(min(counts["CNOT"] for each, counts in pairs if each.scale == 1), 1)
+        return float(norm(richardson_weights(self._scales) * 2 * np.sqrt(folded * (1 - folded) / gates)))
+
     def _mistaken(self) -> float:
         """The share of the value that may come from shots which noise has made to look kept.
 
@@ -105,8 +121,8 @@ class Trend:
         """
         shares = [0.0]
         for pair in zip(self._first, self._second, strict=True):
-            first, second = map(_kept, pair)
-            noise = 4 * np.sqrt(sum(1 / (_kept(x) * x.total) for x in pair)) if self._measured.sampled else 1e-6
+            first, second = map(kept_share, pair)
+            noise = 4 * np.sqrt(sum(1 / (kept_share(x) * x.total) for x in pair)) if self._measured.sampled else 1e-6
             shares.append(_MISTAKEN * np.clip(np.log(first / second) - noise, 0, 1) ** 2 / first)
         return max(shares)
 
@@ -124,19 +140,12 @@ class Trend:
             distances.append((np.abs(own - other).sum() - noise) / other.sum() if noise < other.sum() / 4 else np.inf)
         return max(distances, default=np.inf)
 
-    def _kept_by_chance(self) -> bool:
-        """Whether a circuit's kept shots fall, by the second scale, to about what random bits would give."""
-        found = zip(self._first, self._second, self._random, strict=False)
-        return any(
-            _kept(second) < min(0.99 * _kept(first), _NEAR_CHANCE * _kept(random)) for first, second, random in found
-        )
-
     @cached_property
     def _random(self) -> list[Histogram]:
         found = [each for readout in self._readouts if (each := random_bits(readout))]
         return found if len(found) == len(self._readouts) else []
 
 
-def _kept(histogram: Histogram) -> float:
+def kept_share(histogram: Histogram) -> float:
     """The share of its shots, and never quite 0."""
-    return float((histogram.weights @ histogram.scores[:, -1]).sum() / histogram.total) + 1e-100
+    return max(float((histogram.weights @ histogram.scores[:, -1]).sum() / histogram.total), 1e-100)

@@ -198,7 +198,7 @@ class Readout:
 
     def histogram(self, outcomes: Outcomes) -> Histogram:
         """The outcomes by their scores. The first classes are the extremes, and then the discarded shots."""
-        signs, places, found, total = outcomes
+        signs, places, found, total = outcomes[:4]
         xp, ends = namespace(found), self.extremes()
         scores = np.vstack([ends, np.zeros(ends.shape[1])])
         if self.problem.vector and self.places > 1:

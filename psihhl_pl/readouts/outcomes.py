@@ -3,6 +3,7 @@
 A moment is the mean of a score over all shots, where a discarded shot scores 0.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +22,17 @@ class Outcomes(NamedTuple):
 
     `signs` are ±1: the swap test's parity, whether all came out 0, or the control. `places` say where: the
     system's basis state, the flag where both its values are kept, or the clock's bin; else 0.
+
+    `everything` is the weight of every bitstring, kept or not, where misread bits are to be corrected. `parts` are the
+    outcomes of each version of a circuit that ran in several.
     """
 
     signs: np.ndarray
     places: np.ndarray
     weights: Array
     total: float = 1
+    everything: Array | None = None
+    parts: tuple["Outcomes", ...] = ()
 
     def drawn(self, shots: int, rng: np.random.Generator) -> "Outcomes":
         """Counts from these probabilities: one multinomial draw, whose cost does not depend on `shots`."""
@@ -35,17 +41,32 @@ class Outcomes(NamedTuple):
         return Outcomes(self.signs[counts > 0], self.places[counts > 0], counts[counts > 0], shots)
 
 
+def joined(runs: Sequence[Outcomes]) -> Outcomes:
+    """The counts of several runs of one circuit."""
+    signs, places, weights = (np.concatenate([run[field] for run in runs]) for field in range(3))
+    everything = None if runs[0].everything is None else np.sum([np.asarray(run.everything) for run in runs], axis=0)
+    parts = tuple(part for run in runs for part in run.parts)
+    return Outcomes(signs, places, weights, sum(run.total for run in runs), everything, parts)
+
+
 class Histogram(NamedTuple):
     """One circuit's outcomes as `weights[entry, class]`, with `scores[class, moment]` and a `prior[class]`.
 
     The prior is half a shot at each end of the scores' range and among the discarded, so that an outcome which
-    was never seen still counts as possible.
+    was never seen still counts as possible. `scatter[entry, moment, moment]` is any covariance of one shot beyond
+    that of drawing from the weights, which a correction may have left a little below 0.
     """
 
     scores: np.ndarray
     weights: Array
     prior: np.ndarray
     total: float
+    scatter: Array | None = None
+
+    def entries(self, rows: np.ndarray) -> "Histogram":
+        if len(self.weights) == 1:
+            return self
+        return self._replace(weights=self.weights[rows], scatter=None if self.scatter is None else self.scatter[rows])
 
     def moments(self, smoothed: bool = False) -> Array:
         """`[entry, moment, ·]`: each score's mean, the mean of its size, and then of its product with each score."""
@@ -54,7 +75,10 @@ class Histogram(NamedTuple):
         shares = (
             (self.weights + self.prior) / (self.total + self.prior.sum()) if smoothed else self.weights / self.total
         )
-        return (shares @ table.reshape(len(table), -1)).reshape(-1, *table.shape[1:])
+        found = (shares @ table.reshape(len(table), -1)).reshape(-1, *table.shape[1:])
+        if self.scatter is None:
+            return found
+        return found + namespace(self.scatter).pad(self.scatter, [(0, 0), (0, 0), (2, 0)])
 
     def draws(self, rng: np.random.Generator) -> np.ndarray:
         """`[draw, entry, moment]`: the moments' Dirichlet distribution, given the counts."""
@@ -62,11 +86,15 @@ class Histogram(NamedTuple):
         counts = np.array([np.bincount(index.ravel(), row, len(scores)) for row in self.weights + self.prior])
         scored, total = np.zeros((DRAWS, len(counts), scores.shape[1])), np.zeros((DRAWS, len(counts), 1))
         for first in range(0, len(scores), _CLASSES):
-            part = counts[:, first : first + _CLASSES]
+            part = np.maximum(counts[:, first : first + _CLASSES], 0)
             gammas = rng.standard_gamma(part, (DRAWS, *part.shape))
             scored += gammas @ scores[first : first + _CLASSES]
             total += gammas.sum(axis=-1, keepdims=True)
-        return scored / total
+        if self.scatter is None:
+            return scored / total
+        variances, axes = np.linalg.eigh(self.scatter / self.total)
+        along = np.sqrt(np.maximum(variances, 0)) * rng.standard_normal(scored.shape)
+        return scored / total + np.einsum("emk,dek->dem", axes, along)
 
 
 def stacked(moments: list[Array]) -> Array:

@@ -15,9 +15,10 @@ import scipy.sparse
 
 from ..backends.devices.choice import DeviceLike, as_device
 from ..backends.devices.fingerprint import fingerprint
+from ..backends.devices.kinds import is_qiskit_backend
 from ..errors import InputError, TooLargeError, one_line, warn
 from ..inverters.phase_estimation.clock import AnyClock
-from ..methods.base import Method
+from ..methods.base import Method, is_added
 from ..methods.catalog import name_of
 from ..problem.quantities import Solution
 from ..problem.system import LinearSystem, Quantity, as_quantity, as_system, embedding_of
@@ -277,14 +278,16 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, LinearSystem):
         return embedding_of(value).digest
-    if isinstance(value, qp.devices.Device):
+    if isinstance(value, qp.devices.Device) or is_qiskit_backend(value):
         return _plain(fingerprint(value))
     if isinstance(value, qp.tape.QuantumScript):
         return _plain(value.operations)
     if isinstance(value, qp.operation.Operator):
         return [repr(value), repr(value.wires), _plain(value.data)]
     if is_dataclass(value):
-        return [type(value).__name__, *(_plain(getattr(value, f.name)) for f in fields(value) if f.init)]
+        # A field that a later release added counts only once it is set, so that stored sweeps keep their digests.
+        counted = [f for f in fields(value) if f.init and not (is_added(f) and getattr(value, f.name) == f.default)]
+        return [type(value).__name__, *(_plain(getattr(value, f.name)) for f in counted)]
     if scipy.sparse.issparse(value):
         return _plain(scipy.sparse.find(value))
     if hasattr(value, "shape"):

@@ -9,6 +9,7 @@ _EXTRAS = {
     "pyscf": "chemistry",
     "basis_set_exchange": "chemistry",
     "matplotlib": "plot",
+    "qiskit_aer": "qiskit",
     "h5py": "files",
     "openpyxl": "files",
     "qdk": "physical",

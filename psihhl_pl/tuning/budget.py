@@ -20,7 +20,8 @@ from .rounds import best_rounds
 
 @dataclass
 class Budget:
-    """`cost` is the unit to spend least of, and `limits` hold for each circuit. `backend` is the one to plan on.
+    """`cost` is the unit to spend least of, and `limits` hold for each circuit. `backend` is the one to plan on,
+    and `device` the one whose gates count.
 
     `misses` gathers the longest circuit, by unit, of each plan that was precise enough but passed a limit.
     """
@@ -30,11 +31,12 @@ class Budget:
     rtol: float
     own_clock: bool
     backend: Backend
+    device: Backend
     misses: list[dict[str, float]] = field(default_factory=list)
 
     def fits(self, estimator: Estimator) -> bool:
         try:
-            sizes = {unit: longest(estimator, unit) for unit in self.limits}
+            sizes = {unit: longest(estimator, unit, self.device) for unit in self.limits}
         except TooLargeError:
             return False
         if any(sizes[unit] > limit for unit, limit in self.limits.items()):
@@ -92,7 +94,7 @@ class Budget:
 
         most = MAX_ROUNDS if free else rounds_of(method) or 0
         for unit, limit in self.limits.items():
-            one, two = longest(at(1), unit), longest(at(2), unit)
+            one, two = longest(at(1), unit, self.device), longest(at(2), unit, self.device)
             most = min(most, 1 + math.floor((limit - one) / (two - one))) if two > one else most
         if most >= 1 and free:
             inner = estimator_for(problem, amplified.core, clock)

@@ -23,9 +23,16 @@ _COUNTS = {
 }
 
 
-def longest(estimator: Estimator, unit: str) -> float:
+def each_circuit(estimator: Estimator, unit: str, device: Backend | None) -> list[float]:
+    """On a chip, "cnots" are the two-qubit gates of the routed circuit."""
+    if unit == "cnots" and device and (routed := list(filter(None, map(device.routed_cost, estimator.experiments)))):
+        return [cnots for cnots, _ in routed]
+    return _COUNTS[unit](estimator)
+
+
+def longest(estimator: Estimator, unit: str, device: Backend | None = None) -> float:
     """The cost of its dearest circuit, with nothing simulated."""
-    return max(_COUNTS[unit](estimator))
+    return max(each_circuit(estimator, unit, device))
 
 
 def t_gates_of(estimator: Estimator, precision: float | None = None) -> list[int]:
@@ -49,11 +56,12 @@ class Costs:
         if self.may_be_zero:
             self.shots = math.inf
         self.bias_bound, self.bias = abs(estimator.problem.unit) * bias, bias / size if size else math.inf
+        self._chip = backend if backend.needs_shots else None  # any other's outcomes are not kept alive
         self.counted: dict[str, np.ndarray] = {}
 
     def _counts(self, unit: str) -> np.ndarray:
         if unit not in self.counted:
-            self.counted[unit] = np.array(_COUNTS[unit](self.estimator), float)
+            self.counted[unit] = np.array(each_circuit(self.estimator, unit, self._chip), float)
         return self.counted[unit]
 
     def longest(self, unit: str) -> float:

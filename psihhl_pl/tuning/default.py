@@ -1,15 +1,21 @@
 """The method that runs when none is given."""
 
+from dataclasses import replace
+
+from ..backends.base import Backend
 from ..backends.ideal import Model
-from ..inverters.phase_estimation.clock import AnyClock
+from ..inverters.phase_estimation.clock import AnyClock, FittedClock
 from ..methods.base import Method
 from ..methods.estimator import estimator_for
 from ..methods.hhl import HHL
+from ..methods.mitigated import Mitigated
 from ..methods.psihhl import PsiHHL
 from ..methods.spectral import Spectral
 from ..problem.problem import Problem
 from .descent import descend
 from .objective import Objective
+
+_CHIP_TOLERANCE = 0.02  # its bias of 1% at most is under what mitigation leaves, and it saves a third of the gates
 
 
 def tuned_on_model(problem: Problem, start: Method, clock: AnyClock) -> Method:
@@ -19,11 +25,29 @@ def tuned_on_model(problem: Problem, start: Method, clock: AnyClock) -> Method:
     return descend(Objective([problem], clock, model), estimator.method).method
 
 
-def default_method(problem: Problem, clock: AnyClock, noisy: bool | None = False) -> Method:
-    if noisy:
+def _is_noisy_chip(backend: Backend) -> bool:
+    return backend.needs_shots and backend.noisy is not False
+
+
+def needs_short_circuits(backend: Backend) -> bool:
+    return bool(backend.noisy) or _is_noisy_chip(backend)
+
+
+def default_clock(usual: AnyClock, backend: Backend) -> AnyClock:
+    """Where neither a method nor a clock is given."""
+    return (
+        replace(usual, tolerance=_CHIP_TOLERANCE)
+        if isinstance(usual, FittedClock) and _is_noisy_chip(backend)
+        else usual
+    )
+
+
+def default_method(problem: Problem, clock: AnyClock, backend: Backend | None = None) -> Method:
+    if backend is not None and needs_short_circuits(backend):
         # Noise costs more than mixing saves, so take the fewest qubits and CNOTs. Where Spectral cannot answer, the
         # sign is unknown too, and only one readout can.
-        return Spectral() if problem.on_b else HHL()
+        shortest = Spectral() if problem.on_b else HHL()
+        return Mitigated(shortest, calibrate=True) if _is_noisy_chip(backend) else shortest
     if not problem.has_model:
         return HHL()
     # Mixing gains only with the swap readout. With any other the tuner would return plain HHL, as this is.

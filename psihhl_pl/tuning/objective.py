@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from ..backends.base import Backend
+from ..backends.ideal import Ideal
 from ..inference.mixing import mixing_of
 from ..inference.summary import Summary, exact_summary, propagate, propagate_now
 from ..inverters.phase_estimation.clock import AnyClock
@@ -87,7 +88,15 @@ class SquaredError(Objective):
 def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tuple[Array, Array]:
     """The value, and the variance for one shot of each stage, from exact probabilities."""
     run: Callable[[Sequence[Experiment]], list[Array]] = backend.shifted_moments if shifted else backend.moments
-    return from_moments(estimator, stacked(run(estimator.experiments)), backend.rounding, shifted)
+    if not any(each.calibrated for each in estimator.experiments):
+        moments = run(estimator.experiments)
+    elif isinstance(backend, Ideal):  # it misreads nothing
+        rest = iter(run([each for each in estimator.experiments if each.known_bit is None]))
+        moments = [next(rest) if each.known_bit is None else np.zeros((1, 1, 3)) for each in estimator.experiments]
+    else:
+        readings = [backend.readings(each) for each in estimator.experiments]
+        moments = [each.moments() for each in estimator.histograms(readings)]
+    return from_moments(estimator, stacked(moments), backend.rounding, shifted)
 
 
 def from_moments(

@@ -57,7 +57,7 @@ class PilotRuns:
         measured = []
         for alpha, count in zip((0.0, _ALPHA), allocate(np.full(2, 0.5), shots), strict=True):
             readout = replace(experiment.readout, preparation=Preparation(experiment.inverter, alpha, (0, 1)))
-            signs, flags, counts, _ = self.backend.counts(Experiment("pilot", readout), count, self.rng)
+            signs, flags, counts, *_ = self.backend.counts(Experiment("pilot", readout), count, self.rng)
             squares = counts @ readout.scores(signs, flags)[:, :2] / count
             measured.append((np.sqrt(np.maximum(squares, 0)), (np.bincount(flags, counts, 2) + 0.5) / (count + 1)))
         self.shots, self.queries = self.shots + shots, self.queries + shots * experiment.queries

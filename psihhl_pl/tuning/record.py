@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import InputError, TooLargeError
 from ..files.saving import save_text
 from ..inverters.phase_estimation.clock import AnyClock, Clock, TextbookClock, WalkClock
-from ..methods.base import KINDS, Method
+from ..methods.base import KINDS, Method, is_added
 from ..methods.catalog import METHODS
 from ..tools.inputs import whole_number
 
@@ -121,7 +121,8 @@ def _built(kinds: Mapping[str, Any], record: Any) -> Any:
     name = settings.pop("name")
     if name not in kinds:
         raise ValueError(f"{name!r} is unknown; if it is a method of your own, define its class before loading")
-    if missing := {each.name for each in dataclasses.fields(kinds[name])} - {*settings, "tolerance"}:
+    needed = {each.name for each in dataclasses.fields(kinds[name]) if not is_added(each)}
+    if missing := needed - {*settings, "tolerance"}:
         raise KeyError(", ".join(sorted(missing)))
     for key, value in settings.items():
         if isinstance(value, dict):

@@ -76,7 +76,7 @@ def compare(
     device, choosing = as_device(device), bool(limits) or cost != "shots"
     starts, backend = _starts(problem, methods, clock, as_clock(shared, system), device)
     planner = Model() if problem.has_model else backend
-    budget = Budget(cost, limits, rtol, shared is None, planner)
+    budget = Budget(cost, limits, rtol, shared is None, planner, backend)
     tuner = backend if backend.noisy is False else planner
 
     def tuned(estimator: Estimator) -> Estimator:

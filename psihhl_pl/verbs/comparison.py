@@ -193,6 +193,8 @@ def settings_text(method: Method) -> str:
             texts.append(f"α = {math.degrees(value):.1f}°")
         elif ranges.get(name) is GAMMA:
             texts.append(f"γ = {value:.4f}")
-        elif isinstance(value, int | float):
+        elif value is True:
+            texts.append(name)
+        elif value is not False and isinstance(value, int | float):
             texts.append(f"{name} {value}" if isinstance(value, int) else f"{name} {value:.3g}")
     return ", ".join(texts)

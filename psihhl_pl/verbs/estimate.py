@@ -23,7 +23,7 @@ from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
 from ..tools.inputs import number_between, whole_number
 from ..tools.limits import MAX_SHOTS
-from ..tuning.default import default_method
+from ..tuning.default import default_clock, default_method, needs_short_circuits
 from ..tuning.pilot import PilotRuns
 from .arguments import MethodLike, Seed, as_method, as_rng, given_clock, listed, pilot_of
 from .comparison import Row
@@ -59,7 +59,8 @@ def estimate(  # type: ignore[misc]
     Args:
         quantity: one, or a list. Each of a list gets ``shots``, and a circuit that several need is run once.
         method: by default the library's choice, which a release may change. Today it is a ``PsiHHL`` tuned on
-            the model, or plain ``HHL`` where there is no model or the device is noisy.
+            the model, or plain ``HHL`` where there is no model. A noisy device gets the shortest circuit, and
+            a Qiskit backend gets that mitigated and calibrated, to a tolerance of 0.02 unless you give a clock.
         shots: the total over all circuits. ``None`` gives exact probabilities.
         rtol, atol: in place of ``shots``: add shots until the result is reliable and ``stderr`` is at most
             ``atol + rtol·abs(value)``, in norm. With no clock given, the clock or the method's tolerance is tightened
@@ -67,7 +68,7 @@ def estimate(  # type: ignore[misc]
             samples.
         seed: an integer or a NumPy generator. Without one, the device's own.
         clock: by default ``Clock()``, or ``WalkClock()`` for an operator.
-        device: a PennyLane device or its name, or ``"model"``; ``"lightning.qubit"`` by default.
+        device: a PennyLane device or its name, a Qiskit backend, or ``"model"``; ``"lightning.qubit"`` by default.
 
     Returns:
         The ``Estimate``, or a list of them for a list of quantities.
@@ -94,10 +95,14 @@ def estimate(  # type: ignore[misc]
         raise InputError("the list of quantities is empty. Give one quantity at least.")
     rng, device = as_rng(seed, device), as_device(device)
     clock, start = as_clock(given, system), HHL() if method is None else as_method(method)
+    backend = backend_for(device, [])
+    if backend.needs_shots and not (shots or precision):
+        raise InputError(f"{backend.name} samples, so it has no exact probabilities. Give shots= or rtol=.")
+    if method is None and given is None:
+        clock = default_clock(clock, backend)
     # Whatever would be refused is refused here, before any tuning or any shot.
     drafts = [estimator_for(problem, start, clock) for problem in problems]
-    backend = backend_for(device, [each for draft in drafts for each in draft.experiments] if method else [])
-    if method is None and not backend.noisy:
+    if method is not None or not needs_short_circuits(backend):
         backend = backend_for(device, [each for draft in drafts for each in draft.experiments])
     for draft in drafts:
         draft.check_unit()
@@ -106,7 +111,7 @@ def estimate(  # type: ignore[misc]
         shared.rewind()
         runs = shared if several else backend
         pilot = PilotRuns(runs, clock, rng, shots)
-        chosen = default_method(problem, clock, backend.noisy) if method is None else start
+        chosen = default_method(problem, clock, backend) if method is None else start
         estimator = estimator_for(problem, chosen, clock, pilot if shots or precision else None)
         backend.check(estimator.experiments)
         if precision:
@@ -115,11 +120,13 @@ def estimate(  # type: ignore[misc]
             summary, warnings = _precise(estimator, runs, precision, fixed, pilot)
         else:
             summary, warnings = _run(estimator, runs, shots, rng)
-        result = conclude(summary, device=backend.name, route=backend.route, noisy=backend.noisy, warnings=warnings)
-        spent = pilot_of(method)
-        results.append(
-            replace(result, pilot_shots=spent[0] + pilot.shots, queries=result.queries + spent[1] + pilot.queries)
+        account = backend.account(summary.estimator.experiments, rng if summary.sampled else None)
+        result = conclude(
+            summary, device=backend.name, route=backend.route, noisy=backend.noisy, warnings=warnings, account=account
         )
+        tuning_shots, tuning_queries = pilot_of(method)
+        spent = result.pilot_shots + tuning_shots + pilot.shots
+        results.append(replace(result, pilot_shots=spent, queries=result.queries + tuning_queries + pilot.queries))
     return results if several else results[0]
 
 

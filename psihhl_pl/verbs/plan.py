@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -15,11 +15,13 @@ from ..backends.device import check_depth
 from ..backends.devices.checked import CheckedDevice
 from ..backends.devices.choice import DeviceLike, as_device
 from ..backends.devices.outcomes import check_probabilities, read_counts
+from ..backends.length import Account
 from ..backends.qnodes import qnode_of
+from ..backends.select import chip_for
 from ..errors import InputError, warn
 from ..gates.lowering import lower
 from ..gates.qasm import to_openqasm
-from ..inference.mismatch import other_settings
+from ..inference.mismatch import other_settings, voided_mitigation
 from ..inference.mixing import mixed_values
 from ..inference.result import Estimate, conclude
 from ..inference.sampling import allocate, circuit_shares, forecast, too_few_shots
@@ -38,6 +40,17 @@ from ..tools.limits import MAX_SHOTS
 from .arguments import MethodLike, as_method, clock_for, pilot_of
 from .scaling import system_to_run
 from .variance import variance_of
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+    from ..backends.chip import Chip
+
+_ROUTED_LATER = (
+    "routing these circuits after they are exported voids the mitigation, because the SWAPs are not folded. For a chip "
+    "whose qubits are not all connected, give ph.plan its Qiskit backend as device, and use plan.to_qiskit()."
+)
+_NOT_TWIRLED = "a gate error that is the same every time is covered only if your sampler twirled the gates."
 
 
 def plan(
@@ -116,12 +129,41 @@ class Plan:
     def to_openqasm(self) -> list[str]:
         """OpenQASM 2 in one-qubit gates and CNOTs. Wire ``i`` is ``q[i]``, and is measured into ``c[i]``.
 
+        Routing them afterwards voids any mitigation, since the SWAPs are not folded. Use ``to_qiskit`` for that.
+
         Raises:
             TooLargeError: if a circuit has too many gates to write out.
         """
         as_method(self._estimator.method)
         check_depth(self._estimator.experiments)
+        if self._chip and self._mitigated:
+            warn(_ROUTED_LATER)
         return [to_openqasm(lower(each.gates()), each.qubits) for each in self._estimator.experiments]
+
+    def to_qiskit(self) -> "list[QuantumCircuit]":
+        """The circuits for the plan's Qiskit backend, routed and then folded, and ready for its sampler.
+
+        Do not transpile them again. They are not twirled, so let the sampler do that. Each measures into a register
+        ``c``, whose counts go to ``estimate`` with ``bit_order="qiskit"``.
+
+        Raises:
+            InputError: unless the plan's device is a Qiskit backend with enough qubits.
+        """
+        as_method(self._estimator.method)
+        if self._chip is None:
+            raise InputError(
+                "the plan's device is no Qiskit backend. Give ph.plan one as device=, or use plan.to_openqasm()."
+            )
+        self._chip.check(self._estimator.experiments)
+        return [self._chip.circuit(each) for each in self._estimator.experiments]
+
+    @cached_property
+    def _chip(self) -> "Chip | None":
+        return chip_for(self._device)
+
+    @property
+    def _mitigated(self) -> bool:
+        return any(each.scale for each in self._estimator.experiments)
 
     def value(self, probabilities: Sequence[Array]) -> jax.Array:
         """The value from each circuit's ``qp.probs``, in pure JAX and JAX's precision.
@@ -180,7 +222,14 @@ class Plan:
             reversed_ = [self._read(*item, other) for item in zip(estimator.experiments, counts, strict=True)]
             if _misfit(summary, expected) > 25 + 10 * _misfit(Summary(estimator, reversed_, True, EPS), expected):
                 warnings.append(f'the counts fit the circuits far better with bit_order="{other}". Check the order.')
-        result = conclude(summary, device="counts", route="gates", noisy=None, warnings=warnings)
+        account = self._chip.account(estimator.experiments, None) if self._chip else Account()
+        doubts = []
+        if self._mitigated:
+            doubts = voided_mitigation(summary, expected)
+            account = account._replace(notes=[*account.notes, _NOT_TWIRLED if self._chip else _ROUTED_LATER])
+        result = conclude(
+            summary, device="counts", route="gates", noisy=None, warnings=warnings, doubts=doubts, account=account
+        )
         return replace(result, pilot_shots=self._pilot_shots, queries=result.queries + self._pilot_queries)
 
     def _moments(self, probabilities: Sequence[Array], taker: str) -> Array:
@@ -193,14 +242,13 @@ class Plan:
                     f"have {2**each.qubits} outcomes. Measure all wires, in order."
                 )
             check_probabilities(found)
-            outcomes.append(each.readout.from_probabilities(found if is_traced(found) else np.asarray(found)))
+            outcomes.append(each.from_probabilities(found if is_traced(found) else np.asarray(found)))
         if not is_traced((outcomes, estimator.method)):
             # They may be frequencies, of which the least is one shot's or more.
             least = max(np.min(x, where=np.asarray(x) > 0, initial=1) for x in map(np.asarray, probabilities))
             for message in other_settings(estimator, outcomes, 1 / max(float(least), EPS)):
                 warn(message)
-        pairs = zip(estimator.experiments, outcomes, strict=True)
-        return stacked([each.readout.histogram(found).moments() for each, found in pairs])
+        return stacked([each.moments() for each in estimator.histograms(outcomes)])
 
     def _each(self, items: Any, what: str) -> Iterator[tuple[Experiment, Any]]:
         if isinstance(items, Mapping | str) or not hasattr(items, "__len__") or len(items) != len(self.circuits):
@@ -211,13 +259,13 @@ class Plan:
         return zip(self._estimator.experiments, items, strict=True)
 
     def _read(self, experiment: Experiment, counts: Any, bit_order: str) -> Outcomes:
-        name = f"the counts of {experiment.stage}"
+        name = f"the counts of {experiment.circuit.stage}"
         if isinstance(counts, Mapping) and "rejected" in list(counts):
             numbers = {key: whole_number(n, f"in {name}, {key!r:.40}", 0, MAX_SHOTS) for key, n in counts.items()}
             if not any(numbers.values()):
                 raise InputError(f"{name} hold no shots. Run every circuit once at least.")
             return self._classes(experiment, numbers)
-        return experiment.readout.from_counts(read_counts(counts, experiment.qubits, bit_order == "qiskit", name))
+        return experiment.from_counts(read_counts(counts, experiment.qubits, bit_order == "qiskit", name))
 
     def _classes(self, experiment: Experiment, counts: dict[str, int]) -> Outcomes:
         places = experiment.readout.places * len(experiment.readout.preparation.keep)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..backends.base import Backend
 from ..backends.device import check_wires
 from ..backends.devices.choice import DeviceLike, as_device
+from ..backends.select import chip_for
 from ..errors import InputError, TooLargeError, warn
 from ..gates.depth import depth_of
 from ..inference.bias import MAY_BE_ZERO, bias_of, may_be_zero
@@ -16,12 +18,12 @@ from ..inference.sampling import circuit_shares, forecast, shots_for
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.estimator import Estimator, estimator_for
-from ..methods.experiments import Circuit
+from ..methods.experiments import Circuit, Experiment
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
 from ..tools.inputs import number_between
-from ..tuning.costs import longest, t_gates_of
-from ..tuning.default import default_method
+from ..tuning.costs import each_circuit, longest, t_gates_of
+from ..tuning.default import default_clock, default_method
 from .arguments import MethodLike, as_method, clock_for, pilot_of
 from .most_shots import most_shots
 from .physical import Physical, on_surface_code
@@ -94,6 +96,7 @@ class _Uncounted(Resources):
     _estimator: Estimator
     _shares: np.ndarray
     _precision: float | None
+    _chip: Backend | None
 
     @classmethod
     def of(cls, estimator: Estimator, **known: object) -> Resources:
@@ -103,7 +106,7 @@ class _Uncounted(Resources):
 
     @cached_property
     def cnots(self) -> int:
-        return int(longest(self._estimator, "cnots"))
+        return int(longest(self._estimator, "cnots", self._chip))
 
     @cached_property
     def toffolis(self) -> int:
@@ -127,13 +130,17 @@ class _Uncounted(Resources):
 
     @cached_property
     def circuits(self) -> tuple[Cost, ...]:
-        pairs = zip(self._estimator.experiments, self._estimator.gate_counts, strict=True)
-        return tuple(Cost(e.circuit, e.qubits, counts["CNOT"], depth_of(e.gates(), e.qubits)) for e, counts in pairs)
+        pairs = zip(self._estimator.experiments, each_circuit(self._estimator, "cnots", self._chip), strict=True)
+        return tuple(Cost(each.circuit, each.qubits, int(cnots), self._depth(each)) for each, cnots in pairs)
 
     @cached_property
     def depth(self) -> int:
         most = max(each.repeats for each in self._estimator.experiments)  # a ladder's lower rungs are never deeper
-        return max(depth_of(e.gates(), e.qubits) for e in self._estimator.experiments if e.repeats == most)
+        return max(self._depth(each) for each in self._estimator.experiments if each.repeats == most)
+
+    def _depth(self, experiment: Experiment) -> int:
+        routed = self._chip.routed_cost(experiment) if self._chip else None
+        return routed[1] if routed else depth_of(experiment.gates(), experiment.qubits)
 
     def __repr__(self) -> str:
         figures, note = [], ""
@@ -157,6 +164,7 @@ def resources(
 ) -> Resources:
     """Count the qubits, gates, queries and shots of the circuits that ``plan.to_openqasm`` would export.
 
+    For a Qiskit backend, ``cnots`` and ``depth`` are those of ``plan.to_qiskit``, whose circuits are routed. Any other
     ``device`` is only checked for its number of wires. ``precision`` is each rotation's, for ``t_gates``: by default
     10⁻⁹, or finer if the circuit's rotations would together miss its tolerance.
 
@@ -170,13 +178,18 @@ def resources(
     >>> cost.qubits, cost.cnots, round(cost.queries)
     (9, 78, 94)
     """
-    clock = clock_for(method, clock, system)
+    unasked, clock = method is None and clock is None, clock_for(method, clock, system)
     system = system_to_run(system, clock, device or "model")
     rtol, device = number_between(rtol, "rtol", 0, np.inf), as_device(device)
     precision = None if precision is None else number_between(precision, "precision", 0, 1)
     problem = problem_of(system, quantity)
-    estimator = estimator_for(problem, default_method(problem, clock) if method is None else as_method(method), clock)
-    if not isinstance(device, str):
+    if (chip := chip_for(device)) and unasked:
+        clock = default_clock(clock, chip)
+    chosen = default_method(problem, clock, chip) if method is None else as_method(method)
+    estimator = estimator_for(problem, chosen, clock)
+    if chip:
+        chip.check_width(estimator.experiments)
+    elif not isinstance(device, str):
         check_wires(device, estimator.experiments)
     expected = forecast(estimator, None)
     if expected:
@@ -194,6 +207,7 @@ def resources(
         estimator,
         _shares=shares,
         _precision=precision,
+        _chip=chip,
         qubits=estimator.qubits,
         diagonalised=estimator.diagonalised,
         shots=shots + pilot_shots,

@@ -119,7 +119,7 @@ def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
         if _error(last) >= _error(result):
             result = replace(result, notes=(*result.notes, _no_gain(last, done)), **_spent(result, last))
             break
-        result = replace(last, value=value + last.value, **_spent(result, last))
+        result = replace(last, value=value + last.value, _curve=(), **_spent(result, last))
     return replace(result, bias_bound=result.bias_bound + _rounding_floor(embedding, result.value))
 
 

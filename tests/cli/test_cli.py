@@ -60,6 +60,7 @@ def test_estimate(run):
         ("--method filter --norm 0.3 --quantity norm --precondition ruiz", np.linalg.norm(X)),
         ("--rounds 3 --readout uncompute", B @ X),
         ("--method hhl --mitigate", B @ X),
+        ("--method spectral --calibrate", B @ X),
         ("--method spectral --tolerance 1e-5", B @ X),
         ("--method balanced --readout uncompute --clock textbook --clock-qubits 11", B @ X),
     ],

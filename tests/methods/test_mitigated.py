@@ -74,11 +74,41 @@ def test_strong_noise_is_not_reliable(rate, kind, shots):
     assert not result.reliable
 
 
+@pytest.mark.parametrize("rate", [0.1, 0.3])
+@pytest.mark.parametrize("method", [ph.HHL(readout="uncompute"), ph.PsiHHL(), ph.Spectral()])
+@pytest.mark.filterwarnings("ignore:too few shots", "ignore:the bias bound")
+def test_strong_damping_is_never_reliable_whatever_its_trend(method, rate):
+    options = {"clock": CLOCK, "device": noisy(rate, "damping"), "shots": 10**6, "seed": 0}
+    with pytest.warns(ph.PsiHHLWarning, match="too strong to extrapolate"):
+        assert not ph.estimate(CHAIN, OVERLAP, ph.Mitigated(method), **options).reliable
+
+
+def test_scales_between_the_odd_numbers_fold_some_of_the_gates():
+    method, options = ph.Mitigated(ph.HHL(), (1, 1.5, 2)), {"clock": CLOCK, "device": noisy(1e-3, "pair")}
+    cnots = [each.cnots for each in ph.resources(RANDOM, OVERLAP, method, **options).circuits]
+    assert cnots == pytest.approx(cnots[0] * np.array(method.scales), abs=1)
+    ideal = ph.estimate(RANDOM, OVERLAP, ph.HHL(), clock=CLOCK).value
+    raw, mitigated = (ph.estimate(RANDOM, OVERLAP, each, **options) for each in (ph.HHL(), method))
+    # The folded gates harm more than the others here, so the fit overshoots, and its bound must say so.
+    assert abs(mitigated.value - ideal) < min(abs(raw.value - ideal), mitigated.bias_bound)
+    with pytest.raises(ph.InputError, match="too few to fold"):
+        ph.estimate(RANDOM, OVERLAP, ph.Mitigated(ph.HHL(), (1, 1.001)), **options)
+
+
 def test_false_kept_shots_that_outweigh_the_true_ones_are_not_reliable():
     """The value rises to a peak before scale 1, so the three values fall as if from far above the truth."""
     with pytest.warns(ph.PsiHHLWarning, match="kept by mistake"):
         result = ph.estimate(ph.examples.toy(4), OVERLAP, ph.Mitigated(ph.HHL(readout="uncompute")), device=noisy(3e-3))
     assert not result.reliable
+
+
+def test_a_flat_trend_is_not_trusted_where_few_shots_are_kept():
+    """False kept shots make up for the true ones that are lost, so every scale gives about the same wrong value."""
+    system, method = ph.LinearSystem(np.diag([0.125, 1]), [0.1, 1]), ph.Mitigated(ph.HHL(readout="uncompute"))
+    with pytest.warns(ph.PsiHHLWarning, match="known answers.*kept by mistake"):
+        result = ph.estimate(system, OVERLAP, method, clock=ph.TextbookClock(4), device=noisy(5e-3, "damping"))
+    assert not result.reliable
+    assert not covers(result, system.exact(OVERLAP))
 
 
 @pytest.mark.parametrize("clock", [3, 5, 8])
@@ -157,7 +187,7 @@ def test_it_is_differentiated_and_stored_like_any_method(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "scales", [(1,), (1, 2, 3), (3, 5), (1, 5, 3), (1, 1), (1, 3.5), 3, "135", range(1, 99, 2), None]
+    "scales", [(1,), (0.5, 1), (3, 5), (1, 5, 3), (1, 1), (1, np.inf), (1, np.nan), 3, "135", range(1, 99, 2), None]
 )
 def test_bad_scales_are_refused(scales):
     with pytest.raises(ph.InputError, match="scale"):

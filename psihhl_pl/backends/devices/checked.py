@@ -18,7 +18,17 @@ from ...tools.limits import MAX_SHOTS, check_memory
 from ...tools.queuing import unrecorded
 from . import density
 from .choice import GateByGate
-from .kinds import STATE_VECTOR, Device, has_noise_model, own_class, preprocessed, qiskit_options, untransformed
+from .kinds import (
+    STATE_METHODS,
+    STATE_VECTOR,
+    Device,
+    has_noise_model,
+    is_qiskit_backend,
+    own_class,
+    preprocessed,
+    qiskit_options,
+    untransformed,
+)
 from .seeds import seeded, takes_our_seed
 
 _BATCH = 1_000_000  # shots in one execution: a device holds every sample at once
@@ -43,6 +53,10 @@ class CheckedDevice:
     def __init__(self, device: Device | GateByGate) -> None:
         self.gate_by_gate = isinstance(device, GateByGate)
         device = device.device if isinstance(device, GateByGate) else device
+        if is_qiskit_backend(device):
+            raise InputError(
+                f"{device.name} is a Qiskit backend, so it has no QNodes. Use plan.to_qiskit(), or a PennyLane device."
+            )
         self.device, self.name, self._class = device, untransformed(device).name, own_class(device)
         self._transformed = hasattr(device, "original_device")
         self._known = self._class in (*STATE_VECTOR, "DefaultMixed", "DefaultTensor")
@@ -204,7 +218,7 @@ class CheckedDevice:
         inner = untransformed(self.device)
         if self._class == "NullQubit":
             raise InputError('null.qubit computes nothing. Use "lightning.qubit"; to count gates, use ph.resources.')
-        if has_noise_model(inner) and qiskit_options(inner).get("method") in ("statevector", "unitary"):
+        if has_noise_model(inner) and qiskit_options(inner).get("method") in STATE_METHODS:
             raise InputError(
                 f"{self.name} with this method draws the noise once for all shots, so they are not independent. "
                 'Leave out method=, or give method="density_matrix".'

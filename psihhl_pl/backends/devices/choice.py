@@ -1,11 +1,19 @@
 """What a verb's `device=` may be."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import pennylane as qp
 
 from ...errors import InputError
+from .kinds import is_qiskit_backend
+
+
+class QiskitBackend(Protocol):
+    """Stands for Qiskit's `BackendV2`, which need not be installed."""
+
+    name: str
+    target: Any
 
 
 @dataclass(frozen=True)
@@ -19,7 +27,7 @@ class GateByGate:
         return self.device.name
 
 
-DeviceLike: TypeAlias = qp.devices.Device | GateByGate | str | None
+DeviceLike: TypeAlias = qp.devices.Device | QiskitBackend | GateByGate | str | None
 
 
 def gate_by_gate(device: DeviceLike = None) -> GateByGate:
@@ -40,15 +48,17 @@ def gate_by_gate(device: DeviceLike = None) -> GateByGate:
     return device if isinstance(device, GateByGate) else GateByGate(device)
 
 
-def as_device(device: DeviceLike) -> "qp.devices.Device | GateByGate | str":
-    """A PennyLane device, or "model"."""
+def as_device(device: DeviceLike) -> qp.devices.Device | QiskitBackend | GateByGate | str:
+    """A PennyLane device, a Qiskit backend, or "model"."""
+    if is_qiskit_backend(device):
+        return device
     device = "lightning.qubit" if device is None else device
     if isinstance(device, qp.devices.Device | GateByGate) or (isinstance(device, str) and device == "model"):
         return device
     if isinstance(device, qp.devices.LegacyDevice):
         return qp.devices.LegacyDeviceFacade(device)
     if not isinstance(device, str):
-        raise InputError(f'device is {device!r:.80}. Give a PennyLane device, its name, or "model".')
+        raise InputError(f'device is {device!r:.80}. Give a PennyLane device, its name, a Qiskit backend, or "model".')
     try:
         return qp.device(device)
     except (qp.exceptions.DeviceError, TypeError, ImportError) as error:

@@ -33,7 +33,21 @@ def can_simulate(tape: qp.tape.QuantumScript) -> bool:
 
 def probabilities(gates: Sequence[Gate], measured: Sequence[Wire]) -> np.ndarray:
     """The probability of each outcome of the `measured` wires, with the first as the most significant bit."""
-    blocks = _merged(gates)
+    known: dict[tuple[object, ...], np.ndarray] = {}
+    blocks = []
+    for gate in gates:
+        key = gate.name, len(gate.wires), repr(gate.hyperparameters), *(np.asarray(x).tobytes() for x in gate.data)
+        if gate.wires and key not in known:
+            kraus = gate.kraus_matrices() if isinstance(gate, qp.operation.Channel) else [gate.matrix()]
+            known[key] = transfer_matrix(np.array(kraus, complex))
+        if gate.wires:
+            blocks.append((gate.wires.tolist(), known[key]))
+    return probabilities_after(blocks, measured)
+
+
+def probabilities_after(steps: Sequence[Block], measured: Sequence[Wire]) -> np.ndarray:
+    """`probabilities`, for gates and channels that are given by their `transfer_matrix`."""
+    blocks = _merged(steps)
     last = {wire: index for index, (wires, _) in enumerate(blocks) for wire in wires}
     state, axes = np.ones(()), list[Wire]()
     for index, (wires, matrix) in enumerate(blocks):
@@ -52,18 +66,11 @@ def probabilities(gates: Sequence[Gate], measured: Sequence[Wire]) -> np.ndarray
     return np.maximum(np.moveaxis(state, order, range(len(order))).ravel(), 0)
 
 
-def _merged(gates: Sequence[Gate]) -> list[Block]:
+def _merged(steps: Sequence[Block]) -> list[Block]:
     """The circuit as few blocks. Each waits until a gate needs its wires, so that they stay idle for long."""
     done: list[Block] = []
     waiting: dict[Wire, Block] = {}
-    known: dict[tuple[object, ...], np.ndarray] = {}
-    for gate in gates:
-        wires = gate.wires.tolist()
-        if not wires:
-            continue
-        key = gate.name, len(wires), repr(gate.hyperparameters), *(np.asarray(x).tobytes() for x in gate.data)
-        if key not in known:
-            known[key] = _transfer_matrix(gate)
+    for wires, own in steps:
         before = list({id(waiting[wire]): waiting[wire] for wire in wires if wire in waiting}.values())
         joined = list(dict.fromkeys([*(wire for block in before for wire in block[0]), *wires]))
         if len(joined) > _MERGED:
@@ -73,7 +80,7 @@ def _merged(gates: Sequence[Gate]) -> list[Block]:
                     for wire in block[0]:
                         del waiting[wire]
             before, joined = [block for block in before if set(block[0]) <= set(wires)], wires
-        matrix = _widened((wires, known[key]), joined)
+        matrix = _widened((wires, own), joined)
         for block in before:
             matrix = matrix @ _widened(block, joined)
         waiting |= dict.fromkeys(joined, (joined, matrix))
@@ -98,12 +105,12 @@ def _widened(block: Block, wires: list[Wire]) -> np.ndarray:
     return wide.reshape([4] * 2 * len(wires)).transpose(places + [len(wires) + p for p in places]).reshape(size, size)
 
 
-def _transfer_matrix(gate: Gate) -> np.ndarray:
-    """Entry (i, j) is tr(Pᵢ · gate(Pⱼ)) / 2ⁿ, for the Pauli words P."""
-    kraus = np.array(gate.kraus_matrices() if isinstance(gate, qp.operation.Channel) else [gate.matrix()], complex)
-    words = _words(len(gate.wires))
+def transfer_matrix(kraus: np.ndarray) -> np.ndarray:
+    """Entry (i, j) is tr(Pᵢ · channel(Pⱼ)) / 2ⁿ, for the Pauli words P."""
+    size = kraus.shape[-1]
+    words = _words(size.bit_length() - 1)
     acting = np.einsum("kab,kcd->acbd", kraus, kraus.conj()).reshape(words.shape)
-    return (words.conj() @ acting @ words.T).real / 2 ** len(gate.wires)
+    return (words.conj() @ acting @ words.T).real / size
 
 
 @cache

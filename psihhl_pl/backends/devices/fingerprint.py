@@ -14,7 +14,20 @@ from ...errors import InputError
 from ...gates.operation import Gate, Wire
 from ...tools.queuing import unrecorded
 from .checked import CheckedDevice
-from .kinds import Device, own_class, preprocessed, qiskit_options, untransformed
+from .kinds import (
+    Device,
+    compiled_for,
+    is_aer,
+    is_instance,
+    is_qiskit_backend,
+    is_remote,
+    own_class,
+    preprocessed,
+    qiskit_backend,
+    qiskit_options,
+    transpile_options,
+    untransformed,
+)
 
 _PROBED_WIRES = 14  # more than a density matrix can have
 _RARE = (qp.H, qp.Y, qp.Z, qp.T)
@@ -28,6 +41,8 @@ def fingerprint(device: Device) -> list[Any]:
 
     Stored sweeps hold a digest of it. So what is added to it must be empty for the devices that it already told apart.
     """
+    if is_qiskit_backend(device) or is_remote(device):
+        return _chip(device)
     settings: list[Any] = [repr(getattr(device, name, None)) for name in ("c_dtype", "readout_err")]
     if hasattr(device, "original_device"):
         # The points themselves report a device that cannot run these.
@@ -67,6 +82,19 @@ def _qiskit(device: Device) -> list[Any]:
     options |= getattr(device, "transpile_args", {})
     found = [[name, _data(value)] for name, value in sorted(options.items()) if name not in _NO_EFFECT]
     return found if plain else [backend.name, *found]
+
+
+def _chip(device: Device) -> list[Any]:
+    """Its name, gates and connections, and a simulator's noise. A real chip stays itself when it is recalibrated."""
+    backend, compiled = qiskit_backend(device), compiled_for(device)
+    connections = sorted(compiled.coupling_map.get_edges()) if compiled.coupling_map else None
+    stated = []
+    if is_aer(backend):
+        stated = _data(backend.options.noise_model)
+    elif not is_instance(backend, "qiskit_ibm_runtime", "IBMBackend"):
+        target = backend.target
+        stated = [[name, [each and each.error for each in target[name].values()]] for name in sorted(target)]
+    return [backend.name, sorted(compiled.operation_names), connections, stated, _data(transpile_options(device))]
 
 
 def _plugin(device: Device) -> list[Any]:

@@ -1,5 +1,6 @@
 """What can be told about a device without running it."""
 
+import sys
 from typing import Any, TypeAlias
 
 import pennylane as qp
@@ -7,6 +8,8 @@ import pennylane as qp
 Device: TypeAlias = Any  # qp.devices.Device, whose plugins each add attributes of their own
 
 STATE_VECTOR = {"DefaultQubit", "LightningQubit", "LightningKokkos"}
+# With these Qiskit's plugin asks Aer for a state, and draws the shots itself.
+STATE_METHODS = ("statevector", "unitary")
 
 
 def untransformed(device: Device) -> Device:
@@ -28,6 +31,53 @@ def qiskit_options(device: Device) -> dict[str, Any]:
     if not inner.name.startswith("qiskit."):
         return {}
     return {**getattr(getattr(inner, "backend", None), "options", {}), **getattr(inner, "run_args", {})}
+
+
+def is_instance(thing: object, module: str, name: str) -> bool:
+    """For a class of a package that need not be installed. One that was never imported has made no objects."""
+    return isinstance(thing, getattr(sys.modules.get(module), name, ()))
+
+
+def is_qiskit_backend(thing: object) -> bool:
+    return is_instance(thing, "qiskit.providers", "BackendV2")
+
+
+def is_aer(backend: object) -> bool:
+    return is_instance(backend, "qiskit_aer.backends.aerbackend", "AerBackend")
+
+
+def is_remote(device: Device) -> bool:
+    """Whether it is the Qiskit plugin's `qiskit.remote`."""
+    return is_instance(device, "pennylane_qiskit.qiskit_device", "QiskitDevice")
+
+
+def qiskit_backend(device: Device) -> Any:
+    """The backend that we route for and run ourselves, be it the device or inside it; else None.
+
+    The plugin's simulator stays a PennyLane device while it has no noise and all its qubits are connected, or while
+    it computes states.
+    """
+    if is_qiskit_backend(device):
+        return device
+    if is_remote(device):
+        return device.backend
+    if isinstance(device, str) or hasattr(device, "original_device"):
+        return None
+    options = qiskit_options(device)
+    if not options or options.get("method") in STATE_METHODS or not is_qiskit_backend(device.backend):
+        return None
+    connections = transpile_options(device).get("coupling_map") or compiled_for(device).coupling_map
+    return device.backend if connections or has_noise_model(device) else None
+
+
+def transpile_options(device: Device) -> dict[str, Any]:
+    """What a user has told the Qiskit plugin's transpiler. `qiskit.remote` has no public name for them."""
+    return getattr(device, "_transpile_args" if is_remote(device) else "transpile_args", {})
+
+
+def compiled_for(device: Device) -> Any:
+    """The backend whose gates and connections a Qiskit backend's or plugin's circuits must keep to."""
+    return device if is_qiskit_backend(device) else device.compile_backend or device.backend
 
 
 def has_noise_model(device: Device) -> bool:

@@ -32,6 +32,11 @@ def read_counts(counts: Mapping[Any, Any], qubits: int, backwards: bool, name: s
                 f"{name} hold {_shown(key)}, but the circuit has {qubits} wires. Give strings of {qubits} bits, "
                 f"tuples of as many, or numbers below 2**{qubits}."
             )
+        if isinstance(count, float | np.floating) and np.isfinite(count) and count % 1:
+            raise InputError(
+                f"in {name}, {bits} is {count:g}, and not a whole number. Corrected counts have no true error bar, so "
+                "give them as they were read, from a plan of ph.Mitigated(method, calibrate=True)."
+            )
         merged[bits[::-1] if backwards else bits] += whole_number(count, f"in {name}, {bits}", 0, MAX_SHOTS)
     if not merged.total():
         raise InputError(f"{name} hold no shots. Run every circuit once at least.")

@@ -11,7 +11,7 @@ import pennylane as qp
 
 from ...tools.queuing import unrecorded
 from .choice import GateByGate
-from .kinds import Device, own_class, qiskit_options, untransformed
+from .kinds import Device, is_qiskit_backend, is_remote, own_class, qiskit_backend, qiskit_options, untransformed
 
 # A fixed seed starts one stream for the device's life, or each call would get the same shots again.
 _STREAMS: "weakref.WeakKeyDictionary[Device, np.random.Generator]" = weakref.WeakKeyDictionary()
@@ -21,6 +21,9 @@ _QUICK_WIRES = 20
 def device_generator(device: Any) -> np.random.Generator:
     """The generator for a call that gives no seed. It follows the device's own seed, if that has one."""
     device = device.device if isinstance(device, GateByGate) else device
+    if is_qiskit_backend(device) or is_remote(device):
+        seed = qiskit_backend(device).options.get("seed_simulator")
+        return np.random.default_rng() if seed is None else _STREAMS.setdefault(device, np.random.default_rng(seed))
     if not isinstance(device, qp.devices.Device):
         return np.random.default_rng()
     device = untransformed(device)

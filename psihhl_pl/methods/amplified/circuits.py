@@ -161,7 +161,7 @@ class MarkedRung(Rung):
         return circuit + _repeated(step, self.rounds, qubits, self.inverter)
 
     def outcomes(self, source: Source) -> Outcomes:
-        signs, places, weights, _ = self.plain.outcomes(source)
+        signs, places, weights, *_ = self.plain.outcomes(source)
         marked = self._marked(signs, places)
         inside, outside = growth(weights @ marked.astype(float), self.rounds)
         return Outcomes(signs, places, weights * (marked * inside**2 + ~marked * outside**2))

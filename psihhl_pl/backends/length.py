@@ -1,0 +1,41 @@
+"""How long circuits are for a device, in *faults*: the mean number of gates that go wrong in a shot.
+
+A device that states no error rates runs two *echoes*. Each has as many two-qubit gates as the circuit, in pairs that
+cancel, so it must give back the state that it was given: all ones in the first, and all pluses in the second.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pennylane as qp
+
+from ..gates.operation import Gate
+from ..tools.queuing import unrecorded
+
+ECHO_SHOTS = 500  # which tell one or two faults to within a tenth
+_SEEN = 4 / 3  # each echo misses the third of the faults that leave its state as it is
+
+
+class Account(NamedTuple):
+    """What a backend says of a run: its longest circuit's `faults`, how it knows, and the `shots` that this took."""
+
+    faults: float = 0.0
+    evidence: str = ""
+    notes: Sequence[str] = ()
+    shots: int = 0
+
+
+@unrecorded()
+def echoes(gates: Sequence[Gate], qubits: int) -> list[list[Gate]]:
+    """For lowered gates. The first should read all ones, and the second all zeros."""
+    barrier, cnots = qp.Barrier(range(qubits)), [gate for gate in gates if gate.name == "CNOT"]
+    pairs = [each for gate in cnots[::2] for each in (gate, barrier) * 2]
+    flips, turns = ([gate(wire) for wire in range(qubits)] for gate in (qp.X, qp.H))
+    return [[*flips, *pairs], [*turns, *pairs, *turns]]
+
+
+def echoed(survivals: Sequence[float], shots: int) -> Account:
+    """From the share of each echo's shots that came back right."""
+    faults = -sum(math.log(max(each, 1 / ECHO_SHOTS)) for each in survivals) / _SEEN
+    return Account(faults, "two circuits with known answers", shots=shots)

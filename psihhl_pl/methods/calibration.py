@@ -1,0 +1,127 @@
+"""Misread bits, measured by circuits whose bits are known and then undone. Each qubit is misread on its own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..errors import InputError
+from ..readouts.base import Readout
+from ..readouts.outcomes import Histogram, Outcomes, stacked
+from ..tools.arrays import Array, namespace
+from .experiments import Experiment
+from .pool import Pool, pooled_moments
+
+MOST_MISREAD = 0.4  # at a half a reading says nothing, and the correction would divide by 0
+_SHARE = 0.1  # of the shots. With 1% of the bits misread, their noise is then about a tenth of the variance
+_STEP = 1e-3  # in a rate, for a central difference: the moments are all but linear in it, and float32 still resolves it
+
+
+class Calibrated(Pool):
+    """Its first member is a pool. Then come two circuits with known bits for each of that one's plain circuits.
+
+    Those add nothing to its moments but the covariance which their shot noise gives to the correction.
+    """
+
+
+def calibrated(pool: Pool, plain: Sequence[Experiment]) -> Calibrated:
+    """`pool` holds the `plain` circuits in their order, at one scale after another."""
+    known = [replace(each, calibrated=True, known_bit=bit) for each in plain for bit in (0, 1)]
+    shares = [1 - _SHARE, *(_SHARE / len(known) for _ in known)]
+    return Calibrated([pool.mapped(partial(replace, calibrated=True)), *known], _total, shares)
+
+
+def _total(moments: Array) -> Array:
+    return moments.sum(axis=0)
+
+
+def most_misread(experiments: Sequence[Experiment], outcomes: Sequence[Outcomes]) -> float:
+    """The worst rate that any calibration found."""
+    read = ((x, each.known_bit) for each, x in zip(experiments, outcomes, strict=True) if x.everything is not None)
+    return max((float(_misread_shares(found, bit).max()) for found, bit in read if bit is not None), default=0.0)
+
+
+def _misread_shares(outcomes: Outcomes, bit: int) -> Array:
+    """For each wire, the share of the shots in which it did not read the known `bit`."""
+    assert outcomes.everything is not None
+    wires = len(outcomes.everything).bit_length() - 1
+    bits = np.indices([2] * wires, np.int8).reshape(wires, -1)
+    return (bits != bit) @ outcomes.everything / outcomes.total
+
+
+class Correction:
+    """Of one `Calibrated` pool, from the `outcomes` of all the plan's `experiments`. It works in JAX too."""
+
+    def __init__(self, pool: Calibrated, experiments: Sequence[Experiment], outcomes: Sequence[Outcomes]) -> None:
+        if any(outcomes[number].everything is None for number in pool.circuits):
+            raise InputError("a calibrated plan needs the bitstrings of every circuit. Give them as they were read.")
+        self._inner = Pool(pool.members[:1])
+        self.circuits, self.known = self._inner.circuits, pool.circuits[len(self._inner.circuits) :]
+        self._outcomes, self._readouts = outcomes, {i: experiments[i].readout for i in self.circuits}
+        self._measured = [_misread_shares(outcomes[number], place % 2) for place, number in enumerate(self.known)]
+        self._rates = [namespace(each).minimum(each, MOST_MISREAD) for each in self._measured]
+        self._scores = [_score_table(self._readouts[number]) for number in self.circuits[: len(self.known) // 2]]
+
+    def histogram(self, number: int, outcomes: Outcomes) -> Histogram:
+        """What that circuit's `outcomes` would have been with no bit misread. Its shots scatter more than those."""
+        assert outcomes.everything is not None
+        readout, plain = self._readouts[number], self._plain(number)
+        inverses = _inverses(*self._rates[2 * plain : 2 * plain + 2])
+        true = readout.from_probabilities(_on_each_wire(inverses, outcomes.everything))
+        found = readout.histogram(true._replace(total=outcomes.total))
+        # The same mean comes of giving each bitstring that was read these scores.
+        scores = _on_each_wire(inverses.transpose(0, 2, 1), self._scores[plain])
+        products = namespace(scores, outcomes.everything).einsum("x,xem,xen->emn", outcomes.everything, scores, scores)
+        return found._replace(scatter=products / outcomes.total - found.moments()[..., 2:])
+
+    def influence(self, number: int) -> Histogram:
+        """For a circuit with known bits: no moments, but the covariance that one of its shots gives to the pool's."""
+        place, total = self.known.index(number), self._outcomes[number].total
+        steps = _STEP * np.eye(len(self._rates[place]))
+        slopes = [(self._moments(place, step) - self._moments(place, -step)) / (2 * _STEP) for step in steps]
+        xp, rates = namespace(slopes), self._measured[place]
+        if total > 1:  # half a shot each way, so that a misreading which was never seen still counts as possible
+            rates = (rates * total + 0.5) / (total + 1)
+        scatter = xp.einsum("w,wem,wen->emn", rates * (1 - rates), xp.stack(slopes), xp.stack(slopes))
+        entries, width = scatter.shape[:2]
+        return Histogram(np.zeros((1, width)), np.full((entries, 1), total), np.zeros(1), total, scatter)
+
+    def _plain(self, number: int) -> int:
+        return self.circuits.index(number) % len(self._scores)
+
+    def _moments(self, place: int, change: np.ndarray) -> Array:
+        """The pool's `[entry, moment]`, with the rates of one circuit with known bits changed."""
+        rates = [each + change if i == place else each for i, each in enumerate(self._rates)]
+        tables = []
+        for number in self.circuits:
+            plain, found = self._plain(number), self._outcomes[number]
+            true = _on_each_wire(_inverses(*rates[2 * plain : 2 * plain + 2]), found.everything) / found.total
+            readout = self._readouts[number]
+            tables.append(readout.histogram(readout.from_probabilities(true)).moments())
+        return pooled_moments([self._inner.mapped(self.circuits.index)], stacked(tables)[..., 0])[:, 0]
+
+
+def _inverses(up: Array, down: Array) -> Array:
+    """`[wire, true bit, read bit]`, where a 0 is read as 1 at the rate `up`, and a 1 as 0 at the rate `down`."""
+    return (namespace(up, down).array([[1 - down, -down], [-up, 1 - up]]) / (1 - up - down)).transpose(2, 0, 1)
+
+
+def _on_each_wire(matrices: Array, table: Array) -> Array:
+    """The matrices' Kronecker product times `table[bitstring, …]`."""
+    shape = table.shape
+    for wire, matrix in enumerate(matrices):
+        table = matrix @ table.reshape(2**wire, 2, -1)
+    return table.reshape(shape)
+
+
+def _score_table(readout: Readout) -> np.ndarray:
+    """`[bitstring, entry, moment]`."""
+    size = 2 ** sum(readout.widths)
+    signs, places, kept, *_ = readout.from_probabilities(np.arange(size))
+    classes, index = np.unique([signs, places], axis=1, return_inverse=True)
+    alone = (Outcomes(sign, place, np.ones(1)) for sign, place in classes.T[..., None])
+    scores = np.array([readout.histogram(each).moments()[..., 0] for each in alone])
+    table = np.zeros((size, *scores.shape[1:]))
+    table[kept] = scores[index.ravel()]
+    return table
