@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .base import Operator
 
 _BLOCK_ROWS = 2**14
+_STEPS = 17  # ln(2/ε), for the 10⁻⁷ to which the iteration holds x
 
 
 class Iterated(Analysis):
@@ -37,12 +38,12 @@ class Iterated(Analysis):
             self.modelled = False
 
     def _out_of_reach(self) -> bool:
-        """Whether the Lanczos iteration is known not to reach x within its limits."""
+        """Whether the Lanczos iteration may not reach x within its limits, by Chebyshev's bound on its steps."""
         if self.known is None:
             return False
         size, kappa = self.shape[0], self.known.kappa
-        iterations = min(size / 2, 2 * (kappa if self.known.signed else math.sqrt(kappa)))  # at the very least
-        return self.known.singular or iterations > min(MAX_ITERATIONS, MAX_WORK / (5 * size))
+        iterations = min(2 * size, _STEPS * kappa) if self.known.signed else min(size, _STEPS * math.sqrt(kappa) / 2)
+        return self.known.singular or iterations >= min(MAX_ITERATIONS, MAX_WORK / (5 * size))
 
     @property
     def trusts_bounds(self) -> bool:

@@ -110,7 +110,7 @@ def _refuse_gates(place: Place) -> list[Gate]:
 
 def as_linear_map(value: object, name: str) -> Entries | LinearOperator:
     """A checked matrix, in the form that it was given in."""
-    value = from_jax_sparse(value, name)
+    value = value.matrix() if isinstance(value, Operator) else from_jax_sparse(value, name)
     if isinstance(value, scipy.sparse.sparray | scipy.sparse.spmatrix):
         if MAX_DIMENSION < value.shape[0] == value.shape[-1] <= MAX_SPARSE_DIMENSION and value.nnz < value.shape[0]:
             raise TooLargeError(

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError, TooLargeError
 from ..gates.states import State, all_ones, as_gates, as_state
+from ..operators.base import Operator
 from ..operators.matrix import as_dense
 from ..operators.scaling import Entries, Right, adjoint_times
 from ..tools.inputs import EPS, as_matrix, as_operator, as_sparse, as_vector, length, shape_of
@@ -141,8 +142,9 @@ class Overlap(_Measured):
 class Expectation(_Measured):
     """``x†·op·x``, or that over ``x†x`` if ``normalized``.
 
-    ``op`` is a matrix, dense or sparse, or a PennyLane operator or ``PauliSentence`` on wires ``0 … n−1``. A
-    non-Hermitian one is measured as two Hermitian parts, and a large sum of Pauli words by commuting groups.
+    ``op`` is a matrix (dense, sparse or from ``operators``), or a PennyLane operator or ``PauliSentence`` on wires
+    ``0 … n−1``. A non-Hermitian one is measured as two Hermitian parts, and a large sum of Pauli words by commuting
+    groups.
 
     >>> ph.LinearSystem([[1, 0], [0, 2]], [1, 1]).exact(ph.Expectation(qp.Z(0)))
     0.75
@@ -153,7 +155,7 @@ class Expectation(_Measured):
     _measurements: dict[Hashable, tuple[list[Basis], float]] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        op = as_operator(self.op, "the operator")
+        op = self.op.matrix() if isinstance(self.op, Operator) else as_operator(self.op, "the operator")
         if isinstance(op, LinearOperator):
             op = _listed(op)
         if not isinstance(op, qp.operation.Operator):

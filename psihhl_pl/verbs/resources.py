@@ -22,6 +22,7 @@ from ..methods.experiments import Circuit, Experiment
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
 from ..tools.inputs import number_between
+from ..tools.limits import MAX_SHOTS
 from ..tuning.costs import each_circuit, longest, t_gates_of
 from ..tuning.default import default_clock, default_method
 from .arguments import MethodLike, as_method, clock_for, pilot_of
@@ -200,7 +201,7 @@ def resources(
             warn(MAY_BE_ZERO)
     else:
         shots, shares = most_shots(estimator, rtol)
-    shots = max(math.ceil(shots), len(shares)) if shots < math.inf else shots
+    shots = max(math.ceil(shots), len(shares)) if shots <= MAX_SHOTS else shots
     queries = [each.queries for each in estimator.experiments]
     pilot_shots, pilot_queries = pilot_of(method)
     return _Uncounted.of(

@@ -190,6 +190,12 @@ def test_a_comparison_marks_what_is_diagonalised():
     assert not ph.resources(scaled, ph.Norm(), ph.HHL()).diagonalised
 
 
+def test_an_operator_serves_as_an_observable_and_a_preconditioner():
+    system = FOUR.preconditioned(ops.Banded(4, {0: [1, 2, 2, 1]}))
+    energy = ph.estimate(system, ph.Expectation(ops.Laplacian(4)), ph.HHL(), device="model")
+    assert energy.value == pytest.approx(66, rel=2e-3)  # x†Ax = b†x
+
+
 def test_the_command_line_walks(tmp_path, capsys):
     (tmp_path / "a.csv").write_text("2,1\n1,3\n")
     assert main(["estimate", str(tmp_path / "a.csv"), "--clock", "walk", "--method", "hhl", "--json"]) == 0

@@ -116,7 +116,8 @@ def test_the_model_of_a_grid_agrees_with_the_general_one_and_the_sine_transform(
 
 
 def test_past_the_model_the_shots_are_a_bound():
-    for operator in ops.Banded(2**40, {0: 3, 1: -1}), ops.Banded(2**22, {-1: -1, 0: 2, 1: -1}):
+    slow = ops.Banded(2**22, {-1: -1, 0: 2, 1: -1}), ops.Banded(50_000, {0: 1.0003, 1: -1})  # for the Lanczos iteration
+    for operator in ops.Banded(2**40, {0: 3, 1: -1}), *slow:
         cost = ph.resources(ph.LinearSystem(operator), ph.Norm(), ph.HHL())
         assert cost.shots_are_bound and cost.toffolis > cost.queries
 
