@@ -98,9 +98,9 @@ class Model(Ideal):
         problem = experiments[0].readout.problem
         if not problem.has_model and problem.embedding.analysis.composed:
             raise TooLargeError(
-                f"the model takes {MAX_SPARSE_DIMENSION:,} rows, and past {MAX_DIMENSION} a regular A. Beyond that it "
-                f"has only Overlap() and Norm() "
-                "of a Laplacian plus a multiple of the identity, with b a product over the axes. ph.resources and "
+                f"A is past the model's limits. Above {MAX_DIMENSION} rows it must be regular, with at most "
+                f"{MAX_SPARSE_DIMENSION:,} rows and a κ that the Lanczos iteration can reach; or a Laplacian plus a "
+                "multiple of the identity, for Overlap() or Norm() with b a product over the axes. ph.resources and "
                 "ph.plan need no model."
             )
         if not problem.has_model:
