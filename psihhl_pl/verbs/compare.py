@@ -43,8 +43,8 @@ def compare(
 ) -> Comparison:
     """Tune each method, and count what a relative standard error of ``rtol`` costs with it.
 
-    On a noisy device the methods are tuned on the model, ``bias_bound`` also holds the device's real bias, and a
-    row whose bias passes ``rtol`` is ranked by that, after all others.
+    The methods are tuned on the model where there is one, and then run on the device. On a noisy device
+    ``bias_bound`` also holds its real bias, and a row whose bias passes ``rtol`` is ranked by that, after all others.
 
     Args:
         methods: by default every method and readout that can answer, and the paper's α = 60°, 70° and 80° untuned.
@@ -77,10 +77,9 @@ def compare(
     starts, backend = _starts(problem, methods, clock, as_clock(shared, system), device)
     planner = Model() if problem.has_model else backend
     budget = Budget(cost, limits, rtol, shared is None, planner, backend)
-    tuner = backend if backend.noisy is False else planner
 
     def tuned(estimator: Estimator) -> Estimator:
-        method = descend(Objective([problem], estimator.clock, tuner), estimator.method).method
+        method = descend(Objective([problem], estimator.clock, planner), estimator.method).method
         if problem.degree == 2 and is_ours(type(estimator.core)):
             method = changed(method, readout="auto")  # an observable needs none
         return estimator_for(problem, method, estimator.clock)
