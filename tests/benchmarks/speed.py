@@ -65,6 +65,7 @@ def _forget():
         ("walk_fit", "fit_walk"),
         ("schedule", "_response"),
         ("schedule", "_merged"),
+        ("schedule", "_error"),
     ):
         if (name := f"psihhl_pl.inverters.phase_estimation.{module}") in sys.modules:
             getattr(sys.modules[name], function).cache_clear()

@@ -114,14 +114,20 @@ class Schedule:
         margin = 1.0
         if ratios is None:
             ratios, margin = self.sample_ratios(), RIPPLE if self.bottom < self.top else 1.0
-        _, weights, entries = self.response(ratios, gamma)
-        mean = np.einsum("ik,ik->i", weights, np.clip(gamma * entries, -1, 1))
-        return margin * float(np.abs(mean * ratios * self.top / (gamma * self.constant) - 1)[ratios != 0].max())
+        return margin * _error(self, float(gamma), ratios.tobytes())
 
     def leak(self, gamma: float) -> float:
         """|r̄(0)|: what the null space adds to the kept state."""
         bins, weights = self.spread(self.positions(np.zeros(1)), gamma)
         return abs(float((weights * self.rotations(bins, gamma)).sum()))
+
+
+@lru_cache(maxsize=128)  # a comparison tries the same few dozen clocks for each method
+def _error(schedule: Schedule, gamma: float, packed: bytes) -> float:
+    ratios = np.frombuffer(packed)
+    _, weights, entries = schedule.response(ratios, gamma)
+    mean = np.einsum("ik,ik->i", weights, np.clip(gamma * entries, -1, 1))
+    return float(np.abs(mean * ratios * schedule.top / (gamma * schedule.constant) - 1)[ratios != 0].max())
 
 
 @lru_cache(maxsize=6)
