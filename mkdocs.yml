@@ -64,6 +64,8 @@ nav:
       - gradients.md
       - qnodes.md
       - hardware.md
+      - devices.md
+      - openqasm.md
       - sweeps.md
       - chemistry.md
       - own-method.md

@@ -1,4 +1,4 @@
-"""The figures of docs/hardware.md: `python tests/benchmarks/noise.py [mitigation] [fine] [strong] [tuning] [speed]`."""
+"""Noise on `default.mixed`: `python tests/benchmarks/noise.py [mitigation] [fine] [strong] [tuning] [speed]`."""
 
 import sys
 import time
