@@ -1,11 +1,11 @@
-"""The figures on chips in docs/performance.md: `python tests/benchmarks/chips.py [default] [left] [coverage]`.
+"""The figures on chips in docs/performance.md: `python tests/benchmarks/chips.py [default] [left] [coverage] [whole]`.
 
-Each run is a whole call of `estimate`, whose routed, folded and twirled circuits Qiskit Aer simulates.
+All but `coverage` are whole calls of `estimate`, whose routed, folded and twirled circuits Qiskit Aer simulates.
 """
 
 import sys
 import warnings
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,14 @@ from noise_models import aer_noise, line
 from oracle import random_matrix
 
 import psihhl_pl as ph
+from psihhl_pl.backends.base import Backend
+from psihhl_pl.backends.chip import Chip
+from psihhl_pl.inference.result import conclude
+from psihhl_pl.inference.sampling import circuit_shares, sample
+from psihhl_pl.inference.summary import Summary
+from psihhl_pl.methods.estimator import estimator_for
+from psihhl_pl.problem.quantities import problem_of
+from psihhl_pl.tuning.default import default_clock, default_method
 
 OVERLAP = ph.Overlap()
 SYSTEMS = {
@@ -74,12 +82,31 @@ def left():
             )
 
 
-def coverage(count=36):
-    """Random 2×2 and 4×4 systems with κ from 2 to 6, at 200,000 shots: two thirds with no method, and the rest with
-    mitigated and calibrated HHL or Psi-HHL on Clock(4, tolerance=0.01)."""
+class Drawn(Chip):
+    """Draws its shots from the routed and folded circuit's exact noisy probabilities, as if twirling were perfect."""
+
+    counts, all_counts = Backend.counts, Backend.all_counts
+
+
+@cache
+def drawn_chip(backend):
+    return Drawn(backend)
+
+
+def drawn_estimate(system, quantity, method, *, shots, seed, clock, device):
+    """`estimate` on such a chip, in a fraction of the time."""
+    chip, problem = drawn_chip(device), problem_of(system, quantity)
+    clock = clock or default_clock(ph.Clock(), chip)
+    estimator = estimator_for(problem, method or default_method(problem, clock, chip), clock)
+    outcomes = sample(estimator, chip, circuit_shares(estimator, None), shots, seed)
+    summary, account = Summary(estimator, outcomes, True, chip.rounding), chip.account(estimator.experiments, seed)
+    return conclude(summary, device=chip.name, route=chip.route, noisy=chip.noisy, account=account)
+
+
+def groups():
+    """Each takes a number from 0 to 1, for the strength of its noise."""
     fez, guadalupe, jakarta = QuickFez(), FakeGuadalupeV2(), FakeJakartaV2()
-    # Each takes a number from 0 to 1, for the strength of its noise.
-    groups = {
+    return {
         "FakeFez": lambda _: fez,
         "FakeGuadalupeV2": lambda _: guadalupe,
         "FakeJakartaV2": lambda _: jakarta,
@@ -87,17 +114,22 @@ def coverage(count=36):
         "over-rotation": lambda x: line(aer_noise(0.02 * 10**x, "turns"), 7),
         "damping": lambda x: line(aer_noise(1e-3 * 300**x, "damping"), 7),
     }
+
+
+def tally(estimate, names, count, shots):
+    """On random 2×2 and 4×4 systems with κ from 2 to 6: two thirds with no method, and the rest HHL or Psi-HHL."""
     longer = [ph.Mitigated(kind(readout="uncompute"), calibrate=True) for kind in (ph.HHL, ph.PsiHHL)]
     print("device | runs | reliable | of those, covering | their median error | median half-width")
-    for number, (name, device) in enumerate(groups.items()):
+    for number, (name, device) in enumerate(groups().items()):
+        if name not in names:
+            continue
         rng, rows = np.random.default_rng(number), []
         for run in range(count):
             size, method = 2 + 2 * (run % 2), [None, None, longer[0], None, None, longer[1]][run // 2 % 6]
-            system = ph.LinearSystem(
-                random_matrix(rng, "definite", size, kappa=rng.uniform(2, 6)), rng.normal(size=size)
-            )
+            matrix = random_matrix(rng, "definite", size, kappa=rng.uniform(2, 6))
+            system = ph.LinearSystem(matrix, rng.normal(size=size))
             options = {"clock": method and ph.Clock(4, tolerance=0.01), "device": device(rng.random())}
-            result = ph.estimate(system, OVERLAP, method, shots=200_000, seed=rng, **options)
+            result = estimate(system, OVERLAP, method, shots=shots, seed=rng, **options)
             if result.reliable:
                 rows.append(np.array([result.value, *result.interval()]) / system.exact(OVERLAP) - 1)
         errors, low, high = np.reshape(rows, (-1, 3)).T
@@ -107,10 +139,20 @@ def coverage(count=36):
         )
 
 
+def coverage():
+    """Drawn from exact noisy probabilities, at 600,000 shots. An over-rotation needs real twirls."""
+    tally(drawn_estimate, groups().keys() - {"over-rotation"}, 60, 600_000)
+
+
+def whole():
+    """On Aer, twirls and all, at 200,000 shots."""
+    tally(ph.estimate, ["FakeFez", "over-rotation"], 36, 200_000)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ph.PsiHHLWarning)
     sys.stdout.reconfigure(line_buffering=True)
-    for study in default, left, coverage:
+    for study in default, left, coverage, whole:
         if study.__name__ in (sys.argv[1:] or [study.__name__]):
             print(f"\n{study.__doc__}")
             study()
