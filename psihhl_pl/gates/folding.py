@@ -10,7 +10,7 @@ from ..tools.limits import check_gates
 from .operation import Gate
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and fall into step with no pattern of gates
-_MOST_MISSED = 0.2  # of the added noise, by rounding to whole gates. The error bar allows a quarter of the correction
+_MOST_MISSED = 0.2  # of the added noise, by rounding to whole gates. The error bar allows a third of the correction
 
 
 def extra_gates(count: int, scale: float) -> int:

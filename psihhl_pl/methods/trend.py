@@ -18,7 +18,7 @@ from .pool import Pool, pools_within
 
 # Noise between two folded CNOTs acts in another frame than the gate's own, so folding does not quite multiply it.
 # No fit can see that, so this share of the correction is allowed for it.
-_UNSEEN = 1 / 4
+_UNSEEN = 1 / 3
 _MISTAKEN = 0.012  # about the share of all shots that strong noise keeps by mistake, in a way that no fit follows
 _MOST_CORRECTED = 0.65  # of the value. Past this, a wrong shape of the decay outweighs what `_UNSEEN` allows for
 
@@ -70,9 +70,9 @@ class Trend:
 
     def error(self) -> float:
         """An allowance for what the fit misses, in norm."""
-        unseen = np.abs(self._value - self._raw) * (_UNSEEN if len(self._scales) > 2 else 1)
-        slope = np.abs(self._step.size) / (self._scales[1] - 1)
-        unseen = unseen + self._uneven() * np.maximum(np.abs(self._value - self._raw), slope)
+        # Two effects of the noise may cancel in the correction. Their errors do not, and the slope still shows them.
+        correction = np.maximum(np.abs(self._value - self._raw), np.abs(self._step.size) / (self._scales[1] - 1))
+        unseen = correction * ((_UNSEEN if len(self._scales) > 2 else 1) + self._uneven())
         misfit = np.maximum(np.abs(self._misfit.size) - 2 * self._misfit.error, 0)
         entries = norm(unseen + misfit + min(self._mistaken(), 1) * np.abs(self._value), axis=1)
         mixing = abs(np.ones(1) if self._mixing is None else self._mixing)

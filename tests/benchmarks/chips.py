@@ -116,11 +116,11 @@ def groups():
     }
 
 
-def tally(estimate, names, count, shots):
+def tally(estimate, names, count, shots, seed):
     """On random 2×2 and 4×4 systems with κ from 2 to 6: two thirds with no method, and the rest HHL or Psi-HHL."""
     longer = [ph.Mitigated(kind(readout="uncompute"), calibrate=True) for kind in (ph.HHL, ph.PsiHHL)]
     print("device | runs | reliable | of those, covering | their median error | median half-width")
-    for number, (name, device) in enumerate(groups().items()):
+    for number, (name, device) in enumerate(groups().items(), seed):
         if name not in names:
             continue
         rng, rows = np.random.default_rng(number), []
@@ -141,12 +141,12 @@ def tally(estimate, names, count, shots):
 
 def coverage():
     """Drawn from exact noisy probabilities, at 600,000 shots. An over-rotation needs real twirls."""
-    tally(drawn_estimate, groups().keys() - {"over-rotation"}, 60, 600_000)
+    tally(drawn_estimate, groups().keys() - {"over-rotation"}, 60, 600_000, seed=10)
 
 
 def whole():
     """On Aer, twirls and all, at 200,000 shots."""
-    tally(ph.estimate, ["FakeFez", "over-rotation"], 36, 200_000)
+    tally(ph.estimate, ["FakeFez", "over-rotation"], 36, 200_000, seed=0)
 
 
 if __name__ == "__main__":
