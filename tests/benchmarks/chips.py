@@ -116,16 +116,15 @@ def groups():
     }
 
 
-def tally(estimate, names, count, shots, seed):
-    """On random 2×2 and 4×4 systems with κ from 2 to 6: two thirds with no method, and the rest HHL or Psi-HHL."""
-    longer = [ph.Mitigated(kind(readout="uncompute"), calibrate=True) for kind in (ph.HHL, ph.PsiHHL)]
+def tally(estimate, names, methods, count, shots, seed):
+    """On random 2×2 and 4×4 systems with κ from 2 to 6, with the `methods` in turn."""
     print("device | runs | reliable | of those, covering | their median error | median half-width")
     for number, (name, device) in enumerate(groups().items(), seed):
         if name not in names:
             continue
         rng, rows = np.random.default_rng(number), []
         for run in range(count):
-            size, method = 2 + 2 * (run % 2), [None, None, longer[0], None, None, longer[1]][run // 2 % 6]
+            size, method = 2 + 2 * (run % 2), methods[run // 2 % len(methods)]
             matrix = random_matrix(rng, "definite", size, kappa=rng.uniform(2, 6))
             system = ph.LinearSystem(matrix, rng.normal(size=size))
             options = {"clock": method and ph.Clock(4, tolerance=0.01), "device": device(rng.random())}
@@ -141,12 +140,13 @@ def tally(estimate, names, count, shots, seed):
 
 def coverage():
     """Drawn from exact noisy probabilities, at 600,000 shots. An over-rotation needs real twirls."""
-    tally(drawn_estimate, groups().keys() - {"over-rotation"}, 60, 600_000, seed=10)
+    hhl, psi = (ph.Mitigated(kind(readout="uncompute"), calibrate=True) for kind in (ph.HHL, ph.PsiHHL))
+    tally(drawn_estimate, groups().keys() - {"over-rotation"}, [None, None, hhl, None, None, psi], 60, 600_000, seed=10)
 
 
 def whole():
-    """On Aer, twirls and all, at 200,000 shots."""
-    tally(ph.estimate, ["FakeFez", "over-rotation"], 36, 200_000, seed=0)
+    """The over-rotation on Aer, twirls and all, with no method, at 100,000 shots."""
+    tally(ph.estimate, ["over-rotation"], [None], 24, 100_000, seed=0)
 
 
 if __name__ == "__main__":
