@@ -65,7 +65,10 @@ def runs(system, quantity, method, clock, device, shots, repeats):
     shares = circuit_shares(estimator, exact)
     drawn = [sample(estimator, backend, shares, shots, np.random.default_rng(seed)) for seed in range(repeats)]
     summaries = [exact, *(Summary(estimator, outcomes, True, backend.rounding) for outcomes in drawn)]
-    return [conclude(summary, device=backend.name, route=backend.route, noisy=backend.noisy) for summary in summaries]
+    account = backend.account(estimator.experiments, None)
+    return [
+        conclude(x, device=backend.name, route=backend.route, noisy=backend.noisy, account=account) for x in summaries
+    ]
 
 
 def noise_interval(result, noiseless):
