@@ -1,8 +1,7 @@
-"""The tables of shots, pilots, refinement and noise in the manual: python tests/benchmarks/shots.py [study ...]"""
+"""The tables of shots, pilots and refinement in the manual: python tests/benchmarks/shots.py [study ...]"""
 
 import math
 import sys
-import warnings
 
 import numpy as np
 import pennylane as qp
@@ -74,26 +73,8 @@ def refinement():
         row(str(refine), np.median(errors), max(errors), f"{covered:.1%}")
 
 
-def noise():
-    """The bias of b†x on toy(4) with exact probabilities, when both wires depolarise after every CNOT."""
-    warnings.filterwarnings("ignore", "the error bar covers")
-    system, clock = toy(4), ph.TextbookClock(4)
-    tuned = ph.tune(system, OVERLAP, ph.PsiHHL(), clock=clock).method
-    settings = ph.HHL(), ph.PsiHHL(), tuned, ph.HHL(readout="uncompute"), ph.Spectral()
-    row("CNOTs", *(str(ph.resources(system, OVERLAP, method, clock=clock).cnots) for method in settings))
-    for rate in 1e-5, 1e-4, 1e-3, 1e-2:
-
-        def depolarise(gate, rate=rate, **_):
-            for wire in gate.wires:
-                qp.DepolarizingChannel(rate, wire)
-
-        device = qp.add_noise(qp.device("default.mixed"), qp.NoiseModel({qp.noise.op_eq(qp.CNOT): depolarise}))
-        values = (ph.estimate(system, OVERLAP, method, clock=clock, device=device).value for method in settings)
-        row(rate, *(f"{value / system.exact(OVERLAP) - 1:+.2%}" for value in values))
-
-
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (methods, quantities, pilots, refinement, noise)}
+    studies = {study.__name__: study for study in (methods, quantities, pilots, refinement)}
     for name in sys.argv[1:] or studies:
         print(f"\n{studies[name].__doc__}")
         studies[name]()
