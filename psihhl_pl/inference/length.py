@@ -14,7 +14,7 @@ from .summary import Summary
 _MOST_FAULTS = 1.5  # past this, under a quarter of the shots have no fault
 _FAINT_FAULTS = 0.01  # under this, even a circuit that keeps few shots keeps next to none by mistake
 _FEW_KEPT = 0.15  # of the shots: five times the most that noise was seen to keep by mistake
-_LEAST_FALL = 0.25  # in the kept share's logarithm, for each fault. True kept shots fall by about 0.7
+_LEAST_FALL = 0.2  # in the kept share's logarithm, for each fault. True kept shots fall by about 0.7
 
 
 def too_long(summary: Summary, account: Account) -> list[str]:
