@@ -71,7 +71,6 @@ nav:
       - own-method.md
   - Reference:
       - api.md
-      - reference.md
       - command-line.md
       - conventions.md
       - limits.md

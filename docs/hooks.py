@@ -44,7 +44,7 @@ def _reference():
     for module in filter(inspect.ismodule, things):
         sections[f"`{module.__name__}`"] = [getattr(module, name) for name in module.__all__]
     for title, members in sections.items():
-        yield f"## {title}"
+        yield f"## In full: {title}"
         yield from (f"::: {member.__module__}.{member.__name__}" for member in members)
 
 

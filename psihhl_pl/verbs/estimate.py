@@ -58,9 +58,9 @@ def estimate(  # type: ignore[misc]
 
     Args:
         quantity: one, or a list. Each of a list gets ``shots``, and a circuit that several need is run once.
-        method: by default the library's choice, which a release may change. Today it is a ``PsiHHL`` tuned on
-            the model, or plain ``HHL`` where there is no model. A noisy device gets the shortest circuit, and
-            a Qiskit backend gets that mitigated and calibrated, to a tolerance of 0.02 unless you give a clock.
+        method: by default a ``PsiHHL`` tuned on the model, or plain ``HHL`` where there is no model. A noisy device
+            gets the shortest circuit, and a Qiskit backend gets that mitigated and calibrated, to a tolerance of 0.02
+            unless you give a clock. A release may change these.
         shots: the total over all circuits. ``None`` gives exact probabilities.
         rtol, atol: in place of ``shots``: add shots until the result is reliable and ``stderr`` is at most
             ``atol + rtol·abs(value)``, in norm. With no clock given, the clock or the method's tolerance is tightened

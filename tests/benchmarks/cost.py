@@ -1,4 +1,4 @@
-"""The figures of docs/cost.md: python tests/benchmarks/cost.py [study ...]"""
+"""The figures of amplification and of comparisons: python tests/benchmarks/cost.py [study ...]"""
 
 import contextlib
 import itertools
