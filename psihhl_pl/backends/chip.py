@@ -61,8 +61,8 @@ class Chip(Backend):
     def check_width(self, experiments: Sequence[Experiment]) -> None:
         if (qubits := max(each.qubits for each in experiments)) > self._width:
             raise InputError(
-                f"{self.name} has {self._width} wires, but the circuits need {qubits}. Use a smaller clock, such as "
-                'ph.Clock(tolerance=0.02), readout="uncompute", Spectral, or a larger device.'
+                f"{self.name} has {self._width} wires, but the circuits need {qubits}. Use a larger device, "
+                'a smaller clock such as ph.Clock(3, tolerance=0.1), readout="uncompute", or for Overlap(), Spectral.'
             )
 
     def circuit(self, experiment: Experiment) -> QuantumCircuit:

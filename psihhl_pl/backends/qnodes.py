@@ -34,7 +34,11 @@ def qnode_of(
     if isinstance(device, str):
         raise InputError('the model is no PennyLane device, so it has no QNodes. Use device="lightning.qubit".')
     check_state(device, [experiment])
-    return _QNode((lambda: experiment) if at is None else at, CheckedDevice(device), lowered)
+
+    def qnode_of_a_plan() -> Experiment:  # the name is for Python's error, if it is given arguments
+        return experiment
+
+    return _QNode(at or qnode_of_a_plan, CheckedDevice(device), lowered)
 
 
 class _QNode(qp.QNode):

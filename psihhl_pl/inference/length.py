@@ -22,13 +22,14 @@ def too_long(summary: Summary, account: Account) -> list[str]:
     found = f"by {account.evidence}, about {account.faults:.2g} gates go wrong in a shot"
     if account.faults > _MOST_FAULTS:
         return [
-            f"the circuit is too long for the device, and its noise too strong to extrapolate: {found}, and the limit "
-            f"is {_MOST_FAULTS:g}. Use a smaller clock, a cheaper readout, Spectral, or a better device."
+            f"the circuit is too long for the device: {found}, and past {_MOST_FAULTS:g} the noise is too strong to "
+            "extrapolate, even for Mitigated. Use a better device, a smaller clock such as ph.Clock(3, tolerance=0.1), "
+            'readout="uncompute", or for Overlap(), Spectral.'
         ]
     if account.faults > _FAINT_FAULTS and _kept_by_mistake(summary, account.faults):
         return [
             f"the noise is too strong to extrapolate: {found}, and so few shots are kept that many may be kept by "
-            "mistake. Use Spectral, or PsiHHL at its default angle."
+            "mistake. Use PsiHHL at its default angle, or for Overlap(), Spectral."
         ]
     return []
 

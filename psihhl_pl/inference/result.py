@@ -25,7 +25,10 @@ from .posterior import Posterior
 from .summary import Summary
 
 LEAST_SQUARES = "x is the least-squares solution of least norm"
-_NOISE = "the error bar covers shot noise and the clock's bias, but not the device's noise."
+_NOISE = (
+    "the error bar covers shot noise and the clock's bias, but not the device's noise. For that, use "
+    "ph.Mitigated(method, calibrate=True)."
+)
 
 
 @dataclass(frozen=True, eq=False)

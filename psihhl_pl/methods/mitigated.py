@@ -80,7 +80,7 @@ class Mitigated(Wrapper):
                 "shots, use other qubits, or check the order of the circuits."
             )
         elif sign := trend.sign_of_strong_noise():
-            remedy = "Use a circuit with fewer CNOTs: a smaller clock, a cheaper readout, or Spectral."
+            remedy = "Use a circuit with fewer CNOTs: a smaller clock, a cheaper readout, or for Overlap(), Spectral."
             doubts.append(f"the noise is too strong to extrapolate: {sign}. {remedy}")
         note = "the error bar covers the extrapolation of the folded gates' noise"
         if self.calibrate:

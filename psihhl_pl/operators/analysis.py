@@ -43,7 +43,7 @@ class Analysis:
         self.operator, self.bounds, self.definite = operator, bounds, definite
         self.shape, self.precision = operator.shape, operator._precision
         self.plain, self.composed, self.modelled = operator._plain, operator._composed, operator._modelled
-        self.known = operator._spectrum(bounds, definite)
+        self.known, self.labels = operator._spectrum(bounds, definite), operator._labels
         self.gate_counts: dict[Hashable, Counter[str]] = {}  # of the operations that have been counted
 
     @property

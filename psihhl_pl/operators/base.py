@@ -6,7 +6,7 @@ import contextlib
 import functools
 import hashlib
 import numbers
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -50,6 +50,7 @@ class Operator:
     _plain = False  # whether it is mere entries, which may be scaled unasked
     _composed = True  # whether its default circuits use its own encoding
     _modelled = True  # whether the model may use its eigenpairs
+    _labels: tuple[Hashable, ...] = ()  # of its wires, where the user has named them by other than numbers
 
     __array_ufunc__ = None  # so that NumPy's numbers leave a product to us
 

@@ -11,7 +11,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.devices.qubit import apply_operation
 
-from ..errors import InputError, TooLargeError
+from ..errors import InputError, TooLargeError, warn
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import inverse
 from ..gates.states import as_gates
@@ -37,7 +37,8 @@ class Encoded(Operator):
         gates: an operation, a list of them, or a function without arguments.
         work: the work wires.
         normalisation: a number above 0.
-        wires: the system's, most significant first. By default all the others, in rising order.
+        wires: the system's, most significant first. By default all the others, in rising order. Gates for ``b`` or
+            a quantity number them from 0. If they are strings, those gates may use them instead.
 
     Raises:
         InputError: if the gates are not unitary, or the wires clash.
@@ -65,6 +66,13 @@ class Encoded(Operator):
             self._gates = [gate.map_wires(number) for gate in simple]
         self._work, self._width, self._names = len(work), len(number), list(dict.fromkeys(x.name for x in given))
         self.shape = (as_size(2 ** len(wires), "the block's size"),) * 2
+        self._labels = () if any(isinstance(wire, numbers.Integral) for wire in wires) else tuple(wires)
+        norms = [float(gate.hyperparameters["norm"]) for gate in given if isinstance(gate, qp.BlockEncode)]
+        if self._normalisation == 1 and max(norms, default=1) > 1:
+            warn(
+                f"qp.BlockEncode has divided its matrix by {max(norms):.6g}. To solve with the matrix itself, give "
+                'normalisation=gate.hyperparameters["norm"].'
+            )
 
     def matrix(self) -> Entries:
         check_dimensions(*self.shape)

@@ -30,7 +30,8 @@ class Laplacian(Operator):
     Args:
         shape: the points on each axis: a whole number, or a tuple whose last axis runs fastest.
         spacing: between points; one number, or one for each axis.
-        boundary: ``"dirichlet"``; ``"neumann"``, with 1 in the two corners; or ``"periodic"``. Or one for each axis.
+        boundary: ``"dirichlet"``; ``"neumann"``, with 1 in the two corners; or ``"periodic"``. Or one for each axis,
+            whose two ends are alike.
 
     Raises:
         InputError: if an argument is none of those.

@@ -40,6 +40,9 @@ def embedded(A: Any, b: Any, bounds: Any, definite: str | None, steps: int | Non
         _check_options(A, bounds, definite, steps)
         A = plain_matrix(as_linear_map(A, "A"), precision(A))
     analysis, rows = analysed(A, bounds, definite), A.shape[0]
+    if analysis.composed:  # whose order of wires is its own, so that b's labels cannot set it
+        labels = analysis.labels or tuple(range(qubits_for(max(A.shape))))
+        b = numbered(b, labels, "b")
     state = all_ones(rows, plain=analysis.plain) if b is None else as_state(b, rows, "b", f"A has {rows} rows")
     return Embedding(Preconditioned(analysis), state, labels)
 

@@ -239,7 +239,7 @@ class Plan:
             if np.shape(found) != (2**each.qubits,):
                 raise InputError(
                     f"the probabilities of {each.stage} have shape {np.shape(found)}, but its {each.qubits} wires "
-                    f"have {2**each.qubits} outcomes. Measure all wires, in order."
+                    f"have {2**each.qubits} outcomes. Give what each QNode returns, over all its wires."
                 )
             check_probabilities(found)
             outcomes.append(each.from_probabilities(found if is_traced(found) else np.asarray(found)))

@@ -22,7 +22,9 @@ def poisson(shape):
 
 def root():
     """Queries a shot over √κ, and the error, on Laplacians with κ from 16 to 10⁶."""
-    sides = sorted({round(side) for side in np.geomspace(6, 1570, 25)})
+    sides = sorted(
+        {round(side) for side in np.geomspace(6, 1570, 25)} | {32, 860}
+    )  # the best and the worst fit to a clock
     for method, axes in itertools.product((ph.PsiHHL(), ph.QSVT()), (1, 2)):
         points = []
         for side in sides:

@@ -211,3 +211,22 @@ def test_it_prints_its_parts_and_notes_a_loose_normalisation():
     assert "Laplacian((2, 3), boundary='neumann') - 0.5 * Identity(6): 6×6, normalisation 7.5" in repr(system)
     loose = ph.LinearSystem(ops.Encoded(qp.BlockEncode(SQUARE / 20, [0, 1]), [0], 20))
     assert "36.7 times A's norm" in ph.estimate(loose, ph.Norm(), ph.QSVT()).notes[0]
+
+
+def test_an_encodings_labels_name_the_wires_of_b_and_of_a_quantity():
+    gates = [qp.RY(0.8, "work"), qp.CNOT(["work", "top"]), qp.CZ(["work", "low"]), qp.RY(-0.8, "work")]
+    own = ops.Encoded(gates, ["work"], wires=["top", "low"])
+    system, x = ph.LinearSystem(own, [qp.X("low"), qp.I("top")]), np.linalg.solve(own.matrix(), [0, 1, 0, 0])
+    np.testing.assert_allclose(ph.estimate(system, ph.Solution(), ph.QSVT()).value, x, atol=1e-3)
+    assert system.exact(ph.Expectation(qp.Z("top"))) == pytest.approx(x**2 @ [1, 1, -1, -1])
+    for operator, b in (own, [qp.X("other"), qp.X("work")]), (2 * own, [qp.X("low"), qp.I("top")]):
+        with pytest.raises(ph.InputError, match="Relabel"):
+            ph.LinearSystem(operator, b)
+
+
+def test_a_matrix_that_pennylane_has_rescaled_is_not_taken_silently():
+    matrix = np.array([[3.0, 1], [0, 2]])
+    gate = qp.BlockEncode(matrix, [0, 1])
+    with pytest.warns(ph.PsiHHLWarning, match="has divided its matrix"):
+        ops.Encoded(gate, [0])
+    np.testing.assert_allclose(ops.Encoded(gate, [0], gate.hyperparameters["norm"]).matrix(), matrix, atol=1e-12)
