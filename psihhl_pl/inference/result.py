@@ -18,7 +18,7 @@ from ..methods.estimator import Estimator
 from ..problem.problem import Problem
 from ..readouts.outcomes import Outcomes
 from ..tools.arrays import Array
-from ..tools.inputs import length, number_between
+from ..tools.inputs import length, number_between, qubits_for
 from .bias import bias_of
 from .length import too_long
 from .posterior import Posterior
@@ -262,7 +262,7 @@ def _least_squares(problem: Problem) -> list[str]:
 
 def labelled(outcomes: Outcomes) -> dict[str, int]:
     if outcomes.everything is not None:
-        wires = len(outcomes.everything).bit_length() - 1
+        wires = qubits_for(len(outcomes.everything))
         return {f"{bits:0{wires}b}": int(outcomes.everything[bits]) for bits in np.flatnonzero(outcomes.everything)}
     counts: dict[str, int] = {}
     for sign, place, count in zip(outcomes.signs, outcomes.places, outcomes.weights, strict=True):

@@ -9,7 +9,8 @@ import numpy as np
 from ..errors import InputError
 from ..readouts.base import Readout
 from ..readouts.outcomes import Histogram, Outcomes, stacked
-from ..tools.arrays import Array, namespace
+from ..tools.arrays import Array, namespace, on_each_wire
+from ..tools.inputs import qubits_for
 from .experiments import Experiment
 from .pool import Pool, pooled_moments
 
@@ -45,7 +46,7 @@ def most_misread(experiments: Sequence[Experiment], outcomes: Sequence[Outcomes]
 def _misread_shares(outcomes: Outcomes, bit: int) -> Array:
     """For each wire, the share of the shots in which it did not read the known `bit`."""
     assert outcomes.everything is not None
-    wires = len(outcomes.everything).bit_length() - 1
+    wires = qubits_for(len(outcomes.everything))
     bits = np.indices([2] * wires, np.int8).reshape(wires, -1)
     return (bits != bit) @ outcomes.everything / outcomes.total
 
@@ -68,10 +69,10 @@ class Correction:
         assert outcomes.everything is not None
         readout, plain = self._readouts[number], self._plain(number)
         inverses = _inverses(*self._rates[2 * plain : 2 * plain + 2])
-        true = readout.from_probabilities(_on_each_wire(inverses, outcomes.everything))
+        true = readout.from_probabilities(on_each_wire(inverses, outcomes.everything))
         found = readout.histogram(true._replace(total=outcomes.total))
         # The same mean comes of giving each bitstring that was read these scores.
-        scores = _on_each_wire(inverses.transpose(0, 2, 1), self._scores[plain])
+        scores = on_each_wire(inverses.transpose(0, 2, 1), self._scores[plain])
         products = namespace(scores, outcomes.everything).einsum("x,xem,xen->emn", outcomes.everything, scores, scores)
         return found._replace(scatter=products / outcomes.total - found.moments()[..., 2:])
 
@@ -96,7 +97,7 @@ class Correction:
         tables = []
         for number in self.circuits:
             plain, found = self._plain(number), self._outcomes[number]
-            true = _on_each_wire(_inverses(*rates[2 * plain : 2 * plain + 2]), found.everything) / found.total
+            true = on_each_wire(_inverses(*rates[2 * plain : 2 * plain + 2]), found.everything) / found.total
             readout = self._readouts[number]
             tables.append(readout.histogram(readout.from_probabilities(true)).moments())
         return pooled_moments([self._inner.mapped(self.circuits.index)], stacked(tables)[..., 0])[:, 0]
@@ -105,14 +106,6 @@ class Correction:
 def _inverses(up: Array, down: Array) -> Array:
     """`[wire, true bit, read bit]`, where a 0 is read as 1 at the rate `up`, and a 1 as 0 at the rate `down`."""
     return (namespace(up, down).array([[1 - down, -down], [-up, 1 - up]]) / (1 - up - down)).transpose(2, 0, 1)
-
-
-def _on_each_wire(matrices: Array, table: Array) -> Array:
-    """The matrices' Kronecker product times `table[bitstring, …]`."""
-    shape = table.shape
-    for wire, matrix in enumerate(matrices):
-        table = matrix @ table.reshape(2**wire, 2, -1)
-    return table.reshape(shape)
 
 
 def _score_table(readout: Readout) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..errors import InputError, TooLargeError, warn
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import inverse
 from ..gates.states import as_gates
-from ..tools.inputs import EPS, brief, is_differentiated, length, number_between, refuse_traced
+from ..tools.inputs import EPS, brief, is_differentiated, labels_of, length, number_between, refuse_traced
 from ..tools.limits import check_dimensions
 from ..tools.queuing import unrecorded
 from .base import Operator, as_size
@@ -66,7 +66,7 @@ class Encoded(Operator):
             self._gates = [gate.map_wires(number) for gate in simple]
         self._work, self._width, self._names = len(work), len(number), list(dict.fromkeys(x.name for x in given))
         self.shape = (as_size(2 ** len(wires), "the block's size"),) * 2
-        self._labels = () if any(isinstance(wire, numbers.Integral) for wire in wires) else tuple(wires)
+        self._labels = labels_of(wires)
         norms = [float(gate.hyperparameters["norm"]) for gate in given if isinstance(gate, qp.BlockEncode)]
         if self._normalisation == 1 and max(norms, default=1) > 1:
             warn(

@@ -53,6 +53,11 @@ class Encoding:
         """The normalisation once the shift is in the block too."""
         return abs(self.shift) + self.normalisation
 
+    @property
+    def edge(self) -> float:
+        """The least eigenvalue that it can hold, if it is Hermitian. The walk's phase is 0 there."""
+        return self.shift.real - self.normalisation
+
     def place(self, wires: Sequence[Wire], control: Sequence[Wire] = ()) -> Place:
         """`wires` are the work wires and then the system."""
         wires, end = list(wires), self.ancillas + self.scratch

@@ -15,7 +15,16 @@ from ..operators.base import Operator, analysed
 from ..operators.matrix import as_linear_map, plain_matrix
 from ..operators.pauli import PauliSum, pauli_terms
 from ..operators.spectrum import Bounds, as_bounds
-from ..tools.inputs import as_operator, brief, count_entries, operator_matrix, precision, qubits_for, wire_order
+from ..tools.inputs import (
+    as_operator,
+    brief,
+    count_entries,
+    labels_of,
+    operator_matrix,
+    precision,
+    qubits_for,
+    wire_order,
+)
 from ..tools.queuing import unrecorded
 from .embedding import Embedding
 from .preconditioning import Preconditioned
@@ -30,8 +39,7 @@ def embedded(A: Any, b: Any, bounds: Any, definite: str | None, steps: int | Non
     A, gates = as_operator(A, "A"), as_gates(b)
     b = b if gates is None else qp.tape.QuantumScript(gates)
     named = [given for given in (A, b) if isinstance(given, qp.operation.Operator | qp.tape.QuantumScript)]
-    wires = tuple(named[0].wires) if named else ()
-    labels = () if any(isinstance(wire, numbers.Integral) for wire in wires) else wires
+    labels = labels_of(named[0].wires) if named else ()
     if isinstance(A, qp.operation.Operator):
         A, b = _from_pennylane(A, b, bounds, steps), numbered(b, labels, "b")
     elif isinstance(A, Operator) and (steps is not None or (definite and not bounds)):

@@ -1,6 +1,6 @@
 """Working with NumPy and JAX side by side, always in float64."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
 
@@ -97,3 +97,11 @@ def differentiable(partial: Callable[..., Array], orders: tuple[int, ...]) -> Ca
 def padded_size(count: int) -> int:
     """JAX compiles once for each shape, so sizes are rounded up to a few. Past this, the padding would cost more."""
     return count if count > 2**12 else 1 << (count - 1).bit_length()
+
+
+def on_each_wire(matrices: Iterable[Array], table: Array) -> Array:
+    """The matrices' Kronecker product times `table[bitstring, …]`."""
+    shape = table.shape
+    for wire, matrix in enumerate(matrices):
+        table = matrix @ table.reshape(2**wire, 2, -1)
+    return table.reshape(shape)

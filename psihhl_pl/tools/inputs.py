@@ -244,6 +244,11 @@ def _scalar(value: Any, name: str) -> Any:
     return value if isinstance(value, numbers.Real) and not isinstance(value, bool) else None
 
 
+def labels_of(wires: Sequence[Any]) -> tuple[Any, ...]:
+    """A user's names for a system's wires; none if they are numbers."""
+    return () if any(isinstance(wire, numbers.Integral) for wire in wires) else tuple(wires)
+
+
 def wire_order(wires: Sequence[Any], qubits: int, name: str) -> list[Any]:
     """The user's wires from most to least significant: 0 … n−1, or other labels as they appear."""
     if set(wires) <= set(range(qubits)):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..backends.devices.choice import DeviceLike, as_device
-from ..backends.select import backend_for
+from ..backends.select import backend_for, chip_for
 from ..backends.sharing import Shared
 from ..errors import InputError, TooLargeError
 from ..inference.bias import bias_of
@@ -95,14 +95,15 @@ def estimate(  # type: ignore[misc]
         raise InputError("the list of quantities is empty. Give one quantity at least.")
     rng, device = as_rng(seed, device), as_device(device)
     clock, start = as_clock(given, system), HHL() if method is None else as_method(method)
-    backend = backend_for(device, [])
-    if backend.needs_shots and not (shots or precision):
-        raise InputError(f"{backend.name} samples, so it has no exact probabilities. Give shots= or rtol=.")
-    if method is None and given is None:
-        clock = default_clock(clock, backend)
+    chip = chip_for(device)
+    if chip and not (shots or precision):
+        raise InputError(f"{chip.name} samples, so it has no exact probabilities. Give shots= or rtol=.")
+    if chip and method is None and given is None:
+        clock = default_clock(clock, chip)
     # Whatever would be refused is refused here, before any tuning or any shot.
     drafts = [estimator_for(problem, start, clock) for problem in problems]
-    if method is not None or not needs_short_circuits(backend):
+    backend = (chip or backend_for(device, [])) if method is None else None
+    if backend is None or not needs_short_circuits(backend):
         backend = backend_for(device, [each for draft in drafts for each in draft.experiments])
     for draft in drafts:
         draft.check_unit()

@@ -10,7 +10,7 @@ from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import BackendV2
 
 from ...errors import InputError, one_line
-from ..devices.kinds import is_instance
+from ..devices.kinds import is_ibm
 
 _SHOTS_IN_A_JOB = 2_000_000  # a simulator holds each as text. IBM's service takes five times as many
 
@@ -37,7 +37,7 @@ class Jobs:
 
     def __init__(self, backend: BackendV2, session: Any = None) -> None:
         self._backend, self._session = backend, session
-        self._remote = is_instance(backend, "qiskit_ibm_runtime", "IBMBackend")
+        self._remote = is_ibm(backend)
         configuration = backend.configuration() if hasattr(backend, "configuration") else None
         allowed = backend.options.validator.get("shots")
         limits = [getattr(each, "max_shots", None) for each in (backend, configuration)]

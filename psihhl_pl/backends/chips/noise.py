@@ -10,6 +10,7 @@ from qiskit.providers import BackendV2
 from qiskit.quantum_info import PTM
 from qiskit.transpiler import Target
 
+from ...tools.arrays import on_each_wire
 from ...tools.extras import require
 from ..devices import density
 from ..devices.kinds import is_aer
@@ -64,11 +65,8 @@ class StatedNoise:
             if (key := (gate.name, qubits, *gate.params)) not in known:
                 known[key] = self._block(gate, qubits)
             blocks.append(known[key])
-        found = density.probabilities_after(blocks, list(measured)).reshape([2] * len(measured))
-        for axis, qubit in enumerate(measured):
-            misreading = self._misreadings.get(qubit, self._misreadings.get(None, np.eye(2)))
-            found = np.moveaxis(np.tensordot(found, misreading, (axis, 0)), -1, axis)
-        return found.ravel()
+        misreadings = [self._misreadings.get(qubit, self._misreadings.get(None, np.eye(2))).T for qubit in measured]
+        return on_each_wire(misreadings, density.probabilities_after(blocks, list(measured)))
 
     def _block(self, gate: Instruction, qubits: Qubits) -> density.Block:
         error = self._channel(gate, qubits)

@@ -18,7 +18,7 @@ from .kinds import (
     Device,
     compiled_for,
     is_aer,
-    is_instance,
+    is_ibm,
     is_qiskit_backend,
     is_remote,
     own_class,
@@ -91,7 +91,7 @@ def _chip(device: Device) -> list[Any]:
     stated = []
     if is_aer(backend):
         stated = _data(backend.options.noise_model)
-    elif not is_instance(backend, "qiskit_ibm_runtime", "IBMBackend"):
+    elif not is_ibm(backend):
         target = backend.target
         stated = [[name, [each and each.error for each in target[name].values()]] for name in sorted(target)]
     return [backend.name, sorted(compiled.operation_names), connections, stated, _data(transpile_options(device))]

@@ -46,6 +46,11 @@ def is_aer(backend: object) -> bool:
     return is_instance(backend, "qiskit_aer.backends.aerbackend", "AerBackend")
 
 
+def is_ibm(backend: object) -> bool:
+    """Whether it is a real chip of IBM's service."""
+    return is_instance(backend, "qiskit_ibm_runtime", "IBMBackend")
+
+
 def is_remote(device: Device) -> bool:
     """Whether it is the Qiskit plugin's `qiskit.remote`."""
     return is_instance(device, "pennylane_qiskit.qiskit_device", "QiskitDevice")

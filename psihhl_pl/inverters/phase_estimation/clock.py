@@ -89,7 +89,7 @@ class WalkClock(FittedClock):
 
     def _schedule(self, spectrum: Spectrum, encoding: Encoding) -> Schedule:
         radius = encoding.normalisation / spectrum.high
-        edge = (encoding.shift.real - encoding.normalisation) / spectrum.high
+        edge = encoding.edge / spectrum.high
         scaled = Spectrum(1 / spectrum.kappa, 1.0, spectrum.signed, spectrum.singular)
         for qubits in (
             [self.qubits] if self.qubits else range(fewest_qubits(scaled, edge, radius), MAX_CLOCK_QUBITS + 1)

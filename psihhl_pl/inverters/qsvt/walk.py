@@ -33,7 +33,7 @@ class WalkPolynomial(PolynomialInverter):
     @cached_property
     def polynomial(self) -> EdgePolynomial:
         """The power with the fewest queries for a kept shot."""
-        edge = (self.encoding.shift.real - self.encoding.normalisation) / self.encoding.reach
+        edge = self.encoding.edge / self.encoding.reach
         powers = (2,) if self.embedding.spectrum.singular else (1, 2)
         options = [EdgePolynomial.within(self.gap, edge, self.tolerance / 2, power) for power in powers]
         return max(options, key=lambda each: each.gain**2 / each.degree)
