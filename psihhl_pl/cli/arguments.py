@@ -63,6 +63,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--a-name": {"metavar": "NAME", "help": "the variable, sheet or range of cells that holds A"},
     "--b-name": {"metavar": "NAME", "help": 'likewise for b; "" takes none from A\'s file'},
     "--layout": {"help": "how to read a table that has two readings; the error that asks for it lists them"},
+    "--symmetric": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "whether entries that are listed in one triangle stand for both",
+    },
     "--precondition": {
         "nargs": "?",
         "const": "auto",
@@ -98,7 +102,7 @@ _QUANTITY = ("--quantity", "--state", "--operator", "--normalized")
 _NOISE = ("--mitigate", "--calibrate")
 _METHOD = ("--method", "--alpha", "--gamma", "--norm", "--readout", "--rounds", *_NOISE, "--setting")
 _SHOTS = ("--shots", "--rtol", "--atol", "--seed")
-_SYSTEM = ("--a-name", "--b-name", "--layout", "--bounds", "--precondition")
+_SYSTEM = ("--a-name", "--b-name", "--layout", "--symmetric", "--bounds", "--precondition")
 _EVERY = (*_SYSTEM, "--clock", "--clock-qubits", "--tolerance", "--device", "--gate-by-gate")
 _COMMANDS = {
     "estimate": ("a quantity of x, with its error bar", (*_SHOTS, *_QUANTITY, *_METHOD)),

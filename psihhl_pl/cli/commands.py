@@ -44,7 +44,7 @@ def estimate(arguments: Namespace) -> Output:
 
 
 def solve(arguments: Namespace) -> Output:
-    A, b = read_system(arguments.A, arguments.b, **given(arguments, "a_name", "b_name", "layout"))
+    A, b = read_system(arguments.A, arguments.b, **given(arguments, "a_name", "b_name", "layout", "symmetric"))
     if b is not None and is_zero(b):
         result = ph.solve(A, b, bounds=arguments.bounds)
         return estimate_record(result), entry_table(result).lstrip()

@@ -21,7 +21,7 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 def system_of(arguments: Namespace, read: tuple[Any, Any] | None = None) -> ph.LinearSystem:
     """`read` is A and b, if the files have been read already."""
-    A, b = read or read_system(arguments.A, arguments.b, **given(arguments, "a_name", "b_name", "layout"))
+    A, b = read or read_system(arguments.A, arguments.b, **given(arguments, "a_name", "b_name", "layout", "symmetric"))
     walks = arguments.clock == "walk"  # which gives QSVT and the filter the same encoding
     system = ph.LinearSystem(encode(A), b, arguments.bounds) if walks else from_file(A, b, arguments.bounds)
     return system.preconditioned(arguments.precondition) if arguments.precondition else system

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -14,6 +14,20 @@ MAX_BYTES = 2**30  # room for the largest dense matrix, complex and at full prec
 CHUNK = 2**20  # bytes to read at once: few calls, and little memory
 
 Array: TypeAlias = np.ndarray | scipy.sparse.sparray
+
+
+class Table(NamedTuple):
+    """The numbers of a text table or a sheet, with the hints that the file gives about what they stand for."""
+
+    values: np.ndarray
+    line: int = 1  # the number of the first row's line
+    names: tuple[str, ...] = ()  # the columns' names
+    may_have_header: bool = False  # The first row is 0, 1, 2, …, which may be data or column numbers.
+    likely_rows: int | None = None  # the number of rows without that first one, if its spelling sets it apart
+    imaginary_columns: tuple[int, ...] = ()  # Each is written like 2j, and follows a column of real numbers.
+    has_plus_signs: bool = False  # Some cells of those columns are written like +2j.
+    last_row_apart: bool = False  # A blank line or a note stands above the last row, and nowhere else.
+    lists_entries: bool = False  # The file is named like a Matrix Market file, but has no banner.
 
 
 def check_dense(shape: tuple[int, ...], name: str) -> None:
@@ -53,6 +67,10 @@ def check_filled(A: Array) -> None:
 
 def compressed(values: Array) -> Array:
     return values if isinstance(values, np.ndarray) else scipy.sparse.csr_array(values)
+
+
+def dense(values: Array) -> np.ndarray:
+    return values if isinstance(values, np.ndarray) else values.toarray()
 
 
 def floating(values: Array) -> Array:

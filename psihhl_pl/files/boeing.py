@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def is_boeing(top: list[Line]) -> bool:
     return _type_line(top) is not None
 
 
-def boeing_variables(stream: TextIO, top: list[Line]) -> list[Variable]:
+def boeing_variables(text: str, top: list[Line]) -> list[Variable]:
     line, *below = top[_type_line(top) :]
     kind, *sizes = line.text.upper().split()
     height, width, count = map(int, sizes[:3])
@@ -94,11 +94,11 @@ def boeing_variables(stream: TextIO, top: list[Line]) -> list[Variable]:
             raise InputError("its right-hand side is stored sparse, which is not read. Give b in a file of its own.")
         check_dense((height, 1), name)
         check_sparse((height, vectors), sections[3].length, name)
-        return _paired(_read(stream, sections[3]), parts).reshape(vectors, height)[index]
+        return _paired(_read(text, sections[3]), parts).reshape(vectors, height)[index]
 
     names = ["b"] if vectors == 1 else [f"b{index + 1}" for index in range(vectors)]
     return [
-        Variable("A", (height, width), partial(_matrix, stream, kind, (height, width), sections)),
+        Variable("A", (height, width), partial(_matrix, text, kind, (height, width), sections)),
         *(Variable(name, (height, 1), partial(right_side, index)) for index, name in enumerate(names)),
     ]
 
@@ -126,9 +126,9 @@ def _formats(line: Line) -> Iterator[_Format]:
     raise fault(line.number, "a format is missing. Give one for each part, like (10I8) (10I8) (4E20.12).")
 
 
-def _matrix(stream: TextIO, kind: str, shape: tuple[int, int], sections: list[_Section], name: str) -> Array:
-    values = np.ones(sections[1].length) if kind[0] == "P" else _paired(_read(stream, sections[2]), _PARTS[kind[0]])
-    starts, rows = (_read(stream, section) - 1 for section in sections[:2])
+def _matrix(text: str, kind: str, shape: tuple[int, int], sections: list[_Section], name: str) -> Array:
+    values = np.ones(sections[1].length) if kind[0] == "P" else _paired(_read(text, sections[2]), _PARTS[kind[0]])
+    starts, rows = (_read(text, section) - 1 for section in sections[:2])
     with refusing_damage():
         if np.any(starts % 1) or np.any(rows % 1):
             raise ValueError("an index is no whole number")
@@ -143,8 +143,8 @@ def _paired(numbers: np.ndarray, parts: int) -> np.ndarray:
     return joined(numbers[::2], numbers[1::2]) if parts == 2 else numbers
 
 
-def _read(stream: TextIO, section: _Section) -> np.ndarray:
-    lines = Lines(stream)
+def _read(text: str, section: _Section) -> np.ndarray:
+    lines = Lines(text)
     lines.skip_to(section.after)
     parts, tail = [np.empty(0)], ""
     for block in lines.blocks(through=section.end):

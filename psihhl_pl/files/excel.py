@@ -13,8 +13,7 @@ from typing import IO, TYPE_CHECKING
 from ..errors import InputError, TooLargeError
 from ..tools.extras import require
 from ..tools.limits import MAX_SPARSE_DIMENSION
-from .arrays import Array, refusing_damage
-from .layouts import Table
+from .arrays import Array, Table, refusing_damage
 from .tables import table_variables
 from .text import MAX_SKIPPED_LINES, Line, quoted
 from .variables import LISTED, Variable, is_usual

@@ -5,11 +5,11 @@ columns, fills a truncated symmetric array with zeros, and crashes the process o
 """
 
 import numpy as np
-import scipy.sparse
 
 from ..errors import InputError
-from .arrays import Array, check_dense, check_sparse, from_positions, joined
+from .arrays import Array, check_dense, check_sparse, dense, from_positions, joined
 from .text import MAX_SKIPPED_LINES, Line, Lines, fault, quoted, read_numbers
+from .triplets import has_mirror_image, with_mirror_images
 
 _AXES = {"matrix": 2, "vector": 1}
 _VALUES_PER_ENTRY = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
@@ -50,29 +50,26 @@ def read_market(lines: Lines, name: str) -> Array:
     if symmetry == "general":
         return from_positions(values, rows, columns, shape)
     matrix = mirrored(values, rows, columns, shape, symmetry, numbers)
-    return matrix if sparse else matrix.toarray()
+    return matrix if sparse else dense(matrix)
 
 
 def mirrored(
     values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int], symmetry: str, lines: np.ndarray
-) -> scipy.sparse.coo_array:
+) -> Array:
     """The whole matrix, from one entry of each mirrored pair. `lines` says where in the file each one stands."""
     mirror, off = _MIRRORS[symmetry], rows != columns
-    if np.any(rows < columns) and np.any(rows > columns):
-        _refuse(
-            off & np.isin(columns * shape[0] + rows, rows * shape[0] + columns),
-            lines,
-            f"a {symmetry} file holds one triangle, and this entry is in both. Keep one, or correct the header.",
-        )
+    _refuse(
+        has_mirror_image(rows, columns, shape[0]),
+        lines,
+        f"a {symmetry} file holds one triangle, and this entry is in both. Keep one, or correct the header.",
+    )
     with np.errstate(all="ignore"):
         _refuse(
             ~off & (abs(values - mirror(values)) > _ROUNDING * abs(values)),
             lines,
             f"a {symmetry} matrix cannot have this on its diagonal. Correct the entry or the header.",
         )
-    return from_positions(
-        np.r_[values, mirror(values[off])], np.r_[rows, columns[off]], np.r_[columns, rows[off]], shape
-    )
+    return with_mirror_images(values, rows, columns, shape[0], mirror)
 
 
 def _refuse(wrong: np.ndarray, lines: np.ndarray, message: str) -> None:
@@ -98,7 +95,7 @@ def _banner(line: Line) -> tuple[int, bool, str, str]:
     raise fault(
         line.number,
         "this is no valid Matrix Market banner. Start with a line like "
-        "'%%MatrixMarket matrix coordinate real general', or name a plain table .txt.",
+        "'%%MatrixMarket matrix coordinate real general'.",
     )
 
 

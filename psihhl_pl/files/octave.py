@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,10 +55,10 @@ def is_octave(top: list[Line]) -> bool:
     return bool(_NUMERIC.fullmatch(found[1][1]) or re.search(r"string|struct|cell|handle|object|null_", found[1][1]))
 
 
-def octave_variables(stream: TextIO) -> list[Variable]:
+def octave_variables(text: str) -> list[Variable]:
     variables = []
     parents: list[tuple[str | None, int]] = []  # each one's prefix, if its members count, and how many are to come
-    for count, header in enumerate(_headers(Lines(stream))):
+    for count, header in enumerate(_headers(Lines(text))):
         check_count(count)
         while parents and parents[-1][1] == 0:
             parents.pop()
@@ -74,7 +74,7 @@ def octave_variables(stream: TextIO) -> list[Variable]:
         elif not header.words:
             raise fault(header.line, "the file ends inside a header. Save it again.")
         elif name and _NUMERIC.fullmatch(header.keywords["type"].lower()):
-            variables.append(Variable(name, header.shape(), partial(_load, stream, header)))
+            variables.append(Variable(name, header.shape(), partial(_load, text, header)))
     return variables
 
 
@@ -99,7 +99,7 @@ def _headers(lines: Lines) -> Iterator[_Header]:
         yield header
 
 
-def _load(stream: TextIO, header: _Header, name: str) -> Array:
+def _load(text: str, header: _Header, name: str) -> Array:
     words, shape = header.words, header.shape()
     if "range" in words:
         check_dense(shape, name)
@@ -108,13 +108,13 @@ def _load(stream: TextIO, header: _Header, name: str) -> Array:
     if not {"sparse", "diagonal", "permutation"} & {*words}:
         check_dense(shape, name)
         if "ndims" in header.keywords:
-            return _rows(stream, header, math.prod(shape), 1)[1].reshape(shape, order="F")
-        return _rows(stream, header, *shape[:2])[1]
+            return _rows(text, header, math.prod(shape), 1)[1].reshape(shape, order="F")
+        return _rows(text, header, *shape[:2])[1]
 
     count = header.count("nnz") if "sparse" in words else min(shape)
     check_sparse(shape, count, name)
     steps = np.arange(0 if "sparse" in words else count)
-    positions, values = _rows(stream, header, count, 1)
+    positions, values = _rows(text, header, count, 1)
     if "permutation" in words:
         pair = [values[:, 0], steps + 1]
         positions, values = np.transpose(pair if header.keywords.get("orient") == "c" else pair[::-1]), np.ones(count)
@@ -125,9 +125,9 @@ def _load(stream: TextIO, header: _Header, name: str) -> Array:
     return from_positions(values.ravel(), positions[:, 0] - 1, positions[:, 1] - 1, (shape[0], shape[1]))
 
 
-def _rows(stream: TextIO, header: _Header, count: int = 1, width: int = 1) -> tuple[np.ndarray, np.ndarray]:
+def _rows(text: str, header: _Header, count: int = 1, width: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The positions, if it is sparse, and the `width` values on each of `count` lines."""
-    lines, words = Lines(stream), header.words
+    lines, words = Lines(text), header.words
     lines.skip_to(header.sides.number if "ndims" in header.keywords and header.sides else header.line)
     indices = 2 if "sparse" in words else 0
     parts = 2 if "complex" in words else 1

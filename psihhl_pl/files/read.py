@@ -3,24 +3,27 @@
 import contextlib
 import io
 import itertools
+import re
 from collections.abc import Iterator
 from functools import partial
-from typing import TextIO
+from typing import IO
 
 import numpy as np
 
 from ..errors import InputError
+from ..tools.limits import check_memory
 from .archives import npz_variables, open_zip, read_npy
-from .arrays import Array, check_filled, compressed
+from .arrays import Array, Table, check_filled, compressed
 from .boeing import boeing_variables, is_boeing
 from .excel import excel_variables, is_workbook
-from .layouts import LAYOUTS, Table, as_matrix, as_vector, known_length, without_headers
+from .layouts import LAYOUTS, as_matrix, as_vector, known_length, without_headers
 from .market import read_market
 from .matlab import HEADER_BYTES, is_matlab, is_version_4, matlab_variables, version_4_variables
 from .octave import is_octave, octave_variables
 from .sources import Source, blaming, copied, name_of, opened, start_of
 from .tables import MAX_TITLES, table_variables
-from .text import Lines, decoded, quoted
+from .text import Lines, decoded, fault, quoted
+from .triplets import OneTriangleError, symmetrised
 from .variables import Variable, choose_beside, choose_matrix, choose_vector, named
 
 __all__ = ["Source", "read_matrix", "read_system", "read_vector"]
@@ -44,6 +47,11 @@ _PROMISED = {
     (".xlsx", ".xlsm"): "an Excel workbook. Save it from Excel",
     (".hb", ".rb", ".rua", ".rsa"): "a Harwell-Boeing file with a whole header. Copy it again",
 }
+# A function's first line, or an assignment of a matrix. A title such as "range = [0, 1]" is neither.
+_MATLAB_SCRIPT = re.compile(
+    r"\s*function +[\w\[\], ]+= *\w+\s*(?:[(%]|$)"
+    r"|\s*[A-Za-z][\w.]* *= *(?:\[[^\]]*(?:;|$)|\[[^\]]*\]'? *;\s*(?:%|$)|(?:zeros|sparse|spconvert)\()"
+)
 
 
 def read_system(
@@ -53,6 +61,7 @@ def read_system(
     a_name: str | None = None,
     b_name: str | None = None,
     layout: str | None = None,
+    symmetric: bool | None = None,
 ) -> tuple[Array, np.ndarray | None]:
     """Read `A` and `b` from paths or open files. The options are those of `LinearSystem.load`.
 
@@ -70,7 +79,7 @@ def read_system(
     >>> A.tolist(), b.tolist()
     ([[2.5, 1.0], [1.0, 4.0]], [7.0, 8.0])
     """
-    _check_options(a_name, b_name, layout)
+    _check_options(a_name, b_name, layout, symmetric)
     vector: Array | Table | None = None
     with _variables(A, [a_name, b_name if b is None else None]) as variables:
         chosen = named(variables, a_name, "A") if a_name else choose_matrix(variables)
@@ -87,7 +96,9 @@ def read_system(
     with blaming(A):
         matrix, vector = without_headers(matrix, vector, layout)
         length = None if vector is None else known_length(vector, layout)
-        matrix, last_column = as_matrix(matrix, vector is not None or b_name == "", length, layout)
+        matrix, last_column = as_matrix(matrix, vector is not None or b_name == "", length, layout, symmetric)
+        if symmetric:
+            matrix = symmetrised(matrix)
         check_filled(matrix)
     matrix = compressed(matrix)
     if vector is None:
@@ -97,9 +108,15 @@ def read_system(
 
 
 def read_matrix(source: Source) -> Array:
-    """A square matrix other than A, such as an observable."""
+    """Read a square matrix other than A, such as an observable. No option says how to read its file."""
     with _variables(source, []) as variables:
-        matrix, _ = as_matrix(choose_matrix(variables, by_option=False).load("A"), True, None, None)
+        try:
+            matrix, _ = as_matrix(choose_matrix(variables, by_option=False).load("A"), True, None, None, None)
+        except OneTriangleError:
+            raise InputError(
+                "the entries lie in one triangle, and may stand for both. List both triangles, or save it as "
+                "Matrix Market, whose banner states the symmetry."
+            ) from None
         return compressed(matrix)
 
 
@@ -109,7 +126,9 @@ def read_vector(source: Source, length: int) -> np.ndarray:
         return as_vector(choose_vector(variables, length, by_option=False).load("b"), length, None)
 
 
-def _check_options(a_name: object, b_name: object, layout: object) -> None:
+def _check_options(a_name: object, b_name: object, layout: object, symmetric: object) -> None:
+    if not isinstance(symmetric, bool | np.bool_ | None):
+        raise InputError(f"symmetric is of type {type(symmetric).__name__}. Give True or False.")
     for option, name in (("a_name", a_name), ("b_name", b_name)):
         if not isinstance(name, str | None):
             raise InputError(f"{option} is of type {type(name).__name__}. Give the name of a variable or a sheet.")
@@ -138,24 +157,31 @@ def _variables(source: Source, asked: list[str | None]) -> Iterator[list[Variabl
         elif is_version_4(start):
             yield version_4_variables(stream)
         else:
-            yield _text_variables(stack.enter_context(decoded(stream)), file_name)
+            yield _text_variables(stream, file_name)
 
 
-def _text_variables(stream: TextIO, file_name: str) -> list[Variable]:
-    top = list(itertools.islice(Lines(stream), MAX_TITLES))
+def _text_variables(stream: IO[bytes], file_name: str) -> list[Variable]:
+    size = stream.seek(0, io.SEEK_END)
+    check_memory(5 * size, "reading it as text", "Save it as .mat or .npz.")  # A character may take 4 bytes.
+    text = decoded(start_of(stream, size)) if size else ""
+    top = list(itertools.islice(Lines(text), MAX_TITLES))
     if not top:
         raise InputError("the file is empty. Save the numbers again.")
-    banner = next((line for line in top if "%matrixmarket" in line.text.lower().replace(" ", "")), None)
-    if not banner and is_octave(top):
-        return octave_variables(stream)
-    if not banner and is_boeing(top):
-        return boeing_variables(stream, top)
-    lines = Lines(stream)
-    # Without its banner a Matrix Market file would pass for a table of three columns.
-    if banner or file_name.endswith((".mtx", ".mm")):
-        lines.skip_to(banner.number - 1 if banner else 0)
+    lines = Lines(text)
+    if banner := next((line for line in top if "%matrixmarket" in line.text.lower().replace(" ", "")), None):
+        lines.skip_to(banner.number - 1)
         return [Variable("", (), partial(read_market, lines))]
+    if is_octave(top):
+        return octave_variables(text)
+    if is_boeing(top):
+        return boeing_variables(text, top)
+    if code := next((line for line in top if _MATLAB_SCRIPT.match(line.text)), None):
+        raise fault(
+            code.number,
+            "this is a MATLAB script, as PETSc and MATPOWER write, and scripts are never run. "
+            "Run it in MATLAB or Octave, and save the arrays as .mat with save('system.mat', '-v7').",
+        )
     for endings, what in _PROMISED.items():
         if file_name.endswith(endings):
             raise InputError(f"this is not {what}, or give it its true extension.")
-    return table_variables(lines)
+    return table_variables(lines, lists_entries=file_name.endswith((".mtx", ".mm")))

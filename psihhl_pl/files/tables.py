@@ -12,10 +12,10 @@ import numpy as np
 
 from ..errors import InputError, TooLargeError
 from ..tools.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
-from .arrays import check_dense, check_sparse
+from .arrays import Table, check_dense, check_sparse
 from .cells import Numbers, Row, find_separator, split, without
-from .layouts import MAX_TRIPLET_COLUMNS, Table, names_positions, position_columns
 from .text import MAX_SKIPPED_LINES, Line, Lines, fault, lines_of, parse_number, quoted
+from .triplets import MAX_TRIPLET_COLUMNS, position_columns, triplet_order
 from .variables import Variable
 
 MAX_TITLES = 50  # lines above the numbers: a page
@@ -28,7 +28,8 @@ _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?\s*', re.IGNORECASE)
 _FAILED_NUMBER = re.compile(
     r"""[-+.,(\[{$€£'"=~<>*\s]*\d(?!.*[^\W\d]{2} +[^\W\d]{2}).*"""  # 1.5x or $3, but no phrase
     r"|.?[-+]?\d*[.,]\d+|[-+]?[Ool][\dOol]*"  # a stray character, or a letter for a digit
-    r"|#[A-Z¡].*|\W*|(?i:n/?a|n\.a\.|null|none|missing|true|false)"
+    r"|#[A-Z¡].*|(?i:n/?a|n\.a\.|null|none|missing|true|false)"
+    r"|[^\w°′″%‰€£$¥±§]*"  # a placeholder such as - or ?, but not a unit's sign, which may name a column
 )
 _QUALIFIED_NUMBER = re.compile(r"\S+ +[-+]?\d*[.,]\d+")  # about 2.5
 _LETTER_NUMBERS = ("i", "j", "im")  # labels among labels, and √−1 among numbers
@@ -39,8 +40,15 @@ _ONLY_NUMBERS = re.compile(r'[\s,;"]*[-+(]?\.?\d[-+\d\s.,;"()eEij]*')
 _IMAGINARY = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?[ij]")
 
 
-def table_variables(source: Iterator[Line]) -> list[Variable]:
-    """The table; or two of them, if a line that says only ``b`` parts the file."""
+def table_variables(source: Iterator[Line], lists_entries: bool = False) -> list[Variable]:
+    """Return the file's table, or its two tables if a line that says only ``b`` divides it.
+
+    `lists_entries` says that the file's name promises a list of a matrix's entries.
+    """
+
+    def load(head: list[Line], rest: Iterator[Line] | None, name: str) -> Table:
+        return _read_table(head, rest, name)._replace(lists_entries=lists_entries)
+
     head, filled = [], 0
     for line in source:
         head.append(line)
@@ -54,7 +62,7 @@ def table_variables(source: Iterator[Line]) -> list[Variable]:
                 f"line {line.number}: it has over {MAX_DIMENSION} numbers, the limit. Use a sparse format."
             )
         if filled == _HEAD:
-            return [Variable("", (), partial(_read_table, head, source))]
+            return [Variable("", (), partial(load, head, source))]
 
     hint = [line for line in head[:1] if _SEPARATOR_HINT.fullmatch(line.text)]
     captions = [(place, match[1]) for place, line in enumerate(head) if (match := _CAPTION.fullmatch(line.text))]
@@ -67,10 +75,10 @@ def table_variables(source: Iterator[Line]) -> list[Variable]:
         rows = [line for line in a if _ONLY_NUMBERS.fullmatch(line.text) and re.search(r"\d\D*[\s,;].*\d", line.text)]
         if any(not _SKIPPED.match(line.text) for line in b) and (len(rows) > 1 or len(names) == 2):
             return [
-                Variable("A", (2, 2), partial(_read_table, hint + a, None)),
-                Variable("b", (2, 1), partial(_read_table, hint + b, None)),
+                Variable("A", (2, 2), partial(load, hint + a, None)),
+                Variable("b", (2, 1), partial(load, hint + b, None)),
             ]
-    return [Variable("", (), partial(_read_table, head, None))]
+    return [Variable("", (), partial(load, head, None))]
 
 
 def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Table:
@@ -103,7 +111,7 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
     if _numbers_the_columns(next(rows(lines[start:])), first_column[1:], width, separator):
         header, start, first_column = Row(first_column[0].line, [""] * width), start + 1, first_column[1:]
     names = header.cells if header else without(_names_in_note(head, first_column[0].line), labels)
-    triplets = len(names) == width and names_positions(names)
+    triplets = len(names) == width and triplet_order(names)
     skip = 1 if width > 1 and not triplets and _labels_the_rows(first_column, header, width) else 0
     names = names[skip - width :] if len(names) in (width, width - skip) else []
     _refuse_other_layouts(header, first_column, separator, width)
@@ -155,7 +163,7 @@ def _labelled_triplets(head: list[Line], separators: str) -> tuple[str, set[int]
             if len(names) > _TRIPLET and position_columns(names):
                 below = [split(row, separator).cells for row in head[place + 1 :] if not _SKIPPED.match(row.text)]
                 labels = _label_columns(names, below)
-                if labels and len(names) - len(labels) >= _TRIPLET and names_positions(without(names, labels)):
+                if labels and len(names) - len(labels) >= _TRIPLET and triplet_order(without(names, labels)):
                     return separator, labels
     return "", set()
 
@@ -175,7 +183,7 @@ def _label_columns(names: list[str], rows: list[list[str]]) -> set[int]:
 def _check_long(rest: Iterator[Line], width: int, name: str) -> None:
     """Only a vector or a list of entries may be longer than a dense matrix."""
     length = rest.total() if isinstance(rest, Lines) else _HEAD
-    if width not in ((1, 2) if name == "b" else (3, 4)):
+    if width not in ((1, 2) if name == "b" else (3, 4, 5)):
         check_dense((max(length - 1, _HEAD), width), name)
     if length > MAX_SPARSE_DIMENSION + _HEAD:
         raise TooLargeError(f"the table has over {MAX_SPARSE_DIMENSION:,} lines, the limit. Use .npz or .mat.")
@@ -197,7 +205,7 @@ def _with_halves(table: Table, rows: Iterator[Row]) -> Table:
             at for at in halves if _IMAGINARY.fullmatch(cells[at]) and isinstance(parse_number(cells[at - 1]), float)
         }
         signed = signed or any(cells[at][0] == "+" for at in halves)
-    return table._replace(halves=tuple(sorted(halves)), signed=signed and bool(halves))
+    return table._replace(imaginary_columns=tuple(sorted(halves)), has_plus_signs=signed and bool(halves))
 
 
 def _preamble(rows: Iterator[Row], width: int, last_label: str) -> tuple[int, Row | None]:
@@ -296,8 +304,8 @@ def _with_doubt(table: Table, rows: Iterator[Row], name: str) -> Table:
     if name == "b" and width > 1:
         return table._replace(values=table.values[1:]) if differs and height == 2 else table
     if height == width + 1 and width > (1 if from_zero else 2):
-        return table._replace(doubtful=True, likely_rows=width if differs else None)
-    return table._replace(doubtful=differs and (height, width) != (2, 2))
+        return table._replace(may_have_header=True, likely_rows=width if differs else None)
+    return table._replace(may_have_header=differs and (height, width) != (2, 2))
 
 
 def _no_numbers(top: list[Row]) -> InputError:

@@ -2,25 +2,20 @@
 
 import contextlib
 import io
-import math
 import re
-import string
 from collections.abc import Iterable, Iterator
-from typing import IO, NamedTuple, TextIO
+from typing import NamedTuple
 
-import charset_normalizer
 import numpy as np
+from bs4 import UnicodeDammit
 
 from ..errors import InputError, TooLargeError
 from ..tools.limits import MAX_DIMENSION
-from .arrays import CHUNK
 
 MAX_SKIPPED_LINES = 2**20  # A spreadsheet may save all of its empty rows.
 _MAX_LINE_LENGTH = 160 * MAX_DIMENSION  # a row of complex numbers with all their digits, padded generously
 _BLOCK = 2**17  # characters: enough for NumPy's speed, and few enough to parse again when one is wrong
-_SAMPLE = 2**20  # bytes that decide the encoding, so that a large file is not read twice
-# Latin-1 takes any byte, so a title in yet another encoding does not keep the numbers from being read.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_LINE_END = re.compile(r"\r\n?|\n")
 
 _CONTROL = [chr(code) for code in (*range(9), *range(14, 32))]  # Looking for each is faster than one pattern.
 # The minus signs of word processors, and characters that have no width.
@@ -40,28 +35,17 @@ class Line(NamedTuple):
     text: str
 
 
-def decoded(stream: IO[bytes]) -> TextIO:
-    """The file's text, with plain line ends and no byte order mark. Closing it closes the file."""
-    stream.seek(0)
-    sample = stream.read(_SAMPLE)
-    stream.seek(0)
-    # Half a character at the end would rule out its own encoding. Steps of 4 suit UTF-16 and UTF-32 too.
-    end = len(sample)
-    while end > 4 and not sample[end - 1 : end].isascii():
-        end -= 4
-    # The library judges by likeness to prose, by which numbers are noise, and a short table looks best as Chinese.
-    readings = charset_normalizer.from_bytes(sample[:end], cp_isolation=_ENCODINGS, threshold=math.inf)
-    encoding = max(readings, key=_share_of_digits).encoding
-    return io.TextIOWrapper(stream, "utf_8_sig" if encoding == "utf_8" else encoding, errors="replace")
+def decoded(data: bytes) -> str:
+    """Return the text of a user's file, which may be in UTF-8, Windows-1252, or UTF-16 with its byte order mark."""
+    return UnicodeDammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
 
 
 class Lines(Iterator[Line]):
-    """The lines that are not blank, one at a time. `blocks` gives many at once, which is ten times as fast."""
+    """An iterator over a text's lines that are not blank. `blocks` gives many at once, which is ten times as fast."""
 
-    def __init__(self, stream: TextIO) -> None:
-        stream.seek(0)
-        self._stream = stream
-        self._text, self._start = "", 0  # whole lines, and how far they are read
+    def __init__(self, text: str) -> None:
+        self._whole, self._offset = text, 0  # The next block starts at this offset.
+        self._text, self._start = "", 0  # the current block of whole lines, and how far it has been read
         self._number = self._blanks = 0
 
     def __next__(self) -> Line:
@@ -91,14 +75,8 @@ class Lines(Iterator[Line]):
             pass
 
     def total(self) -> int:
-        """A quick upper bound on the lines of the whole file."""
-        raw, count = self._stream.buffer, 1
-        position = raw.tell()
-        raw.seek(0)
-        while chunk := raw.read(CHUNK):
-            count += chunk.count(b"\n") or chunk.count(b"\r")
-        raw.seek(position)
-        return count
+        """Return a quick upper bound on the number of lines in the whole text."""
+        return 1 + max(self._whole.count("\n"), self._whole.count("\r"))
 
     def _take(self, end: int) -> Line:
         taken = Line(self._number + 1, self._text[self._start : end])
@@ -112,16 +90,21 @@ class Lines(Iterator[Line]):
 
     def _fill(self) -> bool:
         while self._start == len(self._text):
-            text = self._stream.read(_BLOCK)
-            if not text:
+            if self._offset == len(self._whole):
                 return False
-            rest_of_line = self._stream.readline(_MAX_LINE_LENGTH)
-            text += rest_of_line
+            limit = self._offset + _BLOCK + _MAX_LINE_LENGTH
+            line_end = _LINE_END.search(self._whole, self._offset + _BLOCK, limit)
+            end = line_end.end() if line_end else min(limit, len(self._whole))
+            text, self._offset = self._whole[self._offset : end].replace("\r\n", "\n").replace("\r", "\n"), end
             if found := [text.index(control) for control in _CONTROL if control in text]:
                 number = self._number + 1 + text.count("\n", 0, min(found))
-                raise fault(number, "this is binary data. Save it as CSV, Matrix Market, .mat, .npz or .xlsx.")
-            if len(rest_of_line) == _MAX_LINE_LENGTH:
-                number = self._number + 1 + text.count("\n", 0, _BLOCK)
+                raise fault(
+                    number,
+                    "this is binary data, or UTF-16 with no byte order mark. "
+                    "Save it as UTF-8 text, .mat, .npz or .xlsx.",
+                )
+            if end == limit:
+                number = self._number + 1 + text.count("\n")
                 raise TooLargeError(
                     f"line {number}: it is too long for a row of {MAX_DIMENSION} numbers, which is the limit. "
                     "Use a smaller system, or a line for each entry of a long vector."
@@ -206,8 +189,3 @@ def _parse_line(line: Line, width: int) -> list[float]:
 
 def _real(text: str) -> float:
     return float(text.translate(_PYTHON_SPELLING))
-
-
-def _share_of_digits(reading: charset_normalizer.CharsetMatch) -> float:
-    text = str(reading)
-    return sum(map(text.count, string.digits)) / max(len(text), 1)

@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..errors import InputError, TooLargeError
-from .arrays import Array
-from .layouts import Table
+from .arrays import Array, Table
 from .text import quoted
 
 MAX_VARIABLES = 10_000  # more than a workspace has, and few enough to list in seconds

@@ -84,6 +84,7 @@ class LinearSystem:
         a_name: str | None = None,
         b_name: str | None = None,
         layout: str | None = None,
+        symmetric: bool | None = None,
     ) -> LinearSystem:
         """Read a system from MATLAB, Octave, Excel, Matrix Market, Harwell-Boeing, NumPy or text files.
 
@@ -95,13 +96,16 @@ class LinearSystem:
             b_name: likewise for ``b``. ``""`` takes none from A's file.
             layout: how to read a table that has two readings: ``"matrix"``, ``"augmented"`` (``b`` is the last
                 column), ``"complex"`` (columns of real and imaginary parts), ``"triplets0"`` or ``"triplets1"``
-                (lines of row, column and value, counted from 0 or 1).
+                (lines of row, column and value, counted from 0 or 1), or ``"abaqus"`` (lines of node, dof, node, dof
+                and value).
+            symmetric: whether entries that lie in one triangle stand for both. ``True`` mirrors them, without
+                conjugating, and ``False`` takes them as they are. By default such a list is refused.
 
         Raises:
             InputError: if a file is faulty, or has several readings. The message lists them.
             TooLargeError: if a file passes a limit on size.
         """
-        matrix, vector = read_system(A, b, a_name=a_name, b_name=b_name, layout=layout)
+        matrix, vector = read_system(A, b, a_name=a_name, b_name=b_name, layout=layout, symmetric=symmetric)
         return from_file(matrix, vector, bounds, cls)
 
     @property

@@ -125,8 +125,8 @@ def read_rows(path: str | os.PathLike[str]) -> list[Point]:
 
 def _lines(path: str | os.PathLike[str]) -> list[str]:
     try:
-        with open(path, "rb") as stream, decoded(stream) as text:
-            return text.read().split("\n")
+        with open(path, "rb") as stream:
+            return io.StringIO(decoded(stream.read()), newline=None).read().split("\n")
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). {_REMEDY}") from None
 

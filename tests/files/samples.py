@@ -35,10 +35,10 @@ def refusal(*paths, kind=InputError, **options):
     return message
 
 
-def refused_in_little_memory(path, kind=TooLargeError):
+def refused_in_little_memory(path, kind=TooLargeError, text_bytes=0):
     tracemalloc.start()
     try:
         refusal(path, kind=kind)
-        assert tracemalloc.get_traced_memory()[1] < 2**24
+        assert tracemalloc.get_traced_memory()[1] < 2**24 + 2 * text_bytes
     finally:
         tracemalloc.stop()

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from psihhl_pl.errors import InputError
-from psihhl_pl.files.text import decoded
 
 BANNER = "%%MatrixMarket matrix "
 
@@ -67,7 +66,7 @@ def zipped(**members):
         '"V1" "V2" "V3"\n"1" 2.5 -1 0\n"2" 0.25 4 3\n"3" 7 0.5 -6',
         ROWS.encode("utf-8-sig"),
         ROWS.encode("utf-16"),
-        ROWS.encode("utf-16-be"),
+        ("\ufeff" + ROWS).encode("utf-16-be"),
         ("Größe\n" + ROWS.replace("-", "–")).encode("cp1252"),
         gzip.compress(ROWS.encode(), mtime=0),
     ],
@@ -78,7 +77,7 @@ def test_tables_give_the_clean_numbers(write, content):
     assert b is None
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.parametrize("title", ["", "Größe;Länge\n", "ÄÖÜ\n", "µ [°C] ±½ €\n"])
 @pytest.mark.parametrize("end", ["", "\n"])
 def test_short_tables_in_every_encoding(write, encoding, title, end):
@@ -92,10 +91,25 @@ def test_a_title_in_another_encoding_is_passed_over(write, title, encoding):
     np.testing.assert_array_equal(read(write(f"{title}\n{ROWS}".encode(encoding)))[0], A)
 
 
-@pytest.mark.parametrize("shift", range(5))
-def test_a_long_file_keeps_its_encoding_wherever_the_sample_ends(shift):
-    text = " " * shift + "−1\n" * 2**18
-    assert decoded(io.BytesIO(text.encode())).read() == text
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [("5.6,–5.7\n6.7,7.5", [[5.6, -5.7], [6.7, 7.5]]), ("µ,°\n19,8\n19,10", [[19, 8], [19, 10]])],
+)
+@pytest.mark.parametrize("end", ["", "\n", "\r\n"])
+def test_short_tables_in_windows_1252(write, content, expected, end):
+    assert read(write((content + end).encode("cp1252")))[0].tolist() == expected
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_without_its_mark_is_refused_with_the_remedy(write, encoding):
+    assert "UTF-16 with no byte order mark. Save it as UTF-8" in refusal(write(ROWS.encode(encoding)))
+
+
+@pytest.mark.parametrize("shift", range(4))
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_lines_are_counted_across_the_blocks_of_a_long_file(write, shift, end):
+    b = write(" " * shift + f"−1.0000000000{end}" * 12_000 + "1x", "b")
+    assert "line 12001: '1x'" in refusal(write(ROWS), b)
 
 
 def test_a_late_note_in_another_encoding_is_passed_over(write):
@@ -103,9 +117,25 @@ def test_a_late_note_in_another_encoding_is_passed_over(write):
     assert len(read(write(ROWS), b)[1]) == 2**17
 
 
-def test_text_that_is_cut_inside_a_character_keeps_its_encoding():
-    content = "name,value\nGröße,1\nκ".encode("utf-8-sig")[:-1]
-    assert decoded(io.BytesIO(content)).read() == "name,value\nGröße,1\n\ufffd"
+@pytest.mark.parametrize(
+    "content",
+    [
+        "A = [\n4 1;\n1 3;\n];",
+        "A = [4 1; 1 3];",
+        "A=[4, 1\n1, 3]",
+        "%Mat Object: 1 MPI process\n% Size = 2 2\nzzz = zeros(2,3);\nzzz = [\n1 1 4\n2 2 3\n];\nM = spconvert(zzz);",
+        "%Vec Object: 1 MPI process\nVec_0 = [\n1.0e+00\n2.0e+00\n];",
+        "function mpc = case2\n" + "% a note\n" * 60 + "mpc.bus = [\n\t1\t3;\n\t2\t1;\n];",
+    ],
+)
+def test_a_matlab_script_is_named_with_the_remedy(write, content):
+    for message in (refusal(write(content, "A.m")), refusal(write(ROWS), write(content, "b"))):
+        assert "MATLAB script" in message and "as .mat" in message
+
+
+@pytest.mark.parametrize("title", ["range = [0, 1]", "units = [kN]", "function of x = y squared", "A ="])
+def test_a_title_is_not_taken_for_a_script(write, title):
+    np.testing.assert_array_equal(read(write(f"{title}\n{ROWS}"))[0], A)
 
 
 @pytest.mark.parametrize(
@@ -306,10 +336,6 @@ def test_a_title_above_the_banner_does_not_hide_the_symmetry(write):
     assert read(write(content))[0].tolist() == [[5, 7], [7, 0]]
 
 
-def test_matrix_market_without_a_banner_is_not_a_table(write):
-    assert "banner" in refusal(write("2 2 2\n1 1 5\n2 2 7", "A.mtx"))
-
-
 @pytest.mark.parametrize(("dtype", "expected"), [(bool, float), ("i1", float), (">f4", "f4"), ("c8", "c8")])
 def test_npy_comes_back_as_floating_point_of_its_own_precision(write, dtype, expected):
     matrix = np.asfortranarray(A.astype(dtype))
@@ -370,15 +396,17 @@ HUGE = {
     "sparse entries": lambda: csr(data=npy_header((10**10,))),
     "rows": lambda: "1\n" * 4097,
     "columns": lambda: "1," * 4097,
-    "many rows": lambda: gzip.compress(b"1,2\n" * 2**18) * 64,
-    "many triplets": lambda: gzip.compress(b"1 1 1\n" * 2**18) * 65,
-    "one long line": lambda: gzip.compress(b"0" * 2**20) * 64,
 }
 
 
 @pytest.mark.parametrize("name", HUGE)
 def test_huge_files_are_refused_before_allocating(write, name):
     refused_in_little_memory(write(HUGE[name]()))
+
+
+@pytest.mark.parametrize("line", [b"1,2\n", b"1 1 1\n", b"0000"], ids=["rows", "triplets", "one line"])
+def test_a_huge_table_is_refused_with_only_its_bytes_and_its_text_in_memory(write, line):
+    refused_in_little_memory(write(gzip.compress(line * 2**18) * 65), text_bytes=65 * 2**18 * len(line))
 
 
 def test_the_largest_dimension_is_allowed(write):

@@ -80,7 +80,10 @@ def test_complex_triplets(write, line):
 
 
 def test_labels_of_triplets_may_be_missing_or_many(write):
-    assert read(write("row,col,value,note\n1,1,2,\n2,2,3,fixed\n1,2,4"))[0].tolist() == [[2, 4], [0, 3]]
+    assert read(write("row,col,value,note\n1,1,2,\n2,2,3,fixed\n1,2,4"), symmetric=False)[0].tolist() == [
+        [2, 4],
+        [0, 3],
+    ]
     matrix = scipy.sparse.diags_array(np.arange(1.0, 10_001))
     assert (read_system(write("row;col;value;part\n" + triplets(matrix, 1, "{};{};{};beam")))[0] != matrix).nnz == 0
 
@@ -139,7 +142,8 @@ def test_shuffled_triplets_are_read_or_refused_but_never_misread(size, base, see
     lines = random.permutation(triplets(matrix, base).splitlines())
     if len(lines) > 3:
         try:
-            found, _ = read(io.StringIO("\n".join(lines)), io.StringIO("1\n" * size) if with_b else None)
+            b = io.StringIO("1\n" * size) if with_b else None
+            found, _ = read(io.StringIO("\n".join(lines)), b, symmetric=False)
         except InputError as error:
             assert " could be " in str(error)
         else:
@@ -258,7 +262,7 @@ def test_long_vectors_and_large_sparse_matrices(write, separator, mark):
     matrix = scipy.sparse.diags_array([-1, 2.5], offsets=[-1, 0], shape=(size, size))
     b = np.arange(size) / -4
     text = triplets(matrix, 1, separator.join(["{}"] * 3)).replace(".", mark) + "# the end\n"
-    found = read_system(write(text), write("load\n" + "\n".join(map(str, b)).replace(".", mark), "b"))
+    found = read_system(write(text), write("load\n" + "\n".join(map(str, b)).replace(".", mark), "b"), symmetric=False)
     assert (found[0] != matrix).nnz == 0
     np.testing.assert_array_equal(found[1], b)
     assert f"line {2 * size + 1}: '1x'" in refusal(write(text + separator.join(["1", "1", "1x"])), layout="triplets1")
@@ -304,7 +308,9 @@ def test_files_that_are_open_in_the_wrong_way(write):
         read(stream)
 
 
-@pytest.mark.parametrize("options", [{"layout": "coo"}, {"layout": A}, {"a_name": 1}, {"b_name": B}, {"a_name": "K"}])
+@pytest.mark.parametrize(
+    "options", [{"layout": "coo"}, {"layout": A}, {"symmetric": "no"}, {"a_name": 1}, {"b_name": B}, {"a_name": "K"}]
+)
 def test_bad_options_are_named(write, options):
     with pytest.raises(InputError, match=next(iter(options))):
         read(write(ROWS), **options)
