@@ -1,1 +1,1 @@
-"""Readers and writers. Arrays in, arrays out; nothing quantum."""
+"""The readers and writers of users' files. They deal only in arrays and text, and hold nothing quantum."""

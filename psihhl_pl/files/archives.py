@@ -11,7 +11,7 @@ import scipy.sparse
 
 from ..errors import InputError, TooLargeError
 from ..tools.limits import MAX_SPARSE_DIMENSION
-from .arrays import MAX_BYTES, Array, check_dense, check_sparse, floating, refusing_damage
+from .arrays import MAX_BYTES, Array, as_floating, check_dense, check_sparse, refusing_damage
 from .variables import Variable, check_count
 
 _SPARSE_INDICES = {"shape", "indices", "indptr", "row", "col", "coords", "offsets"}
@@ -29,7 +29,7 @@ def read_npy(stream: IO[bytes], name: str) -> np.ndarray:
         values = np.lib.format.read_array(stream, allow_pickle=False)
         if stream.read(1):
             raise InputError(f"more data follow {name}. Save one array to a file, or use numpy.savez.")
-        return floating(values)
+        return as_floating(values)
 
 
 def open_zip(stream: IO[bytes]) -> zipfile.ZipFile:
@@ -73,7 +73,7 @@ def _read_sparse(archive: zipfile.ZipFile, stream: IO[bytes], name: str) -> Arra
             matrix.check_format(full_check=True)
             if np.any(matrix.indptr[1:] < matrix.indptr[:-1]):
                 raise ValueError("the index pointers decrease")
-        return floating(matrix.toarray() if matrix.ndim == 1 else matrix)
+        return as_floating(matrix.toarray() if matrix.ndim == 1 else matrix)
 
 
 def _check_sparse(archive: zipfile.ZipFile, name: str) -> None:

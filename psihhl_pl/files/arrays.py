@@ -1,4 +1,4 @@
-"""What every reader returns: a floating-point array, dense or sparse, within the limits on size."""
+"""The arrays that every reader returns, which are floating-point, dense or sparse, and within the limits on size."""
 
 import contextlib
 from collections.abc import Iterator
@@ -55,8 +55,8 @@ def check_sparse(shape: tuple[int, ...], entries: int, name: str) -> None:
     check_memory(96 * entries, f"reading {name}", "Use a smaller system.")  # bytes, with all copies
 
 
-def check_filled(A: Array) -> None:
-    """Before a system's matrix is compressed, which takes memory for each row, however few its entries."""
+def check_enough_entries(A: Array) -> None:
+    """Refuse a large sparse A with too few entries to be regular, before compressing it takes memory for each row."""
     rows, columns = A.shape
     if not isinstance(A, np.ndarray) and rows == columns > MAX_DIMENSION and A.nnz < rows:
         raise InputError(
@@ -65,36 +65,36 @@ def check_filled(A: Array) -> None:
         )
 
 
-def compressed(values: Array) -> Array:
+def as_csr(values: Array) -> Array:
     return values if isinstance(values, np.ndarray) else scipy.sparse.csr_array(values)
 
 
-def dense(values: Array) -> np.ndarray:
+def as_dense(values: Array) -> np.ndarray:
     return values if isinstance(values, np.ndarray) else values.toarray()
 
 
-def floating(values: Array) -> Array:
-    """Single precision is kept, since it tells how much asymmetry in A is only rounding."""
+def as_floating(values: Array) -> Array:
+    """Return the array as floats. Single precision is kept, since it tells how much asymmetry in A is rounding."""
     kind = values.dtype.type
     if kind not in (np.float32, np.complex64):
         kind = complex if values.dtype.kind == "c" else float
     return values.astype(kind, copy=False)
 
 
-def joined(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
-    """``real + 1j * imaginary``, without the nan that an infinite part would spread to the other."""
+def complex_from(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """Return ``real + 1j * imaginary``, without the nan that an infinite part would spread to the other."""
     values = real.astype(np.complex64 if real.dtype == np.float32 else complex)
     values.imag = imaginary
     return values
 
 
 def from_positions(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Array:
-    """Positions count from 0, and entries at one position add up."""
-    return scipy.sparse.coo_array((floating(values), (rows.astype(int), columns.astype(int))), shape)
+    """Return the sparse matrix with these entries. Positions count from 0, and entries at one position add up."""
+    return scipy.sparse.coo_array((as_floating(values), (rows.astype(int), columns.astype(int))), shape)
 
 
 def column_of_each(starts: np.ndarray, rows: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """The columns of entries that are stored column by column, once their indices prove sound."""
+    """Return the column of each entry of a matrix that is stored by columns, after checking its indices."""
     if len(starts) != shape[1] + 1 or starts[0] != 0 or starts[-1] != len(rows) or np.any(starts[1:] < starts[:-1]):
         raise ValueError("the column pointers are out of order")
     if np.any((rows < 0) | (rows >= shape[0])):
@@ -104,6 +104,7 @@ def column_of_each(starts: np.ndarray, rows: np.ndarray, shape: tuple[int, int])
 
 @contextlib.contextmanager
 def refusing_damage() -> Iterator[None]:
+    """Turn whatever a library raises for a damaged file into an `InputError`."""
     try:
         yield
     except (InputError, TooLargeError, MemoryError, ImportError):

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Array, check_dense, check_sparse, column_of_each, from_positions, joined, refusing_damage
+from .arrays import Array, check_dense, check_sparse, column_of_each, complex_from, from_positions, refusing_damage
 from .market import mirrored
-from .text import Line, Lines, fault, quoted
+from .text import Line, Lines, line_error, quoted
 from .variables import Variable, check_count
 
 _TYPE = re.compile(r"\s*([RCIPQ][SUHZR][AE])\s+(\d{1,14})\s+(\d{1,14})\s+(\d{1,14})(?:\s+\d+)?\s*", re.IGNORECASE)
@@ -27,7 +27,7 @@ _FORMAT = re.compile(
     r"\((?:(?P<margin>\d\d?)X,(?!\d*\())?(?P<count>[1-9]\d{0,3})?(?:\((?:(?P<before>\d\d?)X,)?)?"
     r"(?P<kind>[IFDG]|E[SN]?)(?P<width>[1-9]\d?)(?:\.(?P<decimals>\d\d?)(?:E\d)?)?(?:(?:,(?P<after>\d\d?)X)?\))?\)"
 )
-_PARTS = {"R": 1, "I": 1, "P": 1, "C": 2}  # of a value
+_PARTS = {"R": 1, "I": 1, "P": 1, "C": 2}  # the count of numbers in one value
 _LONGEST_LINE = 200  # characters, where the format has 80
 _SYMMETRIES = {"S": "symmetric", "H": "hermitian", "Z": "skew-symmetric"}
 # Fortran fills a field to its edge, and drops the E to make room for a third digit of the exponent.
@@ -37,10 +37,12 @@ _EXPONENT = re.compile(r"[\d.][ED]?[+-]\d\d", re.IGNORECASE)
 
 
 class _Format(NamedTuple):
+    """A Fortran format that repeats one kind of field along each line."""
+
     per_line: int = 1
-    width: int = 1  # of a field, with the columns that are skipped beside it
+    width: int = 1  # a field's width, with the columns that are skipped beside it
     margin: int = 0
-    decimals: int = 0  # of a number that is written with no point
+    decimals: int = 0  # the decimals that are implied in a number with no point
     scale: int = 0  # the power of ten that divides a number with no exponent
 
     def fields(self, line: str) -> list[str]:
@@ -50,7 +52,7 @@ class _Format(NamedTuple):
 
 
 class _Section(NamedTuple):
-    """`length` numbers that follow line `after`."""
+    """A part of the file, which holds `length` numbers and starts below line number `after`."""
 
     after: int
     length: int
@@ -66,18 +68,19 @@ def is_boeing(top: list[Line]) -> bool:
 
 
 def boeing_variables(text: str, top: list[Line]) -> list[Variable]:
+    """Return the file's matrix and right-hand sides. `top` holds the first lines of `text`."""
     line, *below = top[_type_line(top) :]
     kind, *sizes = line.text.upper().split()
     height, width, count = map(int, sizes[:3])
     if kind[2] == "E":
-        raise fault(line.number, "this matrix is a list of finite elements. Assemble it, and save it again.")
+        raise line_error(line.number, "this matrix is a list of finite elements. Assemble it, and save it again.")
     if kind[0] == "Q":
-        raise fault(line.number, "this matrix's values are in another file. Save it with its values.")
+        raise line_error(line.number, "this matrix's values are in another file. Save it with its values.")
     if kind[1] in _SYMMETRIES and height != width:
-        raise fault(line.number, f"a {_SYMMETRIES[kind[1]]} matrix must be square. Correct the size or the type.")
+        raise line_error(line.number, f"a {_SYMMETRIES[kind[1]]} matrix must be square. Correct the size or the type.")
     check_sparse((height, width), count, "A")
     if not below:
-        raise fault(line.number, "the file ends inside its header. Copy it again.")
+        raise line_error(line.number, "the file ends inside its header. Copy it again.")
     sides = _RIGHT_SIDES.fullmatch(below[1].text) if below[1:] else None
     parts, vectors = _PARTS[kind[0]], int(sides[2]) if sides else 0
     check_count(vectors)
@@ -104,7 +107,7 @@ def boeing_variables(text: str, top: list[Line]) -> list[Variable]:
 
 
 def _type_line(top: list[Line]) -> int | None:
-    """It stands below a line of counts and above the formats. Any number of titles may stand above those."""
+    """Return the index of the line with the matrix's type, which stands below the counts and above the formats."""
     for place in range(1, len(top)):
         formats = top[place + 1].text.lstrip() if top[place + 1 :] else "("
         if _TYPE.fullmatch(top[place].text) and top[place - 1].text.replace(" ", "").isdecimal() and formats[0] == "(":
@@ -115,7 +118,7 @@ def _type_line(top: list[Line]) -> int | None:
 def _formats(line: Line) -> Iterator[_Format]:
     for text in re.findall(r"\((?:[^()]|\([^()]*\))*\)", line.text.upper().replace(" ", "")[:_LONGEST_LINE]):
         if not (match := _FORMAT.fullmatch(_SCALE.sub("", text, count=1))):
-            raise fault(line.number, f"the format {quoted(text)} is not read. Use one like (10I8) or (4E20.12).")
+            raise line_error(line.number, f"the format {quoted(text)} is not read. Use one like (10I8) or (4E20.12).")
         width = sum(int(match[part] or 0) for part in ("before", "width", "after"))
         decimals = 0 if match["kind"] == "I" else int(match["decimals"] or 0)
         # Under I, and under G when it writes no exponent, Fortran does not scale what it writes.
@@ -123,7 +126,7 @@ def _formats(line: Line) -> Iterator[_Format]:
         yield _Format(
             int(match["count"] or 1), width, int(match["margin"] or 0), decimals, int(scale[1]) if scale else 0
         )
-    raise fault(line.number, "a format is missing. Give one for each part, like (10I8) (10I8) (4E20.12).")
+    raise line_error(line.number, "a format is missing. Give one for each part, like (10I8) (10I8) (4E20.12).")
 
 
 def _matrix(text: str, kind: str, shape: tuple[int, int], sections: list[_Section], name: str) -> Array:
@@ -140,7 +143,7 @@ def _matrix(text: str, kind: str, shape: tuple[int, int], sections: list[_Sectio
 
 
 def _paired(numbers: np.ndarray, parts: int) -> np.ndarray:
-    return joined(numbers[::2], numbers[1::2]) if parts == 2 else numbers
+    return complex_from(numbers[::2], numbers[1::2]) if parts == 2 else numbers
 
 
 def _read(text: str, section: _Section) -> np.ndarray:
@@ -157,7 +160,7 @@ def _read(text: str, section: _Section) -> np.ndarray:
     cut = not tail.endswith("\n") and _EXPONENT.search(tail) and not re.search(r"[+-]\d\d+ *$", tail)
     if len(numbers) != section.length or cut:
         whole = len(numbers) - 1 if cut else len(numbers)
-        raise fault(
+        raise line_error(
             section.after + 1,
             f"the header calls for {section.length:,} numbers from here, and there are {whole:,}. "
             "The file is cut short or damaged. Copy it again.",
@@ -166,13 +169,13 @@ def _read(text: str, section: _Section) -> np.ndarray:
 
 
 def _ignores_columns(line: str, section: _Section) -> bool:
-    """Whether spaces alone part the numbers. Fortran cannot read such a line, so its 4 is a plain 4."""
+    """Return whether only spaces separate the numbers. Fortran cannot read such a line, so no decimals are implied."""
     words, fields = line.split(), [field.strip() for field in section.format.fields(line)]
     return len(words) == min(section.format.per_line, section.length) and words != fields
 
 
 def _numbers(block: Line, section: _Section) -> np.ndarray:
-    """By the spaces if they give the right count, since SciPy and others write fields narrower than they declare."""
+    """Return a block's numbers. They are split at spaces if the count then fits, since SciPy writes narrow fields."""
     text, form = block.text.upper().replace("D", "E"), section.format
     expected = min(
         form.per_line * (text.removesuffix("\n").count("\n") + 1),
@@ -195,4 +198,4 @@ def _field(text: str, line: int, form: _Format) -> float:
     with contextlib.suppress(ValueError):
         if "_" not in spelled:
             return float(spelled) / 10.0**shift
-    raise fault(line, f"{quoted(text)} is not a number. Check that the lines follow the header's formats.")
+    raise line_error(line, f"{quoted(text)} is not a number. Check that the lines follow the header's formats.")

@@ -1,4 +1,4 @@
-"""The cells of a text table: what separates them, and which mark in them is the decimal one."""
+"""Splitting a text table into cells, and converting the cells to numbers under one decimal mark."""
 
 import contextlib
 import csv
@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .text import Line, fault, parse_number, plain_numbers, quoted
+from .text import Line, line_error, parse_number, plain_numbers, quoted
 
-_JUDGED = 20  # lines: enough to get past a few faulty ones
+_LINES_FOR_SEPARATOR = 20  # lines: enough to get past a few faulty ones
 _ENDS_IN_NUMBER = re.compile(r"(?:[\d.)]|[\d+-][ij]|nan|inf)$", re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) (?=[\d.,eE+-]+[ij])")
 _COMMA_DECIMAL = re.compile(r"[+-]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?")
@@ -27,10 +27,10 @@ class Row(NamedTuple):
 
 
 def find_separator(lines: list[Line], vector: bool) -> str:
-    """Judged from the bottom of the table, since a title may hold any punctuation."""
+    """Return the table's separator, judged from its last lines because a title may hold any punctuation."""
     if vector and _is_column_with_decimal_commas(lines):
         return ";"
-    texts = [re.sub(r'"[^"]*"', "0", line.text) for line in reversed(lines[-_JUDGED:])]
+    texts = [re.sub(r'"[^"]*"', "0", line.text) for line in reversed(lines[-_LINES_FOR_SEPARATOR:])]
     texts = [text for text in texts if _ENDS_IN_NUMBER.search(text.rstrip(" \t,;"))]
     for position, text in enumerate(texts):
         inner = text.strip(" \t,;")
@@ -50,15 +50,15 @@ def find_separator(lines: list[Line], vector: bool) -> str:
 
 
 def split(line: Line, separator: str, dropped: Collection[int] = ()) -> Row:
-    """The line's cells, less the `dropped` columns and the empty ones at its end."""
+    """Return the line's cells, without the `dropped` columns and the empty cells at its end."""
     text = line.text
     if separator == " ":
         text = _SPACED_COMPLEX.sub(r"\1", text.replace("\t", " ").strip())
     try:
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     except csv.Error:
-        raise fault(line.number, "a cell is too long for a number. Check the separators and quotes.") from None
-    cells = [cell.strip() for cell in without(cells, dropped)]
+        raise line_error(line.number, "a cell is too long for a number. Check the separators and quotes.") from None
+    cells = [cell.strip() for cell in without_columns(cells, dropped)]
     if _MAY_BE_GROUPED.search(" ".join(cells)):
         cells = [_ungrouped(cell) for cell in cells]
     while cells and not cells[-1]:
@@ -66,33 +66,33 @@ def split(line: Line, separator: str, dropped: Collection[int] = ()) -> Row:
     return Row(line.number, cells)
 
 
-def without(cells: list[str], dropped: Collection[int]) -> list[str]:
+def without_columns(cells: list[str], dropped: Collection[int]) -> list[str]:
     return [cell for at, cell in enumerate(cells) if at not in dropped] if dropped else cells
 
 
 class Numbers:
-    """The values of a table's cells, gathered in turn. One decimal mark must serve them all."""
+    """A collector of a table's values, which checks that all of them use the same decimal mark."""
 
     def __init__(self, separator: str) -> None:
         self._separator, self._parts = separator, list[np.ndarray]()
-        self._first, self._sure = dict[str, tuple[int, str]](), False
+        self._first_use, self._mark_is_decimal = dict[str, tuple[int, str]](), False
 
     def add(self, rows: Iterable[Row]) -> None:
         values = []
         for row in rows:
             text = " ".join(row.cells)
             values.append(_convert(row, text))
-            self._sure = self._sure or bool(_SURELY_DECIMAL.search(text))
+            self._mark_is_decimal = self._mark_is_decimal or bool(_SURELY_DECIMAL.search(text))
             for mark in ".,":
-                if mark in text and mark not in self._first:
-                    self._first[mark] = row.line, next(cell for cell in row.cells if mark in cell)
+                if mark in text and mark not in self._first_use:
+                    self._first_use[mark] = row.line, next(cell for cell in row.cells if mark in cell)
         if values:
             self._parts.append(np.array(values))
 
     def add_quickly(self, block: Line, width: int, skip: int) -> bool:
-        """Many lines at once, less `skip` columns. False unless they are plain numbers with the mark seen so far."""
+        """Add a block without its first `skip` columns, if it holds only plain numbers, and return whether it did."""
         marks = {mark for mark in ".," if mark != self._separator and mark in block.text}
-        if not marks <= self._first.keys():
+        if not marks <= self._first_use.keys():
             return False
         text = block.text.replace(",", ".") if "," in marks else block.text
         values = plain_numbers(text, width, None if self._separator == " " else self._separator)
@@ -101,16 +101,16 @@ class Numbers:
         return values is not None
 
     def values(self) -> np.ndarray:
-        if len(self._first) == 2:
-            line, cell = max(self._first.values())
-            raise fault(
+        if len(self._first_use) == 2:
+            line, cell = max(self._first_use.values())
+            raise line_error(
                 line,
-                f"{quoted(cell)} and {quoted(min(self._first.values())[1])} use different decimal marks. "
+                f"{quoted(cell)} and {quoted(min(self._first_use.values())[1])} use different decimal marks. "
                 "Use one mark throughout, and no thousands separators.",
             )
-        for mark, (line, cell) in self._first.items():
-            if not self._sure and mark != ("," if self._separator == ";" else "."):
-                raise fault(
+        for mark, (line, cell) in self._first_use.items():
+            if not self._mark_is_decimal and mark != ("," if self._separator == ";" else "."):
+                raise line_error(
                     line,
                     f"the {mark!r} in {quoted(cell)} could mark decimals or thousands. "
                     "Save the table with commas between cells, decimal points and no thousands separators.",
@@ -119,7 +119,7 @@ class Numbers:
 
 
 def _ungrouped(cell: str) -> str:
-    """Without its thousands separators, where a second mark or their kind shows that they are such."""
+    """Return the cell without its thousands separators, if they cannot be decimal marks."""
     match = _GROUPED.fullmatch(cell)
     if match and (match["mark"] not in ".," or {".", ","} <= set(cell)):
         return cell.replace(match["mark"], "")
@@ -134,11 +134,11 @@ def _convert(row: Row, text: str) -> np.ndarray:
     if None in values:
         cell = row.cells[values.index(None)]
         if not cell:
-            raise fault(
+            raise line_error(
                 row.line,
                 "a cell is empty. Fill it in, with 0 if that is meant; beside numbers that are labels, delete those.",
             )
-        raise fault(
+        raise line_error(
             row.line,
             f"{quoted(cell)} is not a number. Write it like -1.5e3 or 1+2i, with no unit or grouping.",
         )
@@ -146,7 +146,7 @@ def _convert(row: Row, text: str) -> np.ndarray:
 
 
 def _is_column_with_decimal_commas(lines: list[Line]) -> bool:
-    """A spreadsheet saves one column with no separator, so `1,5` may be one number or two."""
+    """Return whether lines like `1,5` hold one number each, and refuse them if they could hold two."""
     column = [line for line in lines if not line.text.strip()[0].isalpha()]
     texts = [line.text.strip() for line in column]
     if len(texts) < 2 or not all(map(_COMMA_DECIMAL.fullmatch, texts)) or not any("," in text for text in texts):
@@ -154,7 +154,7 @@ def _is_column_with_decimal_commas(lines: list[Line]) -> bool:
     # Pairs of integers would all have a comma, and none would be written -0 or 05.
     if any("," not in text or re.search(r"^-0,|,0\d|[eE]", text) for text in texts):
         return True
-    raise fault(
+    raise line_error(
         column[0].number,
         f"{quoted(texts[0])} could be two columns or one decimal number, and b must be one row or column. "
         "Write decimal points, or remove a column.",

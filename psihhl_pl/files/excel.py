@@ -16,12 +16,12 @@ from ..tools.limits import MAX_SPARSE_DIMENSION
 from .arrays import Array, Table, refusing_damage
 from .tables import table_variables
 from .text import MAX_SKIPPED_LINES, Line, quoted
-from .variables import LISTED, Variable, is_usual
+from .variables import MAX_LISTED, Variable, is_usual_name
 
 if TYPE_CHECKING:
     from openpyxl import Workbook
 
-_MAX_BYTES = 2**26  # of XML, which takes about 40 bytes and 5 microseconds a cell
+_MAX_BYTES = 2**26  # bytes of XML, which takes about 40 bytes and 5 microseconds a cell
 _RANGE = re.compile(r"(?:'?(.+?)'?!)?\$?([A-Z]{1,3})\$?(\d{1,7}):\$?([A-Z]{1,3})\$?(\d{1,7})", re.IGNORECASE)
 _UNCOMPUTED = "#FORMULA"
 _WORKBOOK = "xl/workbook.xml"
@@ -34,7 +34,7 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def excel_variables(archive: zipfile.ZipFile, stream: IO[bytes], asked: list[str]) -> list[Variable]:
-    """The sheets that hold numbers, the named ranges and tables, and the ranges that are `asked` for."""
+    """Return the sheets that hold numbers, the named ranges and tables, and the ranges that are `asked` for."""
     if sum(item.file_size for item in archive.filelist if "/media/" not in item.filename) > _MAX_BYTES:
         raise TooLargeError("the workbook expands to over 64 MiB, which is the limit. Save A and b as CSV.")
     with _workbook(stream, values=False) as book:
@@ -43,12 +43,12 @@ def excel_variables(archive: zipfile.ZipFile, stream: IO[bytes], asked: list[str
         local = _local_places(book, archive)
     if any(_UNCOMPUTED in cells for rows in sheets.values() for cells in rows.values()):
         with _workbook(stream, values=True) as book:
-            _fill_in(sheets, _sheets(book))
+            _fill_in_formulas(sheets, _sheets(book))
 
     # Such names often mark a part of a sheet that is meant whole, so they count only once one seems to be wanted.
     known = {name.lower() for name in (*sheets, *places)}
     sought = any(name.lower() not in known and not _RANGE.fullmatch(name) for name in asked)
-    if sought or any(is_usual(name.rpartition("!")[2]) for name in local):
+    if sought or any(is_usual_name(name.rpartition("!")[2]) for name in local):
         places |= local
 
     filled = [title for title, rows in sheets.items() if _shape(rows)[0] or title in ("A", "b")]
@@ -57,13 +57,13 @@ def excel_variables(archive: zipfile.ZipFile, stream: IO[bytes], asked: list[str
         match = _RANGE.fullmatch(place)
         titles = _sheets_meant(match[1], list(sheets), filled) if match else []
         if match and len(titles) == 1:
-            rows = _cut(sheets[titles[0]], match)
+            rows = _cells_in_range(sheets[titles[0]], match)
             ranges += _variables(name, rows, whole=False)
             if name in places:
                 parts[titles[0]][name] = rows
         elif match and name in asked:
             raise InputError(
-                f"it is not clear which sheet {quoted(name)} is on: {', '.join(map(quoted, filled[:LISTED]))}. "
+                f"it is not clear which sheet {quoted(name)} is on: {', '.join(map(quoted, filled[:MAX_LISTED]))}. "
                 "Write the range like Sheet1!B2:D4."
             )
     whole = [title for title in filled if _is_an_array(title, sheets[title], parts[title], asked)]
@@ -71,17 +71,19 @@ def excel_variables(archive: zipfile.ZipFile, stream: IO[bytes], asked: list[str
 
 
 def _is_an_array(title: str, rows: _Rows, parts: dict[str, _Rows], asked: list[str]) -> bool:
-    """A sheet only holds its named ranges if it has several, or if one has all of its numbers."""
-    covering = [name.lower() for name, part in parts.items() if sum(_counts(part)) == sum(_counts(rows))]
+    """Return whether a sheet counts as an array. It does not if it has several named ranges, or one that covers it."""
+    covering = [
+        name.lower() for name, part in parts.items() if sum(_numbers_per_row(part)) == sum(_numbers_per_row(rows))
+    ]
     if title.lower() in covering:
         return False
     if title in ("A", "b") or any(f"{name}.".lower().startswith(f"{title}.".lower()) for name in asked):
         return True
-    return len(parts) < 2 and (not covering or is_usual(title))
+    return len(parts) < 2 and (not covering or is_usual_name(title))
 
 
 def _local_places(book: Workbook, archive: zipfile.ZipFile) -> dict[str, str]:
-    """The tables, and the ranges whose names belong to one sheet. Each is named like ``Sheet1!K``."""
+    """Return the cells of each table, and of each name that belongs to one sheet, under a key like ``Sheet1!K``."""
     places = dict(_tables(archive))
     for sheet in book.worksheets:
         for name, defined in sheet.defined_names.items():
@@ -91,7 +93,7 @@ def _local_places(book: Workbook, archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def _tables(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
-    """openpyxl leaves them out of a workbook that it reads row by row."""
+    """Yield each Excel table's name and cells, which openpyxl leaves out when it reads row by row."""
     from openpyxl.packaging.relationship import get_dependents, get_rels_path
     from openpyxl.reader.workbook import WorkbookParser
     from openpyxl.worksheet.cell_range import CellRange
@@ -144,22 +146,23 @@ def _text(value: object) -> str:
     return "" if value is None else " ".join(str(value).replace("−", "-").splitlines()).strip()
 
 
-def _fill_in(sheets: dict[str, _Rows], computed: dict[str, _Rows]) -> None:
-    """A formula's value is the one that Excel last saved with it."""
+def _fill_in_formulas(sheets: dict[str, _Rows], computed: dict[str, _Rows]) -> None:
+    """Replace each formula in `sheets` by the value that Excel last saved with it."""
     for title, rows in sheets.items():
         for number, cells in rows.items():
             for column, value in enumerate(computed[title].get(number, [])):
                 cells[column] = value or cells[column]
 
 
-def _cut(rows: _Rows, place: re.Match[str]) -> _Rows:
+def _cells_in_range(rows: _Rows, place: re.Match[str]) -> _Rows:
+    """Return the cells that lie in a range such as B2:D4."""
     index = require("openpyxl.utils").column_index_from_string
     (left, right), (top, bottom) = sorted(map(index, place.group(2, 4))), sorted(map(int, place.group(3, 5)))
     return {number: cells[left - 1 : right] for number, cells in rows.items() if top <= number <= bottom}
 
 
-def _counts(rows: _Rows) -> list[int]:
-    """Of the cells that look like numbers, in each row."""
+def _numbers_per_row(rows: _Rows) -> list[int]:
+    """Return, for each row, how many of its cells look like numbers."""
     return [
         sum(cell == _UNCOMPUTED or bool(re.fullmatch(r"[-+(]?[\d.][-+\d.,eEij )]*", cell)) for cell in cells)
         for cells in rows.values()
@@ -167,8 +170,8 @@ def _counts(rows: _Rows) -> list[int]:
 
 
 def _shape(rows: _Rows) -> tuple[int, int]:
-    """It serves only to tell a matrix from a vector."""
-    counts = _counts(rows)
+    """Return a rough shape of the numbers, which is good enough to tell a matrix from a vector."""
+    counts = _numbers_per_row(rows)
     return sum(map(bool, counts)), max(counts, default=0)
 
 

@@ -1,13 +1,13 @@
-"""What a table of numbers stands for: the matrix itself, A beside b, complex pairs, or a list of entries.
+"""Deciding what a table of numbers stands for: the matrix itself, A beside b, complex pairs, or a list of entries.
 
-A reading is taken when the file or b's length shows it. If two stay likely, the user is asked.
+A reading is taken when the file or the length of b shows it. If two stay likely, the user is asked.
 """
 
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Array, Table, check_dense, dense, joined
-from .text import fault
+from .arrays import Array, Table, as_dense, check_dense, complex_from
+from .text import line_error
 from .triplets import declared_list_layout, from_abaqus, from_triplets, likely_list, names_pairs, triplet_order
 
 LAYOUTS = ("matrix", "augmented", "complex", "triplets0", "triplets1", "abaqus")
@@ -16,7 +16,7 @@ LAYOUTS = ("matrix", "augmented", "complex", "triplets0", "triplets1", "abaqus")
 def without_headers(
     A: Array | Table, b: Array | Table | None, layout: str | None
 ) -> tuple[Array | Table, Array | Table | None]:
-    """pandas puts a row 0, 1, 2, … above A and a 0 above b, so their lengths agree with those as well as without."""
+    """Return A and b without pandas' column numbers, if both have them. Their lengths then agree either way."""
     if not (isinstance(A, Table) and isinstance(b, Table) and A.may_have_header and layout is None):
         return A, b
     height, width = A.values.shape
@@ -30,7 +30,7 @@ def without_headers(
 
 
 def known_length(b: Array | Table, layout: str | None) -> int | None:
-    """Of b, unless it takes A to tell."""
+    """Return the length of b, or None if it depends on the shape of A."""
     if not isinstance(b, Table):
         return int(np.prod(b.shape)) if b.ndim < 2 or 1 in b.shape else None
     if b.may_have_header or (len(b.values) == 1 and (b.imaginary_columns or layout == "complex")):
@@ -44,13 +44,13 @@ def as_vector(b: Array | Table, length: int | None, layout: str | None) -> np.nd
         rows, columns = values.shape
         pairs = f", or for real and imaginary parts give {_option('complex')}" if columns == 2 else ""
         raise InputError(f"b is {rows}×{columns}, not a vector. Keep one row or one column of numbers{pairs}.")
-    return dense(values).ravel()
+    return as_dense(values).ravel()
 
 
 def as_matrix(
     A: Array | Table, has_b: bool, rows: int | None, layout: str | None, symmetric: bool | None
 ) -> tuple[Array, np.ndarray | None]:
-    """The matrix, and the b that stood beside it. `rows` is the length of a b from elsewhere, if that is known."""
+    """Return the matrix, and the b that stood beside it if any. `rows` is the length of a b from elsewhere."""
     if not isinstance(A, Table):
         if A.ndim != 2 and A.size != 1:
             raise InputError(f"A must be a matrix, and this has shape {A.shape}. Give A's file first, then b's.")
@@ -62,8 +62,8 @@ def as_matrix(
         # A binary file stores the matrix's shape, so it is doubted only if the option contradicts it.
         if not symmetric or A.values.shape[0] == A.values.shape[1]:
             layout = layout or "matrix"
-    elif layout != "matrix" and A.imaginary_columns and _halves_belong_together(A, layout):
-        A = _joined_halves(A)
+    elif layout != "matrix" and A.imaginary_columns and _imaginary_columns_are_parts(A, layout):
+        A = _join_imaginary_columns(A)
 
     if layout == "matrix":
         rows = rows or len(A.values)
@@ -83,13 +83,13 @@ def as_matrix(
             raise InputError(
                 f"{values.shape[1]} columns cannot be pairs of real and imaginary parts. Check the layout."
             )
-        values = joined(values[:, ::2], values[:, 1::2])
+        values = complex_from(values[:, ::2], values[:, 1::2])
     check_dense(values.shape, "A")
     return values, b
 
 
 def _in_usual_order(table: Table) -> Table:
-    """Positions before values, and b after A, where the header tells which is which."""
+    """Return the table with positions before values, and b after A, if its header tells which is which."""
     order = triplet_order(table.names)
     if order is None and _names_b(table, 0):
         order = [*range(1, len(table.names)), 0]
@@ -114,6 +114,8 @@ def _likely_layout(table: Table, has_b: bool, rows: int | None, symmetric: bool 
         return "augmented"
 
     fits = rows in (None, height) or (table.may_have_header and rows == height - 1)
+    if symmetric and height == width and np.triu(values, 1).any() and np.tril(values, -1).any():
+        fits = fits and any(np.allclose(values, mirror) for mirror in (values.T, values.conj().T))
     readings = []
     if listed := likely_list(table, rows, fits):
         layout, meaning, certain = listed
@@ -123,7 +125,7 @@ def _likely_layout(table: Table, has_b: bool, rows: int | None, symmetric: bool 
     if width == height + 1 > 2 and not has_b:
         readings.append(f"a {height}×{height} matrix with b beside it (layout='augmented')")
     if width == 2 * height > 2 and not np.iscomplexobj(values):
-        pairs = joined(values[:, ::2], values[:, 1::2])
+        pairs = complex_from(values[:, ::2], values[:, 1::2])
         if pairs.imag.any() and (np.array_equal(pairs, pairs.T) or np.array_equal(pairs, pairs.conj().T)):
             readings.append(f"the real and imaginary parts of a {height}×{height} matrix (layout='complex')")
     if width == height + 1 > 3 and any(np.array_equal(values[:, 0], np.arange(height) + base) for base in (0, 1)):
@@ -142,6 +144,7 @@ def _likely_layout(table: Table, has_b: bool, rows: int | None, symmetric: bool 
 
 
 def _without_header(table: Table, rows: int | None, layout: str | None = None) -> np.ndarray:
+    """Return the table's values, without a first row that proves to be column numbers."""
     values = table.values
     if not table.may_have_header:
         return values
@@ -154,7 +157,7 @@ def _without_header(table: Table, rows: int | None, layout: str | None = None) -
 
 
 def _header_or_data(table: Table) -> InputError:
-    return fault(
+    return line_error(
         table.line, f"this could be column numbers or data. Delete a header; for data, give {_option('matrix')}."
     )
 
@@ -164,16 +167,16 @@ def _vector(table: Table, length: int | None, layout: str | None) -> np.ndarray:
     if table.imaginary_columns and (
         height > 1 or table.has_plus_signs or length == width - len(table.imaginary_columns)
     ):
-        table = _joined_halves(table)
+        table = _join_imaginary_columns(table)
     values = _without_header(table, length)
     paired = values.shape[1] == 2 if len(values) > 1 else values.shape[1] == 2 * (length or 0)
     if paired and not np.iscomplexobj(values) and (layout == "complex" or names_pairs(table.names)):
-        return joined(values[:, ::2], values[:, 1::2])
+        return complex_from(values[:, ::2], values[:, 1::2])
     return values
 
 
-def _halves_belong_together(table: Table, layout: str | None) -> bool:
-    """Whether ``1 -2j`` is one number. Alone, it could as well be two."""
+def _imaginary_columns_are_parts(table: Table, layout: str | None) -> bool:
+    """Return whether cells like ``1 -2j`` are the parts of one number, and not two numbers."""
     height, width = table.values.shape
     narrow = width - len(table.imaginary_columns)
     if layout or height == narrow or (table.has_plus_signs and (height, width) != (2, 2)):
@@ -186,12 +189,12 @@ def _halves_belong_together(table: Table, layout: str | None) -> bool:
     )
 
 
-def _joined_halves(table: Table) -> Table:
-    values, halves = table.values.copy(), np.array(table.imaginary_columns)
-    values.imag[:, halves - 1] = values.imag[:, halves]
+def _join_imaginary_columns(table: Table) -> Table:
+    values, imaginary = table.values.copy(), np.array(table.imaginary_columns)
+    values.imag[:, imaginary - 1] = values.imag[:, imaginary]
     names = table.names if len(table.names) == values.shape[1] else ()
     names = tuple(name for place, name in enumerate(names) if place not in table.imaginary_columns)
-    return table._replace(values=np.delete(values, halves, axis=1), names=names, imaginary_columns=())
+    return table._replace(values=np.delete(values, imaginary, axis=1), names=names, imaginary_columns=())
 
 
 def _option(layout: str) -> str:

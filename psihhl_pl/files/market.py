@@ -7,14 +7,14 @@ columns, fills a truncated symmetric array with zeros, and crashes the process o
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Array, check_dense, check_sparse, dense, from_positions, joined
-from .text import MAX_SKIPPED_LINES, Line, Lines, fault, quoted, read_numbers
+from .arrays import Array, as_dense, check_dense, check_sparse, complex_from, from_positions
+from .text import MAX_SKIPPED_LINES, Line, Lines, line_error, quoted, read_numbers
 from .triplets import has_mirror_image, with_mirror_images
 
 _AXES = {"matrix": 2, "vector": 1}
 _VALUES_PER_ENTRY = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _MIRRORS = {"symmetric": np.positive, "skew-symmetric": np.negative, "hermitian": np.conjugate}
-_MAX_DIGITS = 100  # of a size: past any limit, and short of the thousands at which int() raises
+_MAX_DIGITS = 100  # digits of a size: past any limit, and short of the thousands at which int() raises
 _ROUNDING = 1e-12  # the imaginary share that arithmetic may leave on a Hermitian diagonal
 
 
@@ -29,7 +29,7 @@ def read_market(lines: Lines, name: str) -> Array:
 
     values = np.ones(count) if field == "pattern" else entries[:, indices]
     if field == "complex":
-        values = joined(values, entries[:, -1])
+        values = complex_from(values, entries[:, -1])
     if field.endswith("integer"):
         _refuse(values != np.round(values), numbers, "the banner says integer, and this is not one. Change it to real.")
 
@@ -50,13 +50,13 @@ def read_market(lines: Lines, name: str) -> Array:
     if symmetry == "general":
         return from_positions(values, rows, columns, shape)
     matrix = mirrored(values, rows, columns, shape, symmetry, numbers)
-    return matrix if sparse else dense(matrix)
+    return matrix if sparse else as_dense(matrix)
 
 
 def mirrored(
     values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int], symmetry: str, lines: np.ndarray
 ) -> Array:
-    """The whole matrix, from one entry of each mirrored pair. `lines` says where in the file each one stands."""
+    """Return the whole matrix from one entry of each mirrored pair. `lines` holds each entry's line number."""
     mirror, off = _MIRRORS[symmetry], rows != columns
     _refuse(
         has_mirror_image(rows, columns, shape[0]),
@@ -74,10 +74,11 @@ def mirrored(
 
 def _refuse(wrong: np.ndarray, lines: np.ndarray, message: str) -> None:
     if wrong.any():
-        raise fault(lines[wrong.argmax()], message)
+        raise line_error(lines[wrong.argmax()], message)
 
 
 def _banner(line: Line) -> tuple[int, bool, str, str]:
+    """Return the number of axes, whether the entries are coordinates, the field and the symmetry."""
     match line.text.lower().split():
         case [
             "%%matrixmarket" | "%matrixmarket",
@@ -92,7 +93,7 @@ def _banner(line: Line) -> tuple[int, bool, str, str]:
             and (layout, field) != ("array", "pattern")
         ):
             return _AXES[kind], layout == "coordinate", field, symmetry
-    raise fault(
+    raise line_error(
         line.number,
         "this is no valid Matrix Market banner. Start with a line like "
         "'%%MatrixMarket matrix coordinate real general'.",
@@ -104,22 +105,22 @@ def _after_comments(lines: Lines) -> Line:
         if not line.text.lstrip().startswith("%"):
             return line
         if comments > MAX_SKIPPED_LINES:
-            raise fault(line.number, "over a million lines are comments. Remove them.")
+            raise line_error(line.number, "over a million lines are comments. Remove them.")
     raise InputError("the file ends before its size line. Copy or export it again.")
 
 
 def _size(line: Line, axes: int, sparse: bool, symmetry: str, name: str) -> tuple[tuple[int, int], int]:
-    """The shape, and the number of entries that must follow."""
+    """Return the shape that the size line gives, and the number of entries that must follow."""
     words, expected = line.text.split(), ["rows", "columns"][:axes]
     if sparse:
         expected.append("entries")
     if len(words) != len(expected) or not all(word.isdecimal() and len(word) < _MAX_DIGITS for word in words):
-        raise fault(line.number, f"{quoted(line.text)} is not a size line. Write '{' '.join(expected)}'.")
+        raise line_error(line.number, f"{quoted(line.text)} is not a size line. Write '{' '.join(expected)}'.")
     rows, columns = int(words[0]), int(words[1]) if axes == 2 else 1
     if rows * columns == 0:
-        raise fault(line.number, f"{name} is {rows}×{columns}, which is empty. Correct the size.")
+        raise line_error(line.number, f"{name} is {rows}×{columns}, which is empty. Correct the size.")
     if symmetry != "general" and rows != columns:
-        raise fault(line.number, f"a {symmetry} matrix must be square. Correct the size or the banner.")
+        raise line_error(line.number, f"a {symmetry} matrix must be square. Correct the size or the banner.")
     if sparse:
         check_sparse((rows, columns), int(words[-1]), name)
         return (rows, columns), int(words[-1])

@@ -19,12 +19,12 @@ from .arrays import (
     CHUNK,
     MAX_BYTES,
     Array,
+    as_floating,
     check_dense,
     check_sparse,
     column_of_each,
-    floating,
+    complex_from,
     from_positions,
-    joined,
     refusing_damage,
 )
 from .matlab_hdf5 import MAX_DEPTH, hdf5_variables
@@ -48,7 +48,7 @@ def is_matlab(start: bytes) -> bool:
 
 
 def is_version_4(start: bytes) -> bool:
-    """It has no mark. A variable starts with its code, its shape, whether it is complex and its name's length."""
+    """Return whether the bytes start like a variable of version 4, a format that has no signature."""
     if len(start) < struct.calcsize("5i"):
         return False
     headers = (struct.unpack_from(order + "5i", start) for order in "<>")
@@ -82,7 +82,7 @@ def version_4_variables(stream: IO[bytes]) -> list[Variable]:
         check_sparse(shape, 0, name) if sparse else check_dense(shape, name)
         with refusing_damage():
             stream.seek(0)
-            return floating(scipy.io.loadmat(stream, spmatrix=False, variable_names=[key])[key])
+            return as_floating(scipy.io.loadmat(stream, spmatrix=False, variable_names=[key])[key])
 
     with refusing_damage():
         listed = scipy.io.whosmat(stream)
@@ -95,7 +95,7 @@ def version_4_variables(stream: IO[bytes]) -> list[Variable]:
 
 
 class _Reader:
-    """One variable's bytes, forwards only, decompressed as they are asked for."""
+    """A reader of one variable's bytes, which moves only forwards and decompresses them as they are needed."""
 
     def __init__(self, stream: IO[bytes], offset: int, order: str) -> None:
         stream.seek(offset)
@@ -120,13 +120,13 @@ class _Reader:
             self.read(min(CHUNK, position - self.position))
 
     def verify(self) -> None:
-        """zlib compares its checksum only at the end."""
+        """Read to the end of a compressed variable, because zlib compares its checksum only there."""
         while self.inflater and self._next(CHUNK):
             if self.position > MAX_BYTES:
                 raise _too_large()
 
     def tag(self) -> tuple[int, int]:
-        """The type and size of the next element, which is padded to 8 bytes. A small one shares those with its tag."""
+        """Return the type and size of the next element. Elements are padded to 8 bytes; a small one has a short tag."""
         self.skip_to(self.position + -self.position % 8)
         (code,) = np.frombuffer(self.read(4), self.order + "u4").tolist()
         return code & 0xFFFF, code >> 16 or np.frombuffer(self.read(4), self.order + "u4").item()
@@ -157,7 +157,7 @@ class _Reader:
 class _Header(NamedTuple):
     end: int
     flags: int = 0
-    room: int = 0  # for the entries of a sparse matrix
+    capacity: int = 0  # the number of entries that a sparse matrix has room for
     shape: tuple[int, ...] = ()
     name: str = ""
 
@@ -172,15 +172,15 @@ def _header(reader: _Reader) -> _Header:
     if kind != _ARRAY:
         raise ValueError("a variable is no array")
     end = reader.position + size
-    flags, room = reader.numbers(2).tolist() if size else (0, 0)
+    flags, capacity = reader.numbers(2).tolist() if size else (0, 0)
     if flags & 0xFF not in (_STRUCT, _SPARSE, *_DENSE):
         return _Header(end)
     shape = tuple(reader.numbers(_MAX_AXES).astype(int).tolist())
-    return _Header(end, flags, room, shape, reader.numbers(_MAX_NAME).tobytes().decode("utf-8", "replace"))
+    return _Header(end, flags, capacity, shape, reader.numbers(_MAX_NAME).tobytes().decode("utf-8", "replace"))
 
 
 def _walk(reader: _Reader, name: str | None = None, depth: int = 0) -> Iterator[tuple[str, tuple[int, ...], int]]:
-    """The name, shape and place of an array, or of a struct's fields. What is not numbers has no shape."""
+    """Yield the name, shape and position of an array, or of each field of a struct. Only numbers have a shape."""
     position, header = reader.position, _header(reader)
     name = name or header.name
     yield name, () if header.kind == _STRUCT else header.shape, position
@@ -219,9 +219,9 @@ def _dense(reader: _Reader, header: _Header, name: str) -> Array:
 
 
 def _sparse(reader: _Reader, header: _Header, name: str) -> Array:
-    check_sparse(header.shape, header.room, name)
+    check_sparse(header.shape, header.capacity, name)
     height, width = header.shape
-    rows, starts = reader.numbers(header.room), reader.numbers(width + 1)
+    rows, starts = reader.numbers(header.capacity), reader.numbers(width + 1)
     values, count = _values(reader, header, len(rows)), int(starts[-1])
     columns = column_of_each(starts, rows[:count], (height, width))
     return from_positions(values[:count], rows[:count], columns, (height, width))
@@ -231,7 +231,7 @@ def _values(reader: _Reader, header: _Header, count: int) -> np.ndarray:
     # MATLAB stores numbers in the smallest type that holds them, and labels some bytes of a logical array as doubles.
     precision = np.float32 if header.kind == _SINGLE else float
     real = reader.numbers(count, "u1" if header.flags & _LOGICAL else None).astype(precision)
-    return joined(real, reader.numbers(count).reshape(real.shape)) if header.flags & _COMPLEX else real
+    return complex_from(real, reader.numbers(count).reshape(real.shape)) if header.flags & _COMPLEX else real
 
 
 def _too_large() -> TooLargeError:

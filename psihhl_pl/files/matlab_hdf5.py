@@ -11,13 +11,22 @@ import numpy as np
 
 from ..errors import InputError
 from ..tools.extras import require
-from .arrays import Array, check_dense, check_sparse, column_of_each, floating, from_positions, joined, refusing_damage
+from .arrays import (
+    Array,
+    as_floating,
+    check_dense,
+    check_sparse,
+    column_of_each,
+    complex_from,
+    from_positions,
+    refusing_damage,
+)
 from .variables import Variable, check_count
 
 if TYPE_CHECKING:
     from h5py import Dataset, Group
 
-MAX_DEPTH = 4  # of structs within structs, since an HDF5 group may hold itself
+MAX_DEPTH = 4  # levels of structs within structs, since an HDF5 group may hold itself
 
 _NUMERIC = {"double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 _MAX_CHUNK = 2**24  # entries, as in the largest dense matrix
@@ -35,6 +44,7 @@ def hdf5_variables(stream: IO[bytes]) -> list[Variable]:
 
 
 def _walk(group: Group, prefix: str, depth: int) -> Iterator[Variable | None]:
+    """Yield each array of numbers in a group and its structs, and None for anything else, so that all are counted."""
     for key in group:
         node = _member(group, key)
         kind = "" if node is None else node.attrs.get("MATLAB_class", "")
@@ -51,12 +61,12 @@ def _walk(group: Group, prefix: str, depth: int) -> Iterator[Variable | None]:
 
 
 def _member(group: Group, key: str) -> Group | Dataset | None:
-    """Links are not followed, since one may lead to another file."""
+    """Return a member of the group, or None if it is a link, which could lead to another file."""
     return group[key] if isinstance(group.get(key, getlink=True), require("h5py").HardLink) else None
 
 
 def _part(group: Group, key: str) -> Dataset | np.ndarray:
-    """A sparse matrix of zeros has no entries stored."""
+    """Return one of a sparse matrix's arrays, or an empty one, since a matrix of zeros stores no entries."""
     part = _member(group, key)
     return np.empty(0) if part is None else part
 
@@ -64,7 +74,7 @@ def _part(group: Group, key: str) -> Dataset | np.ndarray:
 def _dense(dataset: Dataset, name: str) -> Array:
     check_dense(dataset.shape[::-1], name)
     with refusing_damage():
-        return floating(_numbers(dataset).T)
+        return as_floating(_numbers(dataset).T)
 
 
 def _sparse(group: Group, shape: tuple[int, int], name: str) -> Array:
@@ -87,4 +97,4 @@ def _numbers(dataset: Dataset) -> np.ndarray:
     if chunk > max(dataset.size, _MAX_CHUNK) or dataset.size > chunk * _MAX_CHUNKS:
         raise ValueError("an array's chunks are out of proportion")
     values = np.asarray(dataset[()])
-    return joined(values["real"], values["imag"]) if dtype.names else values
+    return complex_from(values["real"], values["imag"]) if dtype.names else values

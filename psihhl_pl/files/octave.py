@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Array, check_dense, check_sparse, floating, from_positions, joined
-from .text import MAX_SKIPPED_LINES, Line, Lines, fault, quoted, read_numbers
+from .arrays import Array, as_floating, check_dense, check_sparse, complex_from, from_positions
+from .text import MAX_SKIPPED_LINES, Line, Lines, line_error, quoted, read_numbers
 from .variables import Variable, check_count
 
 _KEYWORD = re.compile(r"[#%] ?(name|type|rows|columns|ndims|nnz|length|size|orient): *(.*?)\s*", re.IGNORECASE)
@@ -25,7 +25,7 @@ _NO_BRACKETS = str.maketrans("(,)", "   ")
 
 
 class _Header(NamedTuple):
-    line: int  # its last
+    line: int  # the number of the header's last line
     keywords: dict[str, str]
     sides: Line | None  # the line after it, which holds a range or the shape of an array with `ndims`
 
@@ -48,7 +48,7 @@ class _Header(NamedTuple):
 
 
 def is_octave(top: list[Line]) -> bool:
-    """Whether a name stands above a type that Octave has. A table's notes may hold either word."""
+    """Return whether the notes give a name and then one of Octave's types. A table's notes may hold either word."""
     found = [(match[1].lower(), match[2].lower()) for line in top if (match := _KEYWORD.fullmatch(line.text))]
     if len(found) < 2 or (found[0][0], found[1][0]) != ("name", "type"):
         return False
@@ -72,7 +72,7 @@ def octave_variables(text: str) -> list[Variable]:
         elif "length" in header.keywords and "string" not in header.words:  # what an object or a function holds
             parents.append((None, header.count("length")))
         elif not header.words:
-            raise fault(header.line, "the file ends inside a header. Save it again.")
+            raise line_error(header.line, "the file ends inside a header. Save it again.")
         elif name and _NUMERIC.fullmatch(header.keywords["type"].lower()):
             variables.append(Variable(name, header.shape(), partial(_load, text, header)))
     return variables
@@ -82,7 +82,7 @@ def _headers(lines: Lines) -> Iterator[_Header]:
     header = None
     for count, line in enumerate(lines):
         if count > MAX_SKIPPED_LINES:
-            raise fault(line.number, "over a million lines are headers or notes. Save only A and b.")
+            raise line_error(line.number, "over a million lines are headers or notes. Save only A and b.")
         match = _KEYWORD.fullmatch(line.text)
         if match and match[1].lower() == "name":
             if header:
@@ -121,12 +121,12 @@ def _load(text: str, header: _Header, name: str) -> Array:
     elif "diagonal" in words:
         positions = np.transpose([steps + 1] * 2)
     if np.any((positions < 1) | (positions > shape) | (positions != np.round(positions))):
-        raise fault(header.line, f"a position below lies outside the {shape[0]}×{shape[1]} matrix. Save it again.")
+        raise line_error(header.line, f"a position below lies outside the {shape[0]}×{shape[1]} matrix. Save it again.")
     return from_positions(values.ravel(), positions[:, 0] - 1, positions[:, 1] - 1, (shape[0], shape[1]))
 
 
 def _rows(text: str, header: _Header, count: int = 1, width: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    """The positions, if it is sparse, and the `width` values on each of `count` lines."""
+    """Return the positions, if the array is sparse, and the `width` values on each of `count` lines."""
     lines, words = Lines(text), header.words
     lines.skip_to(header.sides.number if "ndims" in header.keywords and header.sides else header.line)
     indices = 2 if "sparse" in words else 0
@@ -137,11 +137,11 @@ def _rows(text: str, header: _Header, count: int = 1, width: int = 1) -> tuple[n
     )
     numbers = read_numbers(blocks, count, indices + parts * width)[1]
     values = numbers[:, indices:].astype(np.float32 if "float" in words else float)
-    return numbers[:, :indices], floating(joined(values[:, ::2], values[:, 1::2]) if parts == 2 else values)
+    return numbers[:, :indices], as_floating(complex_from(values[:, ::2], values[:, 1::2]) if parts == 2 else values)
 
 
 def _range(header: _Header) -> tuple[float, float, float, int]:
-    """Its first entry, last entry, step and length."""
+    """Return the first entry, last entry, step and length of a range."""
     if header.sides is None:
         raise InputError("the file ends inside a range. Save it again.")
     start, stop, step = read_numbers([header.sides], 1, 3)[1][0].tolist()
@@ -162,5 +162,7 @@ def _range(header: _Header) -> tuple[float, float, float, int]:
 
 def _whole(text: str, line: int, what: str) -> int:
     if not (text.isdecimal() and len(text) < 20):  # No 64-bit count is longer.
-        raise fault(line, f"{what} should be a count, and is {quoted(text) if text else 'missing'}. Save it again.")
+        raise line_error(
+            line, f"{what} should be a count, and is {quoted(text) if text else 'missing'}. Save it again."
+        )
     return int(text)

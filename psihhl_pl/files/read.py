@@ -13,23 +13,23 @@ import numpy as np
 from ..errors import InputError
 from ..tools.limits import check_memory
 from .archives import npz_variables, open_zip, read_npy
-from .arrays import Array, Table, check_filled, compressed
+from .arrays import Array, Table, as_csr, check_enough_entries
 from .boeing import boeing_variables, is_boeing
 from .excel import excel_variables, is_workbook
 from .layouts import LAYOUTS, as_matrix, as_vector, known_length, without_headers
 from .market import read_market
 from .matlab import HEADER_BYTES, is_matlab, is_version_4, matlab_variables, version_4_variables
 from .octave import is_octave, octave_variables
-from .sources import Source, blaming, copied, name_of, opened, start_of
+from .sources import Source, name_of, naming_the_file, opened, seekable_copy, start_of
 from .tables import MAX_TITLES, table_variables
-from .text import Lines, decoded, fault, quoted
+from .text import Lines, decoded, line_error, quoted
 from .triplets import OneTriangleError, symmetrised
-from .variables import Variable, choose_beside, choose_matrix, choose_vector, named
+from .variables import Variable, choose_beside, choose_matrix, choose_named, choose_vector
 
 __all__ = ["Source", "read_matrix", "read_system", "read_vector"]
 
 # How files start that are not read, and what to do with them.
-_UNREAD = {
+_UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as a plain .xlsx",
     b"\x89HDF": "HDF5, but not MATLAB's, so its rows could be columns. Save it with -v7, or as .npz",
     b"Octave-1-": "Octave's own binary format. Save it with -v7 or -text",
@@ -42,7 +42,7 @@ _UNREAD = {
     b"MATLAB 7.3 MAT-file": "a MATLAB file that is damaged or cut short. Save it again",
 }
 # A file with one of these endings is never taken for a plain table.
-_PROMISED = {
+_FORMAT_BY_EXTENSION = {
     (".npy", ".npz"): "a NumPy file. Write it with numpy.save",
     (".xlsx", ".xlsm"): "an Excel workbook. Save it from Excel",
     (".hb", ".rb", ".rua", ".rsa"): "a Harwell-Boeing file with a whole header. Copy it again",
@@ -82,28 +82,28 @@ def read_system(
     _check_options(a_name, b_name, layout, symmetric)
     vector: Array | Table | None = None
     with _variables(A, [a_name, b_name if b is None else None]) as variables:
-        chosen = named(variables, a_name, "A") if a_name else choose_matrix(variables)
+        chosen = choose_named(variables, a_name, "A") if a_name else choose_matrix(variables)
         beside = None
         if b is None and b_name != "":
-            beside = named(variables, b_name, "b") if b_name else choose_beside(variables, chosen)
+            beside = choose_named(variables, b_name, "b") if b_name else choose_beside(variables, chosen)
         matrix = chosen.load("A")
         vector = beside.load("b") if beside else None
     if b is not None:
         with _variables(b, [b_name]) as variables:
             rows = (matrix.values if isinstance(matrix, Table) else matrix).shape[:1] or (1,)
-            vector = (named(variables, b_name, "b") if b_name else choose_vector(variables, rows[0])).load("b")
+            vector = (choose_named(variables, b_name, "b") if b_name else choose_vector(variables, rows[0])).load("b")
 
-    with blaming(A):
+    with naming_the_file(A):
         matrix, vector = without_headers(matrix, vector, layout)
         length = None if vector is None else known_length(vector, layout)
         matrix, last_column = as_matrix(matrix, vector is not None or b_name == "", length, layout, symmetric)
         if symmetric:
             matrix = symmetrised(matrix)
-        check_filled(matrix)
-    matrix = compressed(matrix)
+        check_enough_entries(matrix)
+    matrix = as_csr(matrix)
     if vector is None:
         return matrix, None if b_name == "" else last_column
-    with blaming(A if b is None else b):
+    with naming_the_file(A if b is None else b):
         return matrix, as_vector(vector, matrix.shape[0], layout)
 
 
@@ -117,11 +117,11 @@ def read_matrix(source: Source) -> Array:
                 "the entries lie in one triangle, and may stand for both. List both triangles, or save it as "
                 "Matrix Market, whose banner states the symmetry."
             ) from None
-        return compressed(matrix)
+        return as_csr(matrix)
 
 
 def read_vector(source: Source, length: int) -> np.ndarray:
-    """A vector other than b. The `length` that it should have settles a doubt, and is not checked."""
+    """Read a vector other than b. The `length` that it should have settles a doubt, and is not checked."""
     with _variables(source, []) as variables:
         return as_vector(choose_vector(variables, length, by_option=False).load("b"), length, None)
 
@@ -138,12 +138,12 @@ def _check_options(a_name: object, b_name: object, layout: object, symmetric: ob
 
 @contextlib.contextmanager
 def _variables(source: Source, asked: list[str | None]) -> Iterator[list[Variable]]:
-    """The file's arrays, which can be loaded while it is open."""
+    """Open a file and yield its arrays, which can be loaded until the context ends."""
     with opened(source) as stream, contextlib.ExitStack() as stack:
         start, file_name = start_of(stream, HEADER_BYTES), name_of(source).lower().removesuffix(".gz")
         zipped = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
         if (zipped or is_matlab(start)) and not isinstance(getattr(stream, "raw", None), io.FileIO | None):
-            stream = stack.enter_context(copied(stream))
+            stream = stack.enter_context(seekable_copy(stream))
         if zipped:
             archive = stack.enter_context(open_zip(stream))
             names = [name for name in asked if name]
@@ -152,7 +152,7 @@ def _variables(source: Source, asked: list[str | None]) -> Iterator[list[Variabl
             yield matlab_variables(stream)
         elif start.startswith(b"\x93NUMPY"):
             yield [Variable("", (), partial(read_npy, stream))]
-        elif unread := next((what for mark, what in _UNREAD.items() if start.startswith(mark)), None):
+        elif unread := next((what for mark, what in _UNSUPPORTED.items() if start.startswith(mark)), None):
             raise InputError(f"this is {unread}.")
         elif is_version_4(start):
             yield version_4_variables(stream)
@@ -176,12 +176,12 @@ def _text_variables(stream: IO[bytes], file_name: str) -> list[Variable]:
     if is_boeing(top):
         return boeing_variables(text, top)
     if code := next((line for line in top if _MATLAB_SCRIPT.match(line.text)), None):
-        raise fault(
+        raise line_error(
             code.number,
             "this is a MATLAB script, as PETSc and MATPOWER write, and scripts are never run. "
             "Run it in MATLAB or Octave, and save the arrays as .mat with save('system.mat', '-v7').",
         )
-    for endings, what in _PROMISED.items():
+    for endings, what in _FORMAT_BY_EXTENSION.items():
         if file_name.endswith(endings):
             raise InputError(f"this is not {what}, or give it its true extension.")
     return table_variables(lines, lists_entries=file_name.endswith((".mtx", ".mm")))

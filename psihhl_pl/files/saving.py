@@ -11,6 +11,7 @@ from ..errors import InputError
 
 @contextlib.contextmanager
 def writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn a failure to write `path` into an `InputError` that names it."""
     try:
         yield
     except OSError as error:
@@ -26,6 +27,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 def save_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 text to a draft beside `path`, and then put the draft in its place."""
     check_writable(path)
     target = os.path.realpath(path)
     draft = Path(f"{target}.{os.getpid()}.part")

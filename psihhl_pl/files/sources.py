@@ -1,4 +1,4 @@
-"""The bytes behind a path or an open file, decompressed and within the limit on size."""
+"""Opening a path or an open file as bytes, decompressed and within the limit on size."""
 
 import contextlib
 import gzip
@@ -22,12 +22,12 @@ def name_of(source: Source) -> str:
 
 @contextlib.contextmanager
 def opened(source: Source) -> Iterator[IO[bytes]]:
-    """A stream that can be read again from its start. The caller's own file is left open."""
+    """Yield a stream of the source's bytes that can be read again from its start. The caller's file is left open."""
     if not isinstance(source, str | os.PathLike) and not callable(getattr(source, "read", None)):
         raise InputError(f"expected a path or an open file, not {type(source).__name__}. Give one of those.")
-    with blaming(source), contextlib.ExitStack() as stack:
+    with naming_the_file(source), contextlib.ExitStack() as stack:
         if not isinstance(source, str | os.PathLike):
-            stream = stack.enter_context(copied(source))
+            stream = stack.enter_context(seekable_copy(source))
         elif os.path.isfile(source):
             stream = stack.enter_context(open(source, "rb"))
         else:
@@ -44,8 +44,8 @@ def opened(source: Source) -> Iterator[IO[bytes]]:
 
 
 @contextlib.contextmanager
-def copied(source: IO[bytes] | IO[str]) -> Iterator[IO[bytes]]:
-    """The rest of a file, in one that seeks quickly. A pipe cannot seek, and gzip starts again each time."""
+def seekable_copy(source: IO[bytes] | IO[str]) -> Iterator[IO[bytes]]:
+    """Yield a copy of the rest of a file that seeks quickly. A pipe cannot seek, and gzip starts again each time."""
     with tempfile.SpooledTemporaryFile(8 * CHUNK) as copy:  # Only a larger one goes to disk.
         try:
             while chunk := source.read(CHUNK):
@@ -68,7 +68,7 @@ def start_of(stream: IO[bytes], size: int) -> bytes:
 
 
 @contextlib.contextmanager
-def blaming(source: Source) -> Iterator[None]:
+def naming_the_file(source: Source) -> Iterator[None]:
     """Put the file's name before the message of whatever goes wrong."""
     name = one_line(name_of(source))
     try:

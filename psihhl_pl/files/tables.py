@@ -13,15 +13,17 @@ import numpy as np
 from ..errors import InputError, TooLargeError
 from ..tools.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
 from .arrays import Table, check_dense, check_sparse
-from .cells import Numbers, Row, find_separator, split, without
-from .text import MAX_SKIPPED_LINES, Line, Lines, fault, lines_of, parse_number, quoted
+from .cells import Numbers, Row, find_separator, split, without_columns
+from .text import MAX_SKIPPED_LINES, Line, Lines, line_error, lines_of, parse_number, quoted
 from .triplets import MAX_TRIPLET_COLUMNS, position_columns, triplet_order
 from .variables import Variable
 
 MAX_TITLES = 50  # lines above the numbers: a page
 _TRIPLET = 3  # a row, a column and a value
-_MAX_CELLS = MAX_DIMENSION + MAX_TITLES  # in a row, with its label, its margin and b
-_HEAD = 2 * (MAX_DIMENSION + MAX_TITLES)  # lines enough for a dense A and its b. They decide how the rest is read.
+_MAX_CELLS = MAX_DIMENSION + MAX_TITLES  # cells in a row, with its label, its margin and b
+_HEAD_LINES = 2 * (
+    MAX_DIMENSION + MAX_TITLES
+)  # lines enough for a dense A and its b. They decide how the rest is read.
 # A comment or an empty row. A spreadsheet's #N/A is neither, nor is "", a lone column's missing value.
 _SKIPPED = re.compile(r'\s*[#%](?:[#%]*(?: |$)|[a-z])|(?!""$)[\s,;"]*$')
 _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?\s*', re.IGNORECASE)
@@ -61,7 +63,7 @@ def table_variables(source: Iterator[Line], lists_entries: bool = False) -> list
             raise TooLargeError(
                 f"line {line.number}: it has over {MAX_DIMENSION} numbers, the limit. Use a sparse format."
             )
-        if filled == _HEAD:
+        if filled == _HEAD_LINES:
             return [Variable("", (), partial(load, head, source))]
 
     hint = [line for line in head[:1] if _SEPARATOR_HINT.fullmatch(line.text)]
@@ -82,6 +84,7 @@ def table_variables(source: Iterator[Line], lists_entries: bool = False) -> list
 
 
 def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Table:
+    """Read a table whose first lines, `head`, decide how the `rest` is read. `name` is "A" or "b"."""
     lines = [line for line in head if not _SKIPPED.match(line.text)]
     hint = _SEPARATOR_HINT.fullmatch(lines[0].text) if lines else None
     lines = lines[1:] if hint else lines
@@ -110,28 +113,28 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
         raise _no_numbers(top)
     if _numbers_the_columns(next(rows(lines[start:])), first_column[1:], width, separator):
         header, start, first_column = Row(first_column[0].line, [""] * width), start + 1, first_column[1:]
-    names = header.cells if header else without(_names_in_note(head, first_column[0].line), labels)
+    names = header.cells if header else without_columns(_names_in_note(head, first_column[0].line), labels)
     triplets = len(names) == width and triplet_order(names)
     skip = 1 if width > 1 and not triplets and _labels_the_rows(first_column, header, width) else 0
     names = names[skip - width :] if len(names) in (width, width - skip) else []
     _refuse_other_layouts(header, first_column, separator, width)
     if header and len(header.cells) > width and separator != " " and lines[-1].text.endswith(separator):
-        raise fault(header.line, f"column {quoted(header.cells[width])} is empty. Fill it in or delete its name.")
+        raise line_error(header.line, f"column {quoted(header.cells[width])} is empty. Fill it in or delete its name.")
     # An empty column, or one of | or =, may stand between a square A and b.
-    parted = len(first_column) == width - skip - 2 > 1
-    parted = parted and {"".join(row.cells[-2:-1]) for row in rows(lines[start:])} in ({""}, {"|"}, {"="})
+    has_divider = len(first_column) == width - skip - 2 > 1
+    has_divider = has_divider and {"".join(row.cells[-2:-1]) for row in rows(lines[start:])} in ({""}, {"|"}, {"="})
 
     def body(lines: Iterable[Line]) -> Iterator[Row]:
         for row in rows(lines):
             if not row.cells:
-                raise fault(row.line, "the cell is empty. Fill it in, or delete the line.")
+                raise line_error(row.line, "the cell is empty. Fill it in, or delete the line.")
             if len(row.cells) != width:
-                raise fault(
+                raise line_error(
                     row.line,
                     f"this row, {quoted(separator.join(row.cells))}, has {len(row.cells)} of the table's "
                     f"{width} cells. Make all rows equally long, and start a note with '# '.",
                 )
-            yield Row(row.line, row.cells[skip:-2] + row.cells[-1:] if parted else row.cells[skip:])
+            yield Row(row.line, row.cells[skip:-2] + row.cells[-1:] if has_divider else row.cells[skip:])
 
     data, numbers = lines[start:], Numbers(separator)
     numbers.add(body(data))
@@ -142,19 +145,19 @@ def _read_table(head: list[Line], rest: Iterator[Line] | None, name: str) -> Tab
             if margin or labels or not numbers.add_quickly(block, width, skip):
                 kept = [line for line in lines_of(block) if not _SKIPPED.match(line.text)]
                 if (notes := notes + block.text.count("\n") - len(kept)) > MAX_SKIPPED_LINES:
-                    raise fault(block.number, "over a million lines are notes or empty rows. Remove them.")
+                    raise line_error(block.number, "over a million lines are notes or empty rows. Remove them.")
                 numbers.add(body(kept))
 
-    table = Table(numbers.values(), data[0].number, ("",) * len(data) + ("b",) if parted else tuple(names))
+    table = Table(numbers.values(), data[0].number, ("",) * len(data) + ("b",) if has_divider else tuple(names))
     if np.iscomplexobj(table.values):
-        table = _with_halves(table, body(data))
+        table = _mark_imaginary_columns(table, body(data))
     gaps = np.diff([line.number for line in data]) > 1
     table = table._replace(last_row_apart=bool(gaps[-1:].any() and not gaps[:-1].any()))
-    return table if skip or (header and names and width > 1) else _with_doubt(table, body(data), name)
+    return table if skip or (header and names and width > 1) else _mark_possible_header(table, body(data), name)
 
 
 def _labelled_triplets(head: list[Line], separators: str) -> tuple[str, set[int]]:
-    """The separator and the columns of labels, under a header like ``row,col,value,name``."""
+    """Return the separator and the columns of labels, if the header is like ``row,col,value,name``."""
     for place, line in enumerate(head[:MAX_TITLES]):
         for separator in separators:
             names = split(Line(line.number, line.text.lstrip("#%")), separator).cells
@@ -163,13 +166,13 @@ def _labelled_triplets(head: list[Line], separators: str) -> tuple[str, set[int]
             if len(names) > _TRIPLET and position_columns(names):
                 below = [split(row, separator).cells for row in head[place + 1 :] if not _SKIPPED.match(row.text)]
                 labels = _label_columns(names, below)
-                if labels and len(names) - len(labels) >= _TRIPLET and triplet_order(without(names, labels)):
+                if labels and len(names) - len(labels) >= _TRIPLET and triplet_order(without_columns(names, labels)):
                     return separator, labels
     return "", set()
 
 
 def _label_columns(names: list[str], rows: list[list[str]]) -> set[int]:
-    """An index, and each column that has words and no number."""
+    """Return the columns that hold labels: an index, and each column that has words and no number."""
     labels, positions = set(), position_columns(names)
     for at, name in enumerate(names):
         cells = [row[at] for row in rows if at < len(row) and row[at]]
@@ -181,35 +184,35 @@ def _label_columns(names: list[str], rows: list[list[str]]) -> set[int]:
 
 
 def _check_long(rest: Iterator[Line], width: int, name: str) -> None:
-    """Only a vector or a list of entries may be longer than a dense matrix."""
-    length = rest.total() if isinstance(rest, Lines) else _HEAD
+    """Refuse a table with more lines than a dense matrix may have, unless it is a vector or a list of entries."""
+    length = rest.total() if isinstance(rest, Lines) else _HEAD_LINES
     if width not in ((1, 2) if name == "b" else (3, 4, 5)):
-        check_dense((max(length - 1, _HEAD), width), name)
-    if length > MAX_SPARSE_DIMENSION + _HEAD:
+        check_dense((max(length - 1, _HEAD_LINES), width), name)
+    if length > MAX_SPARSE_DIMENSION + _HEAD_LINES:
         raise TooLargeError(f"the table has over {MAX_SPARSE_DIMENSION:,} lines, the limit. Use .npz or .mat.")
     check_sparse((1, 1), length, name)
 
 
 def _names_in_note(head: list[Line], below: int) -> list[str]:
-    """`numpy.savetxt` writes a header as a note."""
+    """Return the words of a note just above the numbers, which is how `numpy.savetxt` writes a header."""
     above = [line.text for line in head if line.number < below]
     return re.findall(r"[^\s,;#%]+", above[-1]) if above and _SKIPPED.match(above[-1]) else []
 
 
-def _with_halves(table: Table, rows: Iterator[Row]) -> Table:
-    """Notes each column that is written as imaginary parts, after one that is written as real numbers."""
+def _mark_imaginary_columns(table: Table, rows: Iterator[Row]) -> Table:
+    """Return the table with a record of each column of imaginary numbers that follows a column of real ones."""
     first = next(rows)
-    halves, signed = set(range(1, len(first.cells))), False
+    imaginary, signed = set(range(1, len(first.cells))), False
     for _, cells in itertools.chain([first], rows):
-        halves = {
-            at for at in halves if _IMAGINARY.fullmatch(cells[at]) and isinstance(parse_number(cells[at - 1]), float)
+        imaginary = {
+            at for at in imaginary if _IMAGINARY.fullmatch(cells[at]) and isinstance(parse_number(cells[at - 1]), float)
         }
-        signed = signed or any(cells[at][0] == "+" for at in halves)
-    return table._replace(imaginary_columns=tuple(sorted(halves)), has_plus_signs=signed and bool(halves))
+        signed = signed or any(cells[at][0] == "+" for at in imaginary)
+    return table._replace(imaginary_columns=tuple(sorted(imaginary)), has_plus_signs=signed and bool(imaginary))
 
 
 def _preamble(rows: Iterator[Row], width: int, last_label: str) -> tuple[int, Row | None]:
-    """How many rows of text stand above the numbers, and the one that may name the columns."""
+    """Return how many rows of text stand above the numbers, and the row that may name the columns."""
     count, header = 0, None
     for position, row in enumerate(rows, 1):
         if not row.cells:
@@ -223,12 +226,13 @@ def _preamble(rows: Iterator[Row], width: int, last_label: str) -> tuple[int, Ro
 
 
 def _is_text(cells: list[str], width: int, last_label: str) -> bool:
+    """Return whether a row is a title or a header. `last_label` is the first cell of a row of data."""
     filled = [cell for cell in cells if cell not in ("", "#", *_LETTER_NUMBERS)]
     words, numbers = sum(map(_is_word, filled)), sum(map(_is_number, filled))
     labelled = not _is_number(last_label)
     if not words or (width == 1 and _QUALIFIED_NUMBER.fullmatch(cells[0])):
         return False
-    if labelled and words == 1 and len(last_label) > 1 and _alike([cells[0], last_label]):
+    if labelled and words == 1 and len(last_label) > 1 and _form_a_series([cells[0], last_label]):
         return False  # a row that has its label, and has lost its numbers
     if not numbers and 2 * words > len(filled):
         return True
@@ -242,42 +246,43 @@ def _is_text(cells: list[str], width: int, last_label: str) -> bool:
 
 
 def _numbers_the_columns(row: Row, below: list[Row], width: int, separator: str) -> bool:
-    """Whether the row is like pandas' `,0,1,2`, above an index."""
+    """Return whether the row is a header like pandas' `,0,1,2`, with an index below it."""
     labels = [other.cells[0] for other in below]
-    if not labels or not (_counts(labels) or not any(map(_is_number, labels))):
+    if not labels or not (_count_up(labels) or not any(map(_is_number, labels))):
         return False
     if separator == " " and len(row.cells) == width - 1:
-        return _counts(row.cells) and row.cells[0] == "0"
-    if len(row.cells) != width or not _counts(row.cells[1:]):
+        return _count_up(row.cells) and row.cells[0] == "0"
+    if len(row.cells) != width or not _count_up(row.cells[1:]):
         return False
     corner = row.cells[0]
     if not corner:
         return True
-    if _is_number(corner) or _alike([corner, labels[0]]):
+    if _is_number(corner) or _form_a_series([corner, labels[0]]):
         return False
     if _INDEX_NAME.fullmatch(corner):
         return True
     if len(labels) == width - 1 > 1 or row.cells[1:3] == ["0", "1"]:
-        raise fault(row.line, "this could be column numbers or data. Empty a header's first cell, or write 1.0.")
+        raise line_error(row.line, "this could be column numbers or data. Empty a header's first cell, or write 1.0.")
     return False
 
 
 def _labels_the_rows(column: list[Row], header: Row | None, width: int) -> bool:
+    """Return whether the first column holds labels or row numbers, and refuse it if that is in doubt."""
     labels = [row.cells[0] for row in column]
     names = header.cells if header else []
     announced = len(names) == width and bool(_INDEX_NAME.fullmatch(names[0]))
-    telling = [label for label in labels if label not in _LETTER_NUMBERS]
-    if not any(map(_is_number, telling)):
-        return announced or 2 * sum(map(_is_word, telling)) > len(telling)
-    if announced and _counts(labels):
+    clear_labels = [label for label in labels if label not in _LETTER_NUMBERS]
+    if not any(map(_is_number, clear_labels)):
+        return announced or 2 * sum(map(_is_word, clear_labels)) > len(clear_labels)
+    if announced and _count_up(labels):
         return True
     # R, and pandas when it prints, leave out the corner.
     cornerless = len(names) == width - 1 > 1
-    if cornerless and _counts(labels) and _alike(names):
+    if cornerless and _count_up(labels) and _form_a_series(names):
         return True
-    named_corner = len(names) == width == len(labels) + 1 and not _alike(names)
-    if (announced and not names[0]) or (_counts(labels) and len(labels) > 1 and (cornerless or named_corner)):
-        raise fault(
+    named_corner = len(names) == width == len(labels) + 1 and not _form_a_series(names)
+    if (announced and not names[0]) or (_count_up(labels) and len(labels) > 1 and (cornerless or named_corner)):
+        raise line_error(
             column[0].line,
             "the first column could be row numbers or data. Delete it or, if it is data, the text above it.",
         )
@@ -285,19 +290,19 @@ def _labels_the_rows(column: list[Row], header: Row | None, width: int) -> bool:
 
 
 def _refuse_other_layouts(header: Row | None, column: list[Row], separator: str, width: int) -> None:
-    """Tables whose cells are all good numbers, but not the entries of the matrix."""
+    """Refuse a table whose cells are numbers but not all entries of the matrix, such as one with totals."""
     for row in filter(None, [header, column[-1]]):
         if len(row.cells) in (1, width) and width > 1 and _TOTAL.fullmatch(row.cells[-1]):
-            raise fault(row.line, f"{quoted(row.cells[-1])} is no part of the system. Delete the totals.")
+            raise line_error(row.line, f"{quoted(row.cells[-1])} is no part of the system. Delete the totals.")
     ends = [re.search(r" ([+-]?\d+)$", row.cells[0]) for row in column]
-    if separator == "," and width == 2 and all(ends) and not _counts([end[1] for end in ends if end]):
-        raise fault(column[0].line, "the comma could end a label or mark decimals. Separate cells with ';'.")
+    if separator == "," and width == 2 and all(ends) and not _count_up([end[1] for end in ends if end]):
+        raise line_error(column[0].line, "the comma could end a label or mark decimals. Separate cells with ';'.")
 
 
-def _with_doubt(table: Table, rows: Iterator[Row], name: str) -> Table:
-    """Without an index, pandas' header is a row of numbers. It differs in having no decimal mark."""
+def _mark_possible_header(table: Table, rows: Iterator[Row], name: str) -> Table:
+    """Return the table with a record of whether its first row could be the header 0, 1, 2, … that pandas writes."""
     first, (height, width) = next(rows), table.values.shape
-    if height == 1 or not _counts(first.cells):
+    if height == 1 or not _count_up(first.cells):
         return table
     from_zero = first.cells[0] == "0"
     differs = from_zero and not any(cell.lstrip("+-").isdecimal() for row in rows for cell in row.cells)
@@ -312,7 +317,7 @@ def _no_numbers(top: list[Row]) -> InputError:
     remedy = "Separate numbers with commas, semicolons, tabs or spaces, and write them like -1.5e3."
     if not top:
         return InputError(f"the file holds no numbers. {remedy}")
-    return fault(top[-1].line, f"no row of numbers was found, only {quoted(' '.join(top[-1].cells))}. {remedy}")
+    return line_error(top[-1].line, f"no row of numbers was found, only {quoted(' '.join(top[-1].cells))}. {remedy}")
 
 
 def _is_number(cell: str) -> bool:
@@ -323,12 +328,13 @@ def _is_word(cell: str) -> bool:
     return not _is_number(cell) and not _FAILED_NUMBER.fullmatch(cell[:200])  # A longer one makes the pattern slow.
 
 
-def _counts(cells: list[str]) -> bool:
+def _count_up(cells: list[str]) -> bool:
+    """Return whether the cells count up from 0 or from 1."""
     return any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
 
 
-def _alike(names: list[str]) -> bool:
-    """Whether the names form a series, as x1, x2 or a, b do."""
+def _form_a_series(names: list[str]) -> bool:
+    """Return whether the names form a series, as x1, x2 or a, b do."""
     return len({name.rstrip("0123456789") for name in names}) == 1 or all(
         len(name) == 1 and name.isalpha() for name in names
     )

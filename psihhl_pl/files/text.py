@@ -1,4 +1,4 @@
-"""The lines of a text file in any usual encoding, and the ways in which a number is spelled."""
+"""Decoding a text file, splitting it into lines, and parsing the usual spellings of a number."""
 
 import contextlib
 import io
@@ -57,9 +57,9 @@ class Lines(Iterator[Line]):
         raise StopIteration
 
     def blocks(self, until: str = "", through: int | None = None) -> Iterator[Line]:
-        """Runs of lines, each with the number of its first.
+        """Yield blocks of lines, each with the number of its first line.
 
-        They stop before a line that starts with a character of `until`, or after line `through`.
+        They stop before a line that starts with a character of `until`, or after line number `through`.
         """
         while self._number != through and self._fill() and self._text[self._start] not in until:
             marks = (self._text.find("\n" + mark, self._start) + 1 for mark in until if mark in self._text)
@@ -86,9 +86,10 @@ class Lines(Iterator[Line]):
     def _count_blanks(self, count: int) -> None:
         self._blanks += count
         if self._blanks > MAX_SKIPPED_LINES:
-            raise fault(self._number, "over a million lines are blank. Remove them.")
+            raise line_error(self._number, "over a million lines are blank. Remove them.")
 
     def _fill(self) -> bool:
+        """Load the next block of lines if the current one is used up, and return whether any text is left."""
         while self._start == len(self._text):
             if self._offset == len(self._whole):
                 return False
@@ -98,7 +99,7 @@ class Lines(Iterator[Line]):
             text, self._offset = self._whole[self._offset : end].replace("\r\n", "\n").replace("\r", "\n"), end
             if found := [text.index(control) for control in _CONTROL if control in text]:
                 number = self._number + 1 + text.count("\n", 0, min(found))
-                raise fault(
+                raise line_error(
                     number,
                     "this is binary data, or UTF-16 with no byte order mark. "
                     "Save it as UTF-8 text, .mat, .npz or .xlsx.",
@@ -118,7 +119,7 @@ def lines_of(block: Line) -> Iterator[Line]:
 
 
 def plain_numbers(text: str, width: int, separator: str | None = None) -> np.ndarray | None:
-    """The rows of a block at NumPy's speed, or `None` unless it holds nothing but `width` real numbers a line."""
+    """Parse a block at NumPy's speed, or return None unless each line is `width` plain real numbers."""
     with contextlib.suppress(ValueError):
         if text.strip():
             rows = np.loadtxt(io.StringIO(text), comments=None, delimiter=separator, ndmin=2)
@@ -127,7 +128,7 @@ def plain_numbers(text: str, width: int, separator: str | None = None) -> np.nda
 
 
 def read_numbers(blocks: Iterable[Line], count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The line number and the `width` numbers of exactly `count` lines. A % starts a comment."""
+    """Return the line number and the `width` numbers of each of exactly `count` lines. A % starts a comment."""
     numbers, rows, found, skipped = [np.empty(0, int)], [np.empty((0, width))], 0, 0
     for block in blocks:
         text = block.text.rstrip()
@@ -136,22 +137,24 @@ def read_numbers(blocks: Iterable[Line], count: int, width: int) -> tuple[np.nda
         if values is None or len(values) != len(places):
             lines = [line for line in lines_of(block) if not line.text.lstrip().startswith("%")]
             if (skipped := skipped + block.text.count("\n") - len(lines)) > MAX_SKIPPED_LINES:
-                raise fault(block.number, "over a million lines are comments or blank. Remove them.")
+                raise line_error(block.number, "over a million lines are comments or blank. Remove them.")
             places = np.array([line.number for line in lines], int)
             values = np.array([_parse_line(line, width) for line in lines]).reshape(-1, width)
         if (found := found + len(places)) > count:
-            raise fault(places[count - found], f"the header promises {count:,} lines, and more follow. Correct it.")
+            raise line_error(
+                places[count - found], f"the header promises {count:,} lines, and more follow. Correct it."
+            )
         numbers.append(places)
         rows.append(values)
     places = np.concatenate(numbers)
     if found < count:
         message = f"the file ends after {found:,} of {count:,} lines of numbers. Copy it again, or correct its size."
-        raise fault(places[-1], message) if found else InputError(message)
+        raise line_error(places[-1], message) if found else InputError(message)
     return places, np.concatenate(rows)
 
 
 def parse_number(text: str) -> float | complex | None:
-    """The value of `1.5`, `1,5`, `1D3`, `1+2i`, `(1+2j)` and the like, or `None` for anything else."""
+    """Return the value of `1.5`, `1,5`, `1D3`, `1+2i`, `(1+2j)` and the like, or None for anything else."""
     # Only a complex number loses its parentheses: to an accountant, (5) is -5.
     if text.startswith("(") and text.endswith(("i)", "j)")):
         text = text[1:-1]
@@ -164,12 +167,12 @@ def parse_number(text: str) -> float | complex | None:
     return complex(_real(match["part"] or "0"), -imaginary if "-" in (match["sign"] or "") else imaginary)
 
 
-def fault(line: int, message: str) -> InputError:
+def line_error(line: int, message: str) -> InputError:
     return InputError(f"line {line}: {message}")
 
 
 def quoted(text: str) -> str:
-    """A piece of the user's file, short enough for a message."""
+    """Return a piece of the user's file in quotes, shortened to fit in a message."""
     return repr(text if len(text) <= 40 else text[:40] + "…")
 
 
@@ -178,10 +181,10 @@ def _parse_line(line: Line, width: int) -> list[float]:
     for word in line.text.partition("%")[0].split():
         value = parse_number(word)
         if not isinstance(value, float) or "," in word or word + "%" in line.text:
-            raise fault(line.number, f"{quoted(word)} is not a plain number. Write it like -1.5e3.")
+            raise line_error(line.number, f"{quoted(word)} is not a plain number. Write it like -1.5e3.")
         values.append(value)
     if len(values) != width:
-        raise fault(
+        raise line_error(
             line.number, f"this has {len(values)} numbers, and the header calls for {width}. Correct one of them."
         )
     return values

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import InputError
-from .arrays import Array, Table, check_sparse, from_positions, joined
-from .text import fault
+from .arrays import Array, Table, check_sparse, complex_from, from_positions
+from .text import line_error
 
 MAX_TRIPLET_COLUMNS = 5  # with an index, and a value in two parts
 _MAX_DOF = 99  # Abaqus numbers a node's degrees of freedom from 1, with at most two digits.
@@ -92,7 +92,7 @@ def from_triplets(table: Table, base: int, rows: int | None, symmetric: bool | N
             "or give another layout= (--layout on the command line)."
         )
     entries, size = _entries(table)
-    wrong = _misplaced(entries[:, :2] - base)
+    wrong = _are_not_positions(entries[:, :2] - base)
     if wrong.any():
         row, column = entries[wrong.argmax(), :2].real
         raise InputError(
@@ -106,8 +106,8 @@ def from_triplets(table: Table, base: int, rows: int | None, symmetric: bool | N
     shape = size or ((side, side) if symmetric or height < side == rows else (height, length))
     check_sparse((max(shape[0], height), max(shape[1], length)), len(entries), "A")
     if height > shape[0] or length > shape[1]:
-        raise fault(table.line, f"a position lies outside this size, {shape[0]}×{shape[1]}. Check the layout.")
-    values = entries[:, 2] if width == 3 else joined(entries[:, 2], entries[:, 3])
+        raise line_error(table.line, f"a position lies outside this size, {shape[0]}×{shape[1]}. Check the layout.")
+    values = entries[:, 2] if width == 3 else complex_from(entries[:, 2], entries[:, 3])
     may_be_square = size[0] == size[1] if size else rows in (None, side)
     if symmetric is None and may_be_square and _in_one_triangle(i, j):
         _ask_for_symmetry(values[i != j])
@@ -187,7 +187,7 @@ def _ask_for_symmetry(off_diagonal: np.ndarray) -> None:
 def _abaqus_positions(table: Table) -> tuple[np.ndarray, np.ndarray, int] | None:
     """Return each line's row and column, and the number of unknowns; or None if the table cannot be Abaqus's."""
     labels = table.values[:, :4]
-    if table.values.shape[1] != 5 or _misplaced(joined(abs(labels.real), labels.imag)).any():
+    if table.values.shape[1] != 5 or _are_not_positions(complex_from(abs(labels.real), labels.imag)).any():
         return None
     nodes, dofs = labels.real.astype(np.int64).reshape(-1, 2).T  # Internal nodes have negative labels.
     if dofs.min() < 0 or dofs.max() > _MAX_DOF:
@@ -210,7 +210,7 @@ def _triplet_shape(table: Table, rows: int | None, fits_as_matrix: bool) -> tupl
     """Return the matrix's shape, if the table looks like its triplets and nothing speaks against that."""
     height, width = table.values.shape
     four = width == 4 and not np.iscomplexobj(table.values) and (not table.names or names_pairs(table.names[2:]))
-    if not (width == 3 or four) or height < 2 or _misplaced(table.values[:, :2]).any():
+    if not (width == 3 or four) or height < 2 or _are_not_positions(table.values[:, :2]).any():
         return None
     entries, size = _entries(table, strict=False)
     positions = entries[:, :2].real.astype(np.int64)
@@ -252,7 +252,7 @@ def _entries(table: Table, strict: bool = True) -> tuple[np.ndarray, tuple[int, 
     A first line may also be pandas' column numbers. One that is in doubt is refused if `strict`, and otherwise kept.
     """
     values = table.values
-    if len(values) < 2 or _misplaced(values[:, :2]).any():
+    if len(values) < 2 or _are_not_positions(values[:, :2]).any():
         return values, None
     first, positions = values[0].real, values[:, :2].real.astype(np.int64)
     like_size = (
@@ -266,9 +266,11 @@ def _entries(table: Table, strict: bool = True) -> tuple[np.ndarray, tuple[int, 
         return values, None
     apart = (positions[1:] == positions[0]).all(axis=1).any() or _in_order(positions[1:])
     if not (sizes or header):
-        # A Matrix Market file that has lost its banner may have lost its end too.
-        if strict and table.lists_entries and (apart or first[2] >= len(values)):
-            raise fault(
+        # A size line that promises other entries than follow would be added to the last diagonal entry.
+        promises_more = first[2] >= len(values)
+        sorted_below = len(values) > 3 and not table.names and _in_order(positions[1:])
+        if strict and ((apart or promises_more) if table.lists_entries else (promises_more and sorted_below)):
+            raise line_error(
                 table.line,
                 f"this could be an entry or the size, but {len(values) - 1:,} entries follow and not {first[2]:,.0f}. "
                 "Copy the file again, or sort the entries.",
@@ -277,14 +279,14 @@ def _entries(table: Table, strict: bool = True) -> tuple[np.ndarray, tuple[int, 
     if apart or (sizes and positions.min() == 0 and np.all(positions[1:] < positions[0])):
         return values[1:], (int(first[0]), int(first[1])) if sizes else None
     if strict:
-        raise fault(
+        raise line_error(
             table.line,
             f"this could be an entry or {'the size' if sizes else 'a header'}. Delete it, or sort the entries.",
         )
     return values, None
 
 
-def _misplaced(positions: np.ndarray) -> np.ndarray:
+def _are_not_positions(positions: np.ndarray) -> np.ndarray:
     """Return, for each row, whether it holds anything but whole numbers that are 0 or more."""
     real = positions.real  # From 2**53 on, a float skips whole numbers.
     return ~((positions.imag == 0) & (real >= 0) & (real < 2**53) & (real == np.floor(real))).all(axis=1)

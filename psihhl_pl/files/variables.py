@@ -1,4 +1,4 @@
-"""The arrays that a file holds, and which of them are A and b."""
+"""Listing the arrays that a file holds, and choosing which of them are A and b."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from .arrays import Array, Table
 from .text import quoted
 
 MAX_VARIABLES = 10_000  # more than a workspace has, and few enough to list in seconds
-LISTED = 12  # names in a message
+MAX_LISTED = 12  # names in a message
 
 _USUAL_NAMES = {"A": ("a",), "b": ("b", "rhs")}
 _SOLUTION = re.compile(r"[xu]\d?|[xu]_?(?:exact|true|ref|sol)\w*|sol\w*|\w*guess", re.IGNORECASE)
@@ -33,7 +33,7 @@ class Variable(NamedTuple):
 
     @property
     def axes(self) -> int:
-        """0 for a number, 1 for a vector, 2 for a matrix."""
+        """The number of axes longer than 1, which is 0 for a number, 1 for a vector and 2 for a matrix."""
         return sum(side > 1 for side in self.shape)
 
 
@@ -42,13 +42,13 @@ def check_count(count: int) -> None:
         raise TooLargeError(f"the file holds over {MAX_VARIABLES:,} arrays. Save A and b to a file of their own.")
 
 
-def is_usual(name: str) -> bool:
+def is_usual_name(name: str) -> bool:
     return any(name.lower() in names for names in _USUAL_NAMES.values())
 
 
-def named(variables: Sequence[Variable], name: str, role: str) -> Variable:
-    """The one that the user asked for."""
-    found = _called(variables, name)
+def choose_named(variables: Sequence[Variable], name: str, role: str) -> Variable:
+    """Return the variable that the user named for `role`, which is "A" or "b"."""
+    found = _with_name(variables, name)
     if len(found) == 1:
         return found[0]
     if len(variables) == 1 and not variables[0].name:
@@ -58,31 +58,36 @@ def named(variables: Sequence[Variable], name: str, role: str) -> Variable:
 
 
 def choose_matrix(variables: Sequence[Variable], by_option: bool = True) -> Variable:
+    """Return the variable called A, or else the only matrix. `by_option` says whether the user could name one."""
     variables = _without_extras(variables)
     matrices = [one for one in variables if one.axes == 2 and one.field not in _USUAL_NAMES["b"]]
-    usual = _usual(variables, "A")
+    usual = _with_usual_name(variables, "A")
     # A number called a, beside a matrix called K, is only a parameter.
-    return _only([one for one in usual if one in matrices] or matrices or usual or variables, "A", by_option)
+    return _only_candidate([one for one in usual if one in matrices] or matrices or usual or variables, "A", by_option)
 
 
 def choose_vector(variables: Sequence[Variable], length: int | None, by_option: bool = True) -> Variable:
-    """From a file that was given for the vector alone."""
+    """Return the vector of a file that was given for that vector alone."""
     if by_option:
         variables = _without_extras(variables)
     vectors = [variable for variable in variables if variable.axes == 1]
-    usual = [variable for variable in _usual(variables, "b") if variable.axes or not vectors]
-    return _only(usual or _fitting(vectors, length) or vectors or variables, "b", by_option)
+    usual = [variable for variable in _with_usual_name(variables, "b") if variable.axes or not vectors]
+    return _only_candidate(usual or _with_length(vectors, length) or vectors or variables, "b", by_option)
 
 
 def choose_beside(variables: Sequence[Variable], matrix: Variable) -> Variable | None:
-    """The b in A's own file, or `None` if nothing there could be one."""
+    """Return the b in A's own file, or None if nothing there could be one."""
     others = [variable for variable in _without_extras(variables) if variable is not matrix]
     vectors = [one for one in others if one.axes == min(1, matrix.axes) and 0 not in one.shape]
     # A matrix B is more often a second operator than a right-hand side, and a number b a parameter.
-    usual = [one for one in _usual(others, "b") if one in vectors or (one.field != "B" and (one.axes or not vectors))]
+    usual = [
+        one
+        for one in _with_usual_name(others, "b")
+        if one in vectors or (one.field != "B" and (one.axes or not vectors))
+    ]
     if not usual and not vectors:
         return None
-    likely = usual or _fitting(vectors, matrix.shape[0] if matrix.shape else 1)
+    likely = usual or _with_length(vectors, matrix.shape[0] if matrix.shape else 1)
     if len(likely) == 1 and not _SOLUTION.fullmatch(likely[0].field):
         return likely[0]
     raise InputError(
@@ -92,14 +97,14 @@ def choose_beside(variables: Sequence[Variable], matrix: Variable) -> Variable |
 
 
 def _without_extras(variables: Sequence[Variable]) -> Sequence[Variable]:
-    """Beside its system, SuiteSparse's struct `Problem` holds singular values, coordinates, solutions and more."""
+    """Return the variables without the singular values, solutions and so on in SuiteSparse's struct `Problem`."""
     if not any(one.name == "Problem.A" for one in variables):
         return variables
     system = ("problem.a", "problem.b", "problem.rhs")
     return [one for one in variables if one.name.lower() in system or not one.name.startswith("Problem.")]
 
 
-def _called(variables: Sequence[Variable], name: str) -> list[Variable]:
+def _with_name(variables: Sequence[Variable], name: str) -> list[Variable]:
     return (
         [variable for variable in variables if variable.name == name]
         or [variable for variable in variables if variable.field == name]
@@ -107,15 +112,15 @@ def _called(variables: Sequence[Variable], name: str) -> list[Variable]:
     )
 
 
-def _usual(variables: Sequence[Variable], role: str) -> list[Variable]:
-    return next(filter(None, (_called(variables, name) for name in (role, *_USUAL_NAMES[role]))), [])
+def _with_usual_name(variables: Sequence[Variable], role: str) -> list[Variable]:
+    return next(filter(None, (_with_name(variables, name) for name in (role, *_USUAL_NAMES[role]))), [])
 
 
-def _fitting(vectors: Sequence[Variable], length: int | None) -> list[Variable]:
+def _with_length(vectors: Sequence[Variable], length: int | None) -> list[Variable]:
     return [vector for vector in vectors if math.prod(vector.shape) == length]
 
 
-def _only(candidates: Sequence[Variable], role: str, by_option: bool) -> Variable:
+def _only_candidate(candidates: Sequence[Variable], role: str, by_option: bool) -> Variable:
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:
@@ -130,6 +135,6 @@ def _option(role: str) -> str:
 
 
 def _listed(variables: Sequence[Variable]) -> str:
-    entries = [f"{quoted(one.name)} ({'×'.join(map(str, one.shape[:4])) or 1})" for one in variables[:LISTED]]
-    more = f" and {len(variables) - LISTED:,} more" if len(variables) > LISTED else ""
+    entries = [f"{quoted(one.name)} ({'×'.join(map(str, one.shape[:4])) or 1})" for one in variables[:MAX_LISTED]]
+    more = f" and {len(variables) - MAX_LISTED:,} more" if len(variables) > MAX_LISTED else ""
     return ", ".join(entries) + more if entries else "the file's arrays of numbers, but it has none"

@@ -161,6 +161,7 @@ def test_shuffled_triplets_are_read_or_refused_but_never_misread(size, base, see
         ("row,col\n1,1\n2,2", None, "2 columns"),
         ("i j K M\n1 1 2 3\n2 2 5 6", None, "4 columns"),
         ("3 3 3\n2 2 1\n1 1 1\n1 2 1", "1 1 1", "the size"),
+        ("3 3 5\n1 1 2\n2 2 2\n3 3 2", "1 1 1", "3 entries follow and not 5"),
         ("2.5 -1 5\n1 4 6", None, "augmented"),
         ("2 0 1 -3\n1 3 4 0", "1 1", "layout='complex'"),
         ("1 2.5 -1 0\n2 0.25 4 3\n3 7 0.5 -6", "1 1 1", "row numbers"),

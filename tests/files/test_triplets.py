@@ -120,6 +120,18 @@ def test_a_triangle_that_lacks_its_last_diagonal_entry_is_still_square(write, co
         assert read(*files, symmetric=True)[0].tolist() == [[2, 1, 1], [1, 2, 1], [1, 1, 0]]
 
 
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("1 1 4\n1 2 1\n2 2 3", [[4, 1], [1, 3]]),
+        (ABAQUS + "2,1,1,2,5\n2,1,2,1,9", [[4, 1, 0], [1, 3, 5], [0, 5, 9]]),
+        ("1 1 2\n1 2 2\n2 2 3", [[1, 1, 2], [1, 2, 2], [2, 2, 3]]),
+    ],
+)
+def test_the_option_shows_that_a_square_table_is_a_list_unless_it_is_symmetric_itself(write, content, expected):
+    assert read(write(content), symmetric=True)[0].tolist() == expected
+
+
 def test_an_observable_in_one_triangle_is_refused(write):
     with pytest.raises(ph.InputError, match="List both triangles"):
         read_matrix(write("i j v\n" + UPPER))
