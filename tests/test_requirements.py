@@ -7,12 +7,15 @@ import pytest
 from packaging.requirements import Requirement
 
 PROJECT = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text("utf-8"))["project"]
-REQUIREMENTS = map(Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["qiskit"])
+EXTRAS = PROJECT["optional-dependencies"]
+REQUIREMENTS = map(Requirement, PROJECT["dependencies"] + EXTRAS["qiskit"] + EXTRAS["files"])
 ALLOWED = {requirement.name: requirement.specifier for requirement in REQUIREMENTS}
 
 
-@pytest.mark.parametrize(("name", "version"), [("numpy", "2.0.0"), ("qiskit", "2.0.0"), ("qiskit-aer", "0.17.0")])
-def test_a_version_on_which_mitigation_or_chips_fail_is_not_allowed(name, version):
+@pytest.mark.parametrize(
+    ("name", "version"), [("numpy", "2.0.0"), ("qiskit", "2.0.0"), ("qiskit-aer", "0.17.0"), ("openpyxl", "3.1.0")]
+)
+def test_a_version_that_is_known_to_fail_is_not_allowed(name, version):
     assert version not in ALLOWED[name]
 
 
