@@ -23,9 +23,7 @@ class PsiHHLWarning(UserWarning):
 
 
 class Advice(str):
-    """A note that has no bearing on the value. Results share it, and only the first that is printed shows it."""
-
-    printed = False
+    """A note that has no bearing on the value."""
 
 
 def one_line(message: str) -> str:

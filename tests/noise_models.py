@@ -13,6 +13,7 @@ from psihhl_pl.inference.sampling import circuit_shares, sample
 from psihhl_pl.inference.summary import Summary, exact_summary
 from psihhl_pl.methods.estimator import estimator_for
 from psihhl_pl.problem.quantities import problem_of
+from psihhl_pl.tuning.default import default_method
 
 CHAIN = ph.LinearSystem(2 * np.eye(4) - np.eye(4, k=1) - np.eye(4, k=-1), [1, 0.5, 0.2, 0.1])
 _PAULIS = [qp.matrix(gate(0)) for gate in (qp.I, qp.X, qp.Y, qp.Z)]
@@ -58,14 +59,19 @@ def line(model, qubits=6):
 
 
 def runs(system, quantity, method, clock, device, shots, repeats):
-    """What `estimate` gives with exact probabilities, and then with the seeds 0, 1, 2, …"""
-    estimator = estimator_for(problem_of(system, quantity), method, clock)
+    """What `estimate` gives with exact probabilities, and then with the seeds 0, 1, 2, … for each number of `shots`."""
+    problem, backend = problem_of(system, quantity), backend_for(device, [])
+    estimator = estimator_for(problem, method or default_method(problem, clock, backend), clock)
     backend = backend_for(device, estimator.experiments)
     exact = exact_summary(estimator, backend)
     shares = circuit_shares(estimator, exact)
-    drawn = [sample(estimator, backend, shares, shots, np.random.default_rng(seed)) for seed in range(repeats)]
+    drawn = [
+        sample(estimator, backend, shares, n, np.random.default_rng(seed))
+        for n in np.ravel(shots).tolist()
+        for seed in range(repeats)
+    ]
     summaries = [exact, *(Summary(estimator, outcomes, True, backend.rounding) for outcomes in drawn)]
-    account = backend.account(estimator.experiments, None)
+    account = backend.account(estimator.experiments, np.random.default_rng(0))
     return [
         conclude(x, device=backend.name, route=backend.route, noisy=backend.noisy, account=account) for x in summaries
     ]

@@ -31,6 +31,14 @@ class Backend:
         """What has made the outcomes so far: "gates", "shortcut" or "formulas"."""
         return "formulas"
 
+    @property
+    def keeps_folds(self) -> bool:
+        """Whether a folded circuit runs as it is given, so that its noise can be extrapolated."""
+        return True
+
+    def probe_noise(self) -> None:
+        """Update `noisy` from a test circuit's exact probabilities, if the device may hide noise."""
+
     def check(self, experiments: Sequence[Experiment]) -> None:
         """Refuse experiments that cannot run, before anything is allocated."""
 

@@ -130,7 +130,7 @@ class Chip(Backend):
         )
         if self.noisy:
             faults = max(self._noise.faults(each.circuit) for each in routes)
-            return Account(faults, "its stated error rates", [note])
+            return Account(faults, "its stated error rates", [note], misreads=self._noise.misreads)
         if self.noisy is False or rng is None:
             return Account(notes=[note])
         flips, turns = (self._router.layer(longest, name).circuit for name in "xh")

@@ -56,6 +56,14 @@ class Device(Backend):
     def route(self) -> str:
         return "gates" if self._device.ran else "formulas"
 
+    @property
+    def keeps_folds(self) -> bool:
+        return self._device.keeps_folds
+
+    def probe_noise(self) -> None:
+        self._device.probe_noise()
+        self.rounding, self.noisy = self._device.rounding, self._device.noisy
+
     def _gates(self, experiment: Experiment) -> list[qp.operation.Operator]:
         return experiment.gates() if self._device.ideal else lower(experiment.gates())
 
@@ -79,19 +87,29 @@ class Device(Backend):
     def counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> Outcomes:
         if self.samples:
             return experiment.from_counts(self._device.counts(self._gates(experiment), experiment.qubits, shots, rng))
+        return experiment.drawn(self._distribution(experiment), shots, rng)
+
+    def _distribution(self, experiment: Experiment) -> Outcomes:
+        """Return the probabilities that a simulator's shots are drawn from."""
         if self.exact and not self._device.misreads_shots:
             self._device.check_sampling()
-            return super().counts(experiment, shots, rng)
+            return self.probabilities(experiment)
         if experiment not in self._distributions:
             found = self._device.distribution(self._gates(experiment), experiment.qubits)
             self._distributions[experiment] = experiment.from_probabilities(found)
-        return experiment.drawn(self._distributions[experiment], shots, rng)
+        return self._distributions[experiment]
 
     def account(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
-        """Only a mitigated result claims to cover the noise, so only that is worth the echoes."""
-        plain = [each.plain for each in experiments if each.scale == 1]
-        if not plain or self.noisy is False:
+        if self.noisy is False:
             return Account()
+        # Only a mitigated result claims to cover the noise, so only that is worth the echoes.
+        plain = [each.plain for each in experiments if each.scale == 1]
+        found = self._echoed(plain, rng)._replace(misreads=self._device.misreads) if plain else Account()
+        if self.noisy and rng is not None and not self.samples:
+            return found._replace(probabilities=[self._distribution(each) for each in experiments])
+        return found
+
+    def _echoed(self, plain: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
         longest, qubits = max(((lower(each.gates()), each.qubits) for each in plain), key=lambda pair: len(pair[0]))
         survivals = []
         for gates, bit in zip(echoes(longest, qubits), "10", strict=True):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import pennylane as qp
 
 from ..gates.operation import Gate
+from ..readouts.outcomes import Outcomes
 from ..tools.queuing import unrecorded
 
 ECHO_SHOTS = 500  # which tell one or two faults to within a tenth
@@ -18,12 +19,21 @@ _SEEN = 4 / 3  # each echo misses the third of the faults that leave its state a
 
 
 class Account(NamedTuple):
-    """What a backend says of a run: its longest circuit's `faults`, how it knows, and the `shots` that this took."""
+    """What a backend says of a run.
+
+    Attributes:
+        faults, evidence: the faults of its longest circuit, and how they are known.
+        shots: what finding that out took.
+        misreads: whether the device is known to misread bits.
+        probabilities: for a noisy simulator, those that each circuit's shots were drawn from.
+    """
 
     faults: float = 0.0
     evidence: str = ""
     notes: Sequence[str] = ()
     shots: int = 0
+    misreads: bool = False
+    probabilities: Sequence[Outcomes] = ()
 
 
 @unrecorded()

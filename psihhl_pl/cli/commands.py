@@ -96,13 +96,17 @@ def compare(arguments: Namespace) -> Output:
 def resources(arguments: Namespace) -> Output:
     (system, quantity), options = question_of(arguments), given(arguments, "rtol", "device", "precision")
     cost = ph.resources(system, quantity, method_of(arguments, system, quantity), clock=clock_of(arguments), **options)
-    names = "qubits", "shots", "shots_are_bound", "method", "queries", "total_queries", "diagonalised"
+    names = "qubits", "shots_are_bound", "method", "clock", "queries", "diagonalised"
     record = {name: getattr(cost, name) for name in names}
-    lines = [
-        named(cost.method),
-        f"{cost.shots:.3g} shots in all, for a standard error of {100 * options.get('rtol', 0.01):g}%",
-        f"{cost.queries:.3g} queries (uses of A) in the longest circuit, and {cost.total_queries:.3g} in all",
-    ]
+    lines = [named(cost.method), f"{cost.queries:.3g} queries (uses of A) in the longest circuit"]
+    try:
+        record |= {"shots": cost.shots, "total_queries": cost.total_queries}
+    except ph.InputError as error:
+        lines.append(str(error))
+    else:
+        most, percent = "at most " * cost.shots_are_bound, 100 * options.get("rtol", 0.01)
+        lines[1] += f", and {most}{cost.total_queries:.3g} in all"
+        lines.insert(1, f"{most}{cost.shots:.3g} shots in all, for a standard error of {percent:g}%")
     if cost.diagonalised:
         lines.append("the gates are built from A's eigenvectors; --clock walk avoids that")
     if arguments.physical:

@@ -87,7 +87,7 @@ def method_of(arguments: Namespace, system: ph.LinearSystem, quantity: Quantity)
         or "gamma" not in settings_of(start)
     ):
         return start
-    if start == ph.PsiHHL():
+    if start == ph.PsiHHL() and not arguments.method:
         return None
     clock = clock_of(arguments)
     return ph.tune(system_to_run(system, clock, arguments.device), quantity, start, clock=clock, device="model").method

@@ -82,6 +82,8 @@ def estimate_report(
             ("standard error", f"{result.stderr:.3g}{'' if result.reliable else ' (not reliable)'}"),
             ("95% interval", "{:.8g} to {:.8g}".format(*record["interval"])),
         ]
+    elif not result.reliable:
+        lines.append(("error bars", "not reliable"))
     shots = "exact probabilities" if result.shots is None else f"{result.shots:,}"
     pilot = f" and {result.pilot_shots:,} in the pilot" if result.pilot_shots else ""
     lines += [

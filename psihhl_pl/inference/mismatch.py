@@ -11,32 +11,34 @@ from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.estimator import Estimator
 from ..readouts.outcomes import Outcomes
 from ..tools.ranges import GAMMA
-from .summary import LEAST_SIGMAS, Summary
+from .summary import Summary
 
 _LEAST_GAP = 1e-3  # in a probability: under this, single precision or a faint noise could be all of it
 _BETTER = 10  # a device's noise is never explained this much better by other settings
 
 
-def voided_mitigation(measured: Summary, expected: Summary | None) -> list[str]:
-    """A doubt if the mitigated value is not what the model says that the circuits give without noise.
+def other_bit_order(measured: Summary, reversed_: Summary, expected: Summary, other: str) -> list[str]:
+    """Return a doubt if the counts fit the model far better when their bits are `reversed_`, in the `other` order."""
+    if _misfit(measured, expected) <= 25 + 10 * _misfit(reversed_, expected):
+        return []
+    return [f'the counts fit the circuits far better with bit_order="{other}". Check the order.']
 
-    Nothing is known of a device elsewhere, nor of what was done to the circuits, and the trend cannot show either.
+
+def _misfit(measured: Summary, expected: Summary) -> float:
+    """Return the squared distance between the moments and the model's, in units of the most that shot noise gives."""
+    return sum(
+        found.total * np.square(found.weights @ found.scores / found.total - ideal.weights @ ideal.scores).sum()
+        for found, ideal in zip(measured.histograms, expected.histograms, strict=True)
+    )
+
+
+def other_settings(estimator: Estimator, outcomes: Sequence[Outcomes], shots: Sequence[float]) -> list[str]:
+    """Return a doubt if the model fits the outcomes far better at another α or γ.
+
+    `shots` holds each circuit's. Folded and calibrating circuits tell nothing more, and are left out.
     """
-    if expected is None or not measured.enough_shots:
-        return []
-    gap = np.linalg.norm(measured.outputs["value"] - expected.outputs["value"])
-    noise = np.linalg.norm(LEAST_SIGMAS * measured.errors("value") + measured.rounded["value"])
-    if gap <= noise + measured.review.bias:
-        return []
-    return [
-        "the mitigated value is further than its error bar from what these circuits give without noise, so some noise "
-        "was not amplified. Do not route or transpile folded circuits, and give calibrate=True for misread bits."
-    ]
-
-
-def other_settings(estimator: Estimator, outcomes: Sequence[Outcomes], shots: float) -> list[str]:
-    """A warning if the model fits them far better at other settings. Each circuit had `shots` at least."""
-    experiments, model = estimator.experiments, Model()
+    unfolded = [i for i, each in enumerate(estimator.experiments) if each.known_bit is None and (each.scale or 1) == 1]
+    experiments, model = [estimator.experiments[i].plain for i in unfolded], Model()
     plain = all(type(each.inverter) is PhaseEstimation and each.repeats == 1 for each in experiments)
     if not (plain and estimator.problem.has_model):
         return []
@@ -50,12 +52,12 @@ def other_settings(estimator: Estimator, outcomes: Sequence[Outcomes], shots: fl
         moved = [each.at(each.parameters[0] + turn, scaling) for each in experiments]
         return means([model.probabilities(each) for each in moved]) - seen
 
-    seen, gamma = means(outcomes), float(experiments[0].inverter.parameter)
+    seen, gamma = means([outcomes[i] for i in unfolded]), float(experiments[0].inverter.parameter)
     # Two settings would fit two or three numbers by chance.
     if len(seen) < 4 or any(each.inverter.parameter != gamma for each in experiments):
         return []
     gap = np.linalg.norm(gaps((0.0, gamma)))
-    if gap < max(_LEAST_GAP, 4 * math.sqrt(len(experiments) / shots)):
+    if gap < max(_LEAST_GAP, 4 * math.sqrt(sum(1 / shots[i] for i in unfolded))):
         return []
     fit = least_squares(gaps, (0.0, min(gamma, 0.9)), bounds=((-np.pi / 2, GAMMA.inner[0]), (np.pi / 2, 1)))
     if _BETTER * np.linalg.norm(fit.fun) > gap:

@@ -4,31 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..backends.length import Account
-from ..errors import Advice, InputError, warn
+from ..errors import InputError, warn
 from ..inverters.phase_estimation.clock import AnyClock, sized
 from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.base import Method
 from ..methods.estimator import Estimator
-from ..problem.problem import Problem
 from ..readouts.outcomes import Outcomes
 from ..tools.arrays import Array
 from ..tools.inputs import length, number_between, qubits_for
 from .bias import bias_of
-from .length import too_long
+from .doubts import findings_of
 from .posterior import Posterior
 from .summary import Summary
-
-LEAST_SQUARES = "x is the least-squares solution of least norm"
-_NOISE = (
-    "the error bar covers shot noise and the clock's bias, but not the device's noise. For that, use "
-    "ph.Mitigated(method, calibrate=True)."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +31,9 @@ class Estimate:
         value: a float, a complex number where the mathematics makes it one, or an array for ``Solution``.
         stderr: the standard error from the shots: real, in ``value``'s shape, and 0 with exact probabilities.
         bias_bound: a bound, in 2-norm, on the error that no number of shots removes.
-        reliable: false, with a note, if the shots were too few for ``stderr`` to be trusted, or if the bias bound
-            leaves the value meaningless. ``interval`` holds either way.
+        reliable: whether the error bar can be trusted. Whatever the library knows against it makes this false, with a
+            warning and a note: too few shots, noise that it does not cover, outcomes of other circuits, or a bias
+            bound that leaves the value meaningless.
         shots: the total over all circuits; ``None`` with exact probabilities.
         counts: for each circuit, its shots by class: ``"rejected"``, or a sign and a place such as ``"+0"``.
             Where misread bits were corrected, by bitstring.
@@ -49,8 +42,7 @@ class Estimate:
         device: the name of the device that was asked for. ``route`` says what it did.
         qubits: the width of the widest circuit.
         constant: the scaling constant ``C``.
-        notes: every warning that was given, and what else bears on the value. One that is only advice is printed
-            with a system's first result alone.
+        notes: every warning that was given, and what else bears on the value.
         pilot_shots: the shots that tuning spent, if the method came from a pilot, and those of its own pilot
             and of any test of a device's noise.
         queries: the uses of A over all shots, pilots included; 0 with exact probabilities.
@@ -83,6 +75,7 @@ class Estimate:
     _columns: tuple[Estimate | None, ...] = field(default=(), repr=False)  # None for a column of zeros
     route: str = "formulas"
     _curve: Sequence[tuple[float, np.ndarray, np.ndarray]] = field(default=(), repr=False)  # a `Review`'s
+    _noise_doubts: tuple[str, ...] = field(default=(), repr=False)  # why it is not reliable, if the device is noisy
 
     @property
     def total_shots(self) -> int:
@@ -119,15 +112,7 @@ class Estimate:
             value = f"{self.value:.8g} ± {self.stderr:.2g}"
         shots = "exact probabilities" if self.shots is None else f"{self.total_shots:,} shots"
         head = f"{value} (bias ≤ {self.bias_bound:.2g}; {shots} {what_ran(self.route, self.device)})"
-        return "\n".join([head, *self._printed_notes])
-
-    @cached_property
-    def _printed_notes(self) -> list[str]:
-        new = [note for note in self.notes if not (isinstance(note, Advice) and note.printed)]
-        for note in new:
-            if isinstance(note, Advice):
-                note.printed = True
-        return new
+        return "\n".join([head if self.reliable else f"{head}, not reliable", *self.notes])
 
 
 def what_ran(route: str, device: str) -> str:
@@ -183,64 +168,38 @@ def conclude(
     device: str,
     route: str,
     noisy: bool | None,
-    warnings: Sequence[str] = (),
-    doubts: Sequence[str] = (),
     account: Account | None = None,
+    expected: Summary | None = None,
+    mismatches: Sequence[str] = (),
+    cautions: Sequence[str] = (),
 ) -> Estimate:
-    """The estimate that `summary` stands for. This is where its warnings are given.
+    """Return the estimate that `summary` stands for, and give its warnings.
 
-    The first reason that it is not reliable explains any others, such as the caller's `doubts`.
+    `cautions` are the caller's own warnings, which the error bar covers. The other arguments go to `findings_of`.
     """
     estimator = summary.estimator
     problem, unit = estimator.problem, estimator.problem.unit
     if refusal := summary.refusal():
         raise InputError(refusal)
-    account = account or Account()
-    bias, doubts = (
-        bias_of(summary, ideal_gates=noisy is False),
-        summary.review.doubts or too_long(summary, account) or doubts,
-    )
-    cautions = list(dict.fromkeys(text for inverter in estimator.inverters for text in inverter.cautions()))
-    if bias.departure > bias.bound / 2:
-        cautions.append(
-            f"{type(estimator.core).__name__} differs from plain HHL by {abs(unit) * bias.departure:.2g} on the model, "
-            "which bias_bound covers. Check its combine for this quantity."
-        )
-    if bias.disagreement > bias.bound / 2:
-        cautions.append(
-            f"the gates and the closed form of your inverter or readout differ by {abs(unit) * bias.disagreement:.2g} "
-            "in the value, which bias_bound covers. The value is the gates'. Check them against response and "
-            "probabilities."
-        )
-    warnings = [*_least_squares(problem), *cautions, *warnings, *doubts]
-    notes: list[str] = []
-    if bias.swamps:
-        # A caution has already named the cause of so large a bound.
-        (notes if cautions else warnings).append(
-            f"the bias bound, {abs(unit) * bias.bound:.2g}, is over half the value, so the value means nothing. Use a "
-            "finer clock or tolerance, precondition A, or use plain HHL, which loses less to rounding."
-        )
-    if noisy and not summary.review.noise_note:
-        warnings.append(_NOISE)
+    account, bias = account or Account(), bias_of(summary, ideal_gates=noisy is False)
+    found = findings_of(summary, bias, noisy, account, expected, mismatches)
+    warnings = [*found.cautions, *cautions, *found.doubts]
     for message in warnings:
         warn(message)
-    notes += [*problem.notes, *(text for inverter in estimator.inverters for text in inverter.notes()), *account.notes]
-    if noisy is not False:
-        notes.append(summary.review.noise_note or _NOISE)
     posterior = Posterior.of(summary)
     return Estimate(
         value=shaped(unit * posterior.value + 0.0, problem.vector),
         stderr=shaped(abs(unit) * np.linalg.norm(posterior.errors, axis=1, keepdims=True), problem.vector),
         bias_bound=abs(unit) * bias.bound,
-        reliable=summary.enough_shots and not (bias.swamps or doubts),
-        shots=sum(int(found.total) for found in summary.outcomes) if summary.sampled else None,
-        counts=[labelled(found) for found in summary.outcomes] if summary.sampled else None,
+        reliable=not found.doubts,
+        shots=sum(int(each.total) for each in summary.outcomes) if summary.sampled else None,
+        counts=[labelled(each) for each in summary.outcomes] if summary.sampled else None,
         method=estimator.method,
         clock=clock_of(estimator),
         device=device,
         qubits=estimator.qubits,
         constant=float(estimator.gains[0] * problem.embedding.spectrum.low),
-        notes=tuple(dict.fromkeys([*warnings, *notes])),
+        notes=tuple(dict.fromkeys([*warnings, *found.notes])),
         _posterior=posterior if summary.sampled else None,
         _unit=unit,
         _has_sign_of_unit=problem.never_negative,
@@ -248,16 +207,8 @@ def conclude(
         route=route,
         pilot_shots=account.shots,
         _curve=summary.review.curve,
+        _noise_doubts=tuple(found.doubts) if found.noisy else (),
     )
-
-
-def _least_squares(problem: Problem) -> list[str]:
-    embedding = problem.embedding
-    if not embedding.spectrum.singular:
-        return []
-    rows, columns = embedding.shape
-    kind = "singular" if rows == columns else "rectangular"
-    return [f"A is {kind} ({rows}×{columns}, rank {embedding.analysis.rank}), so {LEAST_SQUARES}."]
 
 
 def labelled(outcomes: Outcomes) -> dict[str, int]:

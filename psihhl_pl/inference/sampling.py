@@ -14,6 +14,8 @@ from ..tools.inputs import whole_number
 from ..tools.limits import MAX_SHOTS
 from .summary import Summary, exact_summary
 
+_CLOSE = 1.02  # a reported error within this factor of the one that was asked for meets it
+
 
 def forecast(estimator: Estimator, backend: Backend | None) -> Summary | None:
     """Exact probabilities to plan the shots with: a simulator's, unless that takes more runs than the model does."""
@@ -63,7 +65,38 @@ def shots_for(expected: Summary, shares: np.ndarray, rtol: float) -> float:
     return expected.estimator.shots_to_match(expected, shares, float(spread / rtol**2 / size**2)) if size else math.inf
 
 
+def shots_to_report(expected: Summary, shares: np.ndarray, rtol: float, atol: float = 0.0) -> float:
+    """Return the shots with which a run is reliable and reports a standard error of `atol + rtol·‖value‖`.
+
+    That can be more than the variance asks for. A run must keep enough shots, and its standard error allows for
+    outcomes that it has not seen. `atol` is in the problem's units.
+    """
+    allowed = atol + rtol * expected.magnitude
+    if not allowed:
+        return math.inf
+    estimator, spread = expected.estimator, (expected.circuit_variances / shares).sum()
+    shots = estimator.shots_to_match(expected, shares, float(spread / allowed / allowed))
+    # The root of a signal that is 0 never becomes reliable, and then only the error is asked for.
+    if allowed < expected.magnitude and (enough := expected.reliable_shots(shares)) <= MAX_SHOTS:
+        shots = max(shots, enough)
+    while shots <= MAX_SHOTS and (excess := _reported_error(expected, shares * shots) / allowed) > _CLOSE:
+        shots *= min(excess, 10)
+    return shots
+
+
+def _reported_error(expected: Summary, shots: np.ndarray) -> float:
+    """Return the standard error of a run whose counts are just their expected values."""
+    outcomes = [
+        each._replace(
+            weights=each.weights * n, total=n, everything=None if each.everything is None else each.everything * n
+        )
+        for each, n in zip(expected.outcomes, np.maximum(shots, 1), strict=True)
+    ]
+    return float(np.linalg.norm(Summary(expected.estimator, outcomes, True, expected.rounding).errors("value")))
+
+
 def too_few_shots(summary: Summary, expected: Summary | None) -> list[str]:
+    """Return a doubt if the standard error cannot be trusted. `expected` forecasts how many shots would do."""
     if summary.enough_shots:
         return []
     if not summary.sampled:

@@ -8,10 +8,9 @@ from jax.typing import ArrayLike
 from ..backends.devices.choice import DeviceLike, as_device
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock
-from ..methods.hhl import HHL
 from ..tools.inputs import brief, whole_number
 from ..tools.limits import MAX_SHOTS
-from ..verbs.arguments import MethodLike, as_method, clock_for
+from ..verbs.arguments import MethodLike, as_method, clock_for, given_clock
 from .operands import as_operand, batch_shape, key_words
 from .primitive import solve_p
 from .solver import Solver
@@ -39,8 +38,8 @@ def solve(
         A: an invertible matrix, or a stack of them of shape ``(..., n, n)``. One of JAX's sparse matrices is made
             dense.
         b: a vector of shape ``(n,)``, or columns of shape ``(..., n, k)``.
-        method: any method that answers ``Solution()``, a ``Tuning`` or a row of a ``Comparison``. ``HHL()`` by
-            default.
+        method: any method that answers ``Solution()``, a ``Tuning`` or a row of a ``Comparison``. By default it is
+            what ``estimate`` runs: plain HHL, which on a noisy device is mitigated.
         shots: for each column of each solve. ``None`` gives exact probabilities.
         seed: an integer or a JAX key, which may be traced. Each column, and each solve of a derivative, draws
             its own samples from it. Without one, each run draws new samples, under ``jit`` and in
@@ -48,17 +47,17 @@ def solve(
             each step a key.
         clock: as in ``estimate``.
         device: as in ``estimate``.
-        throw: with ``False``, a singular ``A`` or an entry that is not finite gives ``nan`` in that member of the stack
-            alone, as in JAX. Use it under ``vmap``, where ``lax.cond`` runs both branches.
+        throw: with ``False``, a singular ``A``, an entry that is not finite, or too much noise gives ``nan`` in that
+            member of the stack alone, as in JAX. Use it under ``vmap``, where ``lax.cond`` runs both branches.
         a: JAX's name for ``A``.
 
     Returns:
         ``x`` as a JAX array. For its error bar, use ``ph.solve``.
 
     Raises:
-        InputError: if the shapes do not fit, ``A`` is singular, or an entry is not finite. In compiled code,
-            JAX raises a ``JaxRuntimeError`` or a ``ValueError`` that ends in the same message. Also if Torch or
-            autograd is differentiating an argument.
+        InputError: if the shapes do not fit, ``A`` is singular, or an entry is not finite; or if no method is given
+            and the device's noise leaves ``x`` not reliable. In compiled code, JAX raises a ``JaxRuntimeError`` or a
+            ``ValueError`` that ends in the same message. Also if Torch or autograd is differentiating an argument.
         TooLargeError: if the circuits do not fit the device.
 
     >>> A, b = jax.numpy.array([[2.0, 1], [1, 3]]), jax.numpy.array([1.0, 2])
@@ -109,12 +108,14 @@ def lstsq(
     A, b = as_operand(A, "A"), as_operand(b, "b")
     columns = b[:, None] if b.ndim == 1 else b
     batch = batch_shape(A, columns, b.shape)
-    method = HHL() if method is None else method
-    as_method(method)  # What is known now is refused now, and not from inside compiled code.
+    # What is known now is refused now, and not from inside compiled code.
+    if method is not None:
+        as_method(method)
+    clock = None if given_clock(method, clock) is None else clock_for(method, clock, None)
     shots = None if shots is None else whole_number(shots, "shots", 1, MAX_SHOTS)
     if not isinstance(throw, bool | np.bool_):
         raise InputError(f"throw is {brief(throw)}. Give True or False, which JAX may not be tracing.")
-    solver = Solver(method, shots, clock_for(method, clock, None), as_device(device), bool(throw))
+    solver = Solver(method, shots, clock, as_device(device), bool(throw))
 
     # A root turns whole numbers into the floats that JAX's own solve would.
     dtype = jnp.promote_types(jnp.sqrt(jnp.zeros((), jnp.result_type(A, b))).dtype, jnp.float32)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backends.devices.choice import DeviceLike
 from ..errors import InputError, expecting
-from ..inference.result import LEAST_SQUARES
+from ..inference.doubts import LEAST_SQUARES
 from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.embedding import to_run
 from ..problem.system import LinearSystem, embedding_of, with_b
@@ -21,9 +21,9 @@ Stream = tuple[int, ...]
 class Solver:
     """What a solve shares with the solves of its derivatives."""
 
-    method: MethodLike
+    method: MethodLike | None
     shots: int | None
-    clock: AnyClock
+    clock: AnyClock | None
     device: DeviceLike
     throw: bool
 
@@ -66,7 +66,16 @@ class Solver:
     def _solved(self, system: LinearSystem, rng: np.random.Generator | None, dtype: np.dtype) -> np.ndarray:
         options = {"shots": self.shots, "seed": rng, "clock": self.clock, "device": self.device}
         with expecting(LEAST_SQUARES):
-            x = solve_system(system, 0, method=self.method, **options).value
+            result = solve_system(system, 0, method=self.method, **options)
+        x = result.value
+        # An array has no flag to carry the doubt. A method that the user named runs as it is, with the warning.
+        if self.method is None and result._noise_doubts:
+            if self.throw:
+                raise InputError(
+                    f"x is not reliable on {result.device}: {' '.join(result._noise_doubts)} Give throw=False for nan, "
+                    "or use ph.solve for the value with its error bar."
+                )
+            return np.full(x.shape, np.nan, dtype)
         if self.throw and np.abs(x).max() > np.finfo(dtype).max:
             raise InputError(f"x is too large for {dtype}. Rescale A or b, or enable JAX's float64.")
         with np.errstate(over="ignore"):

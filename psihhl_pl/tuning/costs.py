@@ -9,7 +9,7 @@ from ..backends.ideal import Model
 from ..gates.kinds import count_t_gates, precision_for
 from ..inference.bias import bias_of, may_be_zero
 from ..inference.result import clock_of
-from ..inference.sampling import circuit_shares, shots_for
+from ..inference.sampling import circuit_shares, shots_to_report
 from ..inference.summary import exact_summary
 from ..methods.estimator import Estimator
 
@@ -52,7 +52,10 @@ class Costs:
         size = noiseless.magnitude
         self.may_be_zero = may_be_zero(noiseless, bound)
         self.estimator, self.clock, self._shares = estimator, clock_of(estimator), circuit_shares(estimator, summary)
-        self.variance, self.shots = summary.variance, float(np.ceil(shots_for(summary, self._shares, rtol) - 1e-6))
+        self.variance, self.shots = (
+            summary.variance,
+            float(np.ceil(shots_to_report(summary, self._shares, rtol) - 1e-6)),
+        )
         if self.may_be_zero:
             self.shots = math.inf
         self.bias_bound, self.bias = abs(estimator.problem.unit) * bias, bias / size if size else math.inf

@@ -34,7 +34,7 @@ def needs_short_circuits(backend: Backend) -> bool:
 
 
 def default_clock(usual: AnyClock, backend: Backend) -> AnyClock:
-    """Where neither a method nor a clock is given."""
+    """Return the clock for a run that is given neither a method nor a clock."""
     return (
         replace(usual, tolerance=_CHIP_TOLERANCE)
         if isinstance(usual, FittedClock) and _is_noisy_chip(backend)
@@ -43,11 +43,12 @@ def default_clock(usual: AnyClock, backend: Backend) -> AnyClock:
 
 
 def default_method(problem: Problem, clock: AnyClock, backend: Backend | None = None) -> Method:
+    """Return the method that every verb runs when it is given none. On a noisy device it is mitigated."""
     if backend is not None and needs_short_circuits(backend):
         # Noise costs more than mixing saves, so take the fewest qubits and CNOTs. Where Spectral cannot answer, the
         # sign is unknown too, and only one readout can.
         shortest = Spectral() if problem.on_b else HHL()
-        return Mitigated(shortest, calibrate=True) if _is_noisy_chip(backend) else shortest
+        return Mitigated(shortest, calibrate=True) if backend.keeps_folds else shortest
     if not problem.has_model:
         return HHL()
     # Mixing gains only with the swap readout. With any other the tuner would return plain HHL, as this is.

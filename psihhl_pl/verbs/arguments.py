@@ -9,10 +9,11 @@ import numpy as np
 from ..backends.devices.choice import DeviceLike
 from ..backends.devices.seeds import device_generator
 from ..errors import InputError
+from ..inference.precision import Precision
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
 from ..methods.base import Method, changed
 from ..problem.system import LinearSystem
-from ..tools.inputs import is_traced
+from ..tools.inputs import is_traced, number_between
 from ..tuning.record import Tuning
 
 Seed: TypeAlias = int | Sequence[int] | np.random.Generator | None
@@ -20,7 +21,7 @@ Seed: TypeAlias = int | Sequence[int] | np.random.Generator | None
 
 @runtime_checkable
 class Setting(Protocol):
-    """A method with its clock: a `Tuning`, or a row of a `Comparison`."""
+    """A method with its clock: a `Tuning`, `Resources`, or a row of a `Comparison`."""
 
     @property
     def method(self) -> Method: ...
@@ -65,6 +66,16 @@ def as_method(method: object, *, traced: bool = False) -> Method:
             "array-valued methods."
         )
     return changed(method)
+
+
+def as_precision(rtol: float | None, atol: float | None) -> Precision | None:
+    """Return the precision that was asked for, if any was. Either tolerance may be 0 if the other is not."""
+    if rtol is None and atol is None:
+        return None
+    given = {"rtol": rtol, "atol": atol}
+    zeros = [name for name, x in given.items() if x is None or (isinstance(x, int | float) and x == 0)]
+    checked = [name for name, x in given.items() if name not in zeros or (len(zeros) == 2 and x is not None)]
+    return Precision(*(number_between(x, name, 0, np.inf) if name in checked else 0.0 for name, x in given.items()))
 
 
 def as_rng(seed: Seed, device: DeviceLike) -> np.random.Generator:

@@ -14,18 +14,18 @@ from ..errors import InputError, TooLargeError
 from ..inference.bias import bias_of
 from ..inference.precision import Precision, finer, until_precise
 from ..inference.result import Estimate, clock_of, conclude, queries_of
-from ..inference.sampling import circuit_shares, forecast, sample, too_few_shots
+from ..inference.sampling import circuit_shares, forecast, sample
 from ..inference.summary import Summary, exact_summary
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.hhl import HHL
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
-from ..tools.inputs import number_between, whole_number
+from ..tools.inputs import whole_number
 from ..tools.limits import MAX_SHOTS
 from ..tuning.default import default_clock, default_method, needs_short_circuits
 from ..tuning.pilot import PilotRuns
-from .arguments import MethodLike, Seed, as_method, as_rng, given_clock, listed, pilot_of
+from .arguments import MethodLike, Seed, as_method, as_precision, as_rng, given_clock, listed, pilot_of
 from .comparison import Row
 from .scaling import system_to_run
 
@@ -58,9 +58,10 @@ def estimate(  # type: ignore[misc]
 
     Args:
         quantity: one, or a list. Each of a list gets ``shots``, and a circuit that several need is run once.
-        method: by default a ``PsiHHL`` tuned on the model, or plain ``HHL`` where there is no model. A noisy device
-            gets the shortest circuit, and a Qiskit backend gets that mitigated and calibrated, to a tolerance of 0.02
-            unless you give a clock. A release may change these.
+        method: by default a ``PsiHHL`` tuned on the model, or plain ``HHL`` where there is no model. A device that
+            is known to be noisy gets the shortest circuit, mitigated and calibrated: on a Qiskit backend to a
+            tolerance of 0.02, unless you give a clock. A release may change these. A method that you name runs as it
+            is, and its result is not ``reliable`` unless the interval covers the noise.
         shots: the total over all circuits. ``None`` gives exact probabilities.
         rtol, atol: in place of ``shots``: add shots until the result is reliable and ``stderr`` is at most
             ``atol + rtol·abs(value)``, in norm. With no clock given, the clock or the method's tolerance is tightened
@@ -81,7 +82,7 @@ def estimate(  # type: ignore[misc]
     >>> [round(result.value, 2) for result in ph.estimate(system, [ph.Overlap(), ph.Norm()])]
     [1.4, 0.63]
     """
-    precision = _as_precision(rtol, atol)
+    precision = as_precision(rtol, atol)
     if shots is not None and precision:
         raise InputError(
             f"both shots and {'rtol' if rtol else 'atol'} are given, but that chooses the shots. Give one of them."
@@ -103,6 +104,8 @@ def estimate(  # type: ignore[misc]
     # Whatever would be refused is refused here, before any tuning or any shot.
     drafts = [estimator_for(problem, start, clock) for problem in problems]
     backend = (chip or backend_for(device, [])) if method is None else None
+    if backend and not (shots or precision):
+        backend.probe_noise()
     if backend is None or not needs_short_circuits(backend):
         backend = backend_for(device, [each for draft in drafts for each in draft.experiments])
     for draft in drafts:
@@ -118,12 +121,18 @@ def estimate(  # type: ignore[misc]
         if precision:
             # A row's tolerance was chosen to meet limits, so it stays as a given clock does.
             fixed = isinstance(method, Row) or bool(given and clock_of(estimator))
-            summary, warnings = _precise(estimator, runs, precision, fixed, pilot)
+            summary, cautions = _precise(estimator, runs, precision, fixed, pilot)
         else:
-            summary, warnings = _run(estimator, runs, shots, rng)
+            summary, cautions = _run(estimator, runs, shots, rng), []
         account = backend.account(summary.estimator.experiments, rng if summary.sampled else None)
         result = conclude(
-            summary, device=backend.name, route=backend.route, noisy=backend.noisy, warnings=warnings, account=account
+            summary,
+            device=backend.name,
+            route=backend.route,
+            noisy=backend.noisy,
+            account=account,
+            expected=forecast(summary.estimator, runs) if summary.sampled and not summary.enough_shots else None,
+            cautions=cautions,
         )
         tuning_shots, tuning_queries = pilot_of(method)
         spent = result.pilot_shots + tuning_shots + pilot.shots
@@ -131,26 +140,12 @@ def estimate(  # type: ignore[misc]
     return results if several else results[0]
 
 
-def _as_precision(rtol: float | None, atol: float | None) -> Precision | None:
-    if rtol is None and atol is None:
-        return None
-    given = {"rtol": rtol, "atol": atol}
-    # Either may be 0 if the other is not.
-    zeros = [name for name, x in given.items() if x is None or (isinstance(x, int | float) and x == 0)]
-    checked = [name for name, x in given.items() if name not in zeros or (len(zeros) == 2 and x is not None)]
-    return Precision(*(number_between(x, name, 0, np.inf) if name in checked else 0.0 for name, x in given.items()))
-
-
-def _run(
-    estimator: Estimator, backend: Backend, shots: int | None, rng: np.random.Generator
-) -> tuple[Summary, list[str]]:
+def _run(estimator: Estimator, backend: Backend, shots: int | None, rng: np.random.Generator) -> Summary:
     if shots is None:
-        summary = exact_summary(estimator, backend)
-        return summary, too_few_shots(summary, None)
+        return exact_summary(estimator, backend)
     expected = forecast(estimator, backend) if estimator.needs_variances else None
     outcomes = sample(estimator, backend, circuit_shares(estimator, expected), shots, rng)
-    summary = Summary(estimator, outcomes, True, backend.rounding)
-    return summary, [] if summary.enough_shots else too_few_shots(summary, expected or forecast(estimator, backend))
+    return Summary(estimator, outcomes, True, backend.rounding)
 
 
 def _precise(

@@ -1,5 +1,6 @@
 """The steps of an estimate apart: the circuits, and the way from their outcomes to the value."""
 
+import contextlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -17,19 +18,20 @@ from ..backends.devices.choice import DeviceLike, as_device
 from ..backends.devices.outcomes import check_probabilities, read_counts
 from ..backends.length import Account
 from ..backends.qnodes import qnode_of
-from ..backends.select import chip_for
-from ..errors import InputError, warn
+from ..backends.select import backend_for, chip_for
+from ..errors import InputError, TooLargeError, warn
 from ..gates.lowering import lower
 from ..gates.qasm import to_openqasm
-from ..inference.mismatch import other_settings, voided_mitigation
+from ..inference.mismatch import other_bit_order, other_settings
 from ..inference.mixing import mixed_values
 from ..inference.result import Estimate, conclude
-from ..inference.sampling import allocate, circuit_shares, forecast, too_few_shots
+from ..inference.sampling import allocate, circuit_shares, forecast
 from ..inference.summary import Summary
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.experiments import Circuit, Experiment
 from ..methods.pool import pooled_moments
+from ..methods.psihhl import PsiHHL
 from ..methods.signals import values
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
@@ -82,7 +84,11 @@ def plan(
 
 
 class Plan:
-    """What ``plan`` returns. Every list in and out has one item for each of ``circuits``, in that order."""
+    """What ``plan`` returns. Every list in and out has one item for each of ``circuits``, in that order.
+
+    At α = 0, ``PsiHHL`` needs only HHL₂. Its plan then also takes the outcomes of all the paper's circuits, and leaves
+    out the others.
+    """
 
     def __init__(self, recipe: Estimator, device: DeviceLike, pilot_shots: int, pilot_queries: float = 0.0) -> None:
         self._estimator, self._device = recipe, device
@@ -205,6 +211,9 @@ class Plan:
         for its binary digits. With ``bit_order="pennylane"`` wire 0 is the leftmost bit, as in Cirq too, and with
         ``"qiskit"`` the rightmost. An earlier ``Estimate.counts`` is taken too.
 
+        The counts are taken to come from the plan's device. The result is not ``reliable`` if its interval does not
+        cover that device's known noise, or if the counts are plainly not those of these circuits without noise.
+
         Raises:
             InputError: unless there is a dictionary for each circuit, over all its wires, with a shot at least.
         """
@@ -213,24 +222,42 @@ class Plan:
         estimator = self._estimator
         as_method(estimator.method)
         estimator.check_unit()
-        outcomes = [self._read(*item, bit_order) for item in self._each(counts, "dictionaries of counts")]
-        summary = Summary(estimator, outcomes, True, EPS)
-        expected = forecast(estimator, None)
-        warnings = too_few_shots(summary, expected) + other_settings(estimator, outcomes, summary.shots.min())
+        pairs = list(self._each(counts, "dictionaries of counts"))
+        summary = Summary(estimator, [self._read(*pair, bit_order) for pair in pairs], True, EPS)
+        expected, mismatches = forecast(estimator, None), []
         if expected:
             other = "qiskit" if bit_order == "pennylane" else "pennylane"
-            reversed_ = [self._read(*item, other) for item in zip(estimator.experiments, counts, strict=True)]
-            if _misfit(summary, expected) > 25 + 10 * _misfit(Summary(estimator, reversed_, True, EPS), expected):
-                warnings.append(f'the counts fit the circuits far better with bit_order="{other}". Check the order.')
-        account = self._chip.account(estimator.experiments, None) if self._chip else Account()
-        doubts = []
+            reversed_ = Summary(estimator, [self._read(*pair, other) for pair in pairs], True, EPS)
+            mismatches = other_bit_order(summary, reversed_, expected, other)
+            mismatches = mismatches or other_settings(estimator, summary.outcomes, summary.shots.tolist())
+        noisy, account = self._stated_noise()
         if self._mitigated:
-            doubts = voided_mitigation(summary, expected)
             account = account._replace(notes=[*account.notes, _NOT_TWIRLED if self._chip else _ROUTED_LATER])
         result = conclude(
-            summary, device="counts", route="gates", noisy=None, warnings=warnings, doubts=doubts, account=account
+            summary,
+            device="counts",
+            route="gates",
+            noisy=noisy,
+            account=account,
+            expected=expected,
+            mismatches=mismatches,
         )
         return replace(result, pilot_shots=self._pilot_shots, queries=result.queries + self._pilot_queries)
+
+    def _stated_noise(self) -> tuple[bool | None, Account]:
+        """Return whether the plan's device is known to be noisy, and what it tells without spending a shot.
+
+        Counts may have been measured anywhere, so they are never known to be free of noise.
+        """
+        experiments = self._estimator.experiments
+        if self._chip:
+            return self._chip.noisy or None, self._chip.account(experiments, None)
+        backend = backend_for(self._device, [])
+        if backend.noisy and not backend.samples:
+            with contextlib.suppress(InputError, TooLargeError):
+                backend.check(experiments)
+                return True, backend.account(experiments, np.random.default_rng(0))
+        return backend.noisy or None, Account()
 
     def _moments(self, probabilities: Sequence[Array], taker: str) -> Array:
         estimator, outcomes = self._estimator, []
@@ -246,17 +273,26 @@ class Plan:
         if not is_traced((outcomes, estimator.method)):
             # They may be frequencies, of which the least is one shot's or more.
             least = max(np.min(x, where=np.asarray(x) > 0, initial=1) for x in map(np.asarray, probabilities))
-            for message in other_settings(estimator, outcomes, 1 / max(float(least), EPS)):
+            for message in other_settings(estimator, outcomes, [1 / max(float(least), EPS)] * len(outcomes)):
                 warn(message)
         return stacked([each.moments() for each in estimator.histograms(outcomes)])
 
     def _each(self, items: Any, what: str) -> Iterator[tuple[Experiment, Any]]:
-        if isinstance(items, Mapping | str) or not hasattr(items, "__len__") or len(items) != len(self.circuits):
+        listed = not isinstance(items, Mapping | str) and hasattr(items, "__len__")
+        if listed and len(items) != len(self.circuits) and len(items) == len(stages := self._paper_stages()):
+            items = [item for item, stage in zip(items, stages, strict=True) if stage == "hhl2"]
+        if not listed or len(items) != len(self.circuits):
             raise InputError(
                 f"the plan has {len(self.circuits)} circuits ({', '.join(c.stage for c in self.circuits)}). "
                 f"Give a list of {len(self.circuits)} {what}, in that order."
             )
         return zip(self._estimator.experiments, items, strict=True)
+
+    def _paper_stages(self) -> list[str]:
+        """Return the stage of each of Psi-HHL's circuits, of which a plan at α = 0 keeps only HHL₂'s."""
+        method, problem = self._estimator.method, self._estimator.problem
+        stages = method.all_stages(problem, self._estimator.clock) if isinstance(method, PsiHHL) else {}
+        return [name for name, stage in stages.items() for _ in stage.experiments(name, problem)]
 
     def _read(self, experiment: Experiment, counts: Any, bit_order: str) -> Outcomes:
         name = f"the counts of {experiment.circuit.stage}"
@@ -275,11 +311,3 @@ class Plan:
                 raise InputError(f"{key!r:.40} is no outcome of {experiment.stage}. Give counts from the same plan.")
         rows = np.array([(int(key[0] + "1"), int(key[1:]), n) for key, n in kept.items()], int).reshape(-1, 3)
         return Outcomes(rows[:, 0], rows[:, 1], rows[:, 2], sum(counts.values()))
-
-
-def _misfit(measured: Summary, expected: Summary) -> float:
-    """The squared distance between the moments and the model's, in units of the most that shot noise gives."""
-    return sum(
-        found.total * np.square(found.weights @ found.scores / found.total - ideal.weights @ ideal.scores).sum()
-        for found, ideal in zip(measured.histograms, expected.histograms, strict=True)
-    )

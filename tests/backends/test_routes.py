@@ -82,7 +82,9 @@ def test_the_route_is_what_the_tracker_saw(name, method):
 
 @pytest.mark.filterwarnings("ignore:the error bar covers")
 def test_a_noisy_device_is_tracked_when_it_runs():
-    (ours, idle), (theirs, busy) = (tracked(noisy(0.01), whole, S, OVERLAP, clock=CLOCK) for whole in (False, True))
+    (ours, idle), (theirs, busy) = (
+        tracked(noisy(0.01), whole, S, OVERLAP, ph.Spectral(), clock=CLOCK) for whole in (False, True)
+    )
     assert (ours.route, idle, theirs.route, busy["executions"]) == ("formulas", {}, "gates", 1)
     assert ours.value == pytest.approx(theirs.value, abs=1e-10)
 

@@ -1,5 +1,6 @@
-"""Noise on `default.mixed`: `python tests/benchmarks/noise.py [mitigation] [fine] [strong] [tuning] [speed]`."""
+"""Noise on `default.mixed`: `python tests/benchmarks/noise.py [mitigation fine strong trust tuning speed]`."""
 
+import itertools
 import sys
 import time
 import warnings
@@ -78,6 +79,30 @@ def strong():
             print(f"{kind} {rate:g} | {len(found)} |", " | ".join(map(str, np.sum(found, axis=0))), flush=True)
 
 
+def trust(seeds=20):
+    """Of the results that are called reliable, the 95% intervals that hold the exact solution's value."""
+    methods = {
+        "no method": [None],
+        "named": list(METHODS.values()),
+        "named, mitigated": [ph.Mitigated(each) for each in METHODS.values()],
+    }
+    totals = dict.fromkeys(methods, 0)
+    print("noise | method | results | reliable | of those, covering")
+    for rate in 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1:
+        for name, chosen in methods.items():
+            found = []
+            for system, kind, method in itertools.product(systems(2), ("each", "damping"), chosen):
+                truth, device = system.exact(OVERLAP), noisy(rate, kind)
+                clock = ph.Clock() if method is None else ph.Clock(4, tolerance=0.01)
+                for result in runs(system, OVERLAP, method, clock, device, [10**4, SHOTS], seeds)[1:]:
+                    low, high = result.interval() if result.reliable else (np.inf, np.inf)
+                    found.append([1, result.reliable, low <= truth <= high])
+            totals[name] += np.sum(found, axis=0)
+            print(f"{rate:g} | {name} |", " | ".join(map(str, np.sum(found, axis=0))), flush=True)
+    for name, (count, reliable, covering) in totals.items():
+        print(f"all | {name} | {count} | {reliable} | {covering}, or {covering / reliable:.1%}")
+
+
 def squared_error(system, method, clock, device):
     value, truth = (ph.estimate(system, OVERLAP, method, clock=clock, device=d).value for d in (device, "model"))
     return (value - truth) ** 2 + float(ph.variance(system, OVERLAP, method, clock=clock, device=device)) / SHOTS
@@ -133,7 +158,7 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ph.PsiHHLWarning)
-    for study in mitigation, fine, strong, tuning, speed:
-        if study.__name__ in (sys.argv[1:] or ["mitigation", "strong", "tuning", "speed"]):
+    for study in mitigation, fine, strong, trust, tuning, speed:
+        if study.__name__ in (sys.argv[1:] or ["mitigation", "strong", "trust", "tuning", "speed"]):
             print(f"\n{study.__doc__}")
             study()

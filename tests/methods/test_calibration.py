@@ -29,7 +29,8 @@ def test_bits_that_are_misread_unevenly_are_corrected_exactly(quantity):
 
 def test_the_error_bar_is_the_scatter_of_the_corrected_value():
     exact, *sampled = runs(SMALL, OVERLAP, METHOD, COARSE, MISREADING, 10**5, 60)
-    plain = ph.estimate(SMALL, OVERLAP, ph.Mitigated(METHOD.method), clock=COARSE, device=MISREADING)
+    with pytest.warns(ph.PsiHHLWarning, match="misreads bits"):
+        plain = ph.estimate(SMALL, OVERLAP, ph.Mitigated(METHOD.method), clock=COARSE, device=MISREADING)
     assert abs(exact.value - 1.335) < 1e-9 < 0.05 < abs(plain.value - 1.335)
     assert np.std([result.value for result in sampled]) == pytest.approx(sampled[0].stderr, rel=0.25)
     variance = float(ph.variance(SMALL, OVERLAP, METHOD, clock=COARSE, device=MISREADING))

@@ -231,14 +231,10 @@ def test_a_gain_of_ten_is_noted_without_a_warning():
     assert ph.estimate(ph.examples.toy(8), ph.Overlap(), ph.HHL()).notes == ()
 
 
-def test_advice_is_printed_once_and_stays_in_the_notes():
+def test_equal_estimates_print_the_same_advice():
     system = ph.LinearSystem([[200, 10], [10, 2]], [10, 1])
-    quantities = ph.Overlap(), ph.Overlap(), ph.Overlap([0, 1])
-    first, *later = (ph.estimate(system, quantity, ph.HHL(), device="model") for quantity in quantities)
-    assert "would cut κ" in str(first)
-    for result in later:
-        assert result.notes == first.notes and "would cut κ" not in str(result)
-    assert "would cut κ" in str(first)
+    first, second = (str(ph.estimate(system, ph.Overlap(), ph.HHL(), device="model")) for _ in range(2))
+    assert first == second and "would cut κ" in first
 
 
 def preconditioned_case(rng, kind, by, complex_):

@@ -52,7 +52,7 @@ def test_the_bound_without_a_model_holds():
     operator = 0.6 * qp.I(0) + 0.3 * qp.Z(0) + 0.1 * qp.X(0)
     for quantity in (ph.Overlap(), ph.Norm(), ph.Solution(), ph.Expectation(qp.Z(0))):
         bound, exact = (
-            ph.resources(ph.LinearSystem(operator, [1, 0.2], **known), quantity, ph.Amplified(ph.HHL(), 4))
+            ph.resources(ph.LinearSystem(operator, [1, 0.2], **known), quantity, ph.Amplified(ph.HHL(), 4), atol=0.01)
             for known in ({"bounds": (0.25, 1), "definite": "positive"}, {})
         )
         assert bound.shots_are_bound

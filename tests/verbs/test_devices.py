@@ -124,10 +124,11 @@ def test_a_device_that_cannot_give_true_shots_is_refused(device, method, message
     ("quantity", "method"),
     [(ph.Overlap(), ph.Spectral()), (ph.Overlap([1, 0, 0, 1]), ph.HHL()), (ph.Norm(), ph.HHL())],
 )
-def test_a_noisy_device_gets_the_cheapest_circuit(quantity, method):
+def test_a_noisy_device_gets_the_cheapest_circuit_mitigated(quantity, method):
     options = {"clock": ph.Clock(4), "device": noisy(3e-3)}
     result, truth = ph.estimate(CHAIN, quantity, **options), CHAIN.exact(quantity)
-    assert result.method == method
+    assert result.method == ph.Mitigated(method, calibrate=True)
+    assert covers(result, truth)
     if method == ph.Spectral():
         plain = ph.estimate(CHAIN, quantity, ph.HHL(readout="uncompute"), **options)
         assert abs(result.value - truth) < abs(plain.value - truth) / 2

@@ -40,7 +40,7 @@ def test_trotter_steps_are_chosen_for_the_tolerance(sign, definite):
         assert abs(result.value - truth) <= result.bias_bound < 2e-3
         assert result.method == ph.HHL()
         assert "Trotter" in str(result)
-        bound = ph.resources(system, quantity)
+        bound = ph.resources(system, quantity, atol=0.01 * abs(truth))
         assert bound.shots_are_bound
         assert bound.shots >= float(ph.variance(system, quantity, ph.HHL())) / (0.01 * abs(truth)) ** 2
 

@@ -83,3 +83,16 @@ def test_the_wrong_probabilities_are_refused():
     for probabilities, cause in ([], "has 1 circuits"), ([np.ones(4) / 4], "shape"), ([np.ones(32)], "sum to 1"):
         with pytest.raises(ph.InputError, match=cause):
             plan.variance(probabilities)
+
+
+@pytest.mark.parametrize("quantity", [ph.Overlap(), ph.Expectation(qp.Z(0))])
+def test_at_alpha_zero_a_plan_takes_all_the_papers_circuits(quantity, float64):
+    found = [
+        ph.circuits.hhl1(SYSTEM, quantity, clock=CLOCK)(0.9),
+        ph.circuits.hhl2(SYSTEM, quantity, clock=CLOCK)(0.0, 0.9),
+    ]
+    if isinstance(quantity, ph.Expectation):
+        found.append(ph.circuits.cross_term(SYSTEM, quantity, clock=CLOCK)(0.0, 0.9))
+    plan = ph.plan(SYSTEM, quantity, ph.PsiHHL(0.0, 0.9, "optimal"), clock=CLOCK)
+    np.testing.assert_allclose(plan.variance(found), on_model(quantity)(ph.HHL(0.9)), rtol=1e-9)
+    np.testing.assert_allclose(plan.value(found), plan.value([qnode() for qnode in plan.qnodes()]), rtol=1e-9)

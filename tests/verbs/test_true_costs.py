@@ -2,9 +2,12 @@
 
 import jax
 import numpy as np
+import pennylane as qp
 import pytest
+from qiskit_ibm_runtime.fake_provider import FakeJakartaV2
 
 import psihhl_pl as ph
+from psihhl_pl import operators as ops
 
 S = ph.LinearSystem([[2, 1], [1, 3]], [1, 2])
 
@@ -57,3 +60,64 @@ def test_the_shots_for_a_mitigated_norm_leave_rtol():
         ph.estimate(system, ph.Norm(), method, shots=shots, seed=seed, device="model").value for seed in range(100)
     ]
     assert np.std(values) / system.exact(ph.Norm()) == pytest.approx(0.01, rel=0.25)
+
+
+def chain(size):
+    return ph.LinearSystem(ops.Banded(size, {0: 2, 1: -0.5, -1: -0.5}), [qp.I(0)], bounds=(1, 3))
+
+
+def test_past_the_model_a_value_that_may_be_small_needs_atol():
+    large, small = (
+        (chain(2**n), ph.Overlap([qp.X(n - 2), qp.X(n - 1)]), ph.HHL()) for n in (30, 8)
+    )  # the fourth entry of x
+    cost = ph.resources(*large)
+    assert cost.toffolis > cost.queries > 0 and "atol" in repr(cost)
+    for total in "shots", "total_queries":
+        with pytest.raises(ph.InputError, match="atol"):
+            getattr(cost, total)
+    atol = 0.01 * small[0].exact(small[1])
+    bound, forecast = ph.resources(*large, atol=atol), ph.resources(*small, atol=atol)
+    assert bound.shots_are_bound and "upper bounds" in bound.notes[0]
+    assert forecast.shots == pytest.approx(ph.resources(*small).shots, rel=0.01)
+    assert forecast.shots <= bound.shots < 100 * forecast.shots
+
+
+@pytest.mark.parametrize("quantity", [ph.Overlap(), ph.Norm(), ph.Solution(), ph.Expectation(3 * qp.I(0) + qp.Z(0))])
+def test_a_value_with_a_lower_bound_needs_only_rtol(quantity):
+    operator, b = 0.6 * qp.I(0) + 0.3 * qp.Z(0), [1, 0.01]  # x is about as short as the bounds allow
+    bounded = ph.LinearSystem(operator, b, bounds=(0.3, 0.9), definite="positive")
+    bound, forecast = (ph.resources(each, quantity, ph.HHL()) for each in (bounded, ph.LinearSystem(operator, b)))
+    assert bound.shots_are_bound and forecast.shots <= bound.shots < 1000 * forecast.shots
+
+
+def test_atol_prices_a_value_of_zero():
+    arguments = ph.LinearSystem([[2, 1], [1, 3]], [2, 1]), ph.Overlap([0, 1])
+    cost = ph.resources(*arguments, ph.QSVT(), atol=1e-3)
+    assert ph.estimate(*arguments, cost, shots=cost.shots, seed=0).stderr == pytest.approx(1e-3, rel=0.03)
+
+
+def test_resources_stand_for_their_method_and_clock():
+    backend = FakeJakartaV2()
+    cost = ph.resources(S, ph.Overlap(), device=backend)
+    circuits = ph.plan(S, ph.Overlap(), cost, device=backend).to_qiskit()
+    assert max(each.count_ops().get("cx", 0) for each in circuits) == cost.cnots
+    assert ph.estimate(S, ph.Overlap(), cost, device="model").clock == cost.clock
+    assert any("without the device's noise" in note for note in cost.notes)
+
+
+@pytest.mark.parametrize(
+    ("system", "method", "rtol"),
+    [
+        (ph.LinearSystem(ops.Identity(64) + 1e-3 * ops.Laplacian(64)), ph.HHL(), 0.01),
+        (ph.LinearSystem(ops.Identity(64) + 1e-3 * ops.Laplacian(64)), ph.Spectral(), 0.01),
+        (ph.examples.toy(5), ph.HHL(), 0.5),
+    ],
+)
+def test_few_shots_are_still_enough_for_a_reliable_result(system, method, rtol):
+    cost = ph.resources(system, ph.Overlap(), method, rtol=rtol)
+    results = [ph.estimate(system, ph.Overlap(), cost, shots=cost.shots, seed=i, device="model") for i in range(11)]
+    assert all(each.reliable for each in results)
+    assert np.median([each.stderr / each.value for each in results]) <= 1.05 * rtol
+    assert ph.compare(system, ph.Overlap(), [cost], rtol=rtol, device="model").rows[0].shots == pytest.approx(
+        cost.shots, rel=0.05
+    )

@@ -45,6 +45,13 @@ class StatedNoise:
         else:
             self.noisy, self.noisy_gates = not self._model.is_ideal(), self._model.noise_instructions
 
+    @property
+    def misreads(self) -> bool:
+        """Whether the backend states that it misreads bits."""
+        if self._simulated:
+            return bool(self._misreadings)
+        return any(each and each.error for each in self._target.get("measure", {}).values())
+
     def faults(self, circuit: QuantumCircuit) -> float:
         """The mean number of its gates that go wrong in one shot."""
         return sum(self._rate(gate, qubits) for gate, qubits in steps(circuit)) if self.noisy else 0.0

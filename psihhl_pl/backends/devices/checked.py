@@ -126,9 +126,14 @@ class CheckedDevice:
         if self.device.shots:
             raise InputError(f"{self.name} was given shots, so it has no exact probabilities. {_GIVE_SHOTS}")
         self._check_results(gates)
-        if not self._known:
-            self._deviation = self.deviation
+        self.probe_noise()
         return self._probabilities(gates, qubits)
+
+    def probe_noise(self) -> None:
+        """Let `noisy` and `rounding` take in a test circuit, if the device is a plugin that was given no shots."""
+        if not (self._known or self.device.shots):
+            self._check_results([])
+            self._deviation = self.deviation
 
     @unrecorded()
     def distribution(self, gates: Sequence[Gate], qubits: int) -> np.ndarray:
@@ -196,15 +201,34 @@ class CheckedDevice:
         with self._explained(shots):
             return preprocessed(self.device, self._tape(gates, 2, shots))[0]
 
-    @cached_property
-    @unrecorded()
+    @property
+    def keeps_folds(self) -> bool:
+        """Whether its transforms leave folded gates in place, and do not extrapolate by themselves."""
+        return len(self._transformed_pair) <= 1 and not self._cancels_folds
+
+    @property
+    def _cancels_folds(self) -> bool:
+        return any(all(len(gate.wires) < 2 for gate in tape.operations) for tape in self._transformed_pair)
+
+    @property
+    def misreads(self) -> bool:
+        """Whether it is known to have noise on its measurements."""
+        return bool(getattr(untransformed(self.device), "readout_err", None)) or any(self._before_measuring[1])
+
+    @property
     def misreads_shots(self) -> bool:
         """Whether a transform adds other gates before `qp.counts` than before `qp.probs`."""
-        if not self._transformed or self._class == "DefaultTensor":
-            return False
+        return self._before_measuring[0] != self._before_measuring[1]
+
+    @cached_property
+    @unrecorded()
+    def _before_measuring(self) -> list[list[list[Gate]]]:
+        """The gates that a simulator's transforms add to empty circuits: before `qp.probs`, and before `qp.counts`."""
+        if not (self._transformed and self._known) or self._class == "DefaultTensor":
+            return [[], []]
         widths = range(1, len(self.device.wires or range(_WIDEST_NOISY)) + 1)
         with self._explained(None):
-            added = [
+            return [
                 [
                     tape.operations
                     for width in widths
@@ -212,7 +236,6 @@ class CheckedDevice:
                 ]
                 for shots in (None, 1)
             ]
-        return added[0] != added[1]
 
     def _check_results(self, gates: Sequence[Gate]) -> None:
         inner = untransformed(self.device)
@@ -223,9 +246,7 @@ class CheckedDevice:
                 f"{self.name} with this method draws the noise once for all shots, so they are not independent. "
                 'Leave out method=, or give method="density_matrix".'
             )
-        if any(isinstance(gate, qp.Barrier) for gate in gates) and any(
-            all(len(gate.wires) < 2 for gate in tape.operations) for tape in self._transformed_pair
-        ):
+        if any(isinstance(gate, qp.Barrier) for gate in gates) and self._cancels_folds:
             raise InputError(
                 f"a transform on {self.name} cancels gates across barriers, so folded circuits would be no noisier. "
                 "Give the device without it."
