@@ -11,6 +11,15 @@ from mkdocs.structure.files import File, InclusionLevel
 import psihhl_pl as ph
 
 TUTORIALS = Path(__file__).parent.parent / "tutorials"
+# These classes have other members that only the library uses. What the manual shows is promised, so it shows these.
+PROMISED = {
+    "Operator": "matrix times parameters spectral_facts block_encoding bounds normalisation H",
+    "Inverter": "work gain queries gates response simulate qubits",
+    "Readout": "extra gates signs probabilities own_scores signal register prepared",
+    "Problem": "sign_known",
+    "PhaseEstimation": "work gain queries",
+    "Resources": "circuits depth physical",
+} | dict.fromkeys(["Banded", "Encoded", "Identity", "Laplacian"], "matrix")
 
 
 def on_files(files, config):
@@ -45,7 +54,10 @@ def _reference():
         sections[f"`{module.__name__}`"] = [getattr(module, name) for name in module.__all__]
     for title, members in sections.items():
         yield f"## In full: {title}"
-        yield from (f"::: {member.__module__}.{member.__name__}" for member in members)
+        for member in members:
+            shown = PROMISED.get(member.__name__)
+            options = f"\n    options:\n      members: [{', '.join(shown.split())}]" if shown else ""
+            yield f"::: {member.__module__}.{member.__name__}{options}"
 
 
 def _cell(cell):

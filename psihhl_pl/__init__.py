@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from . import plot as plot
     from . import templates as templates
     from .backends.devices.choice import gate_by_gate as gate_by_gate
+    from .costs.record import Resources as Resources
     from .errors import InputError as InputError
     from .errors import PsiHHLWarning as PsiHHLWarning
     from .errors import TooLargeError as TooLargeError
@@ -58,7 +59,6 @@ if TYPE_CHECKING:
     from .verbs.postselection import postselection as postselection
     from .verbs.recover import Signal as Signal
     from .verbs.recover import recover as recover
-    from .verbs.resources import Resources as Resources
     from .verbs.resources import resources as resources
     from .verbs.solve import solve as solve
     from .verbs.tune import tune as tune
@@ -69,6 +69,7 @@ __version__ = "0.2.0"
 _MODULES = ("chemistry", "circuits", "examples", "linalg", "operators", "plot", "templates")
 _HOMES = {
     "backends.devices.choice": ("gate_by_gate",),
+    "costs.record": ("Resources",),
     "errors": ("InputError", "PsiHHLWarning", "TooLargeError"),
     "methods.experiments": ("Stage",),
     "inference.result": ("Estimate",),
@@ -99,7 +100,7 @@ _HOMES = {
     "verbs.plan": ("Plan", "plan"),
     "verbs.postselection": ("Postselection", "postselection"),
     "verbs.recover": ("Signal", "recover"),
-    "verbs.resources": ("Resources", "resources"),
+    "verbs.resources": ("resources",),
     "verbs.solve": ("solve",),
     "verbs.tune": ("tune",),
     "verbs.variance": ("variance",),

@@ -17,7 +17,7 @@ from .problem.system import LinearSystem, Quantity
 from .tools.arrays import Array
 from .tools.inputs import whole_number
 from .tools.ranges import ALPHA, GAMMA
-from .verbs.scaling import system_to_run
+from .verbs.arguments import system_to_run
 
 __all__ = ["cross_term", "hhl1", "hhl2"]
 

@@ -22,10 +22,6 @@ class PsiHHLWarning(UserWarning):
     """The result needs care: too few shots, a coarse clock, a noisy device or a singular matrix."""
 
 
-class Advice(str):
-    """A note that has no bearing on the value."""
-
-
 def one_line(message: str) -> str:
     """Without line breaks or control characters, which a user's file or path may have put in."""
     return " ".join("".join(c if c.isprintable() else " " for c in message).split())

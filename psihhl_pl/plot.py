@@ -113,7 +113,7 @@ def comparison(table: Comparison, *, ax: Axes | None = None) -> Axes:
     rows = [row for row in table if np.isfinite(row.shots)]
     if not rows:
         raise InputError("the value is 0, so no number of shots meets rtol and there is nothing to draw.")
-    points = np.array([(row.costs.longest(unit), row.costs.total(table.cost)) for row in rows])
+    points = np.array([(row.longest(unit), row.total(table.cost)) for row in rows])
     beaten = np.array([((points <= point).all(axis=1) & (points < point).any(axis=1)).any() for point in points])
 
     ax, names = _axes(ax), np.array([row.name for row in rows])

@@ -18,7 +18,7 @@ from .chips.jobs import Jobs, divided
 from .chips.noise import StatedNoise
 from .chips.routing import Routed, Router, native_target
 from .device import check_depth
-from .devices.kinds import Device, compiled_for, qiskit_backend, transpile_options
+from .devices.choice import Device, compiled_for, qiskit_backend, transpile_options
 from .length import ECHO_SHOTS, Account, echoed
 
 _TWIRLS = 48  # circuits in a run, over all its experiments. On a simulator each takes its own time

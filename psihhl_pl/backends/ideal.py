@@ -4,14 +4,16 @@ Every circuit of a plan shares its inverter, and what follows touches only the f
 probabilities follow from |w⟩ and |r⟩, with no control and no second register.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pennylane as qp
+import scipy.sparse
 
-from ..errors import InputError, TooLargeError
-from ..inverters.base import Inverter
+from ..gates.operation import Gate
+from ..inverters.base import Found, Inverter, Simulation
 from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.experiments import Experiment
 from ..problem.problem import Problem
@@ -19,13 +21,13 @@ from ..readouts.base import Source
 from ..readouts.outcomes import Outcomes
 from ..tools.arrays import Array, differentiable, on_host
 from ..tools.inputs import is_traced
-from ..tools.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
-from .base import Backend, moments_of
-from .derivatives import Curve, taylor_path
-from .device import check_wires
-from .simulation import Simulation
+from ..tools.limits import check_gates, check_memory
+from ..tools.queuing import unrecorded
+from .base import Backend, Curve, moments_of, taylor_path
+from .devices.checked import CheckedDevice
 
 _REMEMBERED = 2**22  # amplitudes
+BLOCK_QUBITS = 5  # of a dense gate, where a device takes no sparse one
 
 
 class Ideal(Backend):
@@ -95,19 +97,9 @@ class Model(Ideal):
     name = "model"
 
     def check(self, experiments: Sequence[Experiment]) -> None:
-        problem = experiments[0].readout.problem
-        if not problem.has_model and problem.embedding.analysis.composed:
-            raise TooLargeError(
-                f"A is past the model's limits. Above {MAX_DIMENSION} rows it must be regular, with at most "
-                f"{MAX_SPARSE_DIMENSION:,} rows and a κ that the Lanczos iteration can reach; or a Laplacian plus a "
-                "multiple of the identity, for Overlap() or Norm() with b a product over the axes. ph.resources and "
-                "ph.plan need no model."
-            )
-        if not problem.has_model:
-            raise InputError(
-                "there is no model of a Pauli sum with bounds, because its eigenvectors are never computed. "
-                "Use a PennyLane device, or leave the bounds out."
-            )
+        embedding = experiments[0].readout.problem.embedding
+        if embedding.model is None:
+            raise embedding.oracle.no_model()
 
     def _run(self, inverter: Inverter, order: int) -> np.ndarray:
         return inverter.amplitudes(order)
@@ -116,12 +108,28 @@ class Model(Ideal):
         return inverter.amplitudes()
 
 
+class TwoVectors(Ideal):
+    """A stand-in with given |w⟩ and |r⟩, and b as the first axis. A readout of squares sees only their products."""
+
+    name = "stand-in"
+
+    def __init__(self, wrong: list[float], right: list[float]) -> None:
+        super().__init__()
+        self._vectors = np.array([wrong, right])
+
+    def _run(self, inverter: Inverter, order: int) -> np.ndarray:
+        return self._vectors
+
+    def reference(self, problem: Problem) -> np.ndarray:
+        return np.eye(self._vectors.shape[1])[0]
+
+
 class Simulator(Ideal):
-    simulation: Simulation
+    simulation: "DeviceSimulation"
 
     def __init__(self, device: qp.devices.Device) -> None:
         super().__init__()
-        self.name, self.simulation = device.name, Simulation(device)
+        self.name, self.simulation = device.name, DeviceSimulation(device)
         self.rounding = float(np.finfo(getattr(device, "c_dtype", complex)).eps)
 
     @property
@@ -129,7 +137,7 @@ class Simulator(Ideal):
         return "shortcut" if self.simulation.ran else "formulas"
 
     def check(self, experiments: Sequence[Experiment]) -> None:
-        check_wires(self.simulation.device, experiments)
+        self.simulation.checked.wires(max(each.qubits for each in experiments))
         for experiment in experiments:
             experiment.inverter.check_simulation(self.simulation, flag=bool(experiment.readout.widths[0]))
 
@@ -146,3 +154,49 @@ class Simulator(Ideal):
         function = differentiable(lambda orders, x: on_host(lambda y: parts(orders[0], y), shape, x), (0,))
         real, imaginary = function(inverter.parameter)
         return real + 1j * imaginary
+
+
+class DeviceSimulation:
+    """The `Simulation` of an ideal PennyLane device, whose wires are called 0, 1, 2, … here."""
+
+    def __init__(self, device: qp.devices.Device) -> None:
+        self.device, self.name = device, device.name
+        self.checked = CheckedDevice(device)
+        self.sparse = device.name in ("lightning.qubit", "default.qubit")
+        self.ran = False
+        self._last: dict[Hashable, Any] = {}
+
+    def remembered(self, key: Hashable, find: Callable[[], Found]) -> Found:
+        if key not in self._last:
+            self._last.clear()  # first, so that two whole states are never held
+            self._last[key] = find()
+        return self._last[key]
+
+    def check_size(self, qubits: int, bins: int, what: str, remedy: str) -> None:
+        check_memory(80 * 2.0 ** max(qubits, len(self.device.wires or ())) + 200 * bins, what, remedy)
+        if not self.sparse:
+            check_gates(bins / 2**BLOCK_QUBITS * 16, f"the rotation on {self.name}")
+
+    @unrecorded()
+    def run(self, state: np.ndarray, gates: Sequence[Gate]) -> np.ndarray:
+        qubits, self.ran = len(state).bit_length() - 1, True
+        return self.checked.state([qp.StatePrep(state, range(qubits)), *gates], qubits)
+
+    def block_diagonal(self, blocks: np.ndarray, wires: Sequence[int]) -> list[Gate]:
+        count, width, _ = blocks.shape
+        columns = np.arange(count * width, dtype=np.int32).reshape(count, width).repeat(width, axis=0).ravel()
+        rows = np.arange(0, blocks.size + 1, width)
+        matrix = scipy.sparse.csr_matrix((blocks.ravel().astype(complex, copy=False), columns, rows))
+        if self.sparse:
+            return [qp.QubitUnitary(matrix, wires)]
+        controls, size = len(wires) - BLOCK_QUBITS, 2**BLOCK_QUBITS
+        if controls <= 0:
+            return [qp.QubitUnitary(matrix.toarray(), wires)]
+        return [
+            qp.ControlledQubitUnitary(
+                matrix[i * size : (i + 1) * size, i * size : (i + 1) * size].toarray(),
+                wires,
+                control_values=[int(bit) for bit in f"{i:0{controls}b}"],
+            )
+            for i in range(2**controls)
+        ]

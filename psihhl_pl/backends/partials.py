@@ -15,7 +15,7 @@ from ..methods.experiments import Experiment
 from ..readouts.magnitude import squares
 from ..tools.queuing import unrecorded
 from ..tools.ranges import GAMMA
-from .derivatives import Curve, Orders, partial_derivative, real_path, taylor_path
+from .base import Curve, Orders, partial_derivative, real_path, taylor_path
 from .devices.checked import CheckedDevice
 
 _INSIDE = float(GAMMA.off_the_ends(1.0))

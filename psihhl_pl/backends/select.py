@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..methods.experiments import Experiment
-from ..operators.spectrum import model_only
 from ..tools.inputs import is_ours
 from .base import Backend
 from .device import Device
 from .devices.checked import CheckedDevice
-from .devices.choice import DeviceLike, GateByGate, as_device
-from .devices.kinds import qiskit_backend
+from .devices.choice import DeviceLike, GateByGate, as_device, qiskit_backend
 from .ideal import Model, Simulator
 
 if TYPE_CHECKING:
@@ -21,10 +19,10 @@ def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backen
     """A backend that can run `experiments`."""
     device = as_device(device)
     backend: Backend
+    for each in () if isinstance(device, str) else experiments:
+        each.inverter.embedding.oracle.check_gates()
     if isinstance(device, str):
         backend = Model()
-    elif any(each.inverter.embedding.analysis.model_only for each in experiments):
-        raise model_only()
     elif chip := chip_for(device):
         backend = chip
     else:

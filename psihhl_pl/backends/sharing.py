@@ -21,8 +21,10 @@ class Shared(Backend):
         self._known: dict[Hashable, Outcomes] = {}
         self._uses: Counter[Hashable] = Counter()
 
-    def rewind(self) -> None:
+    def rewound(self) -> "Shared":
+        """Begin the next quantity, which gets the runs of the earlier ones again."""
         self._uses.clear()
+        return self
 
     def check(self, experiments: Sequence[Experiment]) -> None:
         self._backend.check(experiments)

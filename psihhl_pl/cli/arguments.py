@@ -117,7 +117,7 @@ _COMMANDS = {
     "solve": ("the solution x, with error bars", (*_SHOTS, "--refine", *_METHOD)),
     "resources": (
         "qubits, queries, gates and shots, without simulating",
-        ("--rtol", "--precision", "--physical", *_QUANTITY, *_METHOD),
+        ("--rtol", "--atol", "--precision", "--physical", *_QUANTITY, *_METHOD),
     ),
 }
 

@@ -12,10 +12,10 @@ from ..files.saving import check_writable
 from ..inference.result import what_ran
 from ..inverters.phase_estimation.clock import as_clock
 from ..problem.quantities import problem_of
-from ..tools.table import aligned
+from ..tools.display import aligned
 from ..tuning.objective import Objective
+from ..verbs.arguments import system_to_run
 from ..verbs.comparison import settings_text
-from ..verbs.scaling import system_to_run
 from ..verbs.solve import is_zero, solve_system
 from .options import clock_of, given, method_of, question_of, start_of, system_of
 from .reports import entry_table, estimate_record, estimate_report, named, setting_report
@@ -87,26 +87,28 @@ def tune(arguments: Namespace) -> Output:
 def compare(arguments: Namespace) -> Output:
     options = given(arguments, "rtol", "cost", "max_cnots", "max_queries", "device")
     table = ph.compare(*question_of(arguments), clock=clock_of(arguments), **options)
-    counted = dict.fromkeys(["queries", *(unit for unit in table.rows[0].costs.counted if unit != "shots")])
-    names = ["clock", "diagonalised", *counted, *(f"total_{unit}" for unit in counted)]
-    rows = [row._asdict() | {name: getattr(row, name) for name in names} for row in table]
+    names = ["name", "readout", "method", "variance", "shots", "qubits", "bias_bound", "clock", "diagonalised"]
+    names += [*table.units, *(f"total_{unit}" for unit in table.units)]
+    rows = [{name: getattr(row, name) for name in names} for row in table]
     return {"best": table.best, "rtol": table.rtol, "cost": table.cost, "rows": rows}, repr(table)
 
 
 def resources(arguments: Namespace) -> Output:
-    (system, quantity), options = question_of(arguments), given(arguments, "rtol", "device", "precision")
+    (system, quantity), options = question_of(arguments), given(arguments, "rtol", "atol", "device", "precision")
     cost = ph.resources(system, quantity, method_of(arguments, system, quantity), clock=clock_of(arguments), **options)
     names = "qubits", "shots_are_bound", "method", "clock", "queries", "diagonalised"
     record = {name: getattr(cost, name) for name in names}
     lines = [named(cost.method), f"{cost.queries:.3g} queries (uses of A) in the longest circuit"]
     try:
         record |= {"shots": cost.shots, "total_queries": cost.total_queries}
-    except ph.InputError as error:
-        lines.append(str(error))
+    except ph.InputError as refusal:
+        lines.append(str(refusal))
     else:
-        most, percent = "at most " * cost.shots_are_bound, 100 * options.get("rtol", 0.01)
+        most, atol = "at most " * cost.shots_are_bound, options.get("atol")
+        rtol = options.get("rtol", None if atol else 0.01)
+        asked = " + ".join(filter(None, [atol and f"{atol:g}", rtol and f"{100 * rtol:g}%"]))
         lines[1] += f", and {most}{cost.total_queries:.3g} in all"
-        lines.insert(1, f"{most}{cost.shots:.3g} shots in all, for a standard error of {percent:g}%")
+        lines.insert(1, f"{most}{cost.shots:.3g} shots in all, for a standard error of {asked}")
     if cost.diagonalised:
         lines.append("the gates are built from A's eigenvectors; --clock walk avoids that")
     if arguments.physical:

@@ -10,9 +10,9 @@ from ..files.read import read_matrix, read_system, read_vector
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import settings_of
 from ..methods.catalog import METHODS
-from ..operators.listed import encode
+from ..operators.reading import encode
 from ..problem.system import Quantity, from_file
-from ..verbs.scaling import system_to_run
+from ..verbs.arguments import system_to_run
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:

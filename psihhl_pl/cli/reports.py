@@ -13,10 +13,10 @@ from ..methods.catalog import name_of
 from ..methods.estimator import estimator_for
 from ..problem.quantities import problem_of
 from ..problem.system import Quantity
-from ..tools.table import aligned
+from ..tools.display import aligned
 from ..tuning.record import described
+from ..verbs.arguments import system_to_run
 from ..verbs.comparison import settings_text
-from ..verbs.scaling import system_to_run
 
 
 def plain(value: Any) -> Any:
@@ -44,7 +44,7 @@ def setting_report(
         problem_of(system_to_run(system, clock, "model"), quantity), method, as_clock(clock, system)
     )
     embedding, readout = estimator.problem.embedding, estimator.readout
-    sizes, used = np.abs(embedding.ratios), clock_of(estimator)
+    sizes, used = np.abs(embedding.modes.ratios), clock_of(estimator)
     ratio = float(estimator.gains[0] / embedding.spectrum.kappa / sizes[sizes > 0].min())
     record = {
         "method": method,

@@ -1,4 +1,4 @@
-"""The base of the library's PennyLane operations."""
+"""The base of the library's PennyLane operations, and the kinds that are counted without being written out."""
 
 import copy
 from collections import Counter
@@ -12,6 +12,7 @@ from pennylane.wires import Wires, WiresLike
 
 from ..tools.inputs import is_traced
 from ..tools.limits import check_gates
+from ..tools.queuing import unrecorded
 
 Gate: TypeAlias = qp.operation.Operator
 Wire: TypeAlias = Hashable
@@ -168,3 +169,29 @@ class Repeated(Part):
 def _bind(part: Part, parameters: Sequence[Scalar]) -> Part:
     """A gradient rule may shift a parameter out of its range."""
     return part._unflatten(parameters, (part.wires, part.hyperparameters))
+
+
+Step = Callable[..., list[Gate]]
+
+
+class Varied(Repeated):
+    """`count` steps with the same gates but their own angles. Counting them never asks for the angles."""
+
+    angles_per_step = 1
+
+    def step(self) -> Step:
+        """The function from one step's angles to its gates. Gates with no angle are best made once, and shared."""
+        raise NotImplementedError
+
+    def angles(self) -> Iterable[Iterable[float]]:
+        raise NotImplementedError
+
+    def one_step(self) -> list[Gate]:
+        return self.step()(*[1.0] * self.angles_per_step)
+
+    def decomposition(self) -> list[Gate]:
+        with unrecorded():
+            check_gates(len(self.one_step()) * self.hyperparameters["count"], "a sequence of queries")
+            step = self.step()
+            gates = [gate for angles in self.angles() for gate in step(*angles)]
+        return queued(gates)

@@ -1,5 +1,6 @@
 """A vector of the user's, given as numbers or as the gates that prepare it."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pennylane as qp
 
 from ..errors import InputError, TooLargeError
+from ..tools.caching import cached_property
 from ..tools.inputs import (
     as_vector,
     count_entries,
@@ -26,7 +28,7 @@ _MAX_SIMULATED_QUBITS = 20  # of a user's gates, which then take seconds
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """`gates`, on wires 0 … n−1, are the circuit if the user gave one. A wide one has no `entries`."""
+    """A vector of length `norm`. It has `gates` on wires 0 … n−1 if any are known, and `entries` unless too long."""
 
     norm: float
     entries: np.ndarray | None
@@ -48,6 +50,15 @@ class State:
     def unit(self) -> np.ndarray:
         scaled = self.vector / power_of_two(self.vector)
         return scaled / np.linalg.norm(scaled)
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of its entries and gates, which is the same in every process."""
+        gates = self.gates or ()
+        digest = hashlib.sha256(repr((self.norm, [(gate, gate.wires) for gate in gates])).encode())
+        for array in (*(() if self.entries is None else [self.entries]), *(x for gate in gates for x in gate.data)):
+            digest.update(np.ascontiguousarray(array.toarray() if hasattr(array, "toarray") else array).data)
+        return digest.hexdigest()
 
     @property
     def real(self) -> bool:

@@ -1,20 +1,37 @@
 """The one rule for `reliable`: a result is reliable if, and only if, there is no doubt of it.
 
-All that the library says of a result is of one of three kinds, and is sorted here.
+All that the library says of a result is of one of three kinds, and is sorted here. Two of the doubts concern noise.
+One is that the circuits are too long for their device, which the trend over the scales cannot tell, since what strong
+noise leaves may change just as weak noise would. The other is that the interval misses what the model says that the
+circuits give without noise. The model can only take trust away or grant it: it never enters the value or its error bar.
+`tests/benchmarks/chips.py` and `noise.py` measure how well the limits here do.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..backends.length import Account
+from ..methods.experiments import Experiment
+from ..methods.trend import kept_share
 from ..problem.problem import Problem
 from .bias import Bias
-from .length import too_long
-from .noise import noise_findings
-from .sampling import too_few_shots
-from .summary import Summary
+from .sampling import forecast
+from .summary import LEAST_SIGMAS, Summary
 
 LEAST_SQUARES = "x is the least-squares solution of least norm"
+_MOST_FAULTS = 1.5  # past this, under a quarter of the shots have no fault
+_FAINT_FAULTS = 0.01  # under this, even a circuit that keeps few shots keeps next to none by mistake
+_FEW_KEPT = 0.15  # of the shots: five times the most that noise was seen to keep by mistake
+_LEAST_FALL = 0.2  # in the kept share's logarithm, for each fault. True kept shots fall by about 0.7
+_NEGLIGIBLE = 0.25  # a shift of this many standard errors leaves a 95% interval with a coverage of 94.3%
+_NOT_COVERED = (
+    "the error bar covers shot noise and the clock's bias, but not the device's noise. For that, use "
+    "ph.Mitigated(method, calibrate=True)."
+)
+_MISREAD = "the error bar covers the gates' noise, but this device also misreads bits. Give Mitigated calibrate=True."
 
 
 class Findings(NamedTuple):
@@ -61,6 +78,23 @@ def findings_of(
     return Findings(doubts, [*_least_squares(problem), *cautions], [*notes, *noise.notes], bool(noisy or noise.seen))
 
 
+def too_few_shots(summary: Summary, expected: Summary | None) -> list[str]:
+    """Return a doubt if the standard error cannot be trusted. `expected` forecasts how many shots would do."""
+    if summary.enough_shots:
+        return []
+    if not summary.sampled:
+        return ["x is zero within rounding, so it cannot be normalised. Use normalized=False."]
+    shots = summary.shots.sum()
+    needed = expected.reliable_shots(summary.shots / shots) if expected else 0
+    if needed > 1e18:
+        advice = "Not even 1e+18 shots would do: a signal is zero, or too small for this method. See ph.compare."
+    else:
+        needed = max(needed, 2 * shots) if expected else 10 * shots
+        step = 10 ** max(0, int(math.log10(needed)) - 1)
+        advice = f"{'About' if expected else 'Perhaps'} {math.ceil(needed / step) * step:,} shots would do."
+    return [f"too few shots: stderr cannot be trusted, so use interval(). {advice}"]
+
+
 def _large_biases(summary: Summary, bias: Bias) -> list[str]:
     """Return a caution for each cause of a larger bias bound than the user will expect."""
     estimator, unit = summary.estimator, abs(summary.estimator.problem.unit)
@@ -80,9 +114,90 @@ def _large_biases(summary: Summary, bias: Bias) -> list[str]:
 
 
 def _least_squares(problem: Problem) -> list[str]:
-    embedding = problem.embedding
-    if not embedding.spectrum.singular:
+    if not problem.embedding.spectrum.singular:
         return []
-    rows, columns = embedding.shape
+    rows, columns = problem.system.shape
     kind = "singular" if rows == columns else "rectangular"
-    return [f"A is {kind} ({rows}×{columns}, rank {embedding.analysis.rank}), so {LEAST_SQUARES}."]
+    return [f"A is {kind} ({rows}×{columns}, rank {problem.rank}), so {LEAST_SQUARES}."]
+
+
+def too_long(summary: Summary, account: Account) -> list[str]:
+    """A doubt, or none."""
+    found = f"by {account.evidence}, about {account.faults:.2g} gates go wrong in a shot"
+    if account.faults > _MOST_FAULTS:
+        return [
+            f"the circuit is too long for the device: {found}, and past {_MOST_FAULTS:g} the noise is too strong to "
+            "extrapolate, even for Mitigated. Use a better device, a smaller clock such as ph.Clock(3, tolerance=0.1), "
+            'readout="uncompute", or for Overlap(), Spectral.'
+        ]
+    if account.faults > _FAINT_FAULTS and _kept_by_mistake(summary, account.faults):
+        return [
+            f"the noise is too strong to extrapolate: {found}, and so few shots are kept that many may be kept by "
+            "mistake. Use PsiHHL at its default angle, or for Overlap(), Spectral."
+        ]
+    return []
+
+
+def _kept_by_mistake(summary: Summary, faults: float) -> bool:
+    """Whether a circuit's few kept shots fall so slowly with the scale that false ones must be replacing the true."""
+    kept: dict[Experiment, list[tuple[float, float]]] = {}
+    for experiment, histogram in zip(summary.estimator.experiments, summary.histograms, strict=True):
+        if experiment.scale:
+            kept.setdefault(experiment.plain, []).append((experiment.scale, kept_share(histogram)))
+    for (_, first), *others in kept.values():
+        scale, second = next(each for each in others if each[0] > 1)
+        if first < _FEW_KEPT and math.log(first / second) < _LEAST_FALL * faults * (scale - 1):
+            return True
+    return False
+
+
+class NoiseFindings(NamedTuple):
+    """`uncovered` doubts a result for noise that the device is known to have, and `seen` for noise in the outcomes."""
+
+    uncovered: Sequence[str] = ()
+    seen: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+
+def noise_findings(summary: Summary, noisy: bool | None, account: Account) -> NoiseFindings:
+    """Judge a run on a device that is `noisy`, or of which that is not known (None)."""
+    if noisy is False:
+        return NoiseFindings()
+    mitigation, noiseless = summary.review.noise_note, forecast(summary.estimator, None)
+    calibrated = any(each.calibrated for each in summary.estimator.experiments)
+    notes = [mitigation or _NOT_COVERED]
+    if noisy and not (mitigation and (calibrated or not account.misreads)):
+        exact = _without_shot_noise(summary, account)
+        if not (exact and noiseless and _within(exact, noiseless, _allowance(summary, _NEGLIGIBLE))):
+            return NoiseFindings(uncovered=[_MISREAD if mitigation else _NOT_COVERED], notes=notes)
+        return NoiseFindings(notes=["the device's noise is too faint to matter beside the error bar."])
+    if noiseless is None or not summary.enough_shots or _within(summary, noiseless, _allowance(summary, LEAST_SIGMAS)):
+        return NoiseFindings(notes=notes)
+    if mitigation:
+        cause = (
+            "some noise was not amplified, or the outcomes are of other circuits. Do not route or transpile folded "
+            "circuits, and give calibrate=True for misread bits."
+        )
+    else:
+        cause = (
+            "the device is noisy, or the outcomes are of other circuits. For noise, use "
+            "ph.Mitigated(method, calibrate=True)."
+        )
+    doubt = f"the value is further than its error bar from what these circuits give without noise, so {cause}"
+    return NoiseFindings(seen=[doubt], notes=notes)
+
+
+def _without_shot_noise(summary: Summary, account: Account) -> Summary | None:
+    """Return what infinitely many shots on the device would give, which only a simulator can tell."""
+    if not summary.sampled:
+        return summary
+    return Summary(summary.estimator, account.probabilities, False, summary.rounding) if account.probabilities else None
+
+
+def _allowance(summary: Summary, sigmas: float) -> float:
+    return float(np.linalg.norm(sigmas * summary.errors("value") + summary.rounded["value"])) + summary.review.bias
+
+
+def _within(found: Summary, noiseless: Summary, allowance: float) -> bool:
+    gap = np.linalg.norm(found.outputs["value"] - noiseless.outputs["value"])
+    return bool(gap <= allowance + np.linalg.norm(noiseless.rounded["value"]))

@@ -8,13 +8,11 @@ import numpy as np
 from ..backends.base import Backend
 from ..errors import InputError, TooLargeError
 from ..inverters.phase_estimation.clock import FittedClock
-from ..methods.base import changed
-from ..methods.block import BlockMethod
+from ..methods.base import BlockMethod, changed
 from ..methods.estimator import Estimator, estimator_for
 from ..readouts.outcomes import Outcomes
 from .bias import bias_of
-from .posterior import Posterior
-from .result import clock_of
+from .result import Posterior, clock_of
 from .sampling import circuit_shares, sample, shots_for
 from .summary import Summary
 

@@ -1,4 +1,4 @@
-"""The result of an estimate, and how it is put together from outcomes."""
+"""An estimate, and its intervals: quantiles of the value's distribution given the counts, which hold with few shots."""
 
 from __future__ import annotations
 
@@ -14,13 +14,18 @@ from ..inverters.phase_estimation.clock import AnyClock, sized
 from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.base import Method
 from ..methods.estimator import Estimator
-from ..readouts.outcomes import Outcomes
-from ..tools.arrays import Array
+from ..methods.pool import Pool, drawn_moments
+from ..methods.signals import Formula, values
+from ..readouts.outcomes import Histogram, Outcomes
+from ..tools.arrays import Array, in_float64, padded_size
 from ..tools.inputs import length, number_between, qubits_for
+from ..tools.limits import MAX_DIMENSION
 from .bias import bias_of
 from .doubts import findings_of
-from .posterior import Posterior
+from .mixing import mixed_values
 from .summary import Summary
+
+_ENTRIES = 64  # at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +159,7 @@ def shaped(parts: Array, vector: bool) -> Array:
 def clock_of(estimator: Estimator) -> AnyClock | None:
     """The clock that runs, with its qubits filled in."""
     used = any(isinstance(experiment.inverter, PhaseEstimation) for experiment in estimator.experiments)
-    return sized(estimator.clock, estimator.problem.system) if used else None
+    return sized(estimator.clock, estimator.problem.embedding) if used else None
 
 
 def queries_of(summary: Summary) -> float:
@@ -220,3 +225,51 @@ def labelled(outcomes: Outcomes) -> dict[str, int]:
         label = f"{'+' if sign > 0 else '-'}{round(place)}"
         counts[label] = counts.get(label, 0) + int(count)
     return counts | {"rejected": int(outcomes.total) - sum(counts.values())}
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """All that an interval needs, with no system in it, so that a result is small to keep and to send."""
+
+    formula: Formula
+    pools: tuple[Pool, ...]
+    arguments: tuple[Method, np.ndarray]
+    histograms: list[Histogram]
+    limits: tuple[np.ndarray | float, np.ndarray | float]
+    value: np.ndarray
+    errors: np.ndarray
+    mixing: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, summary: Summary) -> Posterior:
+        estimator = summary.estimator
+        low, high = estimator.problem.limits
+        value, errors = summary.outputs["value"], np.minimum(summary.errors("value"), high - low)
+        return cls(
+            estimator.formula,
+            estimator.pools,
+            estimator.arguments,
+            summary.histograms,
+            (low, high),
+            value,
+            errors,
+            estimator.problem.mixing,
+        )
+
+    def reach(self, level: float, sigmas: float) -> np.ndarray:
+        """How far the interval goes below and above the value: `[2, entry, part]`."""
+        # Where each entry is a sum of many, or there are very many, the normal interval serves.
+        if (self.mixing is not None and self.mixing.ndim == 2) or len(self.value) > MAX_DIMENSION:
+            return np.array([sigmas * self.errors] * 2)
+        rng, quantiles = np.random.default_rng(0), []
+        for first in range(0, len(self.value), _ENTRIES):
+            count = min(_ENTRIES, len(self.value) - first)
+            rows = first + np.arange(padded_size(count)) % count
+            some = [each.entries(rows) for each in self.histograms]
+            draws = in_float64(values, self.formula, *self.arguments, drawn_moments(self.pools, some, rng))
+            draws = np.clip(draws[:, :count], *self.limits)
+            draws = mixed_values(None if self.mixing is None else self.mixing[first : first + _ENTRIES], draws)
+            quantiles.append(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0))
+        low, high = np.concatenate(quantiles, axis=1)
+        # The normal interval takes over where the draws are too few for the level, or all clipped alike.
+        return np.maximum([self.value - low, high - self.value], sigmas * self.errors)

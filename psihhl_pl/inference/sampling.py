@@ -93,20 +93,3 @@ def _reported_error(expected: Summary, shots: np.ndarray) -> float:
         for each, n in zip(expected.outcomes, np.maximum(shots, 1), strict=True)
     ]
     return float(np.linalg.norm(Summary(expected.estimator, outcomes, True, expected.rounding).errors("value")))
-
-
-def too_few_shots(summary: Summary, expected: Summary | None) -> list[str]:
-    """Return a doubt if the standard error cannot be trusted. `expected` forecasts how many shots would do."""
-    if summary.enough_shots:
-        return []
-    if not summary.sampled:
-        return ["x is zero within rounding, so it cannot be normalised. Use normalized=False."]
-    shots = summary.shots.sum()
-    needed = expected.reliable_shots(summary.shots / shots) if expected else 0
-    if needed > 1e18:
-        advice = "Not even 1e+18 shots would do: a signal is zero, or too small for this method. See ph.compare."
-    else:
-        needed = max(needed, 2 * shots) if expected else 10 * shots
-        step = 10 ** max(0, int(math.log10(needed)) - 1)
-        advice = f"{'About' if expected else 'Perhaps'} {math.ceil(needed / step) * step:,} shots would do."
-    return [f"too few shots: stderr cannot be trusted, so use interval(). {advice}"]

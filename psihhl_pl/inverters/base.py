@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Protocol, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,11 +14,29 @@ from ..gates.operation import Gate
 from ..gates.states import State
 from ..problem.embedding import Embedding
 from ..problem.system import LinearSystem, embedding_of
-from ..tools.arrays import Array, derivative, in_float64, namespace
+from ..tools.arrays import Array, namespace
+from ..tools.caching import cached_property
 from ..tools.inputs import is_traced
 
-if TYPE_CHECKING:
-    from ..backends.simulation import Simulation
+Found = TypeVar("Found")
+
+
+class Simulation(Protocol):
+    """An ideal state-vector simulator, on which an inverter may run a shorter circuit that equals its own."""
+
+    name: str
+
+    def run(self, state: np.ndarray, gates: Sequence[Gate]) -> np.ndarray:
+        """Return the state after `gates`, which must be native to the device."""
+
+    def block_diagonal(self, blocks: np.ndarray, wires: Sequence[int]) -> list[Gate]:
+        """Return gates that apply `blocks[i]` to the last wires where the first hold i. They need not be unitary."""
+
+    def check_size(self, qubits: int, bins: int, what: str, remedy: str) -> None:
+        """Raise TooLargeError unless it can hold that many qubits, and a rotation for each of a clock's `bins`."""
+
+    def remembered(self, key: Hashable, find: Callable[[], Found]) -> Found:
+        """Return what `find` gives. Only the last is kept, since it may hold a whole state."""
 
 
 @dataclass(frozen=True)
@@ -65,9 +83,9 @@ class Inverter:
         """
         raise NotImplementedError
 
-    @property
+    @cached_property
     def embedding(self) -> Embedding:
-        """A as a Hermitian operator on qubits."""
+        """The record of what runs."""
         return embedding_of(self.system)
 
     @property
@@ -96,18 +114,14 @@ class Inverter:
     def amplitudes(self, order: int = 0) -> Array:
         """``|w⟩`` and ``|r⟩`` as two rows, in closed form; or their derivative of that ``order`` in ``parameter``."""
         embedding = self.embedding
-        rows = self.response(embedding.ratios, order) * embedding.in_eigenbasis(self.start)
+        rows = self.response(embedding.modes.ratios, order) * embedding.in_eigenbasis(self.start)
         if not is_traced(rows):
-            return np.array([embedding.from_eigenbasis(row) for row in rows])
+            return np.array([embedding.modes.from_eigenbasis(row) for row in rows])
         return (
             jnp.zeros((2, 2**embedding.modes.qubits), jnp.result_type(rows, embedding.modes.vectors))
             .at[:, embedding.modes.support]
             .set(rows @ embedding.modes.vectors.T)
         )
-
-    def differentiated(self, order: int) -> np.ndarray:
-        """That derivative of ``amplitudes()``, by JAX, for a subclass that has no closed form of it."""
-        return in_float64(derivative(lambda x: jnp.asarray(self.at(x).amplitudes()), order), float(self.parameter))
 
     def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
         """``amplitudes`` on an ideal simulator. By default that takes the closed form for an exact identity."""
@@ -116,7 +130,7 @@ class Inverter:
     @property
     def simulable(self) -> bool:
         """Whether ``simulate`` works. If not, a simulator runs the real gates."""
-        return self.embedding.has_all_modes
+        return self.embedding.model is not None and self.embedding.model.complete
 
     @property
     def _diagonalised(self) -> bool:
@@ -129,16 +143,16 @@ class Inverter:
     def deviations(self) -> np.ndarray | None:
         """``abs(r/gain − lo/λ)`` at each of A's eigenvalues, or None if ``|r⟩`` is no function of them."""
         embedding = self.embedding
-        if not embedding.modelled:
+        if embedding.model is None:
             return None
-        wanted = 1 / np.where(embedding.ratios == 0, np.inf, embedding.ratios * embedding.spectrum.kappa)
-        return np.abs(self.response(embedding.ratios)[1] / self.gain - wanted)
+        wanted = 1 / np.where(embedding.modes.ratios == 0, np.inf, embedding.modes.ratios * embedding.spectrum.kappa)
+        return np.abs(self.response(embedding.modes.ratios)[1] / self.gain - wanted)
 
     def error(self) -> float:
         """A bound on the relative error of ``|r⟩``."""
         embedding, deviations = self.embedding, self.deviations()
         assert deviations is not None
-        return float((deviations * np.abs(embedding.ratios)).max() * embedding.spectrum.kappa)
+        return float((deviations * np.abs(embedding.modes.ratios)).max() * embedding.spectrum.kappa)
 
     def leak(self) -> float:
         """A bound on what A's null space adds to ``|r⟩``."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pennylane.wires import WiresLike
@@ -15,11 +15,8 @@ from ..operators.encoding import Encoding
 from ..problem.embedding import Embedding
 from ..problem.system import embedding_of
 from ..tools.inputs import EPS, number_between
-from .base import Inverter
-from .queries import checked_wires, encoding_of
-
-if TYPE_CHECKING:
-    from ..backends.simulation import Simulation
+from .base import Inverter, Simulation
+from .queries import checked_wires
 
 MAX_RUN_QUERIES = 10**6  # in a circuit that is simulated
 MAX_QUERIES = 10**8  # in one that is only modelled or counted
@@ -47,16 +44,16 @@ class BlockInverter(Inverter):
 
     @property
     def encoding(self) -> Encoding:
-        return encoding_of(self.system)
+        return self.embedding.oracle.encoding
 
     @property
     def gap(self) -> float:
         """The block's least nonzero singular value: 1/κ, for the κ that sets the number of queries."""
-        return min(self.embedding.spectrum.low / self.encoding.reach, 1.0)
+        return min(self.embedding.spectrum.low / self.encoding.total_normalisation, 1.0)
 
     def in_block(self, ratios: np.ndarray) -> np.ndarray:
         """The block's eigenvalues, from their `ratios` to the upper bound."""
-        return ratios * (self.embedding.spectrum.high / self.encoding.reach)
+        return ratios * (self.embedding.spectrum.high / self.encoding.total_normalisation)
 
     @property
     def rounding(self) -> float:
@@ -65,8 +62,8 @@ class BlockInverter(Inverter):
 
     @property
     def on_paper(self) -> bool:
-        """Whether it is of an operator too large to simulate, so that float64 sets no limit on its length."""
-        return self.embedding.analysis.composed and self.embedding.analysis.large
+        """Whether its matrix is too large to simulate, so that float64 sets no limit on its length."""
+        return not self.simulable
 
     def check(self) -> None:
         """Refuse a degree or a tolerance that is out of reach on every backend."""
@@ -82,35 +79,34 @@ class BlockInverter(Inverter):
     def _too_long(self, limit: int, remedy: str) -> TooLargeError:
         return TooLargeError(
             f"at κ = {1 / self.gap:.3g}, {self.name} takes more than the limit of {limit:,} queries in a "
-            f"circuit. {remedy}, or lower κ with system.preconditioned()."
+            f"circuit. {remedy}, or {self.embedding.remedy}."
         )
 
     @property
     def simulable(self) -> bool:
-        return not self.embedding.analysis.large
+        return self.embedding.oracle.eigenbasis is not None
 
     @property
     def _diagonalised(self) -> bool:
-        return self.encoding.eigenbasis is not None
+        return self.embedding.oracle.encoding_modes is not None
 
     def check_simulation(self, simulation: Simulation, flag: bool = True) -> None:
         if self.queries > MAX_RUN_QUERIES:
-            modelled = self.embedding.analysis.modelled
+            modelled = self.embedding.model is not None
             remedy = f'Use this method or ph.HHL() on device="model"{"" if modelled else " with bounds= left out"}'
             raise self._too_long(MAX_RUN_QUERIES, remedy)
 
     def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
         """A query keeps each eigenvector within a plane, so the gates are multiplied out on those planes alone."""
-        embedding, b = self.embedding, self.start.unit
-        parts = embedding.to_eigenbasis(b)
-        rows = self.multipliers(self.in_block(embedding.ratios), np.abs(parts) ** 2, order)
-        return np.array([embedding.from_eigenbasis(row * parts) for row in rows])
+        modes, parts = self.embedding.modes, self.embedding.in_eigenbasis(self.start)
+        rows = self.multipliers(self.in_block(modes.ratios), np.abs(parts) ** 2, order)
+        return np.array([modes.from_eigenbasis(row * parts) for row in rows])
 
     def leak(self) -> float:
         return 0.0
 
     def notes(self) -> list[str]:
-        return self.embedding.analysis.encoding_notes(self.encoding)
+        return list(self.embedding.oracle.notes(self.encoding))
 
 
 class BlockTemplate(Part):

@@ -10,12 +10,8 @@ from ..errors import InputError
 from ..gates.arithmetic import flip_if
 from ..gates.operation import Gate, Part, Wire
 from ..gates.preparation import inverse
-from ..operators.encoding import Encoding
+from ..problem.embedding import Embedding
 from ..problem.system import LinearSystem, as_system, embedding_of
-
-
-def encoding_of(system: LinearSystem) -> Encoding:
-    return embedding_of(system).analysis.encoding
 
 
 class SystemPart(Part):
@@ -24,9 +20,9 @@ class SystemPart(Part):
     def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
         if not all(isinstance(x, float) for x in self.data):
             return super().counted(count)
-        others = {name: value for name, value in self.hyperparameters.items() if name != "system"}
+        others = {name: value for name, value in self.hyperparameters.items() if name != "embedding"}
         key = type(self), len(self.wires), *self.data, *others.items()
-        known = embedding_of(self.hyperparameters["system"]).analysis.gate_counts
+        known = self.hyperparameters["embedding"].oracle.gate_counts
         if key not in known:
             known[key] = super().counted(count)
         return known[key]
@@ -41,19 +37,19 @@ class Query(SystemPart):
     num_params = 0
 
     @staticmethod
-    def compute_decomposition(wires: Wires, system: LinearSystem, shifted: bool = False) -> list[Gate]:
-        encoding = embedding_of(system).analysis.shifted_encoding if shifted else encoding_of(system)
-        controls = len(wires) - encoding.work - embedding_of(system).qubits
+    def compute_decomposition(wires: Wires, embedding: Embedding, shifted: bool = False) -> list[Gate]:
+        encoding = embedding.oracle.shifted_encoding if shifted else embedding.oracle.encoding
+        controls = len(wires) - encoding.work - embedding.qubits
         return encoding.gates(encoding.place(wires[controls:], wires[:controls]))
 
 
-def step_of_walk(system: LinearSystem, control: Wire, wires: Sequence[Wire]) -> list[Gate]:
+def step_of_walk(embedding: Embedding, control: Wire, wires: Sequence[Wire]) -> list[Gate]:
     """A query and the phase −1 where the ancillas are 0, if the control is 1. Reversed, the gates are its inverse.
 
     For A = shift + normalisation·block it turns each eigenvector by ±θ, where λ = shift − normalisation·cos θ.
     """
-    ancillas, scratch, register, _ = embedding_of(system).analysis.shifted_encoding.place(wires)
-    query = Query(wires=[control, *wires], system=system, shifted=True)
+    ancillas, scratch, register, _ = embedding.oracle.shifted_encoding.place(wires)
+    query = Query(wires=[control, *wires], embedding=embedding, shifted=True)
     if not ancillas:
         return [query, qp.Z(control)]
     return [
@@ -97,17 +93,18 @@ class BlockEncoding(Part):
     num_params = 0
 
     def __init__(self, system: LinearSystem, wires: WiresLike | None = None, id: str | None = None) -> None:
-        encoding = encoding_of(as_system(system))
-        wires = checked_wires(wires, work=encoding.work, system=embedding_of(system).qubits)
+        embedding = embedding_of(as_system(system))
+        wires = checked_wires(wires, work=embedding.oracle.encoding.work, system=embedding.qubits)
         super().__init__(wires=wires, id=id, system=system)
 
     @property
     def normalisation(self) -> float:
         """What the block is divided by."""
-        return encoding_of(self.hyperparameters["system"]).normalisation
+        return embedding_of(self.hyperparameters["system"]).oracle.encoding.normalisation
 
     @staticmethod
     def compute_decomposition(wires: Wires, system: LinearSystem) -> list[Gate]:
-        encoding = encoding_of(system)
+        embedding = embedding_of(system)
+        encoding = embedding.oracle.encoding
         change = encoding.basis(encoding.place(wires))
-        return [*change, Query(wires=wires, system=system), *inverse(change)]
+        return [*change, Query(wires=wires, embedding=embedding), *inverse(change)]

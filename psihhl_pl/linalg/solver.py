@@ -8,8 +8,8 @@ from ..backends.devices.choice import DeviceLike
 from ..errors import InputError, expecting
 from ..inference.doubts import LEAST_SQUARES
 from ..inverters.phase_estimation.clock import AnyClock
-from ..problem.embedding import to_run
-from ..problem.system import LinearSystem, embedding_of, with_b
+from ..problem.quantities import Norm, problem_of
+from ..problem.system import LinearSystem, with_b
 from ..tools.arrays import Array
 from ..verbs.arguments import MethodLike
 from ..verbs.solve import solve_system
@@ -94,10 +94,10 @@ def _places(shared: Stream, shape: Stream, whole: Stream) -> list[Stream]:
 
 def _of_full_rank(A: np.ndarray) -> LinearSystem:
     system, limit = LinearSystem(A), 0.25 / np.finfo(A.dtype).eps
-    embedding = to_run(embedding_of(system))
+    problem = problem_of(system, Norm())
     # Rounding leaves a singular float32 matrix regular in float64. Mere units are no reason to call it singular.
-    rounded = embedding.spectrum.kappa > limit and np.linalg.cond(_unitless(A)) > limit
-    if rounded or embedding.analysis.rank < min(A.shape):
+    rounded = problem.embedding.spectrum.kappa > limit and np.linalg.cond(_unitless(A)) > limit
+    if rounded or problem.rank < min(A.shape):
         fault = "is singular" if A.shape[0] == A.shape[1] else "lacks full rank"
         raise InputError(
             f"A {fault} in {A.dtype}, so x is not unique and has no derivative. Regularise A, give throw=False for "

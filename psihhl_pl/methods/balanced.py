@@ -10,11 +10,10 @@ from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..problem.problem import Problem
-from ..readouts.choice import readout_for
 from ..tools.arrays import Array
 from ..tools.ranges import ALPHA, GAMMA
 from .base import Method, mixes, ranged
-from .experiments import Stage
+from .experiments import Stage, readout_for
 from .signals import Signals
 
 

@@ -2,8 +2,9 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self, TypeVar
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Protocol, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,38 +12,24 @@ import numpy as np
 
 from ..errors import InputError
 from ..inverters.base import Inverter
+from ..inverters.block import as_tolerance
 from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.problem import Problem
-from ..readouts.choice import check_name
-from ..readouts.outcomes import Histogram, Outcomes
 from ..tools.arrays import Array
 from ..tools.inputs import check_jax_only, is_ours, is_traced
 from ..tools.ranges import Range
-from .experiments import Stage
-from .pool import Pool
+from .experiments import Stage, check_name
 from .signals import Signals
-
-if TYPE_CHECKING:
-    from .estimator import Estimator
 
 # Every subclass by its name, so that a stored method is found without importing anything that a file names.
 KINDS: dict[str, type["Method"]] = {}
 Kind = TypeVar("Kind", bound="Method")
 
 
-class Measured(Protocol):
+class Outputs(Protocol):
     """What a run's outcomes say: the formula's `outputs[name][entry, part]`."""
 
     outputs: dict[str, np.ndarray]
-    outcomes: Sequence[Outcomes]
-    histograms: list[Histogram]
-    sampled: bool
-
-    @property
-    def estimator(self) -> "Estimator": ...
-
-    def repooled(self, change: Callable[[Pool], Pool]) -> "Measured":
-        """What the same outcomes say, with each pool replaced by what `change` makes of it."""
 
     def errors(self, output: str) -> np.ndarray: ...
 
@@ -55,7 +42,7 @@ class Pilot(Protocol):
 
     budget: int | None  # the main run's shots, if they are known
 
-    def __call__(self, problem: Problem, method: "Method", shots: int) -> Measured: ...
+    def __call__(self, problem: Problem, method: "Method", shots: int) -> Outputs: ...
 
 
 def parameter(
@@ -92,15 +79,6 @@ def ranged(default: float | None, within: Range) -> Array:
 def static(default: float) -> Array:
     """A float that shapes the circuits, such as a tolerance, and so is no leaf."""
     return dataclasses.field(default=default, metadata={"range": None})
-
-
-def added(default: Hashable) -> Any:
-    """A field that files from earlier releases lack. They get its default."""
-    return dataclasses.field(default=default, metadata={"added": True})
-
-
-def is_added(field: dataclasses.Field[Any]) -> bool:
-    return "added" in field.metadata
 
 
 _ANY_NUMBER = parameter(0.0).metadata["range"]
@@ -157,7 +135,7 @@ class Method:
         """The error to raise unless the ``"margin"`` that ``combine`` reports is clearly positive; None if none is."""
         return None
 
-    def error(self, inverters: Sequence[Inverter], measured: Measured) -> float:
+    def error(self, inverters: Sequence[Inverter], measured: Outputs) -> float:
         """A bound on the relative error of the ``x`` that ``combine`` stands for: by default, the worst inverter's."""
         return max(inverter.error() for inverter in inverters)
 
@@ -309,3 +287,14 @@ def for_formula(method: Kind) -> Kind:
 def mixes(angle: Array) -> bool:
     """Whether an angle may differ from 0."""
     return is_traced(angle) or bool(np.any(angle))
+
+
+@dataclass(frozen=True)
+class BlockMethod(Method):
+    """A polynomial of a block encoding, whose length follows from its own `tolerance`."""
+
+    tolerance: float = static(1e-3)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tolerance", as_tolerance(self.tolerance))
+        super().__post_init__()

@@ -2,11 +2,11 @@
 
 import math
 
-from ..readouts.choice import READOUTS
 from .amplified import Amplified
 from .balanced import Balanced
 from .base import Method, layers
 from .estimator import Estimator, Wrapper, estimator_for
+from .experiments import READOUTS
 from .filter import Filter
 from .hhl import HHL
 from .psihhl import PsiHHL

@@ -1,12 +1,12 @@
-"""A method applied to a problem: its experiments, and one formula from their moments to the value."""
+"""A method applied to a problem: its experiments, their histograms, and one formula from their moments to the value."""
 
 import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple, Self
+from functools import cached_property, partial
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -16,12 +16,25 @@ from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.problem import Problem
 from ..readouts.outcomes import Histogram, Outcomes
 from ..tools.arrays import TINY, Array, namespace
-from .base import Measured, Method, Pilot, for_formula, layers
-from .block import BlockMethod
+from .base import BlockMethod, Method, Outputs, Pilot, for_formula, layers
+from .calibration import Calibrated, Correction
 from .experiments import Experiment
-from .histograms import histograms
-from .pool import Pool, Tables, circuit_parts, pooled_tables
+from .pool import Pool, Tables, circuit_parts, pooled_tables, pools_within
 from .signals import Formula, Layout
+
+
+class Measured(Outputs, Protocol):
+    """A run as a wrapper sees it: its outputs, and the outcomes and the plan that they came from."""
+
+    outcomes: Sequence[Outcomes]
+    histograms: list[Histogram]
+    sampled: bool
+
+    @property
+    def estimator(self) -> "Estimator": ...
+
+    def repooled(self, change: Callable[[Pool], Pool]) -> "Measured":
+        """Return what the same outcomes say, with each pool replaced by what `change` makes of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,3 +264,30 @@ def wrong_split(split: tuple[Array, ...], names: list[str]) -> InputError:
         f"split has {len(split)} shares, but this quantity takes {len(names)} stages: {', '.join(names)}. "
         'Give a share for each, or split="optimal".'
     )
+
+
+def histograms(
+    experiments: Sequence[Experiment], pools: Sequence[Pool], outcomes: Sequence[Outcomes]
+) -> list[Histogram]:
+    found: dict[int, Histogram] = {}
+    for pool in pools_within(pools):
+        # An ideal backend misreads nothing, and so gives no bitstrings.
+        if isinstance(pool, Calibrated) and any(outcomes[i].everything is not None for i in pool.circuits):
+            correction = Correction(pool, experiments, outcomes)
+            found |= {i: _over_parts(partial(correction.histogram, i), outcomes[i]) for i in correction.circuits}
+            found |= {i: correction.influence(i) for i in correction.known}
+    return [found[i] if i in found else _over_parts(each.histogram, outcomes[i]) for i, each in enumerate(experiments)]
+
+
+def _over_parts(histogram_of: Callable[[Outcomes], Histogram], outcomes: Outcomes) -> Histogram:
+    """A few twirls stand for all, and may differ by more than shot noise. Their spread tells by how much."""
+    whole = histogram_of(outcomes)
+    if len(outcomes.parts) < 2:
+        return whole
+    table, shots = whole.moments(), np.array([part.total for part in outcomes.parts])
+    means = table[..., 0]
+    gaps = np.array([histogram_of(part).moments()[..., 0] for part in outcomes.parts]) - means
+    between = np.einsum("p,pem,pen->emn", shots, gaps, gaps) / (len(shots) - 1)
+    excess, axes = np.linalg.eigh(between - (table[..., 2:] - means[..., None] * means[:, None]))
+    scatter = np.einsum("emk,ek,enk->emn", axes, np.maximum(excess, 0), axes)
+    return whole._replace(scatter=scatter if whole.scatter is None else scatter + whole.scatter)

@@ -15,11 +15,15 @@ from ..gates.operation import Gate
 from ..inverters.base import Inverter, Preparation
 from ..problem.problem import Problem
 from ..readouts.base import Readout
-from ..readouts.choice import readout_for
+from ..readouts.hadamard import Hadamard
+from ..readouts.magnitude import Swap, Uncompute
+from ..readouts.observable import Observable
 from ..readouts.outcomes import Histogram, Outcomes
 from ..tools.arrays import Array
 from ..tools.limits import check_memory
 from ..tools.queuing import unrecorded
+
+READOUTS: dict[str, type[Readout]] = {kind.name: kind for kind in (Swap, Uncompute, Hadamard)}
 
 
 @dataclass(frozen=True)
@@ -199,3 +203,17 @@ class Stage:
             self.inverter, self.angle, self.keep if isinstance(self.keep, tuple) else (self.keep,)
         )
         return tuple(Experiment(name, kind(problem, preparation, basis)) for basis in range(kind.bases(problem)))
+
+
+def check_name(readout: object) -> None:
+    if not (isinstance(readout, str) and readout in ("auto", *READOUTS)):
+        raise InputError(f'readout is {readout!r}. Give "auto", "swap", "uncompute" or "hadamard".')
+
+
+def readout_for(problem: Problem, readout: str | type[Readout]) -> type[Readout]:
+    if isinstance(readout, type):
+        return readout
+    check_name(readout)
+    if problem.degree == 2:
+        return Observable
+    return READOUTS.get(readout, Swap if problem.sign_known else Hadamard)

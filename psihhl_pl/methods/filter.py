@@ -13,11 +13,10 @@ from ..inverters.filter.inverter import NORM, KernelFilter
 from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.problem import Problem
 from ..problem.quantities import Norm, problem_of
-from ..readouts.share import Share
+from ..readouts.magnitude import Share
 from ..tools.arrays import Array
 from ..tools.inputs import is_traced
-from .base import Measured, Pilot, ranged
-from .block import BlockMethod
+from .base import BlockMethod, Outputs, Pilot, ranged
 from .experiments import Stage
 from .signals import Signals
 
@@ -72,7 +71,7 @@ class Filter(BlockMethod):
             signals.report("excess", size / jnp.square(signal))
         return signal
 
-    def error(self, inverters: Sequence[Inverter], measured: Measured) -> float:
+    def error(self, inverters: Sequence[Inverter], measured: Outputs) -> float:
         [inverter] = inverters
         assert isinstance(inverter, KernelFilter)
         error = inverter.error(measured.limit("share", -1))

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..tools.inputs import number_between
-from .base import Measured, added, layers
+from .base import layers
 from .calibration import MOST_MISREAD, calibrated, most_misread
-from .estimator import Estimator, Review, Wrapper
+from .estimator import Estimator, Measured, Review, Wrapper
 from .extrapolation import extrapolation
 from .pool import Pool
 from .trend import Trend
@@ -46,7 +46,7 @@ class Mitigated(Wrapper):
     """
 
     scales: tuple[float, ...] = (1, 3, 5)
-    calibrate: bool = added(False)
+    calibrate: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

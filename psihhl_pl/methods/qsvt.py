@@ -6,7 +6,7 @@ from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.qsvt.inverter import polynomial_inverter
 from ..problem.problem import Problem
 from ..tools.arrays import Array
-from .block import BlockMethod
+from .base import BlockMethod
 from .experiments import Stage
 from .signals import Signals
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +12,6 @@ import numpy as np
 from ..problem.problem import Problem
 from ..readouts.base import Readout
 from ..tools.arrays import Array
-
-if TYPE_CHECKING:
-    from .base import Method
 
 _JUST_POSITIVE = 1e-30
 
@@ -101,6 +98,12 @@ class Signals:
         self._outputs[name] = jnp.reshape(x, -1)
 
 
+class Combiner(Protocol):
+    """All that the formula needs of a method."""
+
+    def combine(self, signals: Signals) -> Array: ...
+
+
 @dataclass(frozen=True)
 class Formula:
     """It is small and hashable, so JAX compiles it once for all systems. The method comes in as a pytree."""
@@ -108,7 +111,7 @@ class Formula:
     problem: type[Problem]
     layouts: tuple[Layout, ...]
 
-    def __call__(self, method: "Method", gains: Array, moments: Array, floors: Array | None = None) -> dict[str, Array]:
+    def __call__(self, method: Combiner, gains: Array, moments: Array, floors: Array | None = None) -> dict[str, Array]:
         """The `Outputs` of one entry, from `moments[circuit, moment]` and each stage's gain."""
         outputs = Outputs(floors)
         signals = Signals(self.layouts, self.problem.degree, gains, moments, outputs)
@@ -123,7 +126,7 @@ class Formula:
 
 
 @partial(jax.jit, static_argnums=0)
-def values(formula: Formula, method: "Method", gains: Array, moments: Array) -> Array:
+def values(formula: Formula, method: Combiner, gains: Array, moments: Array) -> Array:
     """The value for `moments[…, circuit, moment]`."""
 
     return jnp.vectorize(lambda entry: formula(method, gains, entry)["value"], signature="(c,m)->(p)")(moments)

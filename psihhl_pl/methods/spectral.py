@@ -25,7 +25,8 @@ class Spectral(Method):
 
     def stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
         if not problem.on_b:
-            raise InputError("Spectral answers only Overlap(), b†x, and only for Hermitian A. Use PsiHHL or HHL.")
+            refusal = "Spectral answers only Overlap(), b†x, and only for Hermitian A. Use PsiHHL or HHL."
+            raise InputError(f"{refusal} {problem.symmetry_advice}".strip())
         return {"spectral": Stage(PhaseEstimation(problem.system, 1.0, clock), ClockBins)}
 
     def combine(self, signals: Signals) -> Array:

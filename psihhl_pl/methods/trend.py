@@ -12,7 +12,7 @@ from numpy.linalg import norm
 
 from ..readouts.outcomes import Histogram
 from ..tools.arrays import TINY
-from .base import Measured
+from .estimator import Measured
 from .extrapolation import LEAST_SURVIVAL, Extrapolation, random_bits, richardson_weights
 from .pool import Pool, pools_within
 

@@ -1,13 +1,15 @@
 """Matrices that are made of gates, and never diagonalised for their circuits. ``LinearSystem`` takes one as ``A``.
 
-They add and multiply, and each knows its product with a vector, its bounds where they follow, and its block encoding.
+Operators add and multiply. Each knows its product with a vector, its bounds where they follow from its parts, and its
+block encoding.
 """
 
 from .banded import Banded, Identity
 from .base import Operator
 from .encoded import Encoded
+from .facts import SpectralFacts
 from .kronecker import kron
 from .laplacian import Laplacian
-from .listed import encode
+from .reading import encode
 
-__all__ = ["Banded", "Encoded", "Identity", "Laplacian", "Operator", "encode", "kron"]
+__all__ = ["Banded", "Encoded", "Identity", "Laplacian", "Operator", "SpectralFacts", "encode", "kron"]

@@ -3,21 +3,21 @@
 import itertools
 import math
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..tools.inputs import EPS, as_array, brief, whole_number
+from ..tools.caching import cached_property
+from ..tools.inputs import as_array, brief, whole_number
 from ..tools.limits import check_sparse
+from ..tools.matrices import Entries
 from .base import Operator, as_size
 from .encoding import Encoding
 from .entries import Diagonals, by_diagonals, compact
+from .facts import SpectralFacts, sum_of_ends
 from .grid import Grid
-from .known import Known
-from .scaling import Entries
 
 
 class Banded(Operator):
@@ -60,38 +60,41 @@ class Banded(Operator):
         check_sparse(size, size, size * len(self._diagonals), "A")
         diagonals = self._diagonals or {0: np.zeros(())}
         values = [np.broadcast_to(each, size - abs(offset)) for offset, each in diagonals.items()]
-        dtype = float if self._real else complex
+        dtype = float if self.real else complex
         return scipy.sparse.diags_array(values, offsets=list(diagonals), shape=self.shape, format="csr", dtype=dtype)
 
-    @property
-    def _real(self) -> bool:
+    @cached_property
+    def real(self) -> bool:
         return not any(map(np.iscomplexobj, self._diagonals.values()))
 
     @cached_property
-    def _hermitian(self) -> bool:
+    def hermitian(self) -> bool:
         return all(np.array_equal(values.conj(), self._diagonals.get(-k, 0)) for k, values in self._diagonals.items())
 
-    @cached_property
-    def _known(self) -> Known:
+    def spectral_facts(self) -> SpectralFacts:
         main, size = self._diagonals.get(0, np.zeros(())), self.shape[0]
         # A diagonal and its mirror image are paths, whose norm is known, and which each row meets twice at most.
-        reach = 0.0
+        off_diagonal = 0.0
         for k, values in self._diagonals.items():
-            longest = -(-size // abs(k)) if k and self._hermitian else math.inf
-            reach += float(np.abs(values).max()) * math.cos(math.pi / (longest + 1)) if k else 0.0
-        least, greatest = float(np.abs(main).min()) - reach, float(np.abs(main).max()) + reach
-        interval = (float(main.real.min()) - reach, float(main.real.max()) + reach) if self._hermitian else None
-        return Known(interval, (least, greatest) if least > 64 * EPS * reach else None)
+            longest = -(-size // abs(k)) if k and self.hermitian else math.inf
+            off_diagonal += float(np.abs(values).max()) * math.cos(math.pi / (longest + 1)) if k else 0.0
+        least, greatest = float(np.abs(main).min()) - off_diagonal, float(np.abs(main).max()) + off_diagonal
+        lowest, highest = [float(main.real.min()), -off_diagonal], [float(main.real.max()), off_diagonal]
+        interval = (sum_of_ends(lowest, -1), sum_of_ends(highest, +1)) if self.hermitian else None
+        return SpectralFacts(interval, (least, greatest) if least > 1e-6 * off_diagonal else None)
 
     @cached_property
-    def _encoding(self) -> Encoding:
-        return by_diagonals(self.shape, self._diagonals, self._hermitian)
+    def norm_bound(self) -> float:
+        return sum(float(np.abs(values).max()) for values in self._diagonals.values())
 
-    def _text(self) -> str:
+    def block_encoding(self) -> Encoding:
+        return by_diagonals(self.shape, self._diagonals, self.hermitian)
+
+    def describe(self) -> str:
         texts = [f"{k}: {'[…]' if values.ndim else f'{values.item():.6g}'}" for k, values in self._diagonals.items()]
         return f"Banded({self.shape[0]}, {{{', '.join(texts)}}})"
 
-    def _description(self) -> tuple[object, ...]:
+    def parameters(self) -> tuple[object, ...]:
         return tuple(itertools.chain(*self._diagonals.items()))
 
 
@@ -105,8 +108,8 @@ class Identity(Banded):
     def __init__(self, size: int) -> None:
         super().__init__(size, {0: 1.0})
 
-    def _grid(self) -> Grid:
+    def grid(self) -> Grid:
         return Grid((), 1.0)
 
-    def _text(self) -> str:
+    def describe(self) -> str:
         return f"Identity({self.shape[0]})"

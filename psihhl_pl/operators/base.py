@@ -1,95 +1,119 @@
-"""The one interface behind every kind of matrix, and the operators that its arithmetic makes."""
+"""The one interface behind every kind of matrix, and the nodes that its arithmetic makes."""
 
 from __future__ import annotations
 
-import contextlib
-import functools
 import hashlib
+import math
 import numbers
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from ..errors import InputError, TooLargeError
-from ..tools.inputs import EPS, as_array, length, shape_of, whole_number
-from ..tools.limits import MAX_DIMENSION, check_sparse
-from .analysis import Analysis
-from .combining import adjoint as adjoint_encoding
-from .combining import multiplied, scaled, summed, unshifted
-from .diagonalised import Diagonalised
-from .eigenbasis import Evolution
+from ..tools.caching import cached_property
+from ..tools.inputs import EPS, as_array, is_ours, length, shape_of, whole_number
+from ..tools.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION, check_dimensions, check_expression
+from ..tools.matrices import Entries, fingerprint_of, is_hermitian
+from . import combining
 from .encoding import Encoding
 from .entries import by_entries
+from .facts import Bounds, SpectralFacts, of_gram, of_multiple, of_product, of_sum
 from .grid import Grid
-from .iterated import Iterated
-from .known import Known, certified_sign, of_product, of_sum
-from .scaling import WIDEST_ROWS, Entries, dense, fingerprint_of, is_hermitian, least_kappa, stays_hermitian
-from .spectrum import Bounds, Spectrum, not_definite
 
 _MOST_ROWS = 2**60  # an outcome's number must fit 64 bits, with a dilation and a flag
+_LONGEST_EXPRESSION = 1000  # characters
 
 
 class Operator:
     """A matrix that knows its product with a vector, and its block encoding as gates.
 
-    ``a + b``, ``a - b``, ``2 * a``, ``a @ b`` and ``a.H`` are operators again, and ``a @ vector`` is the product. A
-    subclass gives ``shape`` and ``matrix``, and is then encoded from its entries.
+    ``a + b``, ``a - b``, ``2 * a``, ``a @ b`` and ``a.H`` are operators again, and ``a @ vector`` is the product. An
+    operator is a tree that cannot be changed, and two trees with the same nodes and parameters are equal.
+
+    A subclass sets ``shape``, and gives ``matrix`` or ``times``. It may also give ``parameters``, ``spectral_facts``
+    and ``block_encoding``, which let it be too large to list.
 
     Attributes:
         shape: its rows and columns.
+        children: the operators that it is made from.
     """
 
     shape: tuple[int, int]
+    children: tuple[Operator, ...] = ()
 
-    _precision = EPS  # the rounding unit of its entries
-    _growth = 1.0  # how much cancellation has magnified that, in a product
-    _plain = False  # whether it is mere entries, which may be scaled unasked
-    _composed = True  # whether its default circuits use its own encoding
-    _modelled = True  # whether the model may use its eigenpairs
-    _labels: tuple[Hashable, ...] = ()  # of its wires, where the user has named them by other than numbers
+    precision = EPS  # the rounding unit of its entries
+    plain = False  # whether it is mere entries, whose gates come from its eigenvectors and which may be scaled unasked
+    labels: tuple[Hashable, ...] = ()  # the user's names for its wires, if they are no numbers
+    depth, leaves = 0, 1  # of its tree, where a shared subtree counts as often as it is used
 
     __array_ufunc__ = None  # so that NumPy's numbers leave a product to us
 
     def matrix(self) -> Entries:
-        """Its entries, sparse where they can be. It raises ``TooLargeError`` if they are too many."""
-        raise NotImplementedError
+        """Return its entries, sparse where they can be. It raises ``TooLargeError`` if they are too many."""
+        if type(self).times is Operator.times:
+            raise InputError(f"{type(self).__name__} gives neither matrix() nor times(). Give it one of them.")
+        check_dimensions(*self.shape)
+        return as_array(self.times(np.eye(self.shape[1])), "the product from times()")
+
+    def times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+        """Multiply a vector, or each column of a matrix, by the operator or by its ``adjoint``."""
+        entries = self.matrix() if self.entries is None else self.entries
+        return (vector.conj().T @ entries).conj().T if adjoint else entries @ vector
+
+    def parameters(self) -> tuple[object, ...]:
+        """Return the numbers, text and arrays that tell it from others of its class with the same shape and children.
+
+        By default they are its entries.
+        """
+        if self.entries is None:
+            raise TooLargeError(f"{type(self).__name__} is too large to be known by its entries. Give it parameters().")
+        return tuple(fingerprint_of(self.entries))
+
+    def spectral_facts(self) -> SpectralFacts:
+        """Return what is known of its spectrum without computing it. By default that is nothing."""
+        return SpectralFacts()
+
+    def block_encoding(self) -> Encoding | Operator:
+        """Return its gates, as another operator with the same matrix, such as an ``Encoded``.
+
+        By default the gates come from its entries, as those of ``encode`` do.
+        """
+        return by_entries(self.matrix() if self.entries is None else self.entries, self.hermitian)
 
     @property
     def bounds(self) -> Bounds | None:
-        """The limits of its nonzero singular values if they follow from its parts, and else ``None``."""
-        return self._known.bounds
+        """The limits of its nonzero singular values if they follow from its parts, and otherwise ``None``."""
+        return self.facts.bounds
 
     @property
     def normalisation(self) -> float:
-        """What its block encoding divides it by."""
-        return self._encoding.reach
+        """The number that its block encoding divides it by."""
+        return self.encoding.total_normalisation
 
     @property
     def H(self) -> Operator:
-        """Its adjoint."""
-        return self if self._known.interval else _Adjoint(self)
+        """Its adjoint, which is the conjugate transpose."""
+        return self if self.facts.eigenvalues else Adjoint(self)
 
     def __add__(self, other: object) -> Operator:
-        return _Sum([(1, self), (1, as_term(other, "added"))])
+        return Sum([(1, self), (1, as_term(other, "added"))])
 
     def __radd__(self, other: object) -> Operator:
         return self if isinstance(other, int) and other == 0 else self + other  # for sum()
 
     def __sub__(self, other: object) -> Operator:
-        return _Sum([(1, self), (-1, as_term(other, "subtracted"))])
+        return Sum([(1, self), (-1, as_term(other, "subtracted"))])
 
     def __rsub__(self, other: object) -> Operator:
         return -self + other
 
     def __neg__(self) -> Operator:
-        return _Sum([(-1, self)])
+        return Sum([(-1, self)])
 
     def __mul__(self, factor: object) -> Operator:
-        return _Sum([(_as_factor(factor), self)])
+        return Sum([(_as_factor(factor), self)])
 
     __rmul__ = __mul__
 
@@ -100,235 +124,367 @@ class Operator:
 
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, Operator):
-            return _Product(self, other)
+            return Gram(self, other) if _are_adjoints(self, other) else Product(self, other)
         vector = as_array(other, "the vector")
         if vector.shape[:1] != self.shape[1:] or vector.ndim > 2:
             raise InputError(
                 f"the vector has shape {vector.shape}, but the operator has {self.shape[1]} columns. Make them match."
             )
-        return self._times(vector)
+        return self.times(vector)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Operator) and self.digest == other.digest)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in vars(self):
+            raise AttributeError(f"an operator's {name} cannot be changed. Build a new operator.")
+        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
-        return f"<{self._text()}: {self.shape[0]}×{self.shape[1]}, normalisation {self.normalisation:.6g}>"
+        return f"<{self.expression}: {self.shape[0]}×{self.shape[1]}, normalisation {self.normalisation:.6g}>"
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_encoding"}  # which holds closures
+        return {name: value for name, value in vars(self).items() if name != "encoding"}  # which holds closures
 
-    # What a kind of matrix may know better. Outside this package only `Analysis` is asked.
+    # What follows is for the library. Each node remembers what it has found, so a shared subtree is visited once.
 
-    def _times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
-        """With a vector or with columns."""
-        entries = self.matrix() if self._entries is None else self._entries
-        return (vector.conj().T @ entries).conj().T if adjoint else entries @ vector
-
-    @cached_property
-    def _known(self) -> Known:
-        return Known()
-
-    @cached_property
-    def _encoding(self) -> Encoding:
-        return by_entries(self.matrix(), self._hermitian)
-
-    def _text(self) -> str:
+    def describe(self) -> str:
+        """Write the operator as the expression that would build it."""
         return type(self).__name__
 
-    def _description(self) -> tuple[object, ...]:
-        """Numbers, text and arrays that tell it from any other of its class."""
-        return tuple(fingerprint_of(self.matrix()))
-
-    def _grid(self) -> Grid | None:
-        """Its axes, if it is a Laplacian and a multiple of the identity."""
+    def grid(self) -> Grid | None:
+        """Return its axes if it is a Laplacian plus a multiple of the identity, and otherwise None."""
         return None
 
-    @property
-    def _given(self) -> object:
-        """What ``LinearSystem.A`` shows."""
-        return self
+    def check_unchanged(self) -> None:
+        """Raise InputError if it no longer is the matrix that it was."""
+
+    def _adopt(self, shape: tuple[int, int], *children: Operator) -> None:
+        """Make this a node over `children`, and refuse a tree that passes the limit on depth or size."""
+        self.shape, self.children = shape, children
+        self.depth, self.leaves = 1 + max(each.depth for each in children), sum(each.leaves for each in children)
+        check_expression(self.depth, self.leaves)
 
     @cached_property
-    def _entries(self) -> Entries | None:
-        """None if they are too many to list."""
+    def expression(self) -> str:
+        text = self.describe()
+        return text if len(text) <= _LONGEST_EXPRESSION else f"{text[:_LONGEST_EXPRESSION]}…"
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the whole tree, which is the same in every process. Stored sweeps and runs hold it."""
+        digest = hashlib.sha256(f"{type(self).__name__}{self.shape}{[each.digest for each in self.children]}".encode())
+        for part in self.parameters():
+            if isinstance(part, np.ndarray):
+                digest.update(f"{part.dtype}{part.shape}".encode())
+                digest.update(np.ascontiguousarray(part).data)
+            else:
+                digest.update(f"{part!r};".encode())
+        return digest.hexdigest()
+
+    @cached_property
+    def facts(self) -> SpectralFacts:
+        return self.spectral_facts()
+
+    @cached_property
+    def built_in(self) -> bool:
+        """Whether every node is of a class of the library's, whose `facts` need no check."""
+        return is_ours(type(self)) and all(each.built_in for each in self.children)
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        """Its block encoding, whose gates carry its name."""
+        found = self.block_encoding()
+        if isinstance(found, Operator):
+            _check_same_matrix(self, found)
+            found = found.encoding
+        return found.named(self.expression, self.digest)
+
+    @cached_property
+    def entries(self) -> Entries | None:
+        """Its matrix, or None if that is too large to list."""
         try:
             return self.matrix()
         except TooLargeError:
             return None
 
-    @property
-    def _real(self) -> bool:
-        return self._entries is not None and not np.iscomplexobj(self._entries)
+    @cached_property
+    def norm_bound(self) -> float:
+        """An upper bound on its norm, in which no terms cancel."""
+        ends = self.facts.bounds or self.facts.eigenvalues
+        return max(map(abs, ends)) if ends else self.normalisation
 
     @cached_property
-    def _hermitian(self) -> bool:
-        """Up to rounding, in any units: a huge entry makes the rest of a matrix look like rounding."""
-        if self._known.interval or self.shape[0] != self.shape[1]:
+    def rounding(self) -> float:
+        """A bound on the norm of the error that its sums, products and gates leave in its entries and products."""
+        return 0.0
+
+    @cached_property
+    def real(self) -> bool:
+        if self.entries is None:
+            return self._has_products and not np.iscomplexobj(self.times(np.ones(self.shape[1])))
+        return not np.iscomplexobj(self.entries)
+
+    @cached_property
+    def hermitian(self) -> bool:
+        """Whether it is Hermitian up to rounding. False if that cannot be told, as any matrix can be dilated."""
+        if self.facts.eigenvalues or self.shape[0] != self.shape[1]:
             return self.shape[0] == self.shape[1]
-        entries = self._entries
-        if entries is None:
-            return self._products_look_hermitian()
-        if not is_hermitian(entries, self._precision):
+        if self.entries is not None:
+            return is_hermitian(self.entries, self.precision)
+        if not self._has_products:
             return False
-        return self._composed or least_kappa(entries) <= WIDEST_ROWS or stays_hermitian(entries, self._precision)
-
-    def _products_look_hermitian(self) -> bool:
-        """False too if they cannot be had, since a dilation is right for any matrix."""
-        with contextlib.suppress(TooLargeError):
-            check_sparse(*self.shape, 0, "A")
-            u, v = np.random.default_rng(0).normal(size=(2, self.shape[0]))
-            first, second = self._times(u), self._times(v)
-            return bool(abs(u @ second - np.vdot(first, v)) <= 1024 * self._precision * length(first))
-        return False
-
-    def _spectrum(self, bounds: Bounds | None, definite: str | None) -> Spectrum | None:
-        """If it is known without an eigensolver, given what the user has said."""
-        known, said = self._known, {"positive": 1, "negative": -1, None: 0}[definite]
-        sign: int | None = known.sign
-        if said and (not self._hermitian or sign == -said):
-            raise not_definite()
-        if bounds and max(self.shape) > MAX_DIMENSION:
-            sign = sign or said  # the user's word, which `Analysis.bounds_hold` checks
-        elif bounds and not (known.bounds and bounds[0] <= known.bounds[0] <= known.bounds[1] <= bounds[1] and sign):
-            sign = certified_sign(dense(self.matrix()), bounds, self._hermitian)
-        limits = bounds or known.bounds
-        if limits is None or sign is None or (said and sign != said):
-            return None
-        return Spectrum(*limits, signed=not sign, singular=known.singular, sign=sign or 1)
-
-    def _queries(self, analysis: Analysis) -> Encoding:
-        """The block encoding of the Hermitian operator that the circuits invert, with no shift."""
-        found = unshifted(analysis.shifted_encoding)
-        return replace(found, ancillas=max(found.ancillas, 1))  # a polynomial's phases need one
-
-    def _evolution(self, analysis: Analysis, time: float, tolerance: float) -> Evolution:
-        return Evolution(analysis, time)
-
-    def _identity(self, analysis: Analysis, scaled: bool) -> tuple[tuple[object, ...], list[np.ndarray]]:
-        """What tells it from others. Stored sweeps resume by a digest of this, so it must not change."""
-        return (self._digest, analysis.bounds, analysis.definite), []
+        u, v = np.random.default_rng(0).normal(size=(2, self.shape[0]))
+        first, second = self.times(u), self.times(v)
+        return bool(abs(u @ second - np.vdot(first, v)) <= 1024 * self.precision * length(first))
 
     @cached_property
-    def _digest(self) -> str:
-        digest = hashlib.sha256(f"{type(self).__name__}{self.shape}".encode())
-        for part in self._description():
-            digest.update(np.ascontiguousarray(part).data if isinstance(part, np.ndarray) else repr(part).encode())
-        return digest.hexdigest()
-
-    def _check_unchanged(self) -> None:
-        """Raise InputError if it no longer is the matrix that it was."""
+    def _has_products(self) -> bool:
+        """Whether its product with a vector is within the limits on size."""
+        try:
+            return max(self.shape) <= MAX_SPARSE_DIMENSION and self.times(np.zeros(self.shape[1])) is not None
+        except TooLargeError:
+            return False
 
 
-class _Sum(Operator):
+class _Multiple(NamedTuple):
+    """One term of a sum. `error` bounds the rounding in its `factor`."""
+
+    factor: complex
+    operator: Operator
+    error: float = 0.0
+
+
+class Sum(Operator):
+    """A sum of multiples of operators. It keeps its terms as they were written, but computes with equal ones merged."""
+
     def __init__(self, terms: Sequence[tuple[complex, Operator]]) -> None:
-        self.shape, self._terms = terms[0][1].shape, list[tuple[complex, Operator]]()
+        shape, written = terms[0][1].shape, list[_Multiple]()
         for factor, term in terms:
-            if term.shape != self.shape:
+            if term.shape != shape:
                 raise InputError(
-                    f"operators of shapes {self.shape} and {term.shape} cannot be added. Make the shapes match."
+                    f"operators of shapes {shape} and {term.shape} cannot be added. Make the shapes match."
                 )
-            inner = term._terms if isinstance(term, _Sum) else [(1, term)]
-            self._terms += [(factor * own, each) for own, each in inner]
+            inner = term.written if isinstance(term, Sum) else (_Multiple(1, term),)
+            written += inner if factor == 1 else [_scaled(each, factor) for each in inner]
+        self.written: tuple[_Multiple, ...] = tuple(written)
+        self._adopt(shape, *(each.operator for each in written))
+
+    @cached_property
+    def _merged(self) -> list[_Multiple]:
+        groups: dict[Operator, list[_Multiple]] = {}
+        for each in self.written:
+            groups.setdefault(each.operator, []).append(each)
+        merged = []
+        for operator, group in groups.items():
+            check_finite(size := sum(abs(each.factor) for each in group))
+            factor = complex(math.fsum(x.factor.real for x in group), math.fsum(x.factor.imag for x in group))
+            error = sum(each.error for each in group)
+            # What is left of 0.1 + 0.2 − 0.3 is the rounding of those numbers, and no part of the matrix.
+            if abs(factor) <= 2 * (EPS * size + error):
+                factor, error = 0.0, error + abs(factor)
+            merged.append(_Multiple(factor if factor.imag else factor.real, operator, error))
+        return merged
+
+    @cached_property
+    def terms(self) -> list[tuple[complex, Operator]]:
+        """Each different operator with its whole factor, unless that is 0."""
+        return [(factor, operator) for factor, operator, _ in self._merged if factor]
 
     def matrix(self) -> Entries:
-        return functools.reduce(lambda a, b: a + b, (factor * sparse_entries(term) for factor, term in self._terms))
+        parts = [factor * sparse_entries(term) for factor, term in self.terms or [(0, self.children[0])]]
+        total = sum(parts[1:], parts[0])
+        if len(parts) == 1 or max(self.shape) > MAX_DIMENSION:
+            return total
+        return _without_residue(total, sum(map(abs, parts[1:]), abs(parts[0])))
 
-    def _times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
-        parts = [(np.conj(c) if adjoint else c) * term._times(vector, adjoint=adjoint) for c, term in self._terms]
-        return np.sum(parts, axis=0)
+    def times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+        parts = ((np.conj(c) if adjoint else c) * term.times(vector, adjoint=adjoint) for c, term in self.terms)
+        return sum(parts, np.zeros((self.shape[adjoint], *vector.shape[1:])))
+
+    def parameters(self) -> tuple[object, ...]:
+        return tuple(complex(each.factor) for each in self.written)
+
+    def spectral_facts(self) -> SpectralFacts:
+        if not self.terms:
+            return SpectralFacts((0.0, 0.0) if self.shape[0] == self.shape[1] else None)
+        norms = [abs(factor) * term.norm_bound for factor, term in self.terms]
+        return of_sum([of_multiple(term.facts, factor) for factor, term in self.terms], norms)
+
+    def block_encoding(self) -> Encoding:
+        found = combining.summed([combining.scaled(term.encoding, factor) for factor, term in self.terms])
+        check_finite(found.total_normalisation)
+        return found
 
     @cached_property
-    def _known(self) -> Known:
-        norms = [abs(factor) * (term.bounds[1] if term.bounds else term.normalisation) for factor, term in self._terms]
-        return of_sum([term._known.times(factor) for factor, term in self._terms], norms)
+    def norm_bound(self) -> float:
+        return check_finite(sum(abs(factor) * term.norm_bound for factor, term in self.terms))
 
     @cached_property
-    def _encoding(self) -> Encoding:
-        return summed([scaled(term._encoding, factor) for factor, term in self._terms])
+    def factor_rounding(self) -> float:
+        """The part of `rounding` that comes from factors which cancel, and which a closed form would have too."""
+        return sum(error * term.norm_bound for factor, term, error in self._merged if error > 64 * EPS * abs(factor))
 
-    @property
-    def _real(self) -> bool:
-        return all(term._real and not factor.imag for factor, term in self._terms)
+    @cached_property
+    def rounding(self) -> float:
+        inherited = sum(abs(factor) * term.rounding for factor, term in self.terms)
+        return inherited + self.factor_rounding + 2 * EPS * math.sqrt(len(self.terms)) * self.norm_bound
 
-    def _grid(self) -> Grid | None:
-        grids = [(factor.real, grid) for factor, term in self._terms if not factor.imag and (grid := term._grid())]
+    @cached_property
+    def real(self) -> bool:
+        return all(term.real and not factor.imag for factor, term in self.terms)
+
+    def grid(self) -> Grid | None:
+        grids = [(factor.real, grid) for factor, term in self.terms if not factor.imag and (grid := term.grid())]
         with_axes = [(factor, grid.axes) for factor, grid in grids if grid.axes]
-        if len(grids) < len(self._terms) or len(with_axes) > 1:
+        if len(grids) < len(self.terms) or len(with_axes) > 1:
             return None
         axes = tuple(axis._replace(weight=factor * axis.weight) for factor, own in with_axes for axis in own)
-        return Grid(axes, sum(factor * grid.shift for factor, grid in grids))
+        return Grid(axes, sum(factor * grid.shift for factor, grid in grids), self.factor_rounding)
 
-    def _text(self) -> str:
-        texts = [{1: "", -1: "-"}.get(c, f"{c:.6g} * ") + term._text() for c, term in self._terms]  # type: ignore[call-overload]
+    def describe(self) -> str:
+        texts = [("" if c == 1 else "-" if c == -1 else f"{c:.6g} * ") + x.expression for c, x, _ in self.written]
         return " + ".join(texts).replace("+ -", "- ")
 
-    def _description(self) -> tuple[object, ...]:
-        return tuple((complex(factor), term._digest) for factor, term in self._terms)
 
-
-class _Product(Operator):
+class Product(Operator):
     def __init__(self, left: Operator, right: Operator) -> None:
         if left.shape[1] != right.shape[0]:
             raise InputError(
                 f"operators of shapes {left.shape} and {right.shape} cannot be multiplied. Give the first as many "
                 f"columns as the second has rows."
             )
-        self.shape, self._left, self._right = (left.shape[0], right.shape[1]), left, right
+        self._adopt((left.shape[0], right.shape[1]), left, right)
 
     def matrix(self) -> Entries:
-        return sparse_entries(self._left) @ sparse_entries(self._right)
+        left, right = map(sparse_entries, self.children)
+        return (
+            left @ right if max(self.shape) > MAX_DIMENSION else _without_residue(left @ right, abs(left) @ abs(right))
+        )
 
-    def _times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
-        first, second = (self._left, self._right) if adjoint else (self._right, self._left)
-        return second._times(first._times(vector, adjoint=adjoint), adjoint=adjoint)
+    def times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+        for factor in self.children if adjoint else self.children[::-1]:
+            vector = factor.times(vector, adjoint=adjoint)
+        return vector
+
+    def parameters(self) -> tuple[object, ...]:
+        return ()
+
+    def spectral_facts(self) -> SpectralFacts:
+        check_finite(self.norm_bound)
+        return of_product(self.children[0].facts, self.children[1].facts, kronecker=False)
+
+    def block_encoding(self) -> Encoding:
+        left, right = self.children
+        found = combining.multiplied(left.encoding, right.encoding, (left.shape, right.shape))
+        check_finite(found.total_normalisation)
+        return found
 
     @cached_property
-    def _known(self) -> Known:
-        return of_product(self._left._known, self._right._known, kronecker=False)
+    def norm_bound(self) -> float:
+        return check_finite(self.children[0].norm_bound * self.children[1].norm_bound)
 
     @cached_property
-    def _encoding(self) -> Encoding:
-        return multiplied(self._left._encoding, self._right._encoding, (self._left.shape, self._right.shape))
+    def rounding(self) -> float:
+        left, right = self.children
+        return left.rounding * right.norm_bound + left.norm_bound * right.rounding + 2 * EPS * self.norm_bound
 
-    @property
-    def _real(self) -> bool:
-        return self._left._real and self._right._real
+    @cached_property
+    def real(self) -> bool:
+        return self.children[0].real and self.children[1].real
 
-    def _text(self) -> str:
-        return f"{_bracketed(self._left)} @ {_bracketed(self._right)}"
-
-    def _description(self) -> tuple[object, ...]:
-        return self._left._digest, self._right._digest
+    def describe(self) -> str:
+        return " @ ".join(map(_bracketed, self.children))
 
 
-class _Adjoint(Operator):
+class Gram(Product):
+    """The product G†G of an operator's adjoint with the operator, which is Hermitian and semidefinite."""
+
+    def spectral_facts(self) -> SpectralFacts:
+        check_finite(self.norm_bound)
+        factor = self.children[1]
+        return of_gram(factor.facts, factor.norm_bound, wide=factor.shape[1] > factor.shape[0])
+
+
+class Adjoint(Operator):
     def __init__(self, inner: Operator) -> None:
-        self.shape, self._inner = (inner.shape[1], inner.shape[0]), inner
+        self._adopt((inner.shape[1], inner.shape[0]), inner)
 
     def matrix(self) -> Entries:
-        return scipy.sparse.csr_array(sparse_entries(self._inner).conj().T)
+        return scipy.sparse.csr_array(sparse_entries(self.children[0]).conj().T)
 
-    def _times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
-        return self._inner._times(vector, adjoint=not adjoint)
+    def times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+        return self.children[0].times(vector, adjoint=not adjoint)
+
+    def parameters(self) -> tuple[object, ...]:
+        return ()
+
+    def spectral_facts(self) -> SpectralFacts:
+        return self.children[0].facts
+
+    def block_encoding(self) -> Encoding:
+        return combining.adjoint(self.children[0].encoding)
 
     @cached_property
-    def _known(self) -> Known:
-        return self._inner._known
+    def norm_bound(self) -> float:
+        return self.children[0].norm_bound
 
     @cached_property
-    def _encoding(self) -> Encoding:
-        return adjoint_encoding(self._inner._encoding)
+    def rounding(self) -> float:
+        return self.children[0].rounding
 
-    @property
-    def _real(self) -> bool:
-        return self._inner._real
+    @cached_property
+    def real(self) -> bool:
+        return self.children[0].real
 
-    def _text(self) -> str:
-        return f"{_bracketed(self._inner)}.H"
+    def describe(self) -> str:
+        return f"{_bracketed(self.children[0])}.H"
 
-    def _description(self) -> tuple[object, ...]:
-        return (self._inner._digest,)
+
+def _are_adjoints(left: Operator, right: Operator) -> bool:
+    for first, second in (left, right), (right, left):
+        if isinstance(first, Adjoint) and first.children[0] == second:
+            return True
+    return left == right and left.facts.eigenvalues is not None
+
+
+def _scaled(term: _Multiple, factor: complex) -> _Multiple:
+    product = factor * term.factor
+    check_finite(abs(product.real) + abs(product.imag))
+    exact = factor == -1 or term.factor in (1, -1)
+    return _Multiple(product, term.operator, abs(factor) * term.error + (0 if exact else EPS * abs(product)))
+
+
+def _without_residue(total: Entries, sizes: Entries) -> Entries:
+    """Drop the entries that are only the rounding of terms of those `sizes`, so that no scaling can lift them."""
+    return scipy.sparse.csr_array(total * (abs(total) > 2 * EPS * sizes))
+
+
+def check_finite(size: float) -> float:
+    if not size < 1e305:
+        raise InputError("the operator's factors multiply to a number past the range of float64. Rescale them.")
+    return size
+
+
+def _check_same_matrix(operator: Operator, gates: Operator) -> None:
+    """Hold a subclass's gates against its product, where both can be computed, since simulators use the product."""
+    same = gates.shape == operator.shape
+    if same and operator._has_products and gates._has_products:
+        vector = np.random.default_rng(0).normal(size=operator.shape[1])
+        gap = length(operator.times(vector) - gates.times(vector))
+        same = gap <= (1024 * EPS * gates.norm_bound + gates.rounding) * length(vector)
+    if not same:
+        raise InputError(
+            f"the gates from {type(operator).__name__}.block_encoding() do not hold the same matrix as its product. "
+            "Compare the matrix() of the two."
+        )
 
 
 def sparse_entries(operator: Operator) -> scipy.sparse.csr_array:
-    return scipy.sparse.csr_array(operator.matrix())
+    return scipy.sparse.csr_array(operator.matrix() if operator.entries is None else operator.entries)
 
 
 def as_term(value: object, how: str) -> Operator:
@@ -345,12 +501,7 @@ def _as_factor(value: object) -> complex:
 
 
 def _bracketed(operator: Operator) -> str:
-    return f"({operator._text()})" if isinstance(operator, _Sum | _Product) else operator._text()
-
-
-def analysed(operator: Operator, bounds: Bounds | None = None, definite: str | None = None) -> Analysis:
-    """All that the rest of the library asks of a matrix. `bounds` and `definite` are what the user has said."""
-    return (Iterated if max(operator.shape) > MAX_DIMENSION else Diagonalised)(operator, bounds, definite)
+    return f"({operator.expression})" if type(operator) in (Sum, Product, Gram) else operator.expression
 
 
 def as_size(value: object, name: str) -> int:

@@ -11,7 +11,7 @@ from ..gates.arithmetic import divide, flip_if, pattern_of
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import inverse, prepare
 from ..tools.inputs import qubits_for
-from .encoding import Encoding, Place, no_gates
+from .encoding import Encoding, EncodingWires, no_gates
 
 Shape: TypeAlias = tuple[int, int]
 
@@ -23,7 +23,7 @@ def identity(shift: complex = 1.0) -> Encoding:
 def scaled(encoding: Encoding, factor: complex) -> Encoding:
     phase = float(np.angle(factor))
 
-    def gates(place: Place) -> list[Gate]:
+    def gates(place: EncodingWires) -> list[Gate]:
         if not place.control:
             return [*encoding.gates(place), qp.GlobalPhase(-phase, wires=place.system[0])]
         return [
@@ -60,7 +60,7 @@ def unshifted(encoding: Encoding) -> Encoding:
     own = scaled(Encoding(1.0, 0, 0, no_gates), encoding.shift)
     if not encoding.normalisation:
         return own
-    return replace(_selected([own, encoding]), basis=encoding.basis, held=encoding.held)
+    return replace(_selected([own, encoding]), basis=encoding.basis, padding_wires=encoding.padding_wires)
 
 
 def multiplied(left: Encoding, right: Encoding, shapes: tuple[Shape, Shape]) -> Encoding:
@@ -71,7 +71,7 @@ def multiplied(left: Encoding, right: Encoding, shapes: tuple[Shape, Shape]) -> 
     widths = [qubits_for(max(shape)) for shape in shapes]
     extra = max(widths) - qubits_for(max(shapes[0][0], shapes[1][1]))  # where the inner side is the longest
 
-    def gates(place: Place) -> list[Gate]:
+    def gates(place: EncodingWires) -> list[Gate]:
         ancillas, system = place.ancillas[extra:], [*place.ancillas[:extra], *place.system]
         return [
             *right.within(ancillas, place.scratch, system[-widths[1] :], place.control),
@@ -95,7 +95,7 @@ def kronecker(first: Encoding, second: Encoding, shapes: tuple[Shape, Shape]) ->
     if rows == columns:
         return in_digits(both, [(columns, low)], extra)
 
-    def gates(place: Place) -> list[Gate]:
+    def gates(place: EncodingWires) -> list[Gate]:
         before, after = (divide(side, place.system, low, place.scratch) for side in (columns, rows))
         # The two divisions differ, so they do not cancel where the control is 0.
         before, after = (
@@ -104,7 +104,9 @@ def kronecker(first: Encoding, second: Encoding, shapes: tuple[Shape, Shape]) ->
         )
         return [*before, *both.within(*place), *after]
 
-    return _in_place(replace(both, scratch=max(both.scratch, low - 1), gates=gates, held=extra, self_inverse=False))
+    return _in_place(
+        replace(both, scratch=max(both.scratch, low - 1), gates=gates, padding_wires=extra, self_inverse=False)
+    )
 
 
 def on_wires(encoding: Encoding, part: slice) -> Encoding:
@@ -116,7 +118,7 @@ def on_wires(encoding: Encoding, part: slice) -> Encoding:
 def in_digits(encoding: Encoding, digits: Sequence[tuple[int, int]], extra: int) -> Encoding:
     """Of an `encoding` that takes its index as digits. Each but the first has a base and a number of wires."""
 
-    def basis(place: Place) -> list[Gate]:
+    def basis(place: EncodingWires) -> list[Gate]:
         gates, number = [], place.system
         for base, width in reversed(digits):
             gates += divide(base, number, width, place.scratch)
@@ -124,7 +126,7 @@ def in_digits(encoding: Encoding, digits: Sequence[tuple[int, int]], extra: int)
         return gates
 
     scratch = max([encoding.scratch, *(width - 1 for base, width in digits if base != 2**width)])
-    return replace(encoding, scratch=scratch, basis=basis, held=extra)
+    return replace(encoding, scratch=scratch, basis=basis, padding_wires=extra)
 
 
 def hermitian_part(encoding: Encoding) -> Encoding:
@@ -132,7 +134,7 @@ def hermitian_part(encoding: Encoding) -> Encoding:
     if encoding.self_inverse:
         return replace(encoding, shift=complex(encoding.shift).real)
 
-    def gates(place: Place) -> list[Gate]:
+    def gates(place: EncodingWires) -> list[Gate]:
         way, *ancillas = place.ancillas
         return [qp.Hadamard(way), *_either_way(encoding, way, place._replace(ancillas=ancillas)), qp.Hadamard(way)]
 
@@ -150,19 +152,19 @@ def dilation(encoding: Encoding) -> Encoding:
     """[[0, A], [A†, 0]], on one more wire before the system's."""
     inner = _in_place(unshifted(encoding))
 
-    def gates(place: Place) -> list[Gate]:
+    def gates(place: EncodingWires) -> list[Gate]:
         return _either_way(inner, place.system[0], place._replace(system=place.system[1:]))
 
     return Encoding(inner.normalisation, inner.ancillas, inner.scratch + 1, gates)
 
 
-def _either_way(encoding: Encoding, way: Wire, place: Place) -> list[Gate]:
+def _either_way(encoding: Encoding, way: Wire, place: EncodingWires) -> list[Gate]:
     """The unitary if `way` is 1, and else its inverse. Then `way` is flipped."""
     forwards, backwards = _only_if(encoding, {way: 1}, place), _only_if(adjoint(encoding), {way: 0}, place)
     return [*forwards, *backwards, *flip_if(dict.fromkeys(place.control, 1), way)]
 
 
-def _only_if(encoding: Encoding, pattern: dict[Wire, int], place: Place) -> list[Gate]:
+def _only_if(encoding: Encoding, pattern: dict[Wire, int], place: EncodingWires) -> list[Gate]:
     """The first scratch wire holds whether the pattern and the control are met."""
     (met, *scratch), pattern = place.scratch, pattern | dict.fromkeys(place.control, 1)
     if len(pattern) == 1:
@@ -177,7 +179,7 @@ def _selected(parts: Sequence[Encoding]) -> Encoding:
     """The sum of their blocks, by PREPARE and SELECT. They share their ancillas."""
     bits, weights = qubits_for(len(parts)), np.array([part.normalisation for part in parts])
 
-    def gates(place: Place) -> list[Gate]:
+    def gates(place: EncodingWires) -> list[Gate]:
         index, rest = place.ancillas[:bits], place._replace(ancillas=place.ancillas[bits:])
         spread = prepare(np.sqrt(np.pad(weights / weights.sum(), (0, 2**bits - len(parts)))), index)
         select = [gate for j, part in enumerate(parts) for gate in _only_if(part, pattern_of(j, index), rest)]
@@ -189,13 +191,15 @@ def _selected(parts: Sequence[Encoding]) -> Encoding:
 
 def _in_place(encoding: Encoding) -> Encoding:
     """With no working basis: each query changes to it and back, and the held wires become ancillas."""
-    if encoding.basis is no_gates and not encoding.held:
+    if encoding.basis is no_gates and not encoding.padding_wires:
         return encoding
 
-    def gates(place: Place) -> list[Gate]:
+    def gates(place: EncodingWires) -> list[Gate]:
         own, held = place.ancillas[: encoding.ancillas], place.ancillas[encoding.ancillas :]
         place = place._replace(ancillas=own, system=[*held, *place.system])
         change = encoding.basis(place)
         return [*change, *encoding.gates(place), *inverse(change)]
 
-    return replace(encoding, ancillas=encoding.ancillas + encoding.held, gates=gates, basis=no_gates, held=0)
+    return replace(
+        encoding, ancillas=encoding.ancillas + encoding.padding_wires, gates=gates, basis=no_gates, padding_wires=0
+    )

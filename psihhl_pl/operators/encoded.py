@@ -4,23 +4,25 @@ import itertools
 import math
 import numbers
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 from pennylane.devices.qubit import apply_operation
 
-from ..errors import InputError, TooLargeError, warn
+from ..errors import InputError, TooLargeError
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import inverse
 from ..gates.states import as_gates
+from ..tools.caching import cached_property
 from ..tools.inputs import EPS, brief, is_differentiated, labels_of, length, number_between, refuse_traced
 from ..tools.limits import check_dimensions
+from ..tools.matrices import Entries
 from ..tools.queuing import unrecorded
 from .base import Operator, as_size
-from .encoding import Encoding, Place
-from .scaling import Entries
+from .encoding import Encoding, EncodingWires
+from .hermitian import skew_norm
+from .pennylane_blocks import as_written
 
 _WIDEST_CHECKED = 10  # wires of one gate whose matrix is held to be unitary
 _MOST_SIMULATED = 24  # wires, counting those that number the columns
@@ -36,12 +38,14 @@ class Encoded(Operator):
     Args:
         gates: an operation, a list of them, or a function without arguments.
         work: the work wires.
-        normalisation: a number above 0.
+        normalisation: a number above 0. By default it undoes the division that one of those three templates has made,
+            so that the operator is the matrix which you gave to the template. For other gates the default is 1.
         wires: the system's, most significant first. By default all the others, in rising order. Gates for ``b`` or
             a quantity number them from 0. If they are strings, those gates may use them instead.
 
     Raises:
-        InputError: if the gates are not unitary, or the wires clash.
+        InputError: if the gates are not unitary, if the wires clash, or if there is no ``normalisation`` and the
+            matrix that you mean is not clear.
 
     >>> block = qp.BlockEncode(np.array([[0.5, 0.1], [0.0, 0.3]]), wires=[0, 1])
     >>> ph.operators.Encoded(block, work=[0], normalisation=10).matrix().round(9) + 0
@@ -49,7 +53,7 @@ class Encoded(Operator):
            [0., 3.]])
     """
 
-    def __init__(self, gates: Any, work: Any, normalisation: float = 1.0, *, wires: Any = None) -> None:
+    def __init__(self, gates: Any, work: Any, normalisation: float | None = None, *, wires: Any = None) -> None:
         given = as_gates(gates)
         if not given:
             raise InputError(
@@ -57,45 +61,50 @@ class Encoded(Operator):
             )
         if is_differentiated([gate.data for gate in given]):
             raise refuse_traced("a gate's parameter")
-        self._normalisation = number_between(normalisation, "normalisation", 0, np.inf)
         with unrecorded():
             simple = list(_simple(given))
             used = qp.wires.Wires.all_wires([gate.wires for gate in (*given, *simple)]).tolist()
             work, wires = _registers(used, work, wires)
+            self._names, shape = list(dict.fromkeys(gate.name for gate in given)), None
+            if normalisation is None:
+                meant, normalisation, shape = as_written(given, work, wires)
+                simple = simple if shape is None else list(_simple(meant))
             number = {wire: i for i, wire in enumerate([*work, *wires])}
-            self._gates = [gate.map_wires(number) for gate in simple]
-        self._work, self._width, self._names = len(work), len(number), list(dict.fromkeys(x.name for x in given))
-        self.shape = (as_size(2 ** len(wires), "the block's size"),) * 2
-        self._labels = labels_of(wires)
-        norms = [float(gate.hyperparameters["norm"]) for gate in given if isinstance(gate, qp.BlockEncode)]
-        if self._normalisation == 1 and max(norms, default=1) > 1:
-            warn(
-                f"qp.BlockEncode has divided its matrix by {max(norms):.6g}. To solve with the matrix itself, give "
-                'normalisation=gate.hyperparameters["norm"].'
-            )
+            self._gates = tuple(gate.map_wires(number) for gate in simple)
+        self._normalisation = number_between(normalisation, "normalisation", 0, np.inf)
+        self._work, self._width, self.labels = len(work), len(number), labels_of(wires)
+        self.shape = shape or (as_size(2 ** len(wires), "the block's size"),) * 2
+        self.precision = 8 * EPS * math.sqrt(len(self._gates) + 1)
 
     def matrix(self) -> Entries:
         check_dimensions(*self.shape)
-        return self._block
+        step, columns = max(1, 2 ** (_MOST_SIMULATED - 2 - self._width)), np.eye(self.shape[1])
+        block = np.hstack([self.times(columns[:, first : first + step]) for first in range(0, len(columns), step)])
+        # An entry that is only the gates' rounding is 0, or scaling would lift it into a singular value.
+        return np.where(np.abs(block) > self.rounding / len(block), block, 0)
+
+    def times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+        product = self._run(vector, adjoint)[: self.shape[adjoint]]
+        real = np.abs(product.imag).max() <= self.precision * np.abs(vector).max()
+        return self._normalisation * (product.real if real else product)
 
     @cached_property
-    def _block(self) -> np.ndarray:
-        step = max(1, 2 ** (_MOST_SIMULATED - 2 - self._width))
-        columns = np.eye(self.shape[0])
-        return np.hstack([self._times(columns[:, first : first + step]) for first in range(0, len(columns), step)])
+    def norm_bound(self) -> float:
+        return self._normalisation
 
-    def _times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
-        product = self._run(vector, adjoint)[: self.shape[0]]
-        rounding = np.abs(product.imag).max() <= self._precision * np.abs(vector).max()
-        return self._normalisation * (product.real if rounding else product)
+    @cached_property
+    def rounding(self) -> float:
+        return self._normalisation * self.precision
 
-    @property
-    def _precision(self) -> float:  # type: ignore[override]
-        return 8 * EPS * math.sqrt(len(self._gates) + 1)
+    @cached_property
+    def hermitian(self) -> bool:
+        if self.entries is None or self.shape[0] != self.shape[1]:
+            return super().hermitian
+        return skew_norm(self.entries) <= self.rounding or super().hermitian
 
     @unrecorded()
     def _run(self, vector: np.ndarray, backwards: bool) -> np.ndarray:
-        """The whole unitary on each column, which is padded with zeros."""
+        """Apply the whole unitary to each column, which is padded with zeros."""
         if self._width > _MOST_SIMULATED:
             raise TooLargeError(
                 f"the block encoding has {self._width} wires, and its products are found for {_MOST_SIMULATED} at "
@@ -107,9 +116,8 @@ class Encoded(Operator):
             state = apply_operation(gate, state, is_state_batched=True)
         return state.reshape(len(state), -1).T.reshape(-1, *vector.shape[1:])
 
-    @cached_property
-    def _encoding(self) -> Encoding:
-        def gates(place: Place) -> list[Gate]:
+    def block_encoding(self) -> Encoding:
+        def gates(place: EncodingWires) -> list[Gate]:
             own = dict(enumerate([*place.ancillas, *place.system]))
             placed = [gate.map_wires(own) for gate in self._gates]
             return [_controlled(gate, place.control[0]) for gate in placed] if place.control else placed
@@ -117,21 +125,20 @@ class Encoded(Operator):
         self_inverse = False
         if self._width <= _MOST_SIMULATED - 4:
             state = np.random.default_rng(0).normal(size=2**self._width)
-            self_inverse = length(self._run(state, False) - self._run(state, True)) <= 16 * self._precision * length(
-                state
-            )
+            gap = length(self._run(state, False) - self._run(state, True))
+            self_inverse = gap <= 16 * self.precision * length(state)
         return Encoding(self._normalisation, self._work, 0, gates, self_inverse=self_inverse)
 
-    def _text(self) -> str:
+    def describe(self) -> str:
         return f"Encoded({', '.join(self._names[:3])}{', …' if self._names[3:] else ''})"
 
-    def _description(self) -> tuple[object, ...]:
+    def parameters(self) -> tuple[object, ...]:
         gates = [(f"{gate!r}{gate.wires}", *map(np.asarray, gate.data)) for gate in self._gates]
         return self._work, self._normalisation, *itertools.chain(*gates)
 
 
 def _simple(gates: Iterable[Gate]) -> Iterator[Gate]:
-    """Gates that keep a control, with their global phase. Some of PennyLane's templates lose either."""
+    """Decompose the gates into ones that keep a control and their global phase. Some templates lose either."""
     for gate in gates:
         if isinstance(gate, qp.Barrier | qp.Identity | qp.Snapshot):
             continue

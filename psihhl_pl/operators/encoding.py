@@ -1,15 +1,17 @@
 """A block encoding: a matrix as one block of a unitary."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ..gates.operation import Gate, Wire
-from .spectrum import Modes
+from pennylane.wires import Wires
+
+from ..gates.operation import Gate, Part, Wire
 
 
-class Place(NamedTuple):
-    """Where a block encoding acts. It acts only where the `control`, no wire or one, is 1."""
+class EncodingWires(NamedTuple):
+    """The wires of a block encoding, by role. It acts only where the `control`, which is no wire or one, is 1."""
 
     ancillas: list[Wire]
     scratch: list[Wire]
@@ -17,7 +19,7 @@ class Place(NamedTuple):
     control: list[Wire]
 
 
-def no_gates(place: Place) -> list[Gate]:
+def no_gates(wires: EncodingWires) -> list[Gate]:
     return []
 
 
@@ -28,41 +30,81 @@ class Encoding:
     Basis states past the operator's rows and columns are padding, which the block never mixes with the others.
 
     Attributes:
-        gates: the unitary, in its working basis. It takes and leaves its `scratch` wires at 0.
-        basis: into that basis. A circuit applies this once before all its queries, and undoes it after them.
-        held: the wires by which the system is wider in that basis. They are 0 outside it.
-        eigenbasis: the eigenpairs, if those are that basis.
+        gates: builds the unitary, in its working basis. It takes and leaves its `scratch` wires at 0.
+        basis: builds the change into that basis. A circuit applies it once before all its queries, and undoes it after.
+        padding_wires: the wires by which the system is wider in that basis. They are 0 outside it.
+        self_inverse: whether the unitary is its own inverse.
     """
 
     normalisation: float
     ancillas: int
     scratch: int
-    gates: Callable[[Place], list[Gate]]
-    basis: Callable[[Place], list[Gate]] = no_gates
-    eigenbasis: Modes | None = None
-    held: int = 0
+    gates: Callable[[EncodingWires], list[Gate]]
+    basis: Callable[[EncodingWires], list[Gate]] = no_gates
+    padding_wires: int = 0
     shift: complex = 0.0
     self_inverse: bool = True
 
     @property
     def work(self) -> int:
-        return self.ancillas + self.scratch + self.held
+        """The number of wires that it needs before the system's."""
+        return self.ancillas + self.scratch + self.padding_wires
 
     @property
-    def reach(self) -> float:
+    def total_normalisation(self) -> float:
         """The normalisation once the shift is in the block too."""
         return abs(self.shift) + self.normalisation
 
     @property
     def edge(self) -> float:
-        """The least eigenvalue that it can hold, if it is Hermitian. The walk's phase is 0 there."""
+        """The least eigenvalue that a Hermitian operator with this encoding can have. The walk's phase is 0 there."""
         return self.shift.real - self.normalisation
 
-    def place(self, wires: Sequence[Wire], control: Sequence[Wire] = ()) -> Place:
-        """`wires` are the work wires and then the system."""
+    def place(self, wires: Sequence[Wire], control: Sequence[Wire] = ()) -> EncodingWires:
+        """Divide `wires`, which are the work wires and then the system, by role."""
         wires, end = list(wires), self.ancillas + self.scratch
-        return Place(wires[: self.ancillas], wires[self.ancillas : end], wires[end:], list(control))
+        return EncodingWires(wires[: self.ancillas], wires[self.ancillas : end], wires[end:], list(control))
 
     def within(self, ancillas: list[Wire], scratch: list[Wire], system: list[Wire], control: list[Wire]) -> list[Gate]:
-        """Its gates, on the first of those ancillas and scratch wires."""
-        return self.gates(Place(ancillas[: self.ancillas], scratch[: self.scratch], system, control))
+        """Build its gates on as many of those ancillas and scratch wires as it needs."""
+        return self.gates(EncodingWires(ancillas[: self.ancillas], scratch[: self.scratch], system, control))
+
+    def named(self, name: str, digest: str) -> "Encoding":
+        """Return the same encoding, whose gates are one `Term` of that name. `digest` tells it from any other."""
+        return replace(self, gates=NamedGates(name, digest, self.gates)) if self.normalisation else self
+
+
+@dataclass(frozen=True)
+class NamedGates:
+    """Builds an operator's gates as one `Term`. It remembers their counts, so a shared subtree is counted once."""
+
+    name: str
+    digest: str
+    build: Callable[[EncodingWires], list[Gate]] = field(compare=False, repr=False)
+    counts: dict[tuple[int, ...], Counter[str]] = field(default_factory=dict, compare=False, repr=False)
+
+    def __call__(self, wires: EncodingWires) -> list[Gate]:
+        return [Term(wires=[wire for role in wires for wire in role], source=self, widths=tuple(map(len, wires)))]
+
+    def __deepcopy__(self, memo: object) -> "NamedGates":
+        return self
+
+
+class Term(Part):
+    """The gates of one node of an operator's tree. `widths` divide its wires among the roles of `EncodingWires`."""
+
+    num_params = 0
+
+    @staticmethod
+    def compute_decomposition(wires: Wires, source: NamedGates, widths: tuple[int, ...]) -> list[Gate]:
+        each = iter(wires.tolist())
+        return source.build(EncodingWires(*([next(each) for _ in range(width)] for width in widths)))
+
+    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
+        counts, widths = self.hyperparameters["source"].counts, self.hyperparameters["widths"]
+        if widths not in counts:
+            counts[widths] = count(self.pieces())
+        return counts[widths]
+
+    def label(self, decimals: int | None = None, base_label: str | None = None, cache: object = None) -> str:
+        return base_label or self.hyperparameters["source"].name

@@ -1,5 +1,6 @@
-"""A block encoding from a matrix's entries: by its diagonals, or by its Pauli words."""
+"""A block encoding from a matrix's entries: by its diagonals, or by its Pauli words with PREPARE and SELECT."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -9,18 +10,21 @@ import scipy.linalg
 import scipy.sparse
 
 from ..gates.arithmetic import add, flip_from, flip_if, pattern_of
-from ..gates.operation import Gate
-from ..gates.preparation import diagonal
+from ..gates.controlled import AlmostToffoli
+from ..gates.operation import Gate, Wire
+from ..gates.preparation import diagonal, inverse, prepare
 from ..tools.inputs import EPS, qubits_for
 from ..tools.limits import check_memory
+from ..tools.matrices import Entries, dense
 from .combining import Shape, hermitian_part, identity, scaled, summed
-from .encoding import Encoding, Place
-from .scaling import Entries, dense
-from .selection import Terms, pauli_encoding
+from .encoding import Encoding, EncodingWires
 
 # By offset, column minus row: one number for the whole diagonal, or its entries.
 Diagonals: TypeAlias = dict[int, np.ndarray]
 
+Terms: TypeAlias = dict[qp.pauli.PauliWord, complex]
+Term: TypeAlias = tuple[complex, qp.pauli.PauliWord]
+_CONTROLLED = {"X": qp.CNOT, "Y": qp.CY, "Z": qp.CZ}
 _MOST_ROWS_IN_WORDS = 1024  # a million words, which take a second to find
 _CNOTS_A_WORD = 7  # for selecting it, besides its own letters
 _CNOTS_A_WIRE = 36  # for three of the increments in a shift, at two Toffolis each
@@ -37,7 +41,7 @@ def by_entries(matrix: Entries, hermitian: bool) -> Encoding:
     flips, signs = np.nonzero(weights)
     each = [(2**width if values.ndim else 0) + (_CNOTS_A_WIRE * width if k else 0) for k, values in diagonals.items()]
     in_words = _CNOTS_A_WORD * len(flips) + int(np.bitwise_count(flips | signs).sum())
-    if banded.reach * sum(each) <= np.abs(weights).sum() * in_words:
+    if banded.total_normalisation * sum(each) <= np.abs(weights).sum() * in_words:
         return banded
     terms = {_word(int(x), int(z), width): weights[x, z] for x, z in zip(flips, signs, strict=True)}
     return by_words(terms, square=rows == columns)
@@ -104,12 +108,12 @@ def _diagonal(shape: Shape, offset: int, values: np.ndarray) -> Encoding:
     if not size:
         return identity(centre)
 
-    def constant(place: Place) -> list[Gate]:
+    def constant(place: EncodingWires) -> list[Gate]:
         [dropped], clean, column, control = place
         outside = [*flip_if(dict.fromkeys(control, 1), dropped), *flip_from(first, column, dropped, clean, control)]
         return [*outside, *flip_from(stop, column, dropped, clean, control), *add(-offset, column, clean, control)]
 
-    def varying(place: Place) -> list[Gate]:
+    def varying(place: EncodingWires) -> list[Gate]:
         [dropped], clean, column, control = place
         weights = np.pad(values / size, (first, 2**width - stop))
         sizes, phases = (np.abs(weights), np.angle(weights)) if np.iscomplexobj(weights) else (weights, 0 * weights)
@@ -125,3 +129,49 @@ def _diagonal(shape: Shape, offset: int, values: np.ndarray) -> Encoding:
         return scaled(Encoding(1.0, 1, width, constant, self_inverse=False), complex(values))
     symmetric = not (offset or np.iscomplexobj(values))
     return Encoding(size, 1, width - 1 if offset else 0, varying, shift=centre, self_inverse=symmetric)
+
+
+def pauli_encoding(terms: Sequence[Term], unit: float) -> Encoding:
+    """Of `unit` times their sum. The ancillas number the words, and the normalisation sums the coefficients' sizes."""
+    coefficients, bits = np.array([coefficient for coefficient, _ in terms]), qubits_for(len(terms))
+    sizes, real = np.abs(coefficients), not coefficients.imag.any()
+
+    def gates(place: EncodingWires) -> list[Gate]:
+        index, scratch, register, control = place
+        spread = prepare(np.sqrt(np.pad(sizes / sizes.sum(), (0, 2**bits - len(sizes)))), index)
+        placed = [(coefficient, word.map_wires(dict(enumerate(register)))) for coefficient, word in terms]
+        if control:
+            return [*spread, *_select(placed, control[0], index, scratch), *inverse(spread)]
+        # With no control, the first wire of the index is the control of each half.
+        (first, *rest), half = index, 2 ** (bits - 1)
+        lower, upper = (_select(part, first, rest, scratch) for part in (placed[:half], placed[half:]))
+        return [*spread, qp.X(first), *lower, qp.X(first), *upper, *inverse(spread)]
+
+    return Encoding(float(sizes.sum()) * unit, bits, bits, gates, self_inverse=real)
+
+
+def _select(terms: Sequence[Term], control: Wire, index: Sequence[Wire], scratch: Sequence[Wire]) -> list[Gate]:
+    """The signed word that `index` numbers, if `control` is 1, by unary iteration (Babbush et al., arXiv:1805.03662).
+
+    `qp.Select` undoes its ANDs by measurements or full Toffolis. This takes 7 CNOTs a word, besides the word's own.
+    """
+    if not terms:
+        return []
+    if len(terms) == 1:
+        [(coefficient, word)] = terms
+        letters = [_CONTROLLED[letter]([control, wire]) for wire, letter in word.items()]
+        if coefficient.imag:
+            return [*letters, qp.PhaseShift(float(np.angle(coefficient)), control)]
+        return [*letters, qp.Z(control)] if coefficient.real < 0 else letters
+    (bit, *rest), (both, *spare), half = index, scratch, 2 ** (len(index) - 1)
+    if len(terms) <= half:  # PREPARE leaves this bit at 0
+        return _select(terms, control, rest, scratch)
+    toffoli = AlmostToffoli(wires=[control, bit, both])
+    return [
+        *(qp.X(bit), toffoli, qp.X(bit)),
+        *_select(terms[:half], both, rest, spare),
+        qp.CNOT([control, both]),
+        *_select(terms[half:], both, rest, spare),
+        # Doing the AND gave the phase i to the lower half, and undoing it gives −i to the upper.
+        *(qp.S(control), qp.Z(control), qp.Z(both), toffoli),
+    ]

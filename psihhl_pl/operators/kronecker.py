@@ -1,18 +1,17 @@
 """Kronecker products."""
 
 import functools
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 
 from ..errors import InputError
 from ..tools.limits import check_sparse
-from .base import Operator, as_size, as_term, sparse_entries
+from ..tools.matrices import Entries
+from .base import Operator, Product, as_size, as_term, check_finite, sparse_entries
 from .combining import kronecker
 from .encoding import Encoding
-from .known import Known, of_product
-from .scaling import Entries
+from .facts import SpectralFacts, of_product
 
 
 def kron(*factors: Operator) -> Operator:
@@ -26,44 +25,39 @@ def kron(*factors: Operator) -> Operator:
     """
     if not factors:
         raise InputError("kron has no factors. Give one operator at least.")
-    return functools.reduce(_Kronecker, [as_term(factor, "multiplied") for factor in factors])
+    return functools.reduce(Kronecker, [as_term(factor, "multiplied") for factor in factors])
 
 
-class _Kronecker(Operator):
+class Kronecker(Product):
+    """A Kronecker product. It is the product of its factors, each widened by an identity, and so has their bounds."""
+
     def __init__(self, first: Operator, second: Operator) -> None:
         rows, columns = (
             as_size(a * b, "a side of the product") for a, b in zip(first.shape, second.shape, strict=True)
         )
-        self.shape, self._first, self._second = (rows, columns), first, second
+        self._adopt((rows, columns), first, second)
 
     def matrix(self) -> Entries:
         check_sparse(*self.shape, 0, "A")
-        first, second = sparse_entries(self._first), sparse_entries(self._second)
+        first, second = map(sparse_entries, self.children)
         check_sparse(*self.shape, first.nnz * second.nnz, "A")
         return scipy.sparse.csr_array(scipy.sparse.kron(first, second, "csr"))
 
-    def _times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+    def times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
         side = 0 if adjoint else 1
-        table = vector.reshape(self._first.shape[side], self._second.shape[side], -1)
-        for factor in self._first, self._second:
-            product = factor._times(table.reshape(len(table), -1), adjoint=adjoint)
+        table = vector.reshape(*(factor.shape[side] for factor in self.children), -1)
+        for factor in self.children:
+            product = factor.times(table.reshape(len(table), -1), adjoint=adjoint)
             table = product.reshape(-1, *table.shape[1:]).swapaxes(0, 1)
         return table.reshape(-1, *vector.shape[1:])
 
-    @cached_property
-    def _known(self) -> Known:
-        return of_product(self._first._known, self._second._known, kronecker=True)
+    def spectral_facts(self) -> SpectralFacts:
+        check_finite(self.norm_bound)
+        return of_product(self.children[0].facts, self.children[1].facts, kronecker=True)
 
-    @cached_property
-    def _encoding(self) -> Encoding:
-        return kronecker(self._first._encoding, self._second._encoding, (self._first.shape, self._second.shape))
+    def block_encoding(self) -> Encoding:
+        first, second = self.children
+        return kronecker(first.encoding, second.encoding, (first.shape, second.shape))
 
-    @property
-    def _real(self) -> bool:
-        return self._first._real and self._second._real
-
-    def _text(self) -> str:
-        return f"kron({self._first._text()}, {self._second._text()})"
-
-    def _description(self) -> tuple[object, ...]:
-        return self._first._digest, self._second._digest
+    def describe(self) -> str:
+        return f"kron({self.children[0].expression}, {self.children[1].expression})"

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,12 @@ from ..gates.arithmetic import exchange_with_zero, flip_if, increment, pattern_o
 from ..gates.operation import Gate
 from ..tools.inputs import brief, number_between, qubits_for
 from ..tools.limits import check_sparse
+from ..tools.matrices import Entries
 from .base import Operator, as_size
 from .combining import hermitian_part, in_digits, on_wires, scaled, summed
-from .encoding import Encoding, Place
+from .encoding import Encoding, EncodingWires
+from .facts import SpectralFacts
 from .grid import BOUNDARIES, Axis, Grid
-from .known import Known
-from .scaling import Entries
 
 
 class Laplacian(Operator):
@@ -42,7 +42,7 @@ class Laplacian(Operator):
            [ 0., -1.,  1.]])
     """
 
-    _real = True
+    real = True
 
     def __init__(
         self,
@@ -62,25 +62,23 @@ class Laplacian(Operator):
         check_sparse(*self.shape, (2 * len(self._axes) + 1) * self.shape[0], "A")
         return functools.reduce(lambda slow, fast: scipy.sparse.kronsum(fast, slow, "csr"), map(_line, self._axes))
 
-    @cached_property
-    def _known(self) -> Known:
+    def spectral_facts(self) -> SpectralFacts:
         least, greatest = np.sum([axis.ends() for axis in self._axes], axis=0).tolist()
         seconds = [float(axis.eigenvalues(np.ones(1))[0]) for axis in self._axes if axis.size > 1]
         low = least or min(seconds, default=0)
-        return Known((least, greatest), (low, max(low, greatest)) if low else None, singular=not least)
+        return SpectralFacts((least, greatest), (low, max(low, greatest)) if low else None, singular=not least)
 
-    @cached_property
-    def _encoding(self) -> Encoding:
+    def block_encoding(self) -> Encoding:
         widths = [qubits_for(axis.size) for axis in self._axes]
         ends = np.cumsum([0, *widths]).tolist()
         parts = [on_wires(_encoded(axis), slice(ends[i], ends[i + 1])) for i, axis in enumerate(self._axes)]
         digits = [(axis.size, width) for axis, width in zip(self._axes, widths, strict=True)]
         return in_digits(summed(parts), digits[1:], ends[-1] - qubits_for(self.shape[0]))
 
-    def _grid(self) -> Grid:
+    def grid(self) -> Grid:
         return Grid(self._axes, 0.0)
 
-    def _text(self) -> str:
+    def describe(self) -> str:
         sides, boundaries, weights = zip(*self._axes, strict=True)
         texts = [_shown(sides)]
         if set(weights) != {1}:
@@ -89,7 +87,7 @@ class Laplacian(Operator):
             texts.append(f"boundary={_shown(boundaries, short=True)}")
         return f"Laplacian({', '.join(texts)})"
 
-    def _description(self) -> tuple[object, ...]:
+    def parameters(self) -> tuple[object, ...]:
         return tuple(map(tuple, self._axes))
 
 
@@ -128,7 +126,7 @@ def _encoded(axis: Axis) -> Encoding:
     return replace(scaled(half, -2 * axis.weight), shift=2 * axis.weight)
 
 
-def _neighbours(axis: Axis, place: Place) -> list[Gate]:
+def _neighbours(axis: Axis, place: EncodingWires) -> list[Gate]:
     """The mean of two pairings of the points. One flips the lowest bit, and the other does so between a step back and
     forth.
 
@@ -150,7 +148,7 @@ def _neighbours(axis: Axis, place: Place) -> list[Gate]:
     return [qp.Hadamard(odd), *pairing(0), *step[::-1], *pairing(1), *step, qp.Hadamard(odd)]
 
 
-def _round_the_ring(size: int, place: Place) -> list[Gate]:
+def _round_the_ring(size: int, place: EncodingWires) -> list[Gate]:
     """Add 1, and take `size` to 0."""
     _, clean, number, [control] = place
     return [*increment(number, clean, [control]), *exchange_with_zero(size, number, clean, control)]

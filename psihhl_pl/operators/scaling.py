@@ -1,50 +1,98 @@
-"""The two sides of a preconditioned system (L·A·R)·y = L·b, whose answer is x = R·y, and the diagonal ones."""
+"""A preconditioned system (L·A·R)·y = L·b, whose answer is x = R·y: its operator, and the way back to x."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ..errors import InputError
+from ..gates.states import State, as_state
+from ..tools.caching import cached_property
+from ..tools.inputs import EPS
 from ..tools.limits import MAX_DIMENSION
+from ..tools.matrices import Entries, dense, fingerprint_of, norm_bound
+from .base import Operator
+from .matrix import Matrix, as_linear_map, linear_map_of
 
-Entries: TypeAlias = np.ndarray | scipy.sparse.csr_array
 # A side with one dimension is a diagonal.
 Side: TypeAlias = np.ndarray | LinearOperator
 
-_SWEEPS = 50  # each halves the logarithm of what is left to scale
-# Rows that differ more than this in size can hide a skew part, and slow the Lanczos iteration to a halt.
-WIDEST_ROWS = 1e6
-
 
 @dataclass(frozen=True, eq=False)
-class Right:
-    """R is `norm` times `side`, whose singular values reach from `least` to 1. None is the identity."""
+class RightFactor:
+    """R as `norm` times `side`, whose singular values reach from `least` to 1. A `side` of None is the identity."""
 
-    norm: float
-    side: np.ndarray | None
-    least: float
+    norm: float = 1.0
+    side: np.ndarray | None = None
+    least: float = 1.0
 
     def around(self, operator: Entries) -> Entries:
-        """side†·operator·side."""
+        """Return side†·operator·side."""
         assert self.side is not None
-        small = scipy.sparse.issparse(operator) and len(self.side) <= MAX_DIMENSION
-        return Scaling("", self.side.conj().T, self.side).of(
-            scipy.sparse.coo_array(operator).toarray() if small else operator
-        )
+        small = len(self.side) <= MAX_DIMENSION
+        return sandwich(self.side.conj().T, dense(operator) if small else operator, self.side)
+
+
+class Readback:
+    """How `x` follows from the `y` that the circuits solve for. In this base class they are the same."""
+
+    name = ""
+    right_factor = RightFactor()
+
+    def __bool__(self) -> bool:
+        """Return whether `y` differs from `x` at all."""
+        return bool(self.name)
+
+    def rhs(self, b: State) -> State:
+        """Return L·b, which the circuits start from."""
+        return b
+
+    def dual(self, state: State) -> State:
+        """Return R†·state, whose overlap with `y` is that of `state` with `x`."""
+        return state
+
+    def solution(self, y: np.ndarray) -> np.ndarray:
+        """Return x = R·y."""
+        return y
+
+    def least_gain(self, gain: float) -> float:
+        """Return R's least singular value over `gain`, or 1 if it is not known."""
+        return 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Scaling:
-    name: str
+class Scaling(Readback):
+    """The two sides L and R as matrices or diagonals.
+
+    Its `origin` is "given" if they are the user's own, "asked" if the user let the library choose them, and "unasked"
+    if the system could not run without them.
+    """
+
     left: Side
     right: Side
+    name: str = "scaling"
+    origin: Literal["given", "asked", "unasked"] = "asked"
+
+    def rhs(self, b: State) -> State:
+        with np.errstate(over="ignore"):
+            return as_state(_times(self.left, b.vector), self.left.shape[0], "the preconditioned b", "")
+
+    def dual(self, state: State) -> State:
+        product = _times(self.right.T, state.vector.conj()).conj()
+        return as_state(product, len(product), "the preconditioned state", "")
+
+    def solution(self, y: np.ndarray) -> np.ndarray:
+        return _times(self.right, y)
+
+    def least_gain(self, gain: float) -> float:
+        if isinstance(self.right, LinearOperator):
+            return 1.0
+        return self.right_factor.least * self.right_factor.norm / gain
 
     @cached_property
-    def normalised_right(self) -> Right:
+    def right_factor(self) -> RightFactor:  # type: ignore[override]
         right = self.right
         if isinstance(right, LinearOperator):
             raise InputError(
@@ -54,133 +102,54 @@ class Scaling:
         sizes = np.abs(right) if right.ndim == 1 else np.linalg.svd(right, compute_uv=False)
         norm = float(sizes.max())
         uniform = right.ndim == 1 and (right == norm).all()
-        return Right(norm, None if uniform else right / norm, float(sizes.min()) / norm)
-
-    def least_gain(self, gain: float) -> float:
-        """R's least singular value over `gain`, or 1 if it is not known."""
-        if isinstance(self.right, LinearOperator):
-            return 1.0
-        return self.normalised_right.least * self.normalised_right.norm / gain
-
-    def of(self, matrix: Entries | LinearOperator) -> Entries | LinearOperator:
-        """L·A·R, which is sparse if A is and the sides are diagonal."""
-        left, right = self.left, self.right
-        if isinstance(matrix, np.ndarray):
-            return times(right.T, times(left, matrix).T).T
-        left, right = (scipy.sparse.diags_array(side) if side.ndim == 1 else side for side in (left, right))
-        if any(isinstance(factor, np.ndarray | LinearOperator) for factor in (left, matrix, right)):
-            return aslinearoperator(left) @ aslinearoperator(matrix) @ aslinearoperator(right)
-        return scipy.sparse.csr_array(left @ matrix @ right)
+        return RightFactor(norm, None if uniform else right / norm, float(sizes.min()) / norm)
 
 
-def times(side: Side, array: np.ndarray) -> np.ndarray:
+class Scaled(Matrix):
+    """The node L·A·R. Its gates come from its own entries, as those of A did."""
+
+    def __init__(self, operator: Operator, scaling: Scaling, *, plain: bool) -> None:
+        left, right, matrix = scaling.left, scaling.right, linear_map_of(operator)
+        small, precision = max(operator.shape) <= MAX_DIMENSION, operator.precision
+        with np.errstate(over="ignore", invalid="ignore"):
+            product = as_linear_map(sandwich(left, dense(matrix) if small else matrix, right), "the preconditioned A")
+        growth = 0.0
+        if small and left.ndim + right.ndim > 2:
+            # A dense side sums terms that may cancel, and the rounding of the largest stays in the product.
+            growth = float(sandwich(abs(left), abs(dense(matrix)), abs(right)).max() / (abs(product).max() or np.inf))
+        self.children, self.scaling, self._growth = (operator,), scaling, growth
+        plain = plain or isinstance(product, LinearOperator)
+        super().__init__(product, max(precision, EPS * self._growth), plain=plain)
+
+    def parameters(self) -> tuple[object, ...]:
+        return *fingerprint_of(self.scaling.left), *fingerprint_of(self.scaling.right)
+
+    def check_unchanged(self) -> None:
+        self.children[0].check_unchanged()
+        super().check_unchanged()
+
+    @cached_property
+    def rounding(self) -> float:
+        [operator], sides = self.children, (self.scaling.left, self.scaling.right)
+        own = 8 * EPS * max(self._growth - 1, 0) * float(abs(self.matrix()).max()) if self._growth else 0.0
+        if not operator.rounding or operator.entries is None or any(isinstance(x, LinearOperator) for x in sides):
+            return own
+        # Without cancellation each entry of A is right relative to itself, and it stays so when it is scaled.
+        if operator.rounding <= 64 * EPS * norm_bound(operator.entries):
+            return own
+        left, right = (float(np.abs(side).max()) if side.ndim == 1 else norm_bound(side) for side in sides)
+        return own + left * operator.rounding * right
+
+
+def sandwich(left: Side, matrix: Entries | LinearOperator, right: Side) -> Entries | LinearOperator:
+    """Return L·A·R, which is sparse if A is and both sides are diagonal."""
+    if isinstance(matrix, np.ndarray):
+        return _times(right.T, _times(left, matrix).T).T
+    left, right = (scipy.sparse.diags_array(side) if side.ndim == 1 else side for side in (left, right))
+    if any(isinstance(factor, np.ndarray | LinearOperator) for factor in (left, matrix, right)):
+        return aslinearoperator(left) @ aslinearoperator(matrix) @ aslinearoperator(right)
+    return scipy.sparse.csr_array(left @ matrix @ right)
+
+
+def _times(side: Side, array: np.ndarray) -> np.ndarray:
     return (side * array.T).T if side.ndim == 1 else side @ array
-
-
-def adjoint_times(side: Side, array: np.ndarray) -> np.ndarray:
-    return times(side.T, array.conj()).conj()
-
-
-def spread(sizes: np.ndarray) -> float:
-    """The largest size over the least that is not 0."""
-    sizes = np.abs(sizes[sizes != 0])
-    return float(sizes.max()) / float(sizes.min())
-
-
-def largest(matrix: Entries, axis: int) -> np.ndarray:
-    """The largest size in each row (axis 1) or column (axis 0)."""
-    sizes = abs(matrix).max(axis=axis)
-    return sizes.toarray().ravel() if scipy.sparse.issparse(sizes) else sizes
-
-
-def one_sided(matrix: Entries, axis: int) -> Scaling:
-    """Each row (axis 1) or column (axis 0) over its largest entry."""
-    side, other = _inverse(largest(matrix, axis)), np.ones(matrix.shape[axis])
-    return Scaling("row scaling", side, other) if axis else Scaling("column scaling", other, side)
-
-
-def jacobi(matrix: Entries, *, symmetric: bool) -> Scaling:
-    """A square matrix's diagonal becomes 1 in size, by both sides alike or by the rows alone."""
-    name, diagonal = "Jacobi scaling", np.abs(matrix.diagonal())
-    if not symmetric:
-        return Scaling(name, _inverse(np.where(diagonal > 0, diagonal, largest(matrix, 1))), np.ones(len(diagonal)))
-    roots = np.sqrt(diagonal)
-    if not roots.all():
-        # At a saddle point the Schur complement stands for the missing diagonal, and these are about its roots.
-        scaled = largest(Scaling(name, np.ones(len(roots)), _inverse(roots) * (roots > 0)).of(matrix), 1)
-        roots = np.where(roots > 0, roots, np.where(scaled > 0, scaled, np.sqrt(largest(matrix, 1))))
-    return Scaling(name, _inverse(roots), _inverse(roots))
-
-
-def ruiz(matrix: Entries, *, symmetric: bool, unit_free: bool = False) -> Scaling:
-    """Every row's and column's largest entry becomes 1 (Ruiz, RAL-TR-2001-034).
-
-    Many scalings do that for a sparse matrix, and the start decides which is found. With `unit_free` the start,
-    and so the scaled matrix, is the same whatever the units of the rows and columns.
-    """
-    name, sizes = "Ruiz scaling", abs(matrix)
-    if symmetric:
-        sizes = sizes / 2 + sizes.T / 2
-    left, right = _logarithmic(sizes) if unit_free else map(np.ones, matrix.shape)
-    for _ in range(_SWEEPS):
-        scaled = Scaling(name, left, right).of(sizes)
-        rows, columns = largest(scaled, 1), largest(scaled, 0)
-        left, right = left * _inverse(np.sqrt(rows), 1), right * _inverse(np.sqrt(columns), 1)
-        if np.abs(np.log(np.r_[rows[rows > 0], columns[columns > 0]])).max() < 0.01:
-            break
-    left, right = (np.where(used > 0, side, side[used > 0].min()) for side, used in ((left, rows), (right, columns)))
-    return Scaling(name, left, left if symmetric else right)
-
-
-def _logarithmic(sizes: Entries) -> tuple[np.ndarray, np.ndarray]:
-    """The sides that bring the nonzeros' logarithms nearest to 0 in least squares (Curtis and Reid, 1972)."""
-    logarithms = scipy.sparse.csr_array(sizes, copy=True)
-    pattern, rows = logarithms.sign(), sizes.shape[0]
-    logarithms.data = np.log(logarithms.data)
-    counts = np.maximum(np.r_[pattern.sum(axis=1), pattern.sum(axis=0)], 1)
-    normal = LinearOperator(
-        (len(counts),) * 2, lambda x: counts * x + np.r_[pattern @ x[rows:], x[:rows] @ pattern], dtype=float
-    )
-    wanted = -np.r_[logarithms.sum(axis=1), logarithms.sum(axis=0)]
-    found = cg(normal, wanted, rtol=1e-10, atol=1e-10, M=scipy.sparse.diags_array(1 / counts))[0]
-    sides = np.exp(np.clip(found, -340, 340))
-    return sides[:rows], sides[rows:]
-
-
-def _inverse(sizes: np.ndarray, at_zero: float | None = None) -> np.ndarray:
-    """An empty row or column gets the least factor, so that nothing which lands on it is magnified."""
-    at_zero = at_zero or sizes.max() or 1.0
-    return 1 / np.maximum(np.where(sizes > 0, sizes, at_zero), 1e-300)
-
-
-def is_hermitian(matrix: np.ndarray | scipy.sparse.csr_array, precision: float) -> bool:
-    rows, columns = matrix.shape
-    if rows != columns:
-        return False
-    return bool(abs(matrix / 2 - matrix.conj().T / 2).max() <= 4 * np.sqrt(rows) * precision * abs(matrix).max())
-
-
-def is_diagonal(matrix: np.ndarray | scipy.sparse.csr_array) -> bool:
-    return bool((matrix != 0).sum() == np.count_nonzero(matrix.diagonal()))
-
-
-def least_kappa(matrix: Entries) -> float:
-    """What the sizes of the rows and columns alone tell of a regular matrix's κ, up to a small factor."""
-    sizes = np.r_[largest(matrix, 0), largest(matrix, 1)]
-    return spread(sizes) if sizes.all() else np.inf
-
-
-def stays_hermitian(matrix: Entries, precision: float) -> bool:
-    """Whether it is Hermitian once its diagonal is scaled to 1."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return matrix.shape[0] == matrix.shape[1] and is_hermitian(jacobi(matrix, symmetric=True).of(matrix), precision)
-
-
-def dense(matrix: Entries) -> np.ndarray:
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-
-
-def fingerprint_of(matrix: Entries | LinearOperator) -> list[np.ndarray]:
-    if isinstance(matrix, LinearOperator):
-        return [matrix @ np.random.default_rng(0).normal(size=matrix.shape[1])]
-    return [matrix] if isinstance(matrix, np.ndarray) else [matrix.data, matrix.indices, matrix.indptr]

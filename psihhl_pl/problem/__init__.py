@@ -1,1 +1,1 @@
-"""What is asked: the system, its embedding in qubits, files, quantities and example systems."""
+"""What is asked: the linear system, the record of what runs for it, and the quantities of its solution."""

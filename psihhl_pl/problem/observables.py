@@ -1,23 +1,24 @@
 """An operator as the bases that it is measured in, each with a score for every outcome."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pennylane as qp
+import scipy.sparse
 from pennylane.operation import Operator
 
 from ..errors import InputError, TooLargeError
+from ..operators.entries import Terms
 from ..operators.pauli import is_real, pauli_terms
-from ..operators.scaling import Entries, is_diagonal
-from ..operators.selection import Terms
 from ..tools.inputs import EPS, as_sparse, brief, operator_matrix, power_of_two, qubits_for
-from ..tools.limits import MAX_DIMENSION
+from ..tools.limits import MAX_DIMENSION, check_memory
+from ..tools.matrices import Entries, is_diagonal
 from ..tools.queuing import unrecorded
-from .matchings import matchings
 
 # Above this, the change to an operator's eigenbasis would take more than 10⁴ CNOTs.
 _MAX_EIGENBASIS_QUBITS = 7
+_MOST_MATCHINGS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,13 +200,38 @@ def _own_bases(matrix: Entries) -> list[Eigenbasis]:
         values, vectors = np.linalg.eigh(matrix)
         return [Eigenbasis(size, vectors, values)]
     bases = [Eigenbasis(size, None, diagonal)] if diagonal.any() else []
-    for rows, columns, entries in matchings(matrix):
+    for rows, columns, entries in _matchings(matrix):
         partner, own, other, values = np.arange(size), np.ones(size), np.zeros(size, entries.dtype), np.zeros(size)
         both, phases = np.r_[rows, columns], np.sign(entries)
         partner[both], own[both] = np.r_[columns, rows], 0.5**0.5
         other[both], values[both] = np.r_[phases, -phases.conj()] * 0.5**0.5, np.r_[abs(entries), -abs(entries)]
         bases.append(Pairs(size, None, values, partner, own, other))
     return bases
+
+
+def _matchings(matrix: scipy.sparse.csr_array) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Divide the entries above the diagonal into sets that share no row or column, and yield their places and values.
+
+    Such a set is a direct sum of 2×2 blocks, so the basis that measures it is known with no diagonalising. An entry
+    joins a set if it is the first at both its ends.
+    """
+    size, upper = matrix.shape[0], scipy.sparse.triu(matrix, 1, "coo")
+    left = np.random.default_rng(0).permutation(np.flatnonzero(upper.data))
+    for count in range(1, _MOST_MATCHINGS + 1):
+        if not len(left):
+            return
+        check_memory(400 * size * count, "measuring the operator", "Give a sparser one.")
+        free, waiting, taken = np.ones(size, bool), np.arange(len(left)), np.zeros(len(left), bool)
+        while len(waiting):
+            ends, first = np.array([upper.row[left[waiting]], upper.col[left[waiting]]]), np.full(size, len(left))
+            np.minimum.at(first, ends.ravel(), np.tile(waiting, 2))
+            joins = (first[ends] == waiting).all(axis=0)
+            taken[waiting[joins]], free[ends[:, joins]] = True, False
+            waiting = waiting[free[ends].all(axis=0)]
+        yield upper.row[left[taken]], upper.col[left[taken]], upper.data[left[taken]]
+        left = left[~taken]
+    if len(left):
+        raise TooLargeError(f"the operator takes more than {_MOST_MATCHINGS} bases to measure. Give a sparser one.")
 
 
 @unrecorded()

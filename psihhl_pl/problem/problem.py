@@ -7,7 +7,6 @@ If the system is preconditioned, A, b and x here are L·A·R, L·b and y.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import jax
@@ -15,6 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..gates.states import State
+from ..spectra import preconditioning
+from ..tools.caching import cached_property
 from .embedding import Embedding
 from .observables import Basis
 from .system import LinearSystem, embedding_of
@@ -70,9 +71,9 @@ class Problem:
     vector: ClassVar[bool] = False
     is_amplitude: ClassVar[bool] = False  # whether it is one amplitude or length, which amplitude estimation finds
 
-    @property
+    @cached_property
     def embedding(self) -> Embedding:
-        """A as a Hermitian operator on qubits."""
+        """The record of what runs."""
         return embedding_of(self.system)
 
     @property
@@ -83,7 +84,7 @@ class Problem:
     @property
     def has_model(self) -> bool:
         """Whether ``device="model"`` can run it."""
-        return self.embedding.modelled
+        return self.embedding.model is not None
 
     @property
     def entries(self) -> int:
@@ -99,12 +100,23 @@ class Problem:
     @property
     def notes(self) -> tuple[str, ...]:
         """What about the system bears on the value."""
-        return tuple(self.embedding.notes())
+        return tuple(preconditioning.notes(self.system._given, self.system._solved))
+
+    @property
+    def rank(self) -> int:
+        """The rank of A."""
+        return self.system._solved.rank
+
+    @property
+    def symmetry_advice(self) -> str:
+        """A sentence for a message, if A is nearly Hermitian and yet was dilated; otherwise nothing."""
+        return preconditioning.symmetry_advice(self.system._solved)
 
     @property
     def knows_eigenvalues(self) -> bool:
         """Whether a bias may be judged at A's own eigenvalues, and not over the whole range of its bounds."""
-        return self.embedding.has_all_modes and not self.system.bounds
+        model = self.embedding.model
+        return model is not None and model.complete and self.embedding.spectrum.source != "user"
 
     @property
     def on_b(self) -> bool:
@@ -163,11 +175,11 @@ class OverlapProblem(Problem):
 
     @property
     def on_b(self) -> bool:
-        return self.reference is self.rhs and self.embedding.hermitian
+        return self.reference is self.rhs and not self.embedding.offset
 
     @property
     def lost_sign(self) -> str:
-        if not self.embedding.hermitian:
+        if self.embedding.offset:
             return "the sign of the overlap, because A is not Hermitian"
         cause = "A has eigenvalues of both signs" if self.on_b else "the state is not b"
         return f"the sign of the overlap, because {cause}"
@@ -178,7 +190,7 @@ class OverlapProblem(Problem):
 
     def spectral_bias(self, deviations: np.ndarray) -> float:
         embedding = self.embedding
-        reference, b = (np.abs(embedding.to_eigenbasis(x)) for x in (self.reference_vector, self.rhs.unit))
+        reference, b = (np.abs(embedding.modes.to_eigenbasis(x)) for x in (self.reference_vector, self.rhs.unit))
         return float(reference * b @ deviations)
 
 

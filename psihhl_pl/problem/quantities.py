@@ -15,10 +15,11 @@ from ..errors import InputError, TooLargeError
 from ..gates.states import State, all_ones, as_gates, as_state
 from ..operators.base import Operator
 from ..operators.matrix import as_dense
-from ..operators.scaling import Entries, Right, adjoint_times
+from ..operators.reading import numbered
+from ..operators.scaling import RightFactor
 from ..tools.inputs import EPS, as_matrix, as_operator, as_sparse, as_vector, length, shape_of
-from ..tools.limits import MAX_DIMENSION, check_dimensions, check_memory
-from .embedding import Embedding, to_run
+from ..tools.limits import MAX_DIMENSION, check_memory
+from ..tools.matrices import Entries
 from .observables import Basis, Widened, entries_of, measurement
 from .problem import (
     ExpectationProblem,
@@ -30,37 +31,37 @@ from .problem import (
     ScaledRatioProblem,
     SolutionProblem,
 )
-from .reading import numbered
-from .system import LinearSystem, Quantity, Value, as_quantity, as_system, embedding_of, running
+from .system import (
+    LinearSystem,
+    Quantity,
+    Value,
+    as_quantity,
+    as_system,
+    compacted,
+    embedding_of,
+    for_entries,
+    runnable,
+)
 
 
 class _Measured(Quantity):
-    def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
+    def _problem(self, system: LinearSystem) -> Problem:
         raise NotImplementedError
 
 
 def problem_of(system: LinearSystem, quantity: Quantity) -> Problem:
-    """Its `system` is the one that runs, which may be scaled otherwise than the one given."""
+    """Return the quantity as circuits measure it. Its `system` may be scaled otherwise than the one given."""
     quantity = as_quantity(quantity)
     assert isinstance(quantity, _Measured)
-    return quantity._problem(system, to_run(embedding_of(as_system(system))))
+    return quantity._problem(runnable(as_system(system)))
 
 
-def _right(embedding: Embedding) -> Right:
-    scaling = embedding.scaling
-    return scaling.normalised_right if scaling else Right(1.0, None, 1.0)
-
-
-def _real_y(embedding: Embedding) -> bool:
-    return embedding.real and embedding.b.real
-
-
-def _real_x(embedding: Embedding) -> bool:
-    return embedding.original.real and embedding.given_b.real
+def _real_x(system: LinearSystem) -> bool:
+    return system._given.operator.real and system._b.real
 
 
 def _factor(state: State, b: State) -> complex | None:
-    """The number that `state` is times `b`, up to rounding, if there is one."""
+    """Return the number that `state` is times `b`, up to rounding, if there is one."""
     if state is b:
         return 1.0
     if state.entries is None or b.entries is None or len(state.entries) != len(b.entries):
@@ -93,39 +94,33 @@ class Overlap(_Measured):
             state = as_vector(self.state, "state") if gates is None else qp.tape.QuantumScript(gates)
             object.__setattr__(self, "state", state)
 
-    def _given(self, embedding: Embedding) -> tuple[State, complex | None, bool]:
-        """The state, the factor that it is times b if there is one, and whether the value is real."""
-        (rows, columns), state = embedding.shape, embedding.given_b
+    def _state(self, system: LinearSystem) -> tuple[State, complex | None, bool]:
+        """Return the state, the factor that it is times b if there is one, and whether the value is real."""
+        (rows, columns), state = system.shape, system._b
         if self.state is not None:
-            state = as_state(numbered(self.state, embedding.labels, "state"), columns, "state", f"x has {columns}")
+            state = as_state(numbered(self.state, system._labels, "state"), columns, "state", f"x has {columns}")
         elif rows != columns:
             raise InputError(
                 f"b†x is not defined, because b has {rows} entries and x has {columns}. Use Overlap(state), "
                 "Norm() or Solution()."
             )
-        factor = _factor(state, embedding.given_b)
-        real = (_real_x(embedding) and state.real) or (
-            factor is not None and not factor.imag and embedding.original.hermitian
-        )
-        return state, factor, real
+        factor = _factor(state, system._b)
+        on_b = factor is not None and not factor.imag and system._given.operator.hermitian
+        return state, factor, on_b or (_real_x(system) and state.real)
 
-    def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
-        state, factor, real = self._given(embedding)
-        shrink = 1.0
-        if embedding.scaling:
-            embedding = embedding if factor and embedding.hermitian else embedding.for_entries
-            scaling, given = embedding.scaling, state
-            assert scaling is not None
-            state = as_state(
-                adjoint_times(scaling.right, given.vector), embedding.shape[1], "the preconditioned state", ""
-            )
-            factor = _factor(state, embedding.b)
-            if not (factor and embedding.hermitian):
-                shrink = scaling.least_gain(state.norm / given.norm)
-        if factor is not None and embedding.hermitian:
-            embedding = embedding.compacted
-        system = running(system, embedding)
-        sign, hermitian = embedding.sign, embedding.hermitian
+    def _problem(self, system: LinearSystem) -> Problem:
+        given, factor, real = self._state(system)
+        if not (factor and system._solved.operator.hermitian):
+            system = for_entries(system)
+        readback, hermitian, state, shrink = system._solved.readback, system._solved.operator.hermitian, given, 1.0
+        if readback:
+            state = readback.dual(given)
+            factor = _factor(state, readback.rhs(system._b))
+            shrink = 1.0 if factor and hermitian else readback.least_gain(state.norm / given.norm)
+        if factor and hermitian:
+            system = compacted(system, ())
+        embedding = embedding_of(system)
+        sign = embedding.spectrum.sign
         if factor is None or (factor.imag and not hermitian):
             return OverlapProblem(system, sign * state.norm, 1 if real else 2, state, shrink=shrink)
         if factor.imag:
@@ -133,8 +128,8 @@ class Overlap(_Measured):
         weight, parts = sign * embedding.b.norm * float(factor.real), 1 if real or hermitian else 2
         return OverlapProblem(system, weight, parts, embedding.b, shrink=shrink)
 
-    def _exact(self, embedding: Embedding, x: np.ndarray) -> Value:
-        state, _, real = self._given(embedding)
+    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
+        state, _, real = self._state(system)
         return _number(np.vdot(state.vector, x), real)
 
 
@@ -163,34 +158,33 @@ class Expectation(_Measured):
             op = (as_sparse if large else as_matrix)(op, "the operator")
         object.__setattr__(self, "op", op)
 
-    def _entries(self, embedding: Embedding) -> Entries:
-        return entries_of(numbered(self.op, embedding.labels, "the operator"), embedding.shape[1])
+    def _entries(self, system: LinearSystem) -> Entries:
+        return entries_of(numbered(self.op, system._labels, "the operator"), system.shape[1])
 
-    def _measurement(self, embedding: Embedding, right: Right | None = None) -> tuple[list[Basis], float]:
-        """Of the operator, or of R†·op·R. It is remembered, since it may take a diagonalising."""
-        size, real, by_groups = embedding.shape[1], _real_x(embedding), not embedding.original.plain
-        key = size, real, by_groups, embedding.labels, right
+    def _measurement(self, system: LinearSystem, right: RightFactor | None = None) -> tuple[list[Basis], float]:
+        """Return the bases and scale of the operator, or of R†·op·R. They are slow to find, so remembered."""
+        size, real, by_groups = system.shape[1], _real_x(system), system._given.oracle_type.has_pauli_readout
+        key = size, real, by_groups, system._labels, right
         if key not in self._measurements and right is None:
             self._measurements[key] = measurement(
-                numbered(self.op, embedding.labels, "the operator"), size, real, by_groups
+                numbered(self.op, system._labels, "the operator"), size, real, by_groups
             )
         elif key not in self._measurements:
             assert right is not None
             # Whether the value is real is for the user's operator to say, since scaling can hide its skew part.
-            parts = self._measurement(embedding)[0][0].extremes().shape[1]
-            self._measurements[key] = measurement(right.around(self._entries(embedding)), size, real, False, parts)
+            parts = self._measurement(system)[0][0].extremes().shape[1]
+            self._measurements[key] = measurement(right.around(self._entries(system)), size, real, False, parts)
         return self._measurements[key]
 
-    def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
-        embedding = embedding.for_entries
-        system = running(system, embedding)
-        right, (bases, scale) = _right(embedding), self._measurement(embedding)
+    def _problem(self, system: LinearSystem) -> Problem:
+        system = for_entries(system)
+        right, (bases, scale) = system._solved.readback.right_factor, self._measurement(system)
         parts = bases[0].extremes().shape[1]
         if right.side is None:
             if self.normalized:
                 return RatioProblem(system, scale, parts, bases=tuple(bases))
             return ExpectationProblem(system, scale * right.norm * right.norm, parts, bases=tuple(bases))
-        scaled, weight = self._measurement(embedding, right)
+        scaled, weight = self._measurement(system, right)
         if not self.normalized:
             shrink = min(1.0, scale / weight * right.least**2)
             return ExpectationProblem(
@@ -200,13 +194,13 @@ class Expectation(_Measured):
         ends = np.sum([basis.extremes() for basis in bases], axis=0) * (scale / weight)
         return ScaledRatioProblem(system, weight, parts, bases=tuple(both), ends=ends, reach=scale / weight)
 
-    def _exact(self, embedding: Embedding, x: np.ndarray) -> Value:
+    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
         if self.normalized:
             if not x.any():
                 raise InputError("x is zero, so it cannot be normalised. Use normalized=False.")
             x = x / length(x)
-        real = self._measurement(embedding)[0][0].extremes().shape[1] == 1
-        return _number(np.vdot(x, self._entries(embedding) @ x), real)
+        real = self._measurement(system)[0][0].extremes().shape[1] == 1
+        return _number(np.vdot(x, self._entries(system) @ x), real)
 
 
 def _listed(op: LinearOperator) -> np.ndarray:
@@ -218,8 +212,8 @@ def _listed(op: LinearOperator) -> np.ndarray:
     return as_dense(op, "the operator")
 
 
-def _metric(right: Right) -> list[Basis]:
-    """The basis that measures R†R, for an R of norm 1."""
+def _metric(right: RightFactor) -> list[Basis]:
+    """Return the basis that measures R†R, for an R of norm 1."""
     assert right.side is not None
     size = len(right.side)
     return measurement(right.around(scipy.sparse.eye_array(size, format="csr")), size, False, False, 1)[0]
@@ -233,15 +227,14 @@ class Norm(_Measured):
     5.0
     """
 
-    def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
-        embedding = embedding.for_entries
-        system = running(system, embedding)
-        right = _right(embedding)
+    def _problem(self, system: LinearSystem) -> Problem:
+        system = for_entries(system)
+        right = system._solved.readback.right_factor
         if right.side is None:
-            return NormProblem(running(system, embedding.compacted), right.norm, bases=(Basis(embedding.shape[1]),))
+            return NormProblem(compacted(system, ()), right.norm, bases=(Basis(system.shape[1]),))
         return ScaledNormProblem(system, right.norm, bases=tuple(_metric(right)), shrink=right.least)
 
-    def _exact(self, embedding: Embedding, x: np.ndarray) -> Value:
+    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
         return length(x)
 
 
@@ -253,15 +246,13 @@ class Solution(_Measured):
     array([ 3., -4.])
     """
 
-    def _problem(self, system: LinearSystem, embedding: Embedding) -> Problem:
-        embedding, size = embedding.for_entries, embedding.shape[1]
-        system = running(system, embedding)
-        if not (embedding.analysis.modelled or embedding.analysis.composed):
-            check_dimensions(size, 1, "the solution")
+    def _problem(self, system: LinearSystem) -> Problem:
+        system, size = for_entries(system), system.shape[1]
         check_memory(2000 * size, f"a solution of {size:,} entries", "Ask for an Overlap or the Norm.")
-        right, uniform = _right(embedding), all_ones(size, plain=True)
-        weight, parts = embedding.sign * uniform.norm * right.norm, 1 if _real_y(embedding) else 2
+        embedding, uniform = embedding_of(system), all_ones(size, plain=True)
+        right, parts = embedding.readback.right_factor, 1 if embedding.matrix.real and embedding.b.real else 2
+        weight = embedding.spectrum.sign * uniform.norm * right.norm
         return SolutionProblem(system, weight, parts, uniform, mixing=right.side, shrink=right.least)
 
-    def _exact(self, embedding: Embedding, x: np.ndarray) -> Value:
-        return x.real if _real_x(embedding) else x.astype(complex)
+    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
+        return x.real if _real_x(system) else x.astype(complex)

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
+import hashlib
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 
 from ..errors import InputError
 from ..files.read import read_system
 from ..files.sources import Source
+from ..gates.states import State, as_state
+from ..operators.reading import as_given, read_equation
+from ..operators.scaling import Scaling
+from ..spectra import preconditioning
+from ..spectra.spectrum import as_bounds
 from ..tools.limits import MAX_DIMENSION
-from .embedding import Embedding, classical_x
-from .preconditioning import Preconditioned, precondition
-from .reading import embedded
+from .embedding import Embedding
 
 Value: TypeAlias = float | complex | np.ndarray
 
@@ -24,7 +27,7 @@ Value: TypeAlias = float | complex | np.ndarray
 class Quantity:
     """Something to ask about x. See quantities.py."""
 
-    def _exact(self, embedding: Embedding, x: np.ndarray) -> Value:
+    def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
         raise NotImplementedError
 
 
@@ -72,7 +75,13 @@ class LinearSystem:
         definite: str | None = None,
         trotter_steps: int | None = None,
     ) -> None:
-        self._embedding = embedded(A, b, bounds, definite, trotter_steps)
+        bounds = None if bounds is None else as_bounds(bounds)
+        operator, self._b, self._labels = read_equation(A, b, bounds, definite, trotter_steps)
+        # The matrix as it was given, and the one that the circuits solve with, which may be preconditioned.
+        self._given = self._solved = preconditioning.analyse(operator, bounds, definite)
+        self._settled = False  # whether that choice stays whatever the quantity, as for a residual's system
+        self._overlaps: tuple[State, ...] | None = None  # the states beside b that a compact model must know
+        self._embeddings: dict[object, Embedding] = {}
 
     @classmethod
     def load(
@@ -111,22 +120,22 @@ class LinearSystem:
     @property
     def A(self) -> Any:
         """The matrix, read-only, and sparse if it was given so; the operator, if it is evolved by Trotter steps."""
-        return self._embedding.original.given
+        return as_given(self._given.operator)
 
     @property
     def b(self) -> np.ndarray:
         """The right-hand side, read-only."""
-        return self._embedding.given_b.vector
+        return self._b.vector
 
     @property
     def bounds(self) -> tuple[float, float] | None:
         """The bounds that were given, unless the system is preconditioned."""
-        return self._embedding.analysis.bounds
+        return self._solved.bounds
 
     @property
     def shape(self) -> tuple[int, int]:
         """A's rows and columns."""
-        return self._embedding.shape
+        return self._given.operator.shape
 
     @property
     def kappa(self) -> float:
@@ -134,13 +143,13 @@ class LinearSystem:
 
         For a Pauli sum with bounds and past 4096×4096 it is ``hi/lo``, of the given or the estimated bounds.
         """
-        return self._embedding.analysis.kappa
+        return self._solved.kappa
 
     @property
     def preconditioner(self) -> tuple[Any, Any] | None:
         """``(L, R)`` if the circuits solve ``(L·A·R)·y = L·b`` for ``x = R·y``. A diagonal is a vector."""
-        scaling = self._embedding.scaling
-        return (scaling.left, scaling.right) if scaling else None
+        scaling = self._solved.readback
+        return (scaling.left, scaling.right) if isinstance(scaling, Scaling) else None
 
     def preconditioned(self, by: Any = "auto") -> LinearSystem:
         """The same ``A``, ``b`` and ``x``, but the circuits invert a better conditioned matrix, ``L·A·R``.
@@ -164,38 +173,34 @@ class LinearSystem:
         >>> round(system.kappa), round(system.preconditioned().kappa)
         (134, 3)
         """
-        original = self._embedding.original
-        found = precondition(original, by) or Preconditioned(original)
-        return running(self, replace(self._embedding, preconditioned=found, settled=False))
+        return self._with(_solved=preconditioning.precondition(self._given, by), _settled=False, _embeddings={})
 
     def exact(self, quantity: Quantity) -> Any:
         """The classical value of ``quantity``, for comparison. No estimate uses it."""
-        return as_quantity(quantity)._exact(self._embedding, classical_x(self._embedding))
+        quantity = as_quantity(quantity)
+        return quantity._exact(self, preconditioning.classical_solution(self._given, self._solved, self._b))
+
+    def _with(self, **changes: object) -> LinearSystem:
+        if all(vars(self)[name] is value for name, value in changes.items()):
+            return self
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
 
     # PennyLane copies, compares and hashes a template by its arguments, the last through their repr.
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, LinearSystem) and self._key == other._key
-
-    @property
-    def _key(self) -> tuple[str, bool]:
-        return self._embedding.digest, self._embedding.compact is None
+        if not isinstance(other, LinearSystem):
+            return False
+        return self is other or (digest_of(self), self._overlaps) == (digest_of(other), other._overlaps)
 
     def __hash__(self) -> int:
-        return hash(self._embedding.digest)
+        return hash((self._solved.operator, self._b.digest))
 
     def __deepcopy__(self, memo: object) -> LinearSystem:
         return self
 
     def __repr__(self) -> str:
-        embedding = self._embedding
-        parts = [f"{self.shape[0]}×{self.shape[1]}"]
-        if embedding.scaling:
-            parts.append("preconditioned")
-        if embedding.original.composed:
-            parts = [repr(self.A)[1:-1], *parts[1:]]
-        elif not embedding.original.large:  # past the dense limit κ may take minutes, or fail
-            parts.append(f"kappa={self.kappa:.6g}")
-        return f"<LinearSystem {', '.join(parts)}, {embedding.digest}>"
+        return f"<LinearSystem {preconditioning.summary(self._given, self._solved)}, {digest_of(self)[:16]}>"
 
 
 def as_system(system: object) -> LinearSystem:
@@ -205,26 +210,66 @@ def as_system(system: object) -> LinearSystem:
 
 
 def embedding_of(system: LinearSystem) -> Embedding:
-    """The rest of the package looks inside a system by this alone."""
-    return system._embedding
+    """Return the record of what runs for a system. It finds the spectrum, and is built once."""
+    solved, key = system._solved, (system._solved, system._overlaps)
+    if key not in system._embeddings:
+        b, oracle = solved.readback.rhs(system._b), solved.oracle
+        model = solved.model(b, system._overlaps)
+        system._embeddings[key] = Embedding(oracle.operator, b, solved.readback, oracle.spectrum, model, oracle)
+    return system._embeddings[key]
 
 
-def running(system: LinearSystem, embedding: Embedding) -> LinearSystem:
-    """`system`, with `embedding` as what runs."""
-    if embedding is system._embedding:
+def digest_of(system: LinearSystem) -> str:
+    """Return a hash of all that shapes a system's circuits. It is the same in every process."""
+    solved = system._solved
+    parts = solved.operator.digest, solved.bounds, solved.definite, system._b.digest, system._labels
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def runnable(
+    system: LinearSystem, simulated_qubits: float = math.inf, clock_qubits: int | None = None, tolerance: float = 0.0
+) -> LinearSystem:
+    """Return the system, scaled unasked if it cannot run as it stands. See `preconditioning.runnable`."""
+    return system._with(_solved=preconditioning.runnable(system._solved, simulated_qubits, clock_qubits, tolerance))
+
+
+def for_entries(system: LinearSystem) -> LinearSystem:
+    """Return the system as it runs for any quantity but b†x: with a scaling that keeps the entries of x."""
+    if system._settled or not system._solved.readback:
+        return system._with(_overlaps=None)
+    solved = preconditioning.for_entries(system._given, system._solved, system._b)
+    return system._with(_solved=solved, _overlaps=None)
+
+
+def compacted(system: LinearSystem, states: tuple[State, ...]) -> LinearSystem:
+    """Return the system with a compact model, if it has one, for a quantity that needs only `b` and those `states`."""
+    if not system._solved.may_be_compact:
         return system
-    other = copy.copy(system)
-    other._embedding = embedding
-    return other
+    found = system._with(_overlaps=states)
+    model = embedding_of(found).model
+    return found if model and model.stand_ins else system
 
 
 def with_b(system: LinearSystem, b: np.ndarray, *, settled: bool = False) -> LinearSystem:
-    return running(system, system._embedding.with_b(b, settled=settled))
+    """Return the same matrix with another `b`, not analysed again. A `settled` one keeps its scaling and clock."""
+    rows = system.shape[0]
+    state = as_state(b, rows, "b", f"A has {rows} rows")
+    return system._with(_b=state, _settled=settled or system._settled, _overlaps=None, _embeddings={})
+
+
+def residual_of(system: LinearSystem, x: np.ndarray) -> np.ndarray:
+    """Return b − A·x, for the matrix as the user gave it."""
+    return system.b - system._given.operator.times(x)
+
+
+def walks_by_default(system: LinearSystem) -> bool:
+    """Return whether the system's default clock is the walk's. This does not need its spectrum."""
+    return system._solved.oracle_type.walks
 
 
 def from_file(
     A: Any, b: Any, bounds: tuple[float, float] | None, kind: type[LinearSystem] = LinearSystem
 ) -> LinearSystem:
-    """A file's matrix is sparse only past the dense limit."""
+    """Build a system from what a file held. Its matrix stays sparse only past the dense limit."""
     small = scipy.sparse.issparse(A) and max(A.shape) <= MAX_DIMENSION
     return kind(scipy.sparse.coo_array(A).toarray() if small else A, b, bounds)

@@ -5,20 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ..gates.operation import Gate
 from ..gates.states import State
-from ..inverters.base import Inverter, Preparation
+from ..inverters.base import Inverter, Preparation, Simulation
 from ..problem.problem import Positive, Problem
 from ..tools.arrays import Array, namespace
 from ..tools.inputs import is_ours
 from .outcomes import Histogram, Outcomes
-
-if TYPE_CHECKING:
-    from ..backends.simulation import Simulation
 
 
 @dataclass(frozen=True)

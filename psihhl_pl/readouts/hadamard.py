@@ -45,7 +45,7 @@ class Hadamard(Readout):
         problem, start, register = self.problem, self.inverter.start, self.register
         embedding, reference = problem.embedding, problem.reference
         assert reference is not None
-        if reference is start and embedding.hermitian:
+        if reference is start and not embedding.offset:
             return [qp.Hadamard(control), *self.prepare(start, register)]
         if start.gates is None and (reference.gates is None or problem.vector):
             return prepare(np.r_[problem.reference_vector, embedding.place(start.unit)] / 2**0.5, [control, *register])

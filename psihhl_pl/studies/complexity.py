@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..backends.ideal import Model
+from ..costs.record import priced
 from ..examples import toy
+from ..inference.precision import Precision
 from ..inverters.phase_estimation.clock import TextbookClock, WalkClock, as_clock
 from ..methods.amplified import Amplified
 from ..methods.base import Method
@@ -16,9 +18,8 @@ from ..methods.qsvt import QSVT
 from ..operators import Laplacian
 from ..problem.quantities import Overlap, problem_of
 from ..problem.system import LinearSystem
-from ..tools.progress import progress
-from ..tuning.costs import Costs
-from ..tuning.rounds import best_rounds
+from ..tools.display import progress
+from ..tuning.budget import best_rounds
 from ..verbs.comparison import UNITS
 from ..verbs.tune import tune
 from .report import METHODS, PAPER, PLAIN, TUNED, UNCOMPUTE, Case, Report
@@ -87,6 +88,6 @@ def _record(family: str, label: str, case: Case) -> dict[str, Any]:
         method = tune(system, Overlap(), method, clock=clock, device="model").method
     if label == AMPLIFIED:
         method = Amplified(method, rounds := best_rounds(estimator_for(problem, method, clock), model, _RTOL))
-    costs = Costs(estimator_for(problem, method, clock), model, _RTOL)
+    costs = priced(estimator_for(problem, method, clock), Precision(_RTOL, 0.0), model)
     record = {"b": family, "method": label, "device": "model", "kappa": system.kappa, "rounds": rounds}
     return record | {unit: costs.total(unit) for unit in _UNITS} | {"queries_a_shot": costs.longest("queries")}

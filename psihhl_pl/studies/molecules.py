@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import plot
 from ..chemistry import PaperMolecule, lccsd, reference_energies
-from ..tools.progress import progress
+from ..tools.display import progress
 from .report import LIGHTNING, METHODS, TUNED, Case, Report, groups
 
 _MOLECULES = ("Li2", "KH", "RbH", "CsH")

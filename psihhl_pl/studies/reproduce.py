@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files.saving import check_writable, writing
+from ..tools.display import progress
 from ..tools.extras import require
-from ..tools.progress import progress
 from . import STUDIES, complexity, molecules, scope, toys
 from .report import Report
 

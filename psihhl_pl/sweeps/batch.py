@@ -19,9 +19,9 @@ from ..problem.system import LinearSystem, Quantity
 from ..tools.arrays import enable_x64
 from ..tuning.descent import descend
 from ..tuning.objective import Objective
+from ..verbs.arguments import system_to_run
 from ..verbs.estimate import estimate
 from ..verbs.postselection import postselection
-from ..verbs.scaling import system_to_run
 from ..verbs.variance import variance
 from .rows import Point
 
@@ -84,7 +84,10 @@ class Batch:
 
     def _prepared(self) -> tuple[Method, dict[str, Any]]:
         """The method to run, and the cells that do not depend on the shots."""
-        problem, method = problem_of(system_to_run(self.system, self.clock, self.device), self.quantity), self.method
+        problem, method = (
+            problem_of(system_to_run(self.system, self.clock, self.device, self.method), self.quantity),
+            self.method,
+        )
         estimator = estimator_for(problem, method, self.clock)
         backend = backend_for(self.device, estimator.experiments)
         if self.tune:

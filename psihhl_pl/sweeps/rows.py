@@ -123,10 +123,20 @@ def read_rows(path: str | os.PathLike[str]) -> list[Point]:
     return rows
 
 
+def _whole_characters(data: bytes) -> bytes:
+    """Drop the last row if a kill has cut it inside a character, so that the rest still reads as UTF-8."""
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        if error.reason == "unexpected end of data":
+            return data[: data.rfind(b"\n") + 1]
+    return data
+
+
 def _lines(path: str | os.PathLike[str]) -> list[str]:
     try:
         with open(path, "rb") as stream:
-            return io.StringIO(decoded(stream.read()), newline=None).read().split("\n")
+            return io.StringIO(decoded(_whole_characters(stream.read())), newline=None).read().split("\n")
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). {_REMEDY}") from None
 

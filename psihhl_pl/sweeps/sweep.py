@@ -1,33 +1,30 @@
 """Estimate a quantity over systems, methods, shots and repeats."""
 
 import contextlib
-import hashlib
 import multiprocessing
 import os
-from collections.abc import Collection, Generator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pennylane as qp
-import scipy.sparse
 
 from ..backends.devices.choice import DeviceLike, as_device
-from ..backends.devices.fingerprint import fingerprint
-from ..backends.devices.kinds import is_qiskit_backend
 from ..errors import InputError, TooLargeError, one_line, warn
 from ..inverters.phase_estimation.clock import AnyClock
-from ..methods.base import Method, is_added
+from ..methods.base import Method
 from ..methods.catalog import name_of
 from ..problem.quantities import Solution
-from ..problem.system import LinearSystem, Quantity, as_quantity, as_system, embedding_of
+from ..problem.system import LinearSystem, Quantity, as_quantity, as_system
+from ..tools.display import progress
 from ..tools.inputs import whole_number
 from ..tools.limits import MAX_SHOTS
-from ..tools.progress import progress
 from ..tuning.record import Tuning
 from ..verbs.arguments import as_method, clock_for
 from .batch import Batch
+from .identity import digest, plain
+from .migration import as_released
 from .rows import Point, append_row, locked, read_rows, write_rows
 from .table import SweepTable
 
@@ -81,26 +78,36 @@ def sweep(
     >>> [(row.method, round(math.degrees(row.alpha)), abs(row.pfd) < 20) for row in table]
     [('paper', 60, True), ('tuned', 18, True)]
     """
-    batches = _batches(systems, quantity, methods, shots, repeats, tune, seed, clock, device)
+    batches, released_identity = _batches(systems, quantity, methods, shots, repeats, tune, seed, clock, device)
     _check_executor(executor)
     if not (path is None or isinstance(path, str | os.PathLike)):
         raise InputError(f"path is {path!r}. Give the name of a CSV file.")
     with contextlib.nullcontext() if path is None else locked(path):
-        table = _completed(batches, path, executor)
+        table = _completed(batches, path, executor, released_identity)
     if errors := [row.error for row in table if row.error]:
         warn(f"{len(errors)} of {len(table)} points failed; see the error column. The first: {errors[0]}")
     return table
 
 
-def _completed(batches: list[Batch], path: str | os.PathLike[str] | None, executor: Executor | None) -> SweepTable:
+def _completed(
+    batches: list[Batch],
+    path: str | os.PathLike[str] | None,
+    executor: Executor | None,
+    released_identity: Callable[[], str],
+) -> SweepTable:
+    rows = read_rows(path) if path is not None and os.path.isfile(path) and os.path.getsize(path) else []
+    if rows and rows[0].sweep != batches[0].points[0].sweep:
+        # The file of an earlier release keeps the identity that it has.
+        released = released_identity()
+        batches = [replace(b, points=tuple(p._replace(sweep=released) for p in b.points)) for b in batches]
     points = [point for batch in batches for point in batch.points]
-    done = {} if path is None else _resumed(path, points)
+    done = {} if path is None else _resumed(path, rows, points)
     batches = [replace(b, points=tuple(p for p in b.points if _key(p) not in done)) for b in batches]
     with (
         progress(None, "sweeping", total=len(points), initial=len(done), unit=" points") as bar,
-        contextlib.closing(_run([batch for batch in batches if batch.points], executor)) as rows,
+        contextlib.closing(_run([batch for batch in batches if batch.points], executor)) as results,
     ):
-        for row in rows:
+        for row in results:
             done[_key(row)] = row
             if path is not None:
                 append_row(path, row)
@@ -168,9 +175,8 @@ def _key(row: Point) -> tuple[object, ...]:
     return row.system, row.method, row.shots, row.repeat
 
 
-def _resumed(path: str | os.PathLike[str], points: list[Point]) -> dict[tuple[object, ...], Point]:
-    """The finished rows of the file, which is left holding only those. Failed points get another try."""
-    rows = read_rows(path) if os.path.isfile(path) and os.path.getsize(path) else []
+def _resumed(path: str | os.PathLike[str], rows: list[Point], points: list[Point]) -> dict[tuple[object, ...], Point]:
+    """Return the finished ones of the file's `rows`, and leave it holding only those. Failed points get another try."""
     keys = set(map(_key, points))
     if any(row.sweep != points[0].sweep or _key(row) not in keys for row in rows):
         raise InputError(
@@ -191,8 +197,8 @@ def _batches(
     seed: int,
     clock: object,
     device: object,
-) -> list[Batch]:
-    """The checked arguments, as a batch for each system and method."""
+) -> tuple[list[Batch], Callable[[], str]]:
+    """Check the arguments. Return a batch for each system and method, and what finds the sweep's earlier identity."""
     if isinstance(as_quantity(quantity), Solution):
         raise InputError("a row holds one number, and Solution is a vector. Use Overlap, Expectation or Norm.")
     if isinstance(systems, list | tuple):
@@ -228,18 +234,24 @@ def _batches(
             )
     made = {name: as_device(devices[name]) for name in systems}
     # A device's fingerprint may run a circuit, so each is taken once.
-    prints = {key: _plain(each) for key, each in {id(each): each for each in made.values()}.items()}
+    prints = {key: plain(each) for key, each in {id(each): each for each in made.values()}.items()}
     settings = [(*pair, replace(pairs[pair], device=prints[id(made[pair[0]])])) for pair in sorted(pairs)]
-    # The letter keeps a spreadsheet from taking it for a number.
-    identity = "s" + _digest(settings, sorted(budgets, key=str), repeats, seed)[:16]
+
+    def identity_by(**options: Any) -> str:
+        # The letter keeps a spreadsheet from taking it for a number.
+        return "s" + digest(settings, sorted(budgets, key=str), repeats, seed, **options)[:16]
+
+    identity = identity_by()
 
     def points(name: str, label: str) -> tuple[Point, ...]:
         where, kappa = getattr(made[name], "name", "model"), systems[name].kappa
         places = [(name, label, budget, repeat) for budget in budgets for repeat in range(repeats)]
         # A seed of 48 bits is exact in a float, and in a spreadsheet's 15 digits.
-        return tuple(Point(*place, int(_digest(seed, place)[:12], 16), where, identity, kappa) for place in places)
+        return tuple(Point(*place, int(digest(seed, place)[:12], 16), where, identity, kappa) for place in places)
 
-    return [replace(batch, points=points(*pair)) for pair, batch in pairs.items()]
+    return [replace(batch, points=points(*pair)) for pair, batch in pairs.items()], lambda: identity_by(
+        migrate=as_released
+    )
 
 
 def _check_labels(items: object, name: str) -> None:
@@ -266,30 +278,3 @@ def _for_each(systems: Mapping[str, Any], setting: object, name: str) -> Mapping
     for label in systems.keys() - setting.keys():
         raise InputError(f"there is no {name} for the system {label!r}. Give one for each label, or one for all.")
     return setting
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(_plain(parts)).encode()).hexdigest()
-
-
-def _plain(value: Any) -> Any:
-    """`value` with a repr that leaves nothing out, and is the same in every process."""
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, LinearSystem):
-        return embedding_of(value).digest
-    if isinstance(value, qp.devices.Device) or is_qiskit_backend(value):
-        return _plain(fingerprint(value))
-    if isinstance(value, qp.tape.QuantumScript):
-        return _plain(value.operations)
-    if isinstance(value, qp.operation.Operator):
-        return [repr(value), repr(value.wires), _plain(value.data)]
-    if is_dataclass(value):
-        # A field that a later release added counts only once it is set, so that stored sweeps keep their digests.
-        counted = [f for f in fields(value) if f.init and not (is_added(f) and getattr(value, f.name) == f.default)]
-        return [type(value).__name__, *(_plain(getattr(value, f.name)) for f in counted)]
-    if scipy.sparse.issparse(value):
-        return _plain(scipy.sparse.find(value))
-    if hasattr(value, "shape"):
-        return [value.shape, hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()]
-    return str.__str__(value) if isinstance(value, str) else value

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from ..tools.table import aligned
+from ..tools.display import aligned
 from .rows import Point, locked, read_rows, write_rows
 
 _SHOWN = ("system", "method", "device", "shots", "repeat", "value", "stderr", "pfd")

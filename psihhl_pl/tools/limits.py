@@ -13,6 +13,8 @@ MAX_NONZEROS = 2**26
 MAX_ITERATIONS = 100_000  # of one Lanczos run
 MAX_WORK = 10**11  # its iterations times the nonzeros: some minutes
 MAX_CLOCK_QUBITS = 40
+MAX_DEPTH = 100  # of an operator's tree, whose recursions must fit Python's stack
+MAX_LEAVES = 10_000  # of that tree, each counted as often as it is used
 MAX_GATES = 2_000_000
 MAX_SHOTS = 10**15  # float64 still counts them one by one
 
@@ -25,10 +27,20 @@ def check_dimensions(rows: int, columns: int, name: str = "A") -> None:
         )
 
 
-def check_sparse(rows: int, columns: int, nonzeros: int, name: str) -> None:
-    if max(rows, columns) > MAX_SPARSE_DIMENSION or nonzeros > MAX_NONZEROS:
+def check_expression(depth: int, leaves: int) -> None:
+    if depth > MAX_DEPTH or leaves > MAX_LEAVES:
         raise TooLargeError(
-            f"{name} is {rows}×{columns} with {nonzeros:,} nonzeros, and the limit is {MAX_SPARSE_DIMENSION:,} rows "
+            f"the operator's expression is nested {depth} deep and uses its parts {leaves:,} times, and the limits are "
+            f"{MAX_DEPTH} and {MAX_LEAVES:,}. Collect its terms, or list a part of it with ops.encode(part.matrix())."
+        )
+
+
+def check_sparse(rows: int, columns: int, nonzeros: int, name: str) -> None:
+    """Refuse a sparse matrix that is too large. `nonzeros` is 0 where they have not been counted."""
+    if max(rows, columns) > MAX_SPARSE_DIMENSION or nonzeros > MAX_NONZEROS:
+        counted = f" with {nonzeros:,} nonzeros" if nonzeros else ""
+        raise TooLargeError(
+            f"{name} is {rows}×{columns}{counted}, and the limit is {MAX_SPARSE_DIMENSION:,} rows "
             f"and {MAX_NONZEROS:,} nonzeros. Use a smaller system."
         )
     check_memory(64 * nonzeros + 32 * rows, f"checking {name}", "Use a smaller system.")

@@ -4,18 +4,22 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 from ..backends.base import Backend
+from ..costs.counting import longest
+from ..costs.record import priced
 from ..errors import InputError, TooLargeError
+from ..inference.precision import Precision
 from ..inference.result import clock_of
+from ..inference.sampling import circuit_shares, shots_for
+from ..inference.summary import exact_summary
 from ..inverters.phase_estimation.clock import Clock, WalkClock
 from ..methods.amplified.method import MAX_ROUNDS, Amplified
-from ..methods.base import changed
-from ..methods.block import BlockMethod
+from ..methods.base import BlockMethod, changed
 from ..methods.catalog import rounds_of
 from ..methods.estimator import Estimator, estimator_for
-from .costs import Costs, longest
-from .rounds import best_rounds
+from ..tools.limits import MAX_SHOTS
 
 
 @dataclass
@@ -50,18 +54,18 @@ class Budget:
         for estimator in self._variants(start):
             with contextlib.suppress(InputError, TooLargeError):
                 self.backend.check(estimator.experiments)
-                options.append(Costs(estimator, self.backend, self.rtol))
+                options.append(priced(estimator, Precision(self.rtol, 0.0), self.backend))
         # Half of rtol adds only 12% to the root mean square error. Where nothing meets rtol, take what comes nearest.
-        least = min((each.bias for each in options), default=0)
+        least = min((each.pricing.relative_bias for each in options), default=0)
         # The fewest queries that passed a limit. Counting gates is slow, so longer ones are not tried.
         missed = math.inf
         for allowed in self.rtol / 2, max(self.rtol, least):
-            precise = [each for each in options if each.bias <= allowed]
+            precise = [each for each in options if each.pricing.relative_bias <= allowed]
             for each in sorted(precise, key=lambda x: x.total("shots" if self.cost == "shots" else "queries")):
-                if each.longest("queries") <= missed:
-                    if self.fits(each.estimator):
-                        return each.estimator
-                    missed = each.longest("queries")
+                if each.queries <= missed:
+                    if self.fits(each.pricing.estimator):
+                        return each.pricing.estimator
+                    missed = each.queries
         return None
 
     def _variants(self, start: Estimator) -> Iterator[Estimator]:
@@ -113,3 +117,27 @@ class Budget:
         return InputError(
             f"no method meets rtol={self.rtol:g} within {asked}. The least budget that would is {would}; or raise rtol."
         )
+
+
+def best_rounds(inner: Estimator, backend: Backend, rtol: float, most: int = MAX_ROUNDS) -> int:
+    """From 1 to `most`: the rounds with which `inner`'s method needs the fewest queries in all for `rtol`.
+
+    More rounds help until the ladder's least shots are all that is needed, or post-selection costs nothing. The
+    inverter runs once, and JAX compiles nothing that `inner` did not need.
+    """
+
+    @cache
+    def queries(rounds: int) -> tuple[float, float]:
+        """The shots past what can be run, which come first, and the queries."""
+        estimator = estimator_for(inner.problem, Amplified(inner.method, rounds), inner.clock)
+        exact = exact_summary(estimator, backend)
+        shares = circuit_shares(estimator, exact)
+        shots = shots_for(exact, shares, rtol)
+        return max(shots, MAX_SHOTS), shots * (shares @ [each.queries for each in estimator.experiments])
+
+    best, most = 1, min(most, MAX_ROUNDS)
+    while queries(more := min(4 * best, most)) < queries(best):
+        best = more
+    for step in (2, 1.4, 1.15):
+        best = min(best, max(round(best / step), 1), min(round(best * step), most), key=queries)
+    return best

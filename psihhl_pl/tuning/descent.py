@@ -12,7 +12,7 @@ import optax
 from ..errors import InputError
 from ..methods.base import Method, changed, leaves_of, settings_of
 from ..tools.arrays import Array, differentiable, enable_x64, in_float64, on_host
-from ..tools.progress import progress
+from ..tools.display import progress
 from ..tools.ranges import Range
 from .objective import Objective
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..backends.base import Backend
-from ..backends.ideal import Ideal
+from ..backends.ideal import TwoVectors
 from ..inference.result import queries_of
 from ..inference.sampling import allocate, sample
 from ..inference.summary import Summary
-from ..inverters.base import Inverter, Preparation
+from ..inverters.base import Preparation
 from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.base import Method, changed
@@ -18,22 +18,6 @@ from ..methods.experiments import Experiment
 from ..problem.problem import Problem
 
 _ALPHA = np.pi / 6
-
-
-class TwoVectors(Ideal):
-    """A stand-in with given |w⟩ and |r⟩, and b as the first axis. A readout of squares sees only their products."""
-
-    name = "stand-in"
-
-    def __init__(self, wrong: list[float], right: list[float]) -> None:
-        super().__init__()
-        self._vectors = np.array([wrong, right])
-
-    def _run(self, inverter: Inverter, order: int) -> np.ndarray:
-        return self._vectors
-
-    def reference(self, problem: Problem) -> np.ndarray:
-        return np.eye(self._vectors.shape[1])[0]
 
 
 class PilotRuns:

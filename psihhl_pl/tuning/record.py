@@ -16,12 +16,14 @@ import numpy as np
 from ..errors import InputError, TooLargeError
 from ..files.saving import save_text
 from ..inverters.phase_estimation.clock import AnyClock, Clock, TextbookClock, WalkClock
-from ..methods.base import KINDS, Method, is_added
+from ..methods.base import KINDS, Method
 from ..methods.catalog import METHODS
 from ..tools.inputs import whole_number
 
 _FORMAT, _VERSION = "psihhl_pl.tuning", 1
 _CLOCKS = {kind.__name__: kind for kind in (Clock, WalkClock, TextbookClock)}
+# The migration of files from earlier releases: the fields that they lack, with the values that they meant.
+_LATER_FIELDS: dict[str, dict[str, object]] = {"Mitigated": {"calibrate": False}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +123,8 @@ def _built(kinds: Mapping[str, Any], record: Any) -> Any:
     name = settings.pop("name")
     if name not in kinds:
         raise ValueError(f"{name!r} is unknown; if it is a method of your own, define its class before loading")
-    needed = {each.name for each in dataclasses.fields(kinds[name]) if not is_added(each)}
-    if missing := needed - {*settings, "tolerance"}:
+    settings = _LATER_FIELDS.get(name, {}) | settings
+    if missing := {each.name for each in dataclasses.fields(kinds[name])} - {*settings, "tolerance"}:
         raise KeyError(", ".join(sorted(missing)))
     for key, value in settings.items():
         if isinstance(value, dict):

@@ -1,5 +1,6 @@
 """How the verbs take their arguments."""
 
+import math
 from collections.abc import Sequence
 from typing import Protocol, TypeAlias, TypeVar, cast, runtime_checkable
 
@@ -10,13 +11,16 @@ from ..backends.devices.choice import DeviceLike
 from ..backends.devices.seeds import device_generator
 from ..errors import InputError
 from ..inference.precision import Precision
-from ..inverters.phase_estimation.clock import AnyClock, as_clock
-from ..methods.base import Method, changed
-from ..problem.system import LinearSystem
+from ..inverters.phase_estimation.clock import AnyClock, WalkClock, as_clock
+from ..methods.base import Method, changed, settings_of
+from ..problem.system import LinearSystem, as_system, runnable
 from ..tools.inputs import is_traced, number_between
 from ..tuning.record import Tuning
 
 Seed: TypeAlias = int | Sequence[int] | np.random.Generator | None
+
+_MOST_QUBITS = 22  # a simulator takes about a second
+_TOLERANCE = 1e-3  # the default of every clock and polynomial
 
 
 @runtime_checkable
@@ -44,6 +48,23 @@ def given_clock(method: MethodLike | None, clock: AnyClock | None) -> AnyClock |
 
 def clock_for(method: MethodLike | None, clock: AnyClock | None, system: LinearSystem | None) -> AnyClock:
     return as_clock(given_clock(method, clock), system)
+
+
+def system_to_run(
+    system: LinearSystem, clock: object, device: DeviceLike, method: object = None, rtol: object = None
+) -> LinearSystem:
+    """Return the system, scaled if the default clock for it would take a simulator long, and Hermitian if it nearly is.
+
+    The model has no limit on qubits. But it too gets the scaled system with a clock that is too small for the unscaled,
+    so that a Tuning from a device means the same on the model.
+    """
+    system = as_system(system)
+    size, on_model = getattr(clock, "qubits", None), isinstance(device, str) and device == "model"
+    fixed = getattr(clock, "time", None) or isinstance(clock, WalkClock)  # to the matrix as it stands
+    own = settings_of(as_method(method, traced=True)).get("tolerance") if method is not None else None
+    asked = getattr(clock, "tolerance", None), own, rtol
+    tolerance = min([_TOLERANCE, *(x for x in asked if isinstance(x, float) and x > 0)])
+    return runnable(system, math.inf if fixed or (on_model and not size) else _MOST_QUBITS, size, tolerance)
 
 
 def pilot_of(method: MethodLike | None) -> tuple[int, float]:

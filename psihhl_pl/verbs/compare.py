@@ -1,6 +1,7 @@
 """Every valid method, tuned, side by side."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,25 +9,25 @@ from ..backends.base import Backend
 from ..backends.devices.choice import DeviceLike, as_device
 from ..backends.ideal import Model
 from ..backends.select import backend_for
+from ..costs.record import Resources, priced
 from ..errors import InputError, TooLargeError, warn
 from ..inference.bias import MAY_BE_ZERO
+from ..inference.precision import Precision
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
 from ..methods.base import Method, changed
-from ..methods.catalog import amplifications, candidates, name_of, paper_settings, rounds_of
+from ..methods.catalog import amplifications, candidates, paper_settings, rounds_of
 from ..methods.estimator import Estimator, estimator_for
 from ..problem.problem import Problem
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
+from ..tools.display import progress
 from ..tools.inputs import is_ours, number_between
 from ..tools.limits import MAX_SHOTS
-from ..tools.progress import progress
 from ..tuning.budget import Budget
-from ..tuning.costs import Costs
 from ..tuning.descent import descend
 from ..tuning.objective import Objective
-from .arguments import MethodLike, as_method, given_clock
-from .comparison import UNITS, Comparison, Row
-from .scaling import system_to_run
+from .arguments import MethodLike, as_method, given_clock, system_to_run
+from .comparison import UNITS, Comparison
 
 
 def compare(
@@ -115,35 +116,32 @@ def compare(
         try:
             if estimator:
                 backend.check(estimator.experiments)
-                costs = Costs(estimator, backend, rtol)
-                costs.total(cost)
-                rows.append(Row.of(costs, name_of(estimator.method) + suffix, estimator.method))
+                row = priced(estimator, Precision(rtol, 0.0), backend, backend)
+                row.total(cost)  # which may find that its gates are too many to count
+                rows.append(replace(row, name=row.name + suffix))
         except TooLargeError as error:
             too_large = error
     if not rows:
         raise budget.refusal() if limits else too_large
-    for row in rows:
-        for unit in limits:
-            row.costs.longest(unit)
-    for message in rows[0].costs.estimator.inverters[0].cautions():
+    for message in rows[0].pricing.estimator.inverters[0].cautions():
         warn(message)
 
-    def rank(row: Row) -> tuple[float, ...]:
-        bias = max(row.costs.bias, rtol) if backend.noisy is not False or choosing else 0
+    def rank(row: Resources) -> tuple[float, ...]:
+        bias = max(row.pricing.relative_bias, rtol) if backend.noisy is not False or choosing else 0
         # Rounded, so that of two plans with the same circuits the plainer stays first.
         return (
             row.shots > MAX_SHOTS,
             float(f"{bias:.2g}"),
-            float(f"{row.costs.total(cost):.10g}"),
+            float(f"{row.total(cost):.10g}"),
             float(f"{row.variance:.10g}"),
         )
 
     rows.sort(key=rank)
-    if rows[0].costs.may_be_zero and rows[0].costs.bias < np.inf:
+    if MAY_BE_ZERO in rows[0].pricing.notes:
         warn(MAY_BE_ZERO)
     elif MAX_SHOTS < rows[0].shots < np.inf:
         warn(f"no row can be run: each needs more than the limit of {MAX_SHOTS:.0e} shots. Raise rtol.")
-    return Comparison(tuple(rows), rtol, cost)
+    return Comparison(tuple(rows), rtol, cost, tuple(limits))
 
 
 def _within(budget: Budget, problem: Problem, method: Method, clock: AnyClock, choosing: bool) -> Estimator | None:

@@ -10,6 +10,7 @@ from ..backends.base import Backend
 from ..backends.devices.choice import DeviceLike, as_device
 from ..backends.select import backend_for, chip_for
 from ..backends.sharing import Shared
+from ..costs.record import Resources
 from ..errors import InputError, TooLargeError
 from ..inference.bias import bias_of
 from ..inference.precision import Precision, finer, until_precise
@@ -25,9 +26,7 @@ from ..tools.inputs import whole_number
 from ..tools.limits import MAX_SHOTS
 from ..tuning.default import default_clock, default_method, needs_short_circuits
 from ..tuning.pilot import PilotRuns
-from .arguments import MethodLike, Seed, as_method, as_precision, as_rng, given_clock, listed, pilot_of
-from .comparison import Row
-from .scaling import system_to_run
+from .arguments import MethodLike, Seed, as_method, as_precision, as_rng, given_clock, listed, pilot_of, system_to_run
 
 
 @overload
@@ -90,7 +89,7 @@ def estimate(  # type: ignore[misc]
     shots = None if shots is None else whole_number(shots, "shots", 1, MAX_SHOTS)
     several = isinstance(quantity, list | tuple)
     given = given_clock(method, clock)
-    system = system_to_run(system, given, device)
+    system = system_to_run(system, given, device, method, None if given else precision and precision.rtol)
     problems = [problem_of(system, each) for each in listed(quantity)]
     if not problems:
         raise InputError("the list of quantities is empty. Give one quantity at least.")
@@ -110,17 +109,16 @@ def estimate(  # type: ignore[misc]
         backend = backend_for(device, [each for draft in drafts for each in draft.experiments])
     for draft in drafts:
         draft.check_unit()
-    shared, results = Shared(backend), []
+    shared, results = Shared(backend) if several else None, []
     for problem in problems:
-        shared.rewind()
-        runs = shared if several else backend
-        pilot = PilotRuns(runs, clock, rng, shots)
+        runs = shared.rewound() if shared else backend
+        pilot = PilotRuns(runs, clock, rng, shots) if shots or precision else None
         chosen = default_method(problem, clock, backend) if method is None else start
-        estimator = estimator_for(problem, chosen, clock, pilot if shots or precision else None)
+        estimator = estimator_for(problem, chosen, clock, pilot)
         backend.check(estimator.experiments)
-        if precision:
+        if precision and pilot:
             # A row's tolerance was chosen to meet limits, so it stays as a given clock does.
-            fixed = isinstance(method, Row) or bool(given and clock_of(estimator))
+            fixed = isinstance(method, Resources) or bool(given and clock_of(estimator))
             summary, cautions = _precise(estimator, runs, precision, fixed, pilot)
         else:
             summary, cautions = _run(estimator, runs, shots, rng), []
@@ -134,9 +132,9 @@ def estimate(  # type: ignore[misc]
             expected=forecast(summary.estimator, runs) if summary.sampled and not summary.enough_shots else None,
             cautions=cautions,
         )
-        tuning_shots, tuning_queries = pilot_of(method)
-        spent = result.pilot_shots + tuning_shots + pilot.shots
-        results.append(replace(result, pilot_shots=spent, queries=result.queries + tuning_queries + pilot.queries))
+        for spent, queries in pilot_of(method), (pilot.shots, pilot.queries) if pilot else (0, 0.0):
+            result = replace(result, pilot_shots=result.pilot_shots + spent, queries=result.queries + queries)
+        results.append(result)
     return results if several else results[0]
 
 

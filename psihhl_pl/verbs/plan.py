@@ -39,8 +39,7 @@ from ..readouts.outcomes import Outcomes, stacked
 from ..tools.arrays import Array
 from ..tools.inputs import EPS, check_jax_only, is_traced, whole_number
 from ..tools.limits import MAX_SHOTS
-from .arguments import MethodLike, as_method, clock_for, pilot_of
-from .scaling import system_to_run
+from .arguments import MethodLike, as_method, clock_for, pilot_of, system_to_run
 from .variance import variance_of
 
 if TYPE_CHECKING:
@@ -78,7 +77,7 @@ def plan(
     1.1201
     """
     clock = clock_for(method, clock, system)
-    system = system_to_run(system, clock, device)
+    system = system_to_run(system, clock, device, method)
     estimator = estimator_for(problem_of(system, quantity), as_method(method, traced=True), clock)
     return Plan(estimator, as_device(device), *pilot_of(method))
 

@@ -7,15 +7,13 @@ from ..backends.select import backend_for
 from ..errors import InputError
 from ..inverters.phase_estimation.clock import AnyClock
 from ..inverters.phase_estimation.inverter import PhaseEstimation
-from ..methods.base import Method, layers
-from ..methods.block import BlockMethod
+from ..methods.base import BlockMethod, Method, layers
 from ..methods.experiments import Stage
 from ..problem.problem import Problem
 from ..problem.quantities import Norm, Overlap, problem_of
 from ..problem.system import LinearSystem
 from ..tools.inputs import is_ours
-from .arguments import MethodLike, as_method, clock_for
-from .scaling import system_to_run
+from .arguments import MethodLike, as_method, clock_for, system_to_run
 
 
 class Postselection(NamedTuple):

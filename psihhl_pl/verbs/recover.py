@@ -14,8 +14,8 @@ from ..methods.psihhl import PsiHHL
 from ..methods.signals import Formula, Layout
 from ..problem.problem import ExpectationProblem, OverlapProblem
 from ..readouts.hadamard import Hadamard
+from ..readouts.magnitude import Swap
 from ..readouts.observable import Observable
-from ..readouts.swap import Swap
 from ..tools.arrays import Array
 from ..tools.inputs import check_jax_only, whole_number
 from ..tools.limits import MAX_SHOTS

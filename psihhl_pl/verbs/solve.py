@@ -10,15 +10,13 @@ from ..backends.devices.choice import as_device
 from ..errors import InputError
 from ..inference.result import Estimate, side_by_side
 from ..methods.hhl import HHL
-from ..problem.embedding import Embedding
 from ..problem.quantities import Solution
-from ..problem.system import LinearSystem, embedding_of, running, with_b
+from ..problem.system import LinearSystem, embedding_of, for_entries, residual_of, with_b
+from ..tools.display import progress
 from ..tools.inputs import EPS, as_array, length, shape_of, whole_number
 from ..tools.limits import MAX_SPARSE_DIMENSION, check_memory
-from ..tools.progress import progress
-from .arguments import as_method, as_rng, given_clock
+from .arguments import as_method, as_rng, given_clock, system_to_run
 from .estimate import estimate
-from .scaling import system_to_run
 
 
 def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
@@ -58,7 +56,10 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
         "seed": as_rng(options.get("seed"), options.get("device")),
         "clock": given_clock(method, options.get("clock")),
     }
-    system, results = system_to_run(system, options["clock"], options.get("device")), []
+    system, results = (
+        system_to_run(system, options["clock"], options.get("device"), options.get("method"), options.get("rtol")),
+        [],
+    )
     for column in progress(columns, "solving"):
         results.append(solve_system(with_b(system, column), refine, **options) if column.any() else None)
         if results[-1] and method is not None:
@@ -98,9 +99,9 @@ def _zero(A: object, shape: tuple[int, ...], settings: dict[str, Any], options: 
 
 def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
     refine, clock = whole_number(refine, "refine", 0, 1000), given_clock(options.get("method"), options.get("clock"))
-    system = system_to_run(system, clock, options.get("device"))
-    embedding = embedding_of(system).for_entries
-    system = running(system, embedding)
+    system = for_entries(
+        system_to_run(system, clock, options.get("device"), options.get("method"), options.get("rtol"))
+    )
     options["seed"] = as_rng(options.get("seed"), options.get("device"))
     result = estimate(system, Solution(), **options)
     if not refine:
@@ -109,9 +110,9 @@ def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
     given = options.get("method")
     options |= {"method": result.method if given is None else as_method(given), "clock": result.clock}
     for done in range(refine):
-        if _error(result) < _rounding_floor(embedding, result.value):
+        if _error(result) < _rounding_floor(system, result.value):
             break
-        value, residual = _refinable(embedding, result.value)
+        value, residual = _refinable(system, result.value)
         if not residual.any():
             result = replace(result, value=value)
             break
@@ -120,7 +121,7 @@ def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
             result = replace(result, notes=(*result.notes, _no_gain(last, done)), **_spent(result, last))
             break
         result = replace(last, value=value + last.value, _curve=(), **_spent(result, last))
-    return replace(result, bias_bound=result.bias_bound + _rounding_floor(embedding, result.value))
+    return replace(result, bias_bound=result.bias_bound + _rounding_floor(system, result.value))
 
 
 def _error(result: Estimate) -> float:
@@ -143,18 +144,19 @@ def _no_gain(last: Estimate, done: int) -> str:
     return f"round {done + 1} of refinement gained nothing, so this is the result before it: {cause}."
 
 
-def _refinable(embedding: Embedding, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _refinable(system: LinearSystem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`x` without its part in A's null space, which no residual would show, and then b − A·x."""
+    embedding = embedding_of(system)
     if embedding.spectrum.singular:
-        null = embedding.to_eigenbasis(embedding.place(x, embedding.offset)) * (embedding.ratios == 0)
-        part = embedding.from_eigenbasis(null)[embedding.offset :][: len(x)]
+        null = embedding.modes.to_eigenbasis(embedding.place(x, embedding.offset)) * (embedding.modes.ratios == 0)
+        part = embedding.modes.from_eigenbasis(null)[embedding.offset :][: len(x)]
         x = x - (part if np.iscomplexobj(x) else part.real)
-    return x, embedding.given_b.vector - embedding.original.times(x)
+    return x, residual_of(system, x)
 
 
-def _rounding_floor(embedding: Embedding, x: np.ndarray) -> float:
+def _rounding_floor(system: LinearSystem, x: np.ndarray) -> float:
     """What no refinement removes: a residual is rounded by about eps·‖A‖‖x‖, and the correction inverts that too."""
-    scaling, size = embedding.scaling, length(x)
-    if scaling and (right := scaling.normalised_right).side is not None:
+    embedding, size = embedding_of(system), length(x)
+    if (right := embedding.readback.right_factor).side is not None:
         size = length(x / right.side) if right.side.ndim == 1 else size / right.least
     return float(4 * np.sqrt(len(x)) * embedding.spectrum.kappa * EPS * size)

@@ -24,8 +24,7 @@ from ..tuning.least_error import least_error
 from ..tuning.objective import Objective
 from ..tuning.pilot import PilotRuns, fits_two_vectors
 from ..tuning.record import Tuning
-from .arguments import MethodLike, Seed, as_method, as_rng, clock_for, listed
-from .scaling import system_to_run
+from .arguments import MethodLike, Seed, as_method, as_rng, clock_for, listed, system_to_run
 
 
 def tune(
@@ -71,7 +70,7 @@ def tune(
     """
     family = isinstance(system, list | tuple)
     clock = clock_for(method, clock, next(iter(listed(system)), None))
-    problems = [problem_of(system_to_run(member, clock, device), quantity) for member in listed(system)]
+    problems = [problem_of(system_to_run(member, clock, device, method), quantity) for member in listed(system)]
     if not problems:
         raise InputError("the list of systems is empty. Give one system at least.")
     start, device = as_method(method), as_device(device)

@@ -6,8 +6,8 @@ from psihhl_pl.gates.controlled import rotation_if
 from psihhl_pl.gates.depth import depth_of
 from psihhl_pl.gates.kinds import all_gates
 from psihhl_pl.gates.lowering import gate_counts, lower
+from psihhl_pl.gates.operation import Varied
 from psihhl_pl.gates.preparation import diagonal
-from psihhl_pl.gates.sequence import Varied
 
 
 def run(gates, qubits, zeroed=0):

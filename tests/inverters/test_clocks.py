@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from oracle import bin_probabilities, random_matrix
 
 import psihhl_pl as ph
-from psihhl_pl.operators.spectrum import Spectrum
+from psihhl_pl.spectra.spectrum import Spectrum
 
 
 @pytest.mark.parametrize("kappa", [1, 1.3, 2, 4, 7.9, 8, 31, 64, 100, 1000, 10_000])

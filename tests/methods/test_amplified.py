@@ -15,7 +15,7 @@ import psihhl_pl as ph
 from psihhl_pl.backends.ideal import Model
 from psihhl_pl.methods.estimator import estimator_for
 from psihhl_pl.problem.quantities import problem_of
-from psihhl_pl.tuning.rounds import best_rounds
+from psihhl_pl.tuning.budget import best_rounds
 
 pytestmark = pytest.mark.filterwarnings("ignore:too few shots")
 

@@ -8,7 +8,7 @@ from oracle import random_matrix
 
 import psihhl_pl as ph
 from psihhl_pl.gates.lowering import gate_counts, lower
-from psihhl_pl.inverters.queries import BlockEncoding, Query, encoding_of
+from psihhl_pl.inverters.queries import BlockEncoding, Query
 from psihhl_pl.problem.system import embedding_of
 
 
@@ -23,21 +23,23 @@ def run(gates, state):
 
 
 def query(system, first=0, control=()):
-    return Query(wires=[*control, *range(first, first + len(BlockEncoding(system).wires))], system=system)
+    return Query(
+        wires=[*control, *range(first, first + len(BlockEncoding(system).wires))], embedding=embedding_of(system)
+    )
 
 
 def diagonalised(matrix):
-    return encoding_of(ph.LinearSystem(matrix)).eigenbasis is not None
+    return embedding_of(ph.LinearSystem(matrix)).oracle.encoding_modes is not None
 
 
 def check(system, matrix, in_eigenbasis):
     """On a random state: the block is the matrix, U undoes itself, and a control at 0 stops it."""
-    encoding, rng = encoding_of(system), np.random.default_rng(0)
-    assert (encoding.eigenbasis is not None) == in_eigenbasis
+    encoding, rng = embedding_of(system).oracle.encoding, np.random.default_rng(0)
+    assert (embedding_of(system).oracle.encoding_modes is not None) == in_eigenbasis
     embedding, (rows, columns) = embedding_of(system), matrix.shape
     size, start = 2**embedding.qubits, embedding.offset
     operator = np.zeros((size, size), complex)
-    operator[:rows, start : start + columns] = embedding.sign * matrix
+    operator[:rows, start : start + columns] = embedding.spectrum.sign * matrix
     operator += operator.conj().T * bool(start)
     state = np.zeros(2**encoding.work * size, complex)
     for place in {*range(rows), *range(start, start + columns)}:
@@ -70,7 +72,7 @@ def test_pauli_sum(count):
     matrix = qp.matrix(operator, wire_order=[0, 1])
     system = ph.LinearSystem(operator, np.ones(4), bounds=(1e-3, 20))
     check(system, matrix, False)
-    assert encoding_of(system).normalisation == pytest.approx(np.abs(weights).sum())
+    assert embedding_of(system).oracle.encoding.normalisation == pytest.approx(np.abs(weights).sum())
 
 
 @settings(max_examples=12)
@@ -88,7 +90,7 @@ def test_a_shift_costs_a_polynomial_in_log_n():
     systems = [ph.LinearSystem(A) for A in (poisson(32).toarray(), poisson(1024))]
     small, large = (gate_counts([query(system)])["CNOT"] for system in systems)
     assert large <= 4 * small
-    assert [encoding_of(system).normalisation for system in systems] == [4, 4]
+    assert [embedding_of(system).oracle.encoding.normalisation for system in systems] == [4, 4]
 
 
 def test_shifts_are_not_used_where_they_do_not_fit_or_cost_a_dense_input_more_queries():

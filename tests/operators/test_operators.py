@@ -12,7 +12,7 @@ import psihhl_pl as ph
 from psihhl_pl import operators as ops
 from psihhl_pl.gates.arithmetic import add, divide
 from psihhl_pl.gates.preparation import inverse, uniform
-from psihhl_pl.operators.scaling import dense
+from psihhl_pl.tools.matrices import dense
 
 
 def run(gates, state):
@@ -23,7 +23,7 @@ def run(gates, state):
 
 def check_gates(operator, matrix, seed=0):
     """On a random state, padding included, and under a control that is 0 or 1."""
-    encoding, rng, (rows, columns) = operator._encoding, np.random.default_rng(seed), matrix.shape
+    encoding, rng, (rows, columns) = operator.encoding, np.random.default_rng(seed), matrix.shape
     size = max(2, 1 << (max(rows, columns) - 1).bit_length())
     wires = list(range(1, encoding.work + size.bit_length()))
     state = np.zeros(2 ** len(wires), complex)
@@ -103,7 +103,7 @@ SHAPES = st.sampled_from([(2, 2), (3, 3), (4, 4), (6, 6), (2, 3), (4, 2), (6, 3)
 @given(SHAPES.flatmap(lambda shape: st.integers(0, 3).flatmap(lambda depth: expressions(*shape, depth))))
 def test_an_expression_equals_the_same_in_numpy(pair):
     operator, matrix = pair
-    assume(operator._encoding.work <= 12)
+    assume(operator.encoding.work <= 12)
     np.testing.assert_allclose(dense(operator.matrix()), matrix, atol=1e-10)
     vector = np.arange(1, matrix.shape[1] + 1) * (1 + 0.5j)
     np.testing.assert_allclose(operator @ vector, matrix @ vector, atol=1e-10)
@@ -135,7 +135,7 @@ def test_the_laplacian_equals_scipys_kronsum(shape, boundary):
 def test_the_laplacians_normalisation_is_its_norm_and_the_identity_is_free():
     for shape in 16, (16, 17), (16, 20, 16):
         assert ops.Laplacian(shape).normalisation == pytest.approx(ops.Laplacian(shape).bounds[1], rel=0.01)
-    plain, shifted = ops.Laplacian(8)._encoding, (ops.Laplacian(8) + 3 * ops.Identity(8))._encoding
+    plain, shifted = ops.Laplacian(8).encoding, (ops.Laplacian(8) + 3 * ops.Identity(8)).encoding
     assert (shifted.normalisation, shifted.work, shifted.shift) == (plain.normalisation, plain.work, 5)
 
 
@@ -222,11 +222,3 @@ def test_an_encodings_labels_name_the_wires_of_b_and_of_a_quantity():
     for operator, b in (own, [qp.X("other"), qp.X("work")]), (2 * own, [qp.X("low"), qp.I("top")]):
         with pytest.raises(ph.InputError, match="Relabel"):
             ph.LinearSystem(operator, b)
-
-
-def test_a_matrix_that_pennylane_has_rescaled_is_not_taken_silently():
-    matrix = np.array([[3.0, 1], [0, 2]])
-    gate = qp.BlockEncode(matrix, [0, 1])
-    with pytest.warns(ph.PsiHHLWarning, match="has divided its matrix"):
-        ops.Encoded(gate, [0])
-    np.testing.assert_allclose(ops.Encoded(gate, [0], gate.hyperparameters["norm"]).matrix(), matrix, atol=1e-12)

@@ -7,18 +7,19 @@ import jax
 import numpy as np
 import pennylane as qp
 import pytest
-import scipy.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import qasm2
 from qiskit_aer import AerSimulator
 
 import psihhl_pl as ph
+import psihhl_pl.spectra.dense
 from psihhl_pl import operators as ops
+from psihhl_pl import spectra
 from psihhl_pl.cli import main
 from psihhl_pl.gates.operation import Part
 from psihhl_pl.inverters.queries import Query
-from psihhl_pl.operators.scaling import dense
+from psihhl_pl.tools.matrices import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore:A is singular")
 
@@ -213,14 +214,20 @@ def test_the_command_line_walks(tmp_path, capsys):
         (lambda: ops.Encoded(qp.PrepSelPrep(2 * qp.Z(1) + 0.5 * qp.X(1), [0]), [0], 2.5), (2, 2.5)),
     ],
 )
-def test_no_eigensolver_builds_an_operators_circuits(make, bounds, monkeypatch):
-    def refuse(*_, **__):
-        raise AssertionError("an eigensolver ran")
+def test_an_operators_gates_never_use_its_eigenvectors(make, bounds, monkeypatch):
+    def circuits(clock):
+        system, methods = ph.LinearSystem(make(), bounds=bounds), (ph.PsiHHL(), ph.QSVT(0.3), ph.Filter(0.3, norm=1.0))
+        return [ph.plan(system, OVERLAP, method, clock=clock).to_openqasm() for method in methods]
 
-    for module in np.linalg, scipy.linalg, scipy.sparse.linalg:
-        for name in dir(module):
-            if name.startswith(("eig", "svd", "schur")):
-                monkeypatch.setattr(module, name, refuse)
-    system = ph.LinearSystem(make(), bounds=bounds)
-    for method in ph.PsiHHL(), ph.QSVT(0.1), ph.Filter(0.1):
-        assert all("cx q[" in text for text in ph.plan(system, OVERLAP, method, clock=ph.WalkClock(3)).to_openqasm())
+    def scrambled(find):
+        def pairs(matrix):
+            values, vectors = find(matrix)
+            return values, np.linalg.qr(np.random.default_rng(0).normal(size=vectors.shape))[0]
+
+        return pairs
+
+    own, diagonalised = circuits(ph.WalkClock(3)), circuits(ph.Clock(3))
+    for name in "_eigh", "_dilated":
+        monkeypatch.setattr(spectra.dense, name, scrambled(getattr(spectra.dense, name)))
+    assert circuits(ph.WalkClock(3)) == own
+    assert circuits(ph.Clock(3))[0] != diagonalised[0]  # which shows that the scrambling reaches gates that use them

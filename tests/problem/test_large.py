@@ -13,7 +13,7 @@ from oracle import random_matrix
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, spsolve
 
 import psihhl_pl as ph
-from psihhl_pl.operators import base, lanczos
+from psihhl_pl.spectra import lanczos, preconditioning
 
 SIDE = 65
 SIZE = SIDE**2
@@ -91,7 +91,7 @@ def test_both_models_agree_below_the_dense_limit(kind, size, complex_, seed):
     A, (b, state) = random_matrix(rng, kind, size, kappa=kappa, complex_=complex_), rng.normal(size=(2, size))
     dense = ph.LinearSystem(A, b, (0.999 / kappa, 1.001))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(base, "MAX_DIMENSION", 8)
+        patch.setattr(preconditioning, "MAX_DIMENSION", 8)
         sparse = ph.LinearSystem(scipy.sparse.csr_array(A), b, dense.bounds)
     method = ph.PsiHHL(0.5, 0.9, readout="hadamard")
     for quantity in ph.Overlap(state * (1 + 1j)), ph.Norm():

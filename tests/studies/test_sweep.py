@@ -261,9 +261,7 @@ def test_a_row_cut_anywhere_is_dropped_and_run_again(tmp_path):
     whole = path.read_bytes()
     for end in range(whole.rindex(b"\n", 0, -1), len(whole) - 2):
         path.write_bytes(whole[:end])
-        # Half a character is not UTF-8, so that one cut makes the labels read as Windows-1252.
-        label = 'Îº, "4"' if whole[:end].endswith("κ".encode()[:1]) else 'κ, "4"'
-        assert SweepTable.load(path).rows == (table.rows[0]._replace(system=label),)
+        assert SweepTable.load(path).rows == table.rows[:1]
     assert quick('κ, "4"', path=path) == table
     assert path.read_bytes() == whole
 

@@ -60,11 +60,11 @@ def test_rtol_does_not_take_a_row_past_its_limit():
         assert ph.estimate(SYSTEM, ph.Norm(), row, rtol=1e-4, seed=0, **MODEL).method == row.method
 
 
-def test_a_row_is_still_seven_cells_and_counts_gates_only_when_read():
+def test_a_row_counts_gates_only_when_read():
     table = ph.compare(SYSTEM, ph.Norm(), [ph.HHL(), ph.Filter()], **MODEL)
     assert "CNOT" not in repr(table)
     rows = {row.name: row for row in pickle.loads(pickle.dumps(table))}
-    assert (len(rows["HHL"]), rows["Filter"].clock, rows["HHL"].clock.qubits) == (7, None, 6)
+    assert (rows["Filter"].clock, rows["HHL"].clock.qubits) == (None, 6)
     assert rows["HHL"].t_gates == ph.resources(SYSTEM, ph.Norm(), rows["HHL"]).t_gates
     ranked = ph.compare(SYSTEM, ph.Norm(), [ph.HHL(), ph.QSVT()], cost="t_gates", **MODEL)
     assert ranked.rows[0].total_t_gates <= ranked.rows[1].total_t_gates

@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pandas
 import pennylane as qp
 import pytest
 from oracle import t_gates_and_rotations
@@ -71,9 +72,15 @@ def test_a_comparison_ranks_by_what_resources_counts(unit):
         assert row.shots * getattr(row, unit) / 2 < total <= row.shots * getattr(row, unit)
 
 
-def test_the_released_constructor_and_fields():
-    cost = ph.resources(SYSTEM, ph.Norm(), ph.HHL(), clock=CLOCK)
-    released = dataclasses.astuple(dataclasses.replace(cost, method=None, circuits=()))[:7]
-    assert ph.Resources(*released).cnots == cost.cnots
-    assert cost == dataclasses.replace(cost)
+def test_a_cost_is_a_plain_record_and_so_is_a_row():
+    system = ph.LinearSystem(ph.operators.Laplacian(3))
+    cost, table = ph.resources(system, ph.Overlap(), ph.HHL()), ph.compare(system, ph.Overlap(), [ph.HHL(), ph.QSVT()])
+    one = dataclasses.replace(cost, shots=1.0)
+    assert cost == dataclasses.replace(cost) != one
     assert f"cnots={cost.cnots}," in repr(cost)
+    assert (one.total_queries, one.total_t_gates, one.cnots) == (cost.queries, cost.t_gates, cost.cnots)
+    assert one.physical().total_seconds == one.physical().seconds == cost.physical().seconds
+    assert all(type(row) is ph.Resources for row in table)
+    frame = pandas.DataFrame(table.rows)
+    for name in "name", "shots", "queries", "cnots", "toffolis", "t_gates", "total_queries":
+        assert list(frame[name]) == [getattr(row, name) for row in table]

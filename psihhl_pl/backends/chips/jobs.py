@@ -10,7 +10,7 @@ from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import BackendV2
 
 from ...errors import InputError, one_line
-from ..devices.kinds import is_ibm
+from ..devices.choice import is_ibm
 
 _SHOTS_IN_A_JOB = 2_000_000  # a simulator holds each as text. IBM's service takes five times as many
 

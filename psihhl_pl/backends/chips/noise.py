@@ -13,7 +13,7 @@ from qiskit.transpiler import Target
 from ...tools.arrays import on_each_wire
 from ...tools.extras import require
 from ..devices import density
-from ..devices.kinds import is_aer
+from ..devices.choice import is_aer
 
 Qubits = tuple[int, ...]
 

@@ -17,11 +17,11 @@ from ...tools.inputs import EPS
 from ...tools.limits import MAX_SHOTS, check_memory
 from ...tools.queuing import unrecorded
 from . import density
-from .choice import GateByGate
-from .kinds import (
+from .choice import (
     STATE_METHODS,
     STATE_VECTOR,
     Device,
+    GateByGate,
     has_noise_model,
     is_qiskit_backend,
     own_class,

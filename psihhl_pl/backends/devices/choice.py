@@ -1,12 +1,103 @@
-"""What a verb's `device=` may be."""
+"""What a verb's `device=` may be, and what can be told about it without running it."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 import pennylane as qp
 
 from ...errors import InputError
-from .kinds import is_qiskit_backend
+
+Device: TypeAlias = Any  # qp.devices.Device, whose plugins each add attributes of their own
+
+STATE_VECTOR = {"DefaultQubit", "LightningQubit", "LightningKokkos"}
+# With these Qiskit's plugin asks Aer for a state, and draws the shots itself.
+STATE_METHODS = ("statevector", "unitary")
+
+
+def untransformed(device: Device) -> Device:
+    """The device inside any wrappers such as `qp.add_noise`."""
+    while hasattr(device, "original_device"):
+        device = device.original_device
+    return device
+
+
+def own_class(device: Device) -> str | None:
+    """The name of the innermost device's class, if that is PennyLane's own. A subclass may do anything."""
+    kind = type(untransformed(device))
+    return kind.__name__ if kind.__module__.partition(".")[0] in ("pennylane", "pennylane_lightning") else None
+
+
+def qiskit_options(device: Device) -> dict[str, Any]:
+    """The options that a device of the Qiskit plugin gives its backend; for any other device, none."""
+    inner = untransformed(device)
+    if not inner.name.startswith("qiskit."):
+        return {}
+    return {**getattr(getattr(inner, "backend", None), "options", {}), **getattr(inner, "run_args", {})}
+
+
+def is_instance(thing: object, module: str, name: str) -> bool:
+    """For a class of a package that need not be installed. One that was never imported has made no objects."""
+    return isinstance(thing, getattr(sys.modules.get(module), name, ()))
+
+
+def is_qiskit_backend(thing: object) -> bool:
+    return is_instance(thing, "qiskit.providers", "BackendV2")
+
+
+def is_aer(backend: object) -> bool:
+    return is_instance(backend, "qiskit_aer.backends.aerbackend", "AerBackend")
+
+
+def is_ibm(backend: object) -> bool:
+    """Whether it is a real chip of IBM's service."""
+    return is_instance(backend, "qiskit_ibm_runtime", "IBMBackend")
+
+
+def is_remote(device: Device) -> bool:
+    """Whether it is the Qiskit plugin's `qiskit.remote`."""
+    return is_instance(device, "pennylane_qiskit.qiskit_device", "QiskitDevice")
+
+
+def qiskit_backend(device: Device) -> Any:
+    """The backend that we route for and run ourselves, be it the device or inside it; else None.
+
+    The plugin's simulator stays a PennyLane device while it has no noise and all its qubits are connected, or while
+    it computes states.
+    """
+    if is_qiskit_backend(device):
+        return device
+    if is_remote(device):
+        return device.backend
+    if isinstance(device, str) or hasattr(device, "original_device"):
+        return None
+    options = qiskit_options(device)
+    if not options or options.get("method") in STATE_METHODS or not is_qiskit_backend(device.backend):
+        return None
+    connections = transpile_options(device).get("coupling_map") or compiled_for(device).coupling_map
+    return device.backend if connections or has_noise_model(device) else None
+
+
+def transpile_options(device: Device) -> dict[str, Any]:
+    """What a user has told the Qiskit plugin's transpiler. `qiskit.remote` has no public name for them."""
+    return getattr(device, "_transpile_args" if is_remote(device) else "transpile_args", {})
+
+
+def compiled_for(device: Device) -> Any:
+    """The backend whose gates and connections a Qiskit backend's or plugin's circuits must keep to."""
+    return device if is_qiskit_backend(device) else device.compile_backend or device.backend
+
+
+def has_noise_model(device: Device) -> bool:
+    """Noise that no tape shows."""
+    model = qiskit_options(device).get("noise_model")
+    return bool(getattr(untransformed(device), "readout_err", None)) or (model is not None and not model.is_ideal())
+
+
+def preprocessed(device: Device, tape: qp.tape.QuantumScript) -> tuple[list[qp.tape.QuantumScript], Any]:
+    """The tapes that the device would run for this one, and the function that combines their results."""
+    tapes, combine = device.preprocess()[0]([tape])
+    return list(tapes), combine
 
 
 class QiskitBackend(Protocol):

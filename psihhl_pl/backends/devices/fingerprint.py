@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...gates.operation import Gate, Wire
 from ...tools.queuing import unrecorded
 from .checked import CheckedDevice
-from .kinds import (
+from .choice import (
     Device,
     compiled_for,
     is_aer,

@@ -10,8 +10,16 @@ import numpy as np
 import pennylane as qp
 
 from ...tools.queuing import unrecorded
-from .choice import GateByGate
-from .kinds import Device, is_qiskit_backend, is_remote, own_class, qiskit_backend, qiskit_options, untransformed
+from .choice import (
+    Device,
+    GateByGate,
+    is_qiskit_backend,
+    is_remote,
+    own_class,
+    qiskit_backend,
+    qiskit_options,
+    untransformed,
+)
 
 # A fixed seed starts one stream for the device's life, or each call would get the same shots again.
 _STREAMS: "weakref.WeakKeyDictionary[Device, np.random.Generator]" = weakref.WeakKeyDictionary()

@@ -6,12 +6,11 @@ import numpy as np
 import pennylane as qp
 
 from ...gates.controlled import rotation_if
-from ...gates.operation import Gate, Scalar, Wire
+from ...gates.operation import Gate, Scalar, Step, Varied, Wire
 from ...gates.preparation import inverse, prepare
-from ...gates.sequence import Step, Varied
-from ...operators.encoding import Place
-from ...problem.system import LinearSystem, embedding_of
-from ..queries import Query, encoding_of
+from ...operators.encoding import EncodingWires
+from ...problem.embedding import Embedding
+from ..queries import Query
 from .projection import Projection
 
 
@@ -21,16 +20,16 @@ class _Layout:
     Only phases need the `control`: without them the queries cancel in pairs.
     """
 
-    def __init__(self, turn: Scalar, system: LinearSystem, wires: Sequence[Wire], control: Sequence[Wire]) -> None:
+    def __init__(self, turn: Scalar, embedding: Embedding, wires: Sequence[Wire], control: Sequence[Wire]) -> None:
         flag, self.marker, *own = wires
-        place = encoding_of(system).place(own)
+        place = embedding.oracle.encoding.place(own)
         self.ancillas, register = place.ancillas, place.system
         self.control, self.everything = list(control), [*self.ancillas, flag, *register]
-        query = Query(wires=[flag, *own], system=system)
+        query = Query(wires=[flag, *own], embedding=embedding)
         self.forwards, self.backwards = (
             [query, qp.X(flag), qp.CRY(angle, [flag, self.ancillas[0]]), qp.X(flag)] for angle in (turn, -turn)
         )
-        self.prepare = [qp.Hadamard(flag), *_prepare_b(system, place)]
+        self.prepare = [qp.Hadamard(flag), *_prepare_b(embedding, place)]
         self.unprepare = inverse(self.prepare)
 
     def on_rhs(self, rotation: Callable[..., Gate], angle: float) -> list[Gate]:
@@ -48,12 +47,11 @@ class _Layout:
         return [turn] if inside else [turn, rotation_if(qp.RZ(-2 * angle, self.marker), [], self.control)]
 
 
-def _prepare_b(system: LinearSystem, place: Place) -> list[Gate]:
-    """From |0⟩, in the encoding's working basis."""
-    embedding, encoding = embedding_of(system), encoding_of(system)
-    if modes := encoding.eigenbasis:
+def _prepare_b(embedding: Embedding, place: EncodingWires) -> list[Gate]:
+    """Return the gates from |0⟩ to b, in the encoding's working basis."""
+    if modes := embedding.oracle.encoding_modes:
         return prepare(modes.padded(modes.to_eigenbasis(embedding.b.unit)), place.system)
-    return [*embedding.prepare(embedding.b, place.system[-embedding.qubits :]), *encoding.basis(place)]
+    return [*embedding.prepare(embedding.b, place.system[-embedding.qubits :]), *embedding.oracle.encoding.basis(place)]
 
 
 class FilterRounds(Varied):
@@ -66,9 +64,9 @@ class FilterRounds(Varied):
         return self.hyperparameters["projection"].phases().tolist()
 
     def step(self) -> Step:
-        system, wires = self.hyperparameters["system"], self.wires.tolist()
-        controls = len(wires) - 2 - encoding_of(system).work - embedding_of(system).qubits
-        layout = _Layout(self.data[0], system, wires[controls:], wires[:controls])
+        embedding, wires = self.hyperparameters["embedding"], self.wires.tolist()
+        controls = len(wires) - 2 - embedding.oracle.encoding.work - embedding.qubits
+        layout = _Layout(self.data[0], embedding, wires[controls:], wires[:controls])
         return lambda first, second: [
             *layout.phase(first, inside=True),
             *layout.on_rhs(qp.RZ, 2 * first),
@@ -79,15 +77,17 @@ class FilterRounds(Varied):
 
 
 def filtering(
-    guess: Scalar, system: LinearSystem, projection: Projection, wires: Sequence[Wire], control: Sequence[Wire] = ()
+    guess: Scalar, embedding: Embedding, projection: Projection, wires: Sequence[Wire], control: Sequence[Wire] = ()
 ) -> list[Gate]:
     """From b, with the work wires back at 0: p·b at flag 0 and (p/t)·x at flag 1, where t ≥ 1 is the `guess`."""
-    turn, encoding = 2 * qp.math.arccos(1 / guess), encoding_of(system)
-    layout, change = _Layout(turn, system, wires, control), encoding.basis(encoding.place(wires[2:]))
+    turn, encoding = 2 * qp.math.arccos(1 / guess), embedding.oracle.encoding
+    layout, change = _Layout(turn, embedding, wires, control), encoding.basis(encoding.place(wires[2:]))
     return [
         *change,
         *layout.forwards,
-        FilterRounds(turn, wires=[*control, *wires], system=system, projection=projection, count=projection.rounds),
+        FilterRounds(
+            turn, wires=[*control, *wires], embedding=embedding, projection=projection, count=projection.rounds
+        ),
         # All but the kernel has now been amplified into the block, and is marked there.
         rotation_if(qp.RY(np.pi, layout.marker), layout.ancillas, control),
         *layout.on_rhs(qp.RY, -np.pi),

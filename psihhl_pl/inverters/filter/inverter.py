@@ -66,14 +66,13 @@ class KernelFilter(BlockInverter):
     def unit(self) -> float:
         """The user's ‖x‖ that t = 1 stands for."""
         embedding, unit = self.embedding, self.start.norm / self.encoding.normalisation
-        if embedding.scaling is None:
+        if not embedding.readback:
             return unit
         # The filter sees y, not x = R·y. The model converts the user's guess, which only chooses a setting.
-        return (
-            unit
-            * length(embedding.modelled_x())
-            / length(embedding.analysis.solution(embedding.modes, embedding.b.vector))
-        )
+        y = embedding.modes.from_eigenbasis(embedding.modelled_solution)[embedding.offset :][
+            : embedding.matrix.shape[1]
+        ]
+        return unit * length(embedding.readback.solution(y)) / length(y)
 
     @property
     def norms(self) -> tuple[float, float]:
@@ -91,13 +90,13 @@ class KernelFilter(BlockInverter):
 
     def modelled_guess(self) -> float:
         """The t that keeps half the shots."""
-        return self.embedding.reach_of_b[0] * self.encoding.normalisation / self.embedding.spectrum.high
+        return length(self.embedding.modelled_solution) * self.encoding.normalisation / self.embedding.spectrum.high
 
     def check(self) -> None:
         super().check()
         embedding = self.embedding
-        if embedding.spectrum.singular and embedding.modelled:
-            outside = embedding.reach_of_b[1]
+        if embedding.spectrum.singular and embedding.model:
+            outside = embedding.outside_range
             # It lifts the kernel to a singular value under this, which the filter damps at second order.
             if outside**2 * self.queries / self.gap > self.tolerance / 100:
                 raise InputError(
@@ -106,7 +105,7 @@ class KernelFilter(BlockInverter):
                 )
 
     def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
-        return filtering(self.parameter, self.system, self.projection, list(wires), control)
+        return filtering(self.parameter, self.embedding, self.projection, list(wires), control)
 
     def response(self, ratios: np.ndarray, order: int = 0) -> Array:
         """The filter couples the eigenvectors through b, so `ratios` must be all of the system's."""
@@ -176,7 +175,7 @@ class Filter(BlockTemplate):
         """``±1/norm``, with the sign − if A is negative definite."""
         inverter = KernelFilter(**self.hyperparameters)
         guess = inverter.guess(self.data[0]) * inverter.start.norm / inverter.encoding.normalisation
-        return inverter.embedding.sign / guess
+        return inverter.embedding.spectrum.sign / guess
 
     @staticmethod
     def compute_decomposition(norm: Scalar, wires: Wires, system: LinearSystem, tolerance: float) -> list[Gate]:

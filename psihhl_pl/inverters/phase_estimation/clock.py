@@ -6,16 +6,16 @@ from typing import ClassVar
 import numpy as np
 
 from ...errors import InputError, TooLargeError
-from ...operators.eigenbasis import Evolution
 from ...operators.encoding import Encoding
-from ...operators.spectrum import Spectrum
-from ...problem.system import LinearSystem, embedding_of
+from ...problem.embedding import Embedding
+from ...problem.system import LinearSystem, walks_by_default
+from ...spectra.evolution import Evolution
+from ...spectra.spectrum import Spectrum
 from ...tools.inputs import number_between, whole_number
 from ...tools.limits import MAX_CLOCK_QUBITS
 from .fit import fit, least_qubits, meets
 from .schedule import Schedule
-from .walk import Walk
-from .walk_fit import WalkSchedule, fewest_qubits, fit_walk
+from .walk import Walk, WalkSchedule, fewest_qubits, fit_walk
 
 
 def _checked_qubits(qubits: object) -> int:
@@ -42,7 +42,7 @@ class FittedClock:
     def _too_long(self, spectrum: Spectrum) -> TooLargeError:
         return TooLargeError(
             f"κ = {spectrum.kappa:.3g} needs a clock of more than {MAX_CLOCK_QUBITS} qubits for a tolerance of "
-            f"{self.tolerance:g}. Precondition or regularise A, or raise the tolerance."
+            f"{self.tolerance:g}. Lower κ with a better preconditioner or by regularising A, or raise the tolerance."
         )
 
 
@@ -143,9 +143,9 @@ AnyClock = Clock | TextbookClock | WalkClock
 
 
 def as_clock(clock: object, system: LinearSystem | None = None) -> AnyClock:
-    """The default depends on the `system`."""
+    """Check a clock. For None, return the default clock of the `system`."""
     if clock is None:
-        return WalkClock() if isinstance(system, LinearSystem) and embedding_of(system).analysis.composed else Clock()
+        return WalkClock() if isinstance(system, LinearSystem) and walks_by_default(system) else Clock()
     if not isinstance(clock, AnyClock):
         raise InputError(
             f"clock is {clock!r}. Give ph.Clock(), ph.Clock(qubits), ph.WalkClock() or ph.TextbookClock(qubits)."
@@ -153,20 +153,19 @@ def as_clock(clock: object, system: LinearSystem | None = None) -> AnyClock:
     return clock
 
 
-def schedule_of(clock: AnyClock, system: LinearSystem) -> Schedule:
-    analysis = embedding_of(system).analysis
+def schedule_of(clock: AnyClock, embedding: Embedding) -> Schedule:
     if isinstance(clock, WalkClock):
-        return clock._schedule(analysis.spectrum, analysis.shifted_encoding)
-    return clock._schedule(analysis.spectrum)
+        return clock._schedule(embedding.spectrum, embedding.oracle.shifted_encoding)
+    return clock._schedule(embedding.spectrum)
 
 
-def evolution_of(clock: AnyClock, system: LinearSystem) -> Evolution:
-    analysis, schedule = embedding_of(system).analysis, schedule_of(clock, system)
+def evolution_of(clock: AnyClock, embedding: Embedding) -> Evolution:
+    oracle, schedule = embedding.oracle, schedule_of(clock, embedding)
     if isinstance(schedule, WalkSchedule):
-        return Walk(analysis, 1.0, system, schedule)
-    return analysis.evolution(schedule.time, clock.tolerance)
+        return Walk(oracle.eigenbasis, 1.0, oracle.notes(oracle.shifted_encoding), embedding, schedule)
+    return oracle.evolution(schedule.time, clock.tolerance)
 
 
-def sized(clock: AnyClock, system: LinearSystem) -> AnyClock:
-    """`clock` with its qubits filled in."""
-    return replace(clock, qubits=schedule_of(clock, system).qubits)
+def sized(clock: AnyClock, embedding: Embedding) -> AnyClock:
+    """Return the clock with its number of qubits filled in."""
+    return replace(clock, qubits=schedule_of(clock, embedding).qubits)

@@ -5,24 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import TooLargeError
 from ...gates.operation import Gate
-from ...operators.eigenbasis import Evolution
+from ...spectra.evolution import Evolution
 from ...tools.arrays import Array
 from ...tools.limits import MAX_CLOCK_QUBITS
-from ..base import Inverter
+from ..base import Inverter, Simulation
 from . import parts
 from .clock import AnyClock, Clock, FittedClock, TextbookClock, as_clock, evolution_of, schedule_of
 from .fit import meets
 from .operations import HHL, HHL1, HHL2
 from .schedule import RIPPLE, Schedule, rotation_tables
-
-if TYPE_CHECKING:
-    from ...backends.simulation import Simulation
+from .shortcut import Shortcut
 
 
 @dataclass(frozen=True)
@@ -44,11 +41,11 @@ class PhaseEstimation(Inverter):
 
     @cached_property
     def schedule(self) -> Schedule:
-        return schedule_of(self.clock, self.system)
+        return schedule_of(self.clock, self.embedding)
 
     @cached_property
     def _evolution(self) -> Evolution:
-        return evolution_of(self.clock, self.system)
+        return evolution_of(self.clock, self.embedding)
 
     @property
     def work(self) -> int:
@@ -68,7 +65,7 @@ class PhaseEstimation(Inverter):
 
     def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
         if control:
-            return parts.inversion(self.parameter, wires, self.system, self.clock, control)
+            return parts.inversion(self.parameter, wires, self.embedding, self.clock, control)
         return [HHL(self.parameter, self.system, wires, self.clock)]
 
     def mixed(self, wires: Sequence[int], angle: Array | None, keep: tuple[int, ...]) -> list[Gate]:
@@ -81,25 +78,37 @@ class PhaseEstimation(Inverter):
 
     def estimation(self, wires: Sequence[int]) -> Gate:
         """Phase estimation alone, on the clock's wires and the system's."""
-        return parts.FillClock(wires=wires, system=self.system, clock=self.clock)
+        return parts.FillClock(wires=wires, embedding=self.embedding, clock=self.clock)
 
     def response(self, ratios: np.ndarray, order: int = 0) -> Array:
         return self.schedule.mean_tables(ratios, self.parameter, order)
 
     def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
-        return simulation.rewritten(self).amplitudes(self.parameter, order)
+        return self._shortcut(simulation).amplitudes(self.parameter, order)
 
     @property
     def simulable(self) -> bool:
-        return self._evolution.simulable
+        return self._evolution.eigenbasis is not None
 
     def check_simulation(self, simulation: Simulation, flag: bool = True) -> None:
-        simulation.check_clock(self, flag)
+        embedding, clock = self.embedding, self.schedule.qubits
+        qubits, kappa = int(flag) + clock + embedding.qubits, embedding.spectrum.kappa
+        remedy = f'Use device="model", which holds no state vector, or a smaller clock, or {embedding.remedy}.'
+        simulation.check_size(
+            qubits,
+            self.schedule.size,
+            f"simulating {qubits} qubits ({clock} for the clock, at κ = {kappa:.3g}) on {simulation.name}",
+            remedy if embedding.model else "Use a smaller system or clock.",
+        )
+
+    def _shortcut(self, simulation: Simulation) -> Shortcut:
+        key = self.embedding, self.clock
+        return simulation.remembered(key, lambda: Shortcut(self.embedding, self.schedule, self._evolution, simulation))
 
     def _kernel(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each eigenvalue: bins, the probability of finding b there, and the table's entries."""
         embedding = self.embedding
-        bins, weights, entries = self.schedule.response(embedding.ratios)
+        bins, weights, entries = self.schedule.response(embedding.modes.ratios)
         return bins, np.abs(embedding.in_eigenbasis(self.start)[:, None]) ** 2 * weights, entries
 
     def bins(self, simulation: Simulation | None) -> tuple[np.ndarray, np.ndarray]:
@@ -108,7 +117,7 @@ class PhaseEstimation(Inverter):
         if simulation is None:
             bins, weights, _ = self._kernel()
         else:
-            bins, weights = np.arange(size), np.abs(simulation.rewritten(self).estimated.reshape(size, -1)) ** 2
+            bins, weights = np.arange(size), np.abs(self._shortcut(simulation).estimated.reshape(size, -1)) ** 2
             weights = weights.sum(axis=1, dtype=float)
         if self.schedule.mirrored:
             bins, weights = np.r_[bins, -bins % size], np.r_[weights, weights] / 2
@@ -122,7 +131,7 @@ class PhaseEstimation(Inverter):
     def flag_probability(self, angle: float, simulation: Simulation | None) -> float:
         """The probability that the ancilla is 1 after ``RY(2·angle)``, whatever the clock shows."""
         if simulation is not None:
-            weights, (wrong, right) = np.ones(()), simulation.rewritten(self).final(self.parameter)
+            weights, (wrong, right) = np.ones(()), self._shortcut(simulation).final(self.parameter)
         else:
             _, weights, entries = self._kernel()
             wrong, right = rotation_tables(entries, self.parameter)
@@ -130,13 +139,13 @@ class PhaseEstimation(Inverter):
 
     def _clock_error(self) -> float:
         """ε at A's eigenvalues, or over the whole range if bounds were given or are all that is known."""
-        if not self.embedding.has_all_modes:
+        if not (self.embedding.model and self.embedding.model.complete):
             return self.schedule.error(self.parameter)
-        whole = self.schedule.error(self.parameter) if self.system.bounds else 0.0
-        return max(whole, self.schedule.error(self.parameter, self.embedding.ratios))
+        whole = self.schedule.error(self.parameter) if self.embedding.spectrum.source == "user" else 0.0
+        return max(whole, self.schedule.error(self.parameter, self.embedding.modes.ratios))
 
     def error(self) -> float:
-        spectrum, error, shift = self.embedding.spectrum, self._clock_error(), self._evolution.shift
+        spectrum, error, shift = self.embedding.spectrum, self._clock_error(), self._evolution.perturbation
         if 0 < shift < 1:
             # The eigenvalues may now lie a little outside the bounds.
             low, reach = 1 / spectrum.kappa, np.linspace(0, shift, 33)
@@ -154,7 +163,7 @@ class PhaseEstimation(Inverter):
                 f"the clock is too coarse for this system: 1/λ may be off by {self._clock_error():.2%}, which "
                 f"bias_bound covers. {self._finer_clock()}"
             )
-        if self._evolution.shift > self.clock.tolerance / 2:
+        if self._evolution.perturbation > self.clock.tolerance / 2:
             found.append("the Trotter steps are too long for the clock's tolerance. Leave trotter_steps out.")
         return found
 

@@ -45,8 +45,8 @@ def registers(system: LinearSystem, clock: AnyClock | None = None, wires: WiresL
     """
     embedding = embedding_of(as_system(system))
     clock = as_clock(clock, system)
-    schedule = schedule_of(clock, system)
-    split = 1 + schedule.qubits + evolution_of(clock, system).work
+    schedule = schedule_of(clock, embedding)
+    split = 1 + schedule.qubits + evolution_of(clock, embedding).work
     count = split + embedding.qubits
     labels = list(range(count) if wires is None else qp.wires.Wires(wires))
     if len(labels) != count:
@@ -55,7 +55,7 @@ def registers(system: LinearSystem, clock: AnyClock | None = None, wires: WiresL
             f"{split - 1} for the clock, then {embedding.qubits} for the system."
         )
     c_max = schedule.constant / schedule.top * embedding.spectrum.high
-    return Registers(labels[0], labels[1:split], labels[split:], c_max, embedding.offset, embedding.sign)
+    return Registers(labels[0], labels[1:split], labels[split:], c_max, embedding.offset, embedding.spectrum.sign)
 
 
 class _Template(Part):
@@ -112,7 +112,7 @@ class VariedHHL(_Template):
         count = len(registers(system, clock).wires)
         control, own = wires[:-count], wires[-count:]
         with qp.QueuingManager.stop_recording():
-            forth, rotation, back = inversion(gamma, own, system, clock, control)
+            forth, rotation, back = inversion(gamma, own, embedding_of(system), clock, control)
             # The mixing commutes with the rotation, so the inverse keeps the order.
             mixing = [qp.RY((-2 if inverted else 2) * alpha, own[0]) for alpha in alphas]
             mixing = [qp.ctrl(gate, control) for gate in mixing] if control else mixing
@@ -159,7 +159,9 @@ class HHL(_Template):
             gamma, wires=registers(system, clock, wires).wires, id=id, system=system, clock=as_clock(clock, system)
         )
 
-    compute_decomposition = staticmethod(inversion)
+    @staticmethod
+    def compute_decomposition(gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
+        return inversion(gamma, wires, embedding_of(system), clock)
 
 
 class HHL1(HHL):
@@ -193,4 +195,4 @@ class HHL2(_Template):
     def compute_decomposition(
         alpha: Scalar, gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock
     ) -> list[Gate]:
-        return [*inversion(gamma, wires, system, clock), qp.RY(2 * alpha, wires[0])]
+        return [*inversion(gamma, wires, embedding_of(system), clock), qp.RY(2 * alpha, wires[0])]

@@ -12,7 +12,7 @@ from pennylane.wires import WiresLike
 
 from ...gates.operation import Gate, Part, Scalar, Unlisted, Wire
 from ...gates.preparation import multiplexer, prepare
-from ...problem.system import LinearSystem
+from ...problem.embedding import Embedding
 from ..queries import SystemPart
 from .clock import AnyClock, evolution_of, schedule_of
 from .schedule import Schedule
@@ -59,11 +59,11 @@ class FillClock(SystemPart):
         return ClearClock(wires=self.wires, **self.hyperparameters)
 
     @staticmethod
-    def compute_decomposition(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
-        schedule = schedule_of(clock, system)
+    def compute_decomposition(wires: WiresLike, embedding: Embedding, clock: AnyClock) -> list[Gate]:
+        schedule = schedule_of(clock, embedding)
         times, register = wires[: schedule.qubits], wires[schedule.qubits :]
         gates = [Window(wires=times, schedule=schedule)] if schedule.beta else [qp.Hadamard(wire) for wire in times]
-        return [*gates, *evolution_of(clock, system).powers(times, register), *inverse_fourier(times)]
+        return [*gates, *evolution_of(clock, embedding).powers(times, register), *inverse_fourier(times)]
 
 
 class ClearClock(FillClock):
@@ -71,9 +71,9 @@ class ClearClock(FillClock):
         return FillClock(wires=self.wires, **self.hyperparameters)
 
     @staticmethod
-    def compute_decomposition(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
+    def compute_decomposition(wires: WiresLike, embedding: Embedding, clock: AnyClock) -> list[Gate]:
         with qp.QueuingManager.stop_recording():
-            gates = FillClock.compute_decomposition(wires, system, clock)
+            gates = FillClock.compute_decomposition(wires, embedding, clock)
         return [qp.adjoint(gate) for gate in reversed(gates)]
 
 
@@ -83,8 +83,8 @@ class EigenvalueRotation(SystemPart):
     num_params = 1
 
     @staticmethod
-    def compute_decomposition(gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock) -> list[Gate]:
-        return multiplexer(EigenvalueRotation.angles(gamma, wires, system, clock), wires, "Y")
+    def compute_decomposition(gamma: Scalar, wires: WiresLike, embedding: Embedding, clock: AnyClock) -> list[Gate]:
+        return multiplexer(EigenvalueRotation.angles(gamma, wires, embedding, clock), wires, "Y")
 
     def pieces(self) -> list[Gate]:
         if len(self.wires) - 1 > _LISTED_WIRES:
@@ -93,14 +93,14 @@ class EigenvalueRotation(SystemPart):
         return [qp.SelectPauliRot(angles, self.wires[:-1], self.wires[-1], "Y")]
 
     @staticmethod
-    def table(wires: WiresLike, system: LinearSystem, clock: AnyClock) -> np.ndarray:
+    def table(wires: WiresLike, embedding: Embedding, clock: AnyClock) -> np.ndarray:
         """Each r_k at γ = 1, before clipping. It is 0 unless every control is 1."""
-        table = schedule_of(clock, system).table()
+        table = schedule_of(clock, embedding).table()
         return np.r_[np.zeros(2 ** (len(wires) - 1) - len(table)), table]
 
     @staticmethod
-    def angles(gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock) -> Scalar:
-        table = EigenvalueRotation.table(wires, system, clock)
+    def angles(gamma: Scalar, wires: WiresLike, embedding: Embedding, clock: AnyClock) -> Scalar:
+        table = EigenvalueRotation.table(wires, embedding, clock)
         clipped = np.sign(table) * np.pi / 2
         if qp.math.get_interface(gamma) == "torch":  # which takes no NumPy array beside a tensor
             table, clipped = (qp.math.convert_like(x, gamma) for x in (table, clipped))
@@ -115,12 +115,12 @@ class EigenvalueRotation(SystemPart):
 
 
 def inversion(
-    gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock, control: Sequence[Wire] = ()
+    gamma: Scalar, wires: WiresLike, embedding: Embedding, clock: AnyClock, control: Sequence[Wire] = ()
 ) -> list[Gate]:
     """HHL on ancilla, clock and system. Only the rotation needs `control`: without it the rest cancels."""
-    times = wires[1 : 1 + schedule_of(clock, system).qubits]
+    times = wires[1 : 1 + schedule_of(clock, embedding).qubits]
     return [
-        FillClock(wires=wires[1:], system=system, clock=clock),
-        EigenvalueRotation(gamma, wires=[*control, *times, wires[0]], system=system, clock=clock),
-        ClearClock(wires=wires[1:], system=system, clock=clock),
+        FillClock(wires=wires[1:], embedding=embedding, clock=clock),
+        EigenvalueRotation(gamma, wires=[*control, *times, wires[0]], embedding=embedding, clock=clock),
+        ClearClock(wires=wires[1:], embedding=embedding, clock=clock),
     ]

@@ -1,17 +1,25 @@
-"""A clock made definite for one spectrum: its size, window, time and rotation table."""
+"""A clock made definite for one spectrum: its size, window, time and table, and the bins that an eigenvalue lands in.
+
+A sum over all 2^q bins is taken as a quadrature. Bins near the eigenvalue, or where the rotation table is rough, are
+kept one by one. The rest fall into dyadic panels, each no longer than its distance from those places, and each summed
+by an 8-point Gauss rule for integers. That is the whole kernel, tails included, to about 1e-12, at a cost that grows
+with q instead of 2^q.
+"""
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import i0
 
 from ...tools.arrays import Array, namespace
 from ...tools.limits import check_memory
-from .kernel import spread, window
 
 RIPPLE = 1.1  # what the error may peak at between samples, over its largest at them
+_NODES = 8
+_ALL_BINS_UP_TO = 8  # clock qubits
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,7 @@ class Schedule:
 
     def window(self) -> np.ndarray:
         self._check_memory()
-        return window(self.qubits, self.beta)
+        return kaiser_window(self.qubits, self.beta)
 
     def table(self) -> np.ndarray:
         self._check_memory()
@@ -79,7 +87,7 @@ class Schedule:
         return ratios * self.top
 
     def spread(self, positions: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray]:
-        return spread(positions, self.qubits, self.beta, self.rough(gamma))
+        return kernel_weights(positions, self.qubits, self.beta, self.rough(gamma))
 
     def response(self, ratios: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Bins, weights and table entries for eigenvalues at `ratios` of the upper bound. Remembered."""
@@ -160,3 +168,87 @@ def rotation_tables(entries: Array, gamma: Array, order: int = 0) -> tuple[Array
         square = {1: -2 * free * entries, 2: -2 * entries**2}.get(n, 0)
         roots.append((square - sum(math.comb(n, k) * roots[k] * roots[n - k] for k in range(1, n))) / (2 * roots[0]))
     return roots[-1] * inside, entries * inside * (order == 1)
+
+
+def kaiser_window(qubits: int, beta: float) -> np.ndarray:
+    """The clock's first state, by time step: Kaiser's window, which is uniform at β = 0."""
+    amplitudes = i0(beta * np.sqrt(1 - np.linspace(-1, 1, 2**qubits) ** 2))
+    return amplitudes / np.linalg.norm(amplitudes)
+
+
+def kernel_weights(
+    positions: np.ndarray, qubits: int, beta: float, rough: tuple[tuple[int, int], ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bins in [0, 2^q) and their weights, a row for each eigenvalue at `positions` (in bins).
+
+    `Σ weights·f(bins)` is the mean of any `f` that is smooth outside the ranges `rough`.
+    """
+    size = 2**qubits
+    if qubits <= _ALL_BINS_UP_TO:
+        waves = kaiser_window(qubits, beta) * np.exp(2j * np.pi * np.outer(positions, np.arange(size)) / size)
+        weights = np.abs(np.fft.fft(waves)) ** 2 / size
+        return np.broadcast_to(np.arange(size, dtype=float), weights.shape), weights
+    check_memory(
+        80 * len(positions) * (sum(stop - start for start, stop in rough) + 100 * qubits),
+        f"the model of a {qubits}-qubit clock",
+        "Use fewer clock qubits, or the default Clock().",
+    )
+    nearest = np.round(positions)
+    bins, weights = _panels(nearest.astype(np.int64) % size, qubits, rough)
+    distance = (bins - nearest[:, None] % size + size / 2) % size - size / 2
+    weights *= _amplitude(positions - nearest, distance, size, beta) ** 2
+    return bins, weights / weights.sum(axis=1, keepdims=True)
+
+
+def _amplitude(fraction: np.ndarray, distance: np.ndarray, size: int, beta: float) -> np.ndarray:
+    """The window's transform, up to a constant and the sign (−1)^distance, so smooth in `distance`.
+
+    I₀(β√(1 − u²)) is the mean of cosh(β cos θ)·exp(iβu sin θ) over θ. The midpoint rule gives that to
+    rounding, and makes the transform a short sum of Dirichlet kernels.
+    """
+    terms = int(2 * beta) + 7 if beta else 1
+    total = np.zeros_like(distance)
+    for theta in np.pi * ((np.arange(terms) + 0.5) / terms - 0.5):
+        shifted = fraction[:, None] + beta * np.sin(theta) * size / (np.pi * (size - 1))
+        whole = np.round(shifted)
+        part = np.where(shifted == whole, 1e-100, shifted - whole)  # takes the limit of 0/0 on a bin
+        numerator = np.cosh(beta * np.cos(theta)) * (-1.0) ** whole * np.sin(np.pi * part)
+        total += numerator / np.sin((whole - distance + part) * (np.pi / size))
+    return total
+
+
+def _panels(centres: np.ndarray, qubits: int, rough: tuple[tuple[int, int], ...]) -> tuple[np.ndarray, np.ndarray]:
+    size = 2**qubits
+    widths = 2 ** np.arange(4, qubits + 1)[:, None]
+
+    def halvings(points: np.ndarray) -> np.ndarray:
+        """The middle of each point's dyadic cell and of its two neighbours, at every scale."""
+        cells = points[:, None, None] // widths + np.array([-1, 0, 1])
+        return (cells * widths + widths // 2).reshape(len(points), -1) % size
+
+    one_by_one = [np.arange(start // 16 * 16, stop, _NODES) % size for start, stop in rough]
+    fixed = np.unique(np.concatenate([[0, size], halvings(np.ravel([(0, 0), *rough]) % size).ravel(), *one_by_one]))
+    edges = np.sort(np.hstack([np.tile(fixed, (len(centres), 1)), halvings(centres)]))
+    # Repeated edges make empty panels. Move them to the end, and drop those that no row needs.
+    edges[:, 1:][edges[:, 1:] == edges[:, :-1]] = size
+    edges = np.sort(edges)[:, : (edges < size).sum(axis=1).max() + 1]
+    lengths = np.diff(edges)
+    level = np.log2(np.maximum(lengths, _NODES) / _NODES).astype(int)
+    nodes, weights = _gauss_rules(qubits - 2)
+    bins = edges[:, :-1, None] % size + nodes[level]
+    return bins.reshape(len(centres), -1), (lengths[..., None] * weights[level]).reshape(len(centres), -1)
+
+
+@cache
+def _gauss_rules(levels: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes and weights for the mean over 0 … length−1, for lengths that double from the number of nodes.
+
+    They come from the Jacobi matrix of Gram's polynomials, by the method of Golub and Welsch.
+    """
+    lengths, j = _NODES * 2.0 ** np.arange(levels)[:, None], np.arange(1, _NODES)
+    jacobi = np.zeros((levels, _NODES, _NODES))
+    jacobi[:, j, j - 1] = np.sqrt(j**2 * (1 - j**2 / lengths**2) / (4 * j**2 - 1))  # on [−1, 1]
+    nodes, vectors = np.linalg.eigh(jacobi)
+    nodes, weights = (nodes * lengths + lengths - 1) / 2, vectors[:, 0] ** 2
+    nodes[0], weights[0] = np.arange(_NODES), 1 / _NODES
+    return nodes, weights

@@ -1,43 +1,170 @@
-"""The walk of a block encoding (arXiv:1610.06546), in place of a time evolution."""
+"""The walk of a block encoding (arXiv:1610.06546), in place of a time evolution, and its rotation table.
+
+The table is fitted so that its mean under the Kaiser kernel is C/λ, where λ = edge + 2·radius·sin²(θ/2). Eigenvalues
+are over the upper bound. The walk has both phases ±θ, so the table is even, and bins run up to half way.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from ...gates.operation import Gate, Repeated, Wire
-from ...operators.eigenbasis import Evolution
-from ...problem.system import LinearSystem
+from ...problem.embedding import Embedding
+from ...spectra.evolution import Evolution
+from ...spectra.spectrum import Spectrum
 from ..queries import step_of_walk
-from .walk_fit import WalkSchedule
+from .fit import Solved, TableFit
+from .schedule import Schedule
+
+_LEAST_CONSTANT = 0.6  # of the lower bound. 0.85 would halve the shots, but take four times the queries
+_FITTED_BEYOND = 40  # bins on the far side of the lower bound that get a value of their own
+_HOPELESS = 20  # tolerances of error, which no other window would mend
+_NEAR_SAMPLES = 48  # bins from the lower bound in which every ripple of the error is sampled
+
+
+@dataclass(frozen=True)
+class WalkSchedule(Schedule):
+    """`top` is 1, and `bottom` and `constant` are the lower bound and C_max over the upper bound.
+
+    The bins in `ranges` hold `values`. Those between, inside the gap, are 0. The others hold `constant/λ`, corrected
+    for the window's width by the `tail`.
+    """
+
+    edge: float
+    radius: float
+    ranges: tuple[tuple[int, int], ...] = ()
+    values: tuple[float, ...] = ()
+    tail: tuple[float, ...] = ()
+
+    mirrored = True
+
+    def angles(self, ratios: np.ndarray) -> np.ndarray:
+        return 2 * np.arcsin(np.sqrt(np.clip((ratios - self.edge) / (2 * self.radius), 0, 1)))
+
+    def positions(self, ratios: np.ndarray) -> np.ndarray:
+        return self.angles(ratios) * self.size / (2 * np.pi)
+
+    def eigenvalues(self, positions: np.ndarray) -> np.ndarray:
+        return self.edge + 2 * self.radius * np.sin(np.pi * positions / self.size) ** 2
+
+    def sides(self) -> list[np.ndarray]:
+        """For each sign that an eigenvalue can have: the least in size, and the greatest."""
+        least, greatest = self.edge, self.edge + 2 * self.radius
+        found = [np.array([max(self.bottom, least), min(1, greatest)])] if greatest >= self.bottom * (1 - 1e-9) else []
+        if self.signed and least <= -self.bottom * (1 - 1e-9):
+            found.append(np.array([min(-self.bottom, greatest), max(-1, least)]))
+        return found
+
+    def sample_ratios(self) -> np.ndarray:
+        found = []
+        for ends in self.sides():
+            near, far = self.positions(ends)
+            reach = abs(far - near)
+            starts = np.r_[
+                np.arange(_NEAR_SAMPLES),
+                np.geomspace(1, 1 + reach, 2 * int(np.log2(1 + reach)) + 2),
+                reach - np.arange(6),
+            ]
+            away = (np.unique(np.floor(starts))[:, None] + np.arange(8) / 8).ravel()
+            found += [ends, self.eigenvalues(near + np.sign(far - near) * away[(away > 0) & (away < reach)])]
+        return np.concatenate(found)
+
+    def locate(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each bin: its index in `values` or −1, and in the tail 1/λ times each term of its correction."""
+        k, index, first = np.minimum(bins, self.size - bins), np.full(bins.shape, -1), 0
+        for start, stop in self.ranges:
+            index = np.where((start <= k) & (k < stop), np.round(k).astype(np.int64) - start + first, index)
+            first += stop - start
+        values, turn = self.eigenvalues(k), 2 * np.pi / self.size
+        outside = (k < self.ranges[0][0]) | (k >= self.ranges[-1][1])
+        inverse = 1 / np.where(outside & (np.abs(values) >= self.bottom), values, np.inf)
+        # λ′/λ and λ″/λ, for steps as long as the fitted range.
+        slope = self.radius * np.sin(turn * k) * inverse * turn * _FITTED_BEYOND
+        bend = self.radius * np.cos(turn * k) * inverse * (turn * _FITTED_BEYOND) ** 2
+        one = np.ones_like(slope)
+        return index, np.stack([one, one, slope, slope**2, bend, slope**3, slope**4]) * inverse
+
+    def entries(self, bins: np.ndarray) -> np.ndarray:
+        index, terms = self.locate(bins)
+        return np.array([*self.values, 0])[index] + self.constant * np.tensordot([1, *self.tail], terms, 1)
+
+    def largest_rotation(self, gamma: float) -> float:
+        return gamma
+
+    def rough(self, gamma: float | None) -> tuple[tuple[int, int], ...]:
+        return tuple(each for start, stop in self.ranges for each in ((start, stop), (1 - stop, 1 - start)))
+
+
+@lru_cache(maxsize=512)
+def fit_walk(qubits: int, spectrum: Spectrum, edge: float, radius: float, tolerance: float) -> tuple[Schedule, float]:
+    """The table and its ε. On a short clock the best window is narrow, and on a long one its tails count most."""
+    widest = float(np.clip(6 + 0.55 * np.log(1e-3 / tolerance), 2, None))
+    tries = [_fitted(qubits, widest, spectrum, edge, radius, tolerance)]
+    if tolerance / 10 < tries[0][1].error < _HOPELESS * tolerance:
+        tries += [_fitted(qubits, beta, spectrum, edge, radius, tolerance) for beta in (widest - 1, widest + 1)]
+    table, _ = min(tries, key=lambda each: each[1].error)
+    found = table.largest_constant(_LEAST_CONSTANT, tolerance / 2.5)
+    return replace(table.schedule, constant=found.constant, values=found.values, tail=found.tail), found.error
+
+
+def _fitted(
+    qubits: int, beta: float, spectrum: Spectrum, edge: float, radius: float, tolerance: float
+) -> tuple[TableFit[WalkSchedule], Solved]:
+    low = 1 / spectrum.kappa
+    blank = WalkSchedule(qubits, beta, spectrum.signed, low, 1.0, low, edge, radius)
+    half, own, inside = blank.size // 2 + 1, set[int](), int(8 + beta)
+    for ends in blank.sides():
+        near = int(blank.positions(ends)[0])
+        own |= set(
+            range(near - inside, near + _FITTED_BEYOND) if ends[0] > 0 else range(near - _FITTED_BEYOND, near + inside)
+        )
+    bins = np.array(sorted(k for k in own if 0 <= k < half))
+    runs = np.split(bins, 1 + np.flatnonzero(np.diff(bins) > 1))
+    blank = replace(blank, ranges=tuple((int(run[0]), int(run[-1]) + 1) for run in runs))
+    ratios = np.r_[blank.sample_ratios(), 0.0]
+    spread, weights = blank.spread(blank.positions(ratios))
+    index, terms = blank.locate(spread)
+    # At 0 the row is the leak, relative to the smallest wanted amplitude.
+    weights = weights * np.r_[ratios[:-1], float(spectrum.singular)][:, None]
+    values = blank.eigenvalues(bins)
+    ideal = low * np.sign(values) / np.maximum(np.abs(values), low)
+    fit = TableFit(blank, weights, index, terms, ideal, tolerance)
+    return fit, fit.solve(_LEAST_CONSTANT)
+
+
+def fewest_qubits(spectrum: Spectrum, edge: float, radius: float) -> int:
+    """Below this, the lower bound would lie within a bin or two of where λ is 0, which may be at a complex θ."""
+    at_zero, at_bound = 2 * np.arcsin(np.sqrt((np.array([0, spectrum.low]) - edge + 0j) / (2 * radius)))
+    return max(2, int(np.log2(3 * np.pi / max(abs(at_bound - at_zero), 1e-300))))
 
 
 class WalkSteps(Repeated):
     """`count` steps, where the first wire is 1."""
 
     def one_step(self) -> list[Gate]:
-        return step_of_walk(self.hyperparameters["system"], self.wires[0], self.wires.tolist()[1:])
+        return step_of_walk(self.hyperparameters["embedding"], self.wires[0], self.wires.tolist()[1:])
 
 
 @dataclass(frozen=True, eq=False)
 class Walk(Evolution):
     """A unit of time is one step. The table is even, so +θ stands for both phases."""
 
-    system: LinearSystem
+    embedding: Embedding
     schedule: WalkSchedule
 
     diagonalised = False
 
     @property
     def work(self) -> int:
-        return self.analysis.shifted_encoding.work
-
-    def notes(self) -> list[str]:
-        return self.analysis.encoding_notes(self.analysis.shifted_encoding)
+        return self.embedding.oracle.shifted_encoding.work
 
     def powers(self, clock: Sequence[Wire], register: Sequence[Wire]) -> list[Gate]:
-        encoding = self.analysis.shifted_encoding
-        steps = [WalkSteps(wires=[wire, *register], system=self.system, count=2**j) for j, wire in enumerate(clock)]
+        encoding = self.embedding.oracle.shifted_encoding
+        steps = [
+            WalkSteps(wires=[wire, *register], embedding=self.embedding, count=2**j) for j, wire in enumerate(clock)
+        ]
         return [*encoding.basis(encoding.place(register)), *steps]
 
     def phases(self, power: int) -> np.ndarray:

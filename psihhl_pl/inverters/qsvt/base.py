@@ -30,7 +30,7 @@ class PolynomialInverter(BlockInverter):
         closed = super().deviations()
         if closed is None:
             return None
-        return closed + self.rounding * np.abs(self.response(self.embedding.ratios)[1]) / self.gain
+        return closed + self.rounding * np.abs(self.response(self.embedding.modes.ratios)[1]) / self.gain
 
     def error(self) -> float:
         return self.polynomial.error + self.rounding

@@ -1,17 +1,21 @@
-"""QSVT's inverter, and the same gates as a template."""
+"""QSVT's inverter for any matrix, its gates, and the same gates as a template."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
+import pennylane as qp
 from pennylane.wires import Wires, WiresLike
 
-from ...gates.operation import Gate
+from ...gates.controlled import rotation_if
+from ...gates.operation import Gate, Step, Varied, Wire
+from ...gates.preparation import inverse
+from ...problem.embedding import Embedding
 from ...problem.system import LinearSystem, as_system, embedding_of
 from ..block import BlockTemplate, as_tolerance
+from ..queries import Query
 from .angles import phases_of, realised
 from .base import PolynomialInverter
-from .gates import transformation
 from .polynomial import InversePolynomial
 from .walk import WalkPolynomial
 
@@ -21,9 +25,9 @@ _LEAST_GAIN = (
 
 
 def polynomial_inverter(system: LinearSystem, tolerance: float) -> PolynomialInverter:
-    """On the walk, if A is an operator and that is shorter."""
-    odd, analysis = OddPolynomial(system, tolerance=tolerance), embedding_of(system).analysis
-    if not analysis.composed or analysis.spectrum.signed or analysis.shifted_encoding.shift.real <= 0:
+    """Return QSVT's inverter: on the walk if the system has one and that is shorter, and otherwise the odd one."""
+    odd, oracle = OddPolynomial(system, tolerance=tolerance), embedding_of(system).oracle
+    if not oracle.walks or oracle.spectrum.signed or oracle.shifted_encoding.shift.real <= 0:
         return odd
     walk = WalkPolynomial(system, tolerance=tolerance)
     return walk if walk.gain >= _LEAST_GAIN and walk.queries < odd.queries else odd
@@ -41,7 +45,7 @@ class OddPolynomial(PolynomialInverter):
         return self.encoding.work
 
     def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
-        return transformation(self.system, self.polynomial, list(wires), control)
+        return transformation(self.embedding, self.polynomial, list(wires), control)
 
     def multipliers(self, values: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
         return np.outer([0, order == 0], realised(phases_of(self.polynomial), values))
@@ -84,8 +88,65 @@ class QSVTInverse(BlockTemplate):
     def scale(self) -> float:
         """What multiplies ``A⁺|ψ⟩``."""
         inverter = polynomial_inverter(**self.hyperparameters)
-        return inverter.gain * inverter.embedding.sign * inverter.embedding.spectrum.low
+        return inverter.gain * inverter.embedding.spectrum.sign * inverter.embedding.spectrum.low
 
     @staticmethod
     def compute_decomposition(wires: Wires, system: LinearSystem, tolerance: float) -> list[Gate]:
         return polynomial_inverter(system, tolerance).gates(wires)
+
+
+class Phases(Varied):
+    """A run of the polynomial's phases, each but the `outermost` with a query. The flag, the first wire, signs them.
+
+    The run goes inwards from the first phase, or `outwards` to it.
+    """
+
+    def angles(self) -> Iterable[Iterable[float]]:
+        phases = phases_of(self.hyperparameters["polynomial"])[:, None]
+        phases = phases[:1] if self.hyperparameters["outermost"] else phases[1:]
+        return (phases[::-1] if self.hyperparameters["outwards"] else phases).tolist()
+
+    def step(self) -> Step:
+        embedding, flag, own = self.hyperparameters["embedding"], self.wires[0], self.wires.tolist()[1:]
+        queries = [] if self.hyperparameters["outermost"] else [Query(wires=own, embedding=embedding)]
+        before, after = ([], queries) if self.hyperparameters["outwards"] else (queries, [])
+        ancillas, parity = embedding.oracle.encoding.place(own).ancillas, qp.CNOT([own[0], flag])
+        if len(ancillas) == 1:
+            return lambda phase: [*before, parity, qp.RZ(-2 * phase, flag), parity, *after]
+        return lambda phase: [*before, qp.RZ(2 * phase, flag), rotation_if(qp.RZ(-4 * phase, flag), ancillas), *after]
+
+
+def transformation(
+    embedding: Embedding, polynomial: InversePolynomial, wires: Sequence[Wire], control: Sequence[Wire] = ()
+) -> list[Gate]:
+    """With the work wires back at 0, the flag is 1 and the system is multiplied by the polynomial.
+
+    The two signs of the phases give conjugate polynomials, and the flag subtracts them. Flipping it halfway makes the
+    second half undo the first, so of all the queries only the middle one needs the `control`.
+    """
+    flag, *own = wires
+    place = embedding.oracle.encoding.place(own)
+    ancillas, change, count = place.ancillas, embedding.oracle.encoding.basis(place), polynomial.order - 1
+    phases = partial(Phases, wires=wires, embedding=embedding, polynomial=polynomial)
+    end = phases(count=1, outermost=True, outwards=False)
+    inwards, outwards = (phases(count=count, outermost=False, outwards=way) for way in (False, True))
+    undo = [qp.X(flag), qp.CNOT([*control, flag])] if control else []
+    return [
+        *change,
+        *(
+            qp.Hadamard(flag),
+            end,
+            inwards,
+            Query(wires=[*control, *own], embedding=embedding),
+            *undo,
+            outwards,
+            end,
+            qp.Hadamard(flag),
+        ),
+        *inverse(change),
+        # Symmetric phases leave nothing at flag 1 beside the polynomial. That is room to move the unwanted real
+        # part off the work wires' 0, so that no wrong signal is left.
+        rotation_if(qp.RY(np.pi, flag), ancillas, control),
+        qp.CNOT([flag, ancillas[0]]),
+        qp.CY([*control, flag]) if control else qp.Y(flag),
+    ]

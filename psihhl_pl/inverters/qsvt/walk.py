@@ -8,11 +8,9 @@ import pennylane as qp
 
 from ...gates.arithmetic import flip_if
 from ...gates.controlled import rotation_if
-from ...gates.operation import Gate
+from ...gates.operation import Gate, Step, Varied
 from ...gates.preparation import inverse
-from ...gates.sequence import Step, Varied
 from ...operators.encoding import Encoding
-from ...problem.system import embedding_of
 from ..queries import step_of_walk
 from .angles import realised_even, turns_of
 from .base import PolynomialInverter
@@ -28,12 +26,12 @@ class WalkPolynomial(PolynomialInverter):
 
     @property
     def encoding(self) -> Encoding:
-        return self.embedding.analysis.shifted_encoding
+        return self.embedding.oracle.shifted_encoding
 
     @cached_property
     def polynomial(self) -> EdgePolynomial:
         """The power with the fewest queries for a kept shot."""
-        edge = self.encoding.edge / self.encoding.reach
+        edge = self.encoding.edge / self.encoding.total_normalisation
         powers = (2,) if self.embedding.spectrum.singular else (1, 2)
         options = [EdgePolynomial.within(self.gap, edge, self.tolerance / 2, power) for power in powers]
         return max(options, key=lambda each: each.gain**2 / each.degree)
@@ -45,7 +43,7 @@ class WalkPolynomial(PolynomialInverter):
     def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
         flag, marker, *own = wires
         change = self.encoding.basis(self.encoding.place(own))
-        steps = partial(Turns, wires=[*control, flag, *own], system=self.system, polynomial=self.polynomial)
+        steps = partial(Turns, wires=[*control, flag, *own], embedding=self.embedding, polynomial=self.polynomial)
         return [
             *change,
             steps(count=1, first=True),
@@ -73,9 +71,8 @@ class Turns(Varied):
         return [turns[:1].tolist()] if self.hyperparameters["first"] else turns[1:].reshape(-1, 2).tolist()
 
     def step(self) -> Step:
-        system, wires = self.hyperparameters["system"], self.wires.tolist()
-        analysis = embedding_of(system).analysis
-        own = wires[-analysis.shifted_encoding.work - analysis.qubits :]
+        embedding, wires = self.hyperparameters["embedding"], self.wires.tolist()
+        own = wires[-embedding.oracle.shifted_encoding.work - embedding.qubits :]
         *control, flag = wires[: -len(own)]
 
         def turn(angle: float) -> Gate:
@@ -84,5 +81,5 @@ class Turns(Varied):
         if self.hyperparameters["first"]:
             return lambda angle, *_: [turn(angle)]
         # With the Z its phases are π − θ, so that x is sin(θ/2), which keeps its digits near the edge.
-        forwards, flip = [qp.Z(flag), *step_of_walk(system, flag, own)], flip_if(dict.fromkeys(control, 1), flag)
+        forwards, flip = [qp.Z(flag), *step_of_walk(embedding, flag, own)], flip_if(dict.fromkeys(control, 1), flag)
         return lambda first, second: [*forwards, turn(first), *flip, *forwards[::-1], *flip, turn(second)]

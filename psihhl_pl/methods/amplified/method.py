@@ -8,13 +8,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...readouts.base import Readout
+from ...readouts.magnitude import Share
 from ...readouts.outcomes import LEAST_KEPT, SURELY_KEPT
-from ...readouts.share import Share
 from ...tools.arrays import TINY
 from ...tools.inputs import whole_number
 from ..balanced import Balanced
-from ..base import Measured
-from ..estimator import Estimator, Review, Wrapper, estimator_for
+from ..estimator import Estimator, Measured, Review, Wrapper, estimator_for
 from ..experiments import Experiment
 from ..hhl import HHL
 from ..pool import pools_within

@@ -1,0 +1,268 @@
+"""The one record of what a plan costs, which `resources` returns and of which `compare` makes its rows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import InitVar, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..backends.base import Backend
+from ..backends.ideal import Model
+from ..errors import InputError, TooLargeError
+from ..gates.depth import depth_of
+from ..inference.bias import MAY_BE_ZERO, bias_of, may_be_zero
+from ..inference.precision import Precision
+from ..inference.result import clock_of
+from ..inference.sampling import circuit_shares, forecast, shots_to_report
+from ..inference.summary import exact_summary
+from ..inverters.phase_estimation.clock import AnyClock
+from ..methods.base import Method
+from ..methods.catalog import name_of
+from ..methods.estimator import Estimator
+from ..methods.experiments import Circuit, Experiment
+from ..tools.caching import cached_property
+from ..tools.limits import MAX_SHOTS
+from .bound import least_value, most_shots
+from .counting import each_circuit
+from .physical import Physical, on_surface_code
+
+_NEEDS_ATOL = (
+    "the shots for a relative error are unknown: this system is past the model's limits, and the value has no known "
+    "lower bound. Give atol= (or --atol), the standard error that you need."
+)
+_BOUND = "there is no model of this system, so shots and every total are upper bounds."
+_DIAGONALISED = "the gates are built from A's eigenvectors, and so hold the answer already."
+_NOISELESS = "the shots are forecast without the device's noise, which can raise them."
+
+
+class CircuitCost(NamedTuple):
+    circuit: Circuit
+    qubits: int
+    cnots: int
+    depth: int
+
+
+@dataclass(frozen=True, eq=False)
+class Pricing:
+    """What a record's figures are counted from.
+
+    Attributes:
+        shares: each circuit's share of the shots.
+        chip: the backend whose routed gates count, if there is one.
+        precision: that of each rotation, if the user gave it.
+        pilot: the shots and the queries that went into finding the method.
+        relative_bias: the bias bound over the value, with a device's noise.
+        notes: what the number of shots assumes.
+    """
+
+    estimator: Estimator
+    shares: np.ndarray
+    chip: Backend | None
+    precision: float | None
+    pilot: tuple[int, float]
+    relative_bias: float
+    notes: tuple[str, ...]
+    _counts: dict[str, list[float]] = field(default_factory=dict)
+
+    def each_circuit(self, unit: str) -> list[float]:
+        if unit not in self._counts:
+            self._counts[unit] = each_circuit(self.estimator, unit, self.chip, self.precision)
+        return self._counts[unit]
+
+    def depth(self, experiment: Experiment) -> int:
+        routed = self.chip.routed_cost(experiment) if self.chip else None
+        return routed[1] if routed else depth_of(experiment.gates(), experiment.qubits)
+
+
+class _Shots:
+    """The field `shots`. It holds None where they are unknown, and reading it then says why."""
+
+    def __get__(self, record: object, owner: object = None) -> Any:
+        if record is None:
+            raise AttributeError  # which tells the dataclass that the field has no default
+        if vars(record)["shots"] is None:
+            raise InputError(_NEEDS_ATOL)
+        return vars(record)["shots"]
+
+    def __set__(self, record: object, shots: float | None) -> None:
+        vars(record)["shots"] = shots
+
+
+def _counted(figure: Callable[["Resources"], Any]) -> Any:
+    """Declare a field that is counted when it is read, since counting gates can take long, or be impossible."""
+    return field(init=False, compare=False, default=property(figure, doc="This figure is counted when it is read."))
+
+
+@dataclass(frozen=True, repr=False)
+class Resources:
+    """What a plan costs. Gates are one-qubit gates and CNOTs, with every pair of qubits connected.
+
+    Gates are counted from a circuit's parts and how often each runs, when a figure is first read. For an operator that
+    works at any size. A large plain matrix has no gates, and reading their figures raises ``TooLargeError``.
+
+    Every verb takes this record in place of a method, and then uses its clock by default. It is a dataclass:
+    ``dataclasses.replace(cost, shots=…)`` prices another number of shots, and pandas makes a table of a list of them.
+
+    Attributes:
+        name, readout, method: the method that was counted, with its name and that of its readout.
+        clock: its clock, with the qubits filled in; ``None`` for a method without one.
+        shots: the total, a pilot's included, with which ``estimate`` is reliable and reports the standard error that
+            was asked for. It is infinite if the value may be 0 and there is no ``atol``. Past the model's limits,
+            reading it or a total raises ``InputError`` unless there is ``atol`` or the value has a known lower bound.
+        shots_are_bound: true where there is no model. ``shots`` is then an upper bound for that standard error.
+        variance, bias_bound: the variance for one shot, and the bound on the bias; ``None`` where there is no model.
+        qubits: the width of the widest circuit.
+        diagonalised: whether the gates are built from A's eigenvectors, and so hold the answer already.
+        queries: the most uses of A in any one circuit. A time evolution ``exp(iAt)`` counts ``‖A‖·t``.
+        cnots, toffolis, rotations: the most in any one circuit. Rotations by a multiple of π/4 are not among them.
+        t_gates: likewise, with those that make up the Toffolis and the rotations.
+        total_queries, total_cnots, total_t_gates: the sums over all of ``shots``.
+        notes: what the figures assume.
+    """
+
+    name: str
+    readout: str
+    method: Method
+    clock: AnyClock | None
+    shots_are_bound: bool
+    variance: float | None
+    bias_bound: float | None
+    qubits: int
+    diagonalised: bool
+    shots: float = _Shots()  # type: ignore[assignment]
+    queries: float = _counted(lambda self: float(self.longest("queries")))
+    cnots: int = _counted(lambda self: self.longest("cnots"))
+    toffolis: int = _counted(lambda self: self.longest("toffolis"))
+    rotations: int = _counted(lambda self: self.longest("rotations"))
+    t_gates: int = _counted(lambda self: self.longest("t_gates"))
+    total_queries: float = _counted(lambda self: self.total("queries"))
+    total_cnots: float = _counted(lambda self: self.total("cnots"))
+    total_t_gates: float = _counted(lambda self: self.total("t_gates"))
+    notes: tuple[str, ...] = _counted(lambda self: self._notes)
+    # No field, so that a table leaves it out. `dataclasses.replace` still carries it over.
+    if TYPE_CHECKING:
+        pricing: Pricing = None  # type: ignore[assignment]
+    else:
+        pricing: InitVar[Pricing] = None
+
+    def __post_init__(self, pricing: Pricing) -> None:  # type: ignore[override]
+        if pricing is None:
+            raise InputError("a Resources is counted from circuits. Call ph.resources, or dataclasses.replace on one.")
+        vars(self)["pricing"] = pricing
+
+    def longest(self, unit: str) -> Any:
+        """Return the most that any one circuit has of a ``unit``, such as ``"queries"`` or ``"cnots"``."""
+        return max(self.pricing.each_circuit(unit))
+
+    def total(self, unit: str) -> float:
+        """Return the sum of a ``unit`` over all the shots."""
+        if unit == "shots":
+            return self.shots
+        pricing, (pilot_shots, pilot_queries) = self.pricing, self.pricing.pilot
+        mean = pricing.shares @ np.array(pricing.each_circuit(unit), float)
+        if unit == "queries" and self.shots >= pilot_shots:
+            return float((self.shots - pilot_shots) * mean + pilot_queries)
+        return float(self.shots * mean)
+
+    @cached_property
+    def circuits(self) -> tuple[CircuitCost, ...]:
+        """Each ``circuit`` with its own ``qubits``, ``cnots`` and ``depth``."""
+        pricing = self.pricing
+        pairs = zip(pricing.estimator.experiments, pricing.each_circuit("cnots"), strict=True)
+        return tuple(CircuitCost(each.circuit, each.qubits, int(cnots), pricing.depth(each)) for each, cnots in pairs)
+
+    @cached_property
+    def depth(self) -> int:
+        """The depth of the deepest circuit."""
+        experiments = self.pricing.estimator.experiments
+        most = max(each.repeats for each in experiments)  # a ladder's lower rungs are never deeper
+        return max(self.pricing.depth(each) for each in experiments if each.repeats == most)
+
+    def physical(self, error_rate: float = 1e-3, gate_time: float = 5e-8, measurement_time: float = 1e-7) -> Physical:
+        """Return the cost on a surface code, by Microsoft's estimator. It needs the extra ``physical``.
+
+        Args:
+            error_rate: of a physical gate or measurement, 0.0015 at most.
+            gate_time, measurement_time: in seconds.
+
+        Returns:
+            A record with the physical ``qubits``, the ``seconds`` of the longest circuit, and ``total_seconds`` over
+            all shots. It is for the fewest qubits with which a shot fails once in a thousand times at most.
+
+        Raises:
+            TooLargeError: if the circuit is past the estimator's range.
+        """
+        shots, each = self.shots, np.array(self.pricing.each_circuit("t_gates"), float)
+        counts = self.pricing.estimator.gate_counts[each.argmax()]
+        qubits, seconds = on_surface_code(self.qubits, counts, error_rate, gate_time, measurement_time)
+        # The shorter circuits run on the same machine, in a time that follows their T gates.
+        share = self.pricing.shares @ each / each.max() if each.any() else 1.0
+        return Physical(qubits, seconds, float(seconds * share * shots))
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        own = [text for each in self.pricing.estimator.inverters for text in (*each.cautions(), *each.notes())]
+        return tuple(dict.fromkeys([*self.pricing.notes, *own, *[_DIAGONALISED] * self.diagonalised]))
+
+    def __repr__(self) -> str:
+        figures, note = [], ""
+        for each in fields(self):
+            try:
+                figures.append(f"{each.name}={getattr(self, each.name)!r}")
+            except TooLargeError:
+                note = ", too many gates to count"
+            except InputError:
+                continue  # the notes say why the shots are unknown
+        return f"Resources({', '.join(figures)}{note})"
+
+
+def priced(
+    estimator: Estimator,
+    error: Precision,
+    runner: Backend | None,
+    device: Backend | None = None,
+    precision: float | None = None,
+    pilot: tuple[int, float] = (0, 0.0),
+) -> Resources:
+    """Return what the plan costs for that standard error.
+
+    The shots follow from the exact probabilities of the `runner`, or from the model's if that is None. Where there is
+    no model either, they are an upper bound. `device` is the backend whose gates count, if it routes them.
+    """
+    problem, notes = estimator.problem, [_NOISELESS] if runner is None and device and device.noisy else []
+    if error.atol:
+        estimator.check_unit()
+    atol = error.atol and error.atol / abs(problem.unit)
+    summary = forecast(estimator, None) if runner is None else exact_summary(estimator, runner)
+    shots: float | None
+    if summary is None:
+        allowed, variance, bias_bound, relative_bias = atol + error.rtol * least_value(problem), None, None, 0.0
+        shots, shares = most_shots(estimator, allowed)
+        shots, notes = (shots, [_BOUND, *notes]) if allowed else (None, [_NEEDS_ATOL, *notes])
+    else:
+        noisy = runner is not None and runner.noisy is not False and problem.has_model
+        noiseless = exact_summary(estimator, Model()) if noisy else summary
+        bound, shares = bias_of(noiseless).bound, circuit_shares(estimator, summary)
+        bias = bound + float(np.linalg.norm(summary.outputs["value"] - noiseless.outputs["value"]))
+        variance, bias_bound = summary.variance, abs(problem.unit) * bias
+        relative_bias = bias / noiseless.magnitude if noiseless.magnitude else math.inf
+        vanishes = may_be_zero(noiseless, bound)
+        shots = shots_to_report(summary, shares, 0.0 if vanishes else error.rtol, atol)
+        notes += [MAY_BE_ZERO] * bool(vanishes and noiseless.magnitude and not atol)
+    if shots is not None:
+        shots = pilot[0] + (max(math.ceil(shots - 1e-6), len(shares)) if shots <= MAX_SHOTS else shots)
+    chip = device if device and device.needs_shots else None  # any other's outcomes are not kept alive
+    return Resources(
+        name=name_of(estimator.method),
+        readout=estimator.readout,
+        method=estimator.method,
+        clock=clock_of(estimator),
+        shots_are_bound=summary is None,
+        variance=variance,
+        bias_bound=bias_bound,
+        qubits=estimator.qubits,
+        diagonalised=estimator.diagonalised,
+        shots=shots,  # type: ignore[arg-type]
+        pricing=Pricing(estimator, shares, chip, precision, pilot, relative_bias, tuple(notes)),
+    )

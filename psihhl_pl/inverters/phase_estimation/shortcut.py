@@ -1,0 +1,97 @@
+"""HHL rewritten for ideal state-vector simulators. The circuits that users draw and export have none of this.
+
+The device evolves clock, system and ancilla through the controlled powers, the Fourier transform, the
+eigenvalue rotation and the inverses of the first two. Around that:
+
+- the run starts from the window times b in A's eigenbasis, and the clock's return to 0 is read as the
+  overlap with the window;
+- phase estimation runs once for all γ, and without the ancilla;
+- the rotation is one sparse gate, and the controlled powers are a few, not 2ⁿ gates made in Python;
+- on a long clock, most of the Fourier transform's controlled phases are fused into diagonals;
+- Trotter steps run in the eigenbasis of one step's gates, where their powers are diagonal too. So does
+  the walk, with one of its two mirrored phases and without the block encoding's work wires.
+
+The final state is linear in the rotation's two tables, so a derivative in γ is one run with the tables' derivative.
+"""
+
+import weakref
+from functools import cached_property
+
+import numpy as np
+
+from ...gates.operation import Gate
+from ...problem.embedding import Embedding
+from ...spectra.evolution import Evolution
+from ...tools.queuing import unrecorded
+from ..base import Simulation
+from .parts import clock_state, inverse_fourier
+from .schedule import Schedule, rotation_tables
+
+_DIAGONAL_QUBITS = 14  # a diagonal this wide still fits the cache
+_FOURIER_QUBITS = 4
+
+
+class Shortcut:
+    def __init__(self, embedding: Embedding, schedule: Schedule, evolution: Evolution, simulation: Simulation) -> None:
+        self._embedding, self._schedule, self._evolution = embedding, schedule, evolution
+        # The simulation holds this. A strong reference back would keep the state until Python next collects cycles.
+        self._simulation, self._window = weakref.proxy(simulation), clock_state(schedule)
+
+    @cached_property
+    def estimated(self) -> np.ndarray:
+        """The clock and system after phase estimation."""
+        modes = self._evolution.modes
+        start = modes.padded(modes.to_eigenbasis(self._embedding.b.unit)).astype(complex)
+        return self._simulation.run(np.outer(self._window, start).ravel(), self._estimation(0))
+
+    @cached_property
+    def _undo(self) -> list[Gate]:
+        return self._estimation(1, inverse=True)
+
+    @unrecorded()
+    def _estimation(self, first_wire: int, inverse: bool = False) -> list[Gate]:
+        """Phase estimation after the window and the change of basis."""
+        count = self._schedule.qubits
+        wires = list(range(first_wire, first_wire + count + self._embedding.qubits))
+        clock, register, powers = wires[:count], wires[count:], []
+        width = max(1, _DIAGONAL_QUBITS - len(register))
+        for first in range(0, count, width):
+            diagonal = np.ones((1, 2 ** len(register)), complex)
+            for j in reversed(range(first, min(first + width, count))):
+                phases = np.exp((-1j if inverse else 1j) * self._evolution.phases(j))
+                diagonal = np.vstack([diagonal, diagonal * phases])
+            powers += self._diagonal(diagonal, [*clock[first : first + width], *register])
+        fourier = self._fourier(clock, inverse)
+        return fourier + powers if inverse else powers + fourier
+
+    def _diagonal(self, entries: np.ndarray, wires: list[int]) -> list[Gate]:
+        return self._simulation.block_diagonal(entries.reshape(-1, 1, 1), wires)
+
+    def _fourier(self, clock: list[int], inverse: bool) -> list[Gate]:
+        """The inverse Fourier transform, or its inverse. The phases between groups of wires are a few diagonals."""
+        size = _FOURIER_QUBITS if self._simulation.name == "lightning.qubit" and len(clock) > 12 else len(clock)
+        gates, turn = [], (1j if inverse else -1j) * np.pi
+        for start in reversed(range(0, len(clock), size)):
+            group = clock[start : start + size]
+            for first in range(start + size, len(clock), _DIAGONAL_QUBITS - size):
+                later = clock[first : first + _DIAGONAL_QUBITS - size]
+                # Wires j and k > j share the phase π·2^j/2^k, so the sum over pairs is a product of two sums.
+                left = np.arange(2**size).reshape((2,) * size).T.ravel()
+                right = np.arange(2 ** len(later)) * 2.0 ** (start + 1 - first - len(later))
+                gates += self._diagonal(np.exp(turn * np.outer(left, right)), group + later)
+            gates += [gate.adjoint() if inverse else gate for gate in inverse_fourier(group)]
+        return gates[::-1] if inverse else gates
+
+    @unrecorded()
+    def final(self, gamma: float, order: int = 0) -> np.ndarray:
+        """`[ancilla, clock, system]` just before the window is undone."""
+        wrong, right = rotation_tables(self._schedule.table(), gamma, order)
+        blocks = np.stack([wrong, -right, right, wrong], axis=1).reshape(-1, 2, 2)
+        gates = self._simulation.block_diagonal(blocks, [*range(1, 1 + self._schedule.qubits), 0]) + self._undo
+        state = np.zeros(2 * len(self.estimated), self.estimated.dtype)
+        state[: len(self.estimated)] = self.estimated
+        return self._simulation.run(state, gates).reshape(2, self._schedule.size, -1)
+
+    def amplitudes(self, gamma: float, order: int) -> np.ndarray:
+        modes = self._evolution.modes
+        return np.array([modes.from_eigenbasis(row[modes.support]) for row in self._window @ self.final(gamma, order)])

@@ -1,0 +1,148 @@
+"""The one interface to an operator's spectrum. Nothing is found twice, or before it is asked for."""
+
+import contextlib
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..errors import TooLargeError
+from ..gates.states import State
+from ..operators.base import Operator
+from ..operators.facts import Bounds
+from ..operators.hermitian import Dilation, HermitianPart
+from ..operators.pauli import PauliSum
+from ..operators.scaling import Readback
+from ..tools.caching import cached_property
+from ..tools.inputs import qubits_for
+from .lanczos import limits_so_far, products_of
+from .oracles import Oracle, oracle_type
+from .spectrum import Model, Modes, Spectrum, check_bounds, not_definite
+from .trotter import pauli_spectrum
+
+Found = TypeVar("Found")
+
+_QUICK_WORK = 10**9  # multiplications: about a second
+
+
+class Analysis:
+    """An operator with what the user has said of it, and what has been found. A subclass suits one range of sizes.
+
+    The circuits invert a Hermitian operator: `spectrum.sign·A`, or A's dilation [[0, A], [A†, 0]]. If the operator is a
+    preconditioned one, `readback` leads from its solution to the user's. Systems that differ only in `b` share one
+    analysis.
+    """
+
+    def __init__(self, operator: Operator, bounds: Bounds | None, definite: str | None, readback: Readback) -> None:
+        self.operator, self.bounds, self.definite, self.readback = operator, bounds, definite, readback
+        self.oracle_type = oracle_type(operator)
+        self.known = self._known_spectrum()
+        self._derived: dict[Hashable, Any] = {}
+
+    @property
+    def spectrum(self) -> Spectrum:
+        """The limits of the spectrum. It raises TooLargeError for a matrix that cannot be run unless it is scaled."""
+        raise NotImplementedError
+
+    @property
+    def kappa(self) -> float:
+        """The condition number itself where that is known, and otherwise that of the spectrum's limits."""
+        return self.spectrum.kappa
+
+    @property
+    def rank(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def eigenbasis(self) -> Model | None:
+        """All the eigenpairs, if the operator is small enough to be diagonalised."""
+        return None
+
+    @property
+    def may_be_compact(self) -> bool:
+        """Whether the operator has a structure from which `model` can make a compact one."""
+        return False
+
+    def model(self, b: State, states: tuple[State, ...] | None) -> Model | None:
+        """Return the model for this `b`, if there is one.
+
+        It may be compact if the quantity needs only the overlaps of functions of the operator between `b` and `states`.
+        """
+        raise NotImplementedError
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        """Return A⁺b, classically."""
+        raise NotImplementedError
+
+    @cached_property
+    def oracle(self) -> Oracle:
+        operator = self.operator
+        inverted = HermitianPart(operator, self.spectrum.sign) if operator.hermitian else Dilation(operator)
+        return self.oracle_type(inverted, self.spectrum, self.eigenbasis)
+
+    def derived(self, name: str, find: Callable[[], Found]) -> Found:
+        """Return what `find` gives, and remember it under that name for all systems that share this matrix."""
+        if name not in self._derived:
+            self._derived[name] = find()
+        return self._derived[name]
+
+    @cached_property
+    def bounds_hold(self) -> bool:
+        """Whether a quick run from a random vector shows that no eigenvalue is far outside the user's bounds.
+
+        A run from `b` misses an eigenvalue on which `b` has little weight, and only one that is far too small can then
+        matter. It raises InputError on finding any outside the bounds.
+        """
+        if not self._trusts_bounds:
+            return True
+        spectrum = self.spectrum
+        low, high = spectrum.low, spectrum.high
+        with contextlib.suppress(TooLargeError):
+            operator = products_of(self.operator, spectrum.sign * high)
+            for least, greatest, signs, proven in limits_so_far(operator, 1 / spectrum.kappa / 2, _QUICK_WORK):
+                if -1 in signs and not spectrum.signed:
+                    raise not_definite()
+                # An indefinite operator's Ritz value may pass through the gap around 0, so that waits for the end.
+                check_bounds((low, high), least * high if proven or not spectrum.signed else low, greatest * high, 1e-6)
+                if proven:
+                    return True
+        return False
+
+    @property
+    def _trusts_bounds(self) -> bool:
+        """Whether the spectrum is the user's word, and was not held against the eigenvalues as it was found."""
+        return isinstance(self.operator, PauliSum)
+
+    def _known_spectrum(self) -> Spectrum | None:
+        """Return the spectrum if it follows, with no eigensolver, from the operator's parts and the user's words."""
+        operator, bounds = self.operator, self.bounds
+        if isinstance(operator, PauliSum):
+            assert bounds is not None
+            return pauli_spectrum(operator, bounds, self.definite)
+        if operator.plain:
+            return None
+        facts, stated_sign = operator.facts, {"positive": 1, "negative": -1, None: 0}[self.definite]
+        if stated_sign and (not operator.hermitian or facts.sign == -stated_sign):
+            raise not_definite()
+        sign, limits = facts.sign or stated_sign, bounds or facts.bounds
+        if limits is None or (bounds and not self._takes_bounds(bounds)):
+            return None
+        return Spectrum(*limits, not sign, facts.singular, sign or 1, "user" if bounds else "parts")
+
+    def _takes_bounds(self, bounds: Bounds) -> bool:
+        """Return whether the user's bounds on an operator may be used before its eigenvalues have been seen."""
+        return True
+
+    def _modes(self, ratios: np.ndarray, vectors: np.ndarray, rounding: float) -> Modes:
+        """Place eigenpairs on the basis states that are no padding: A's rows, and in a dilation its columns too."""
+        rows, columns = self.operator.shape
+        offset = 0 if self.operator.hermitian else Dilation(self.operator).offset
+        support = np.r_[:rows, offset : offset + columns] if offset else np.arange(rows)
+        return Modes(qubits_for(offset + columns), support, ratios, vectors, rounding)
+
+    def _solution(self, modes: Modes, b: np.ndarray) -> np.ndarray:
+        x = modes.from_eigenbasis(modes.to_eigenbasis(b) / np.where(modes.ratios == 0, np.inf, modes.ratios))
+        return x[modes.support[-self.operator.shape[1] :]] / (self.spectrum.sign * self.spectrum.high)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "oracle"}  # which holds closures

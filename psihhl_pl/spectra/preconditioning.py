@@ -1,0 +1,377 @@
+"""Choose the operator that the circuits solve with: the user's, or a better conditioned one with the same `x`."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from ..errors import InputError, TooLargeError
+from ..gates.states import State
+from ..operators.base import Operator
+from ..operators.facts import Bounds
+from ..operators.hermitian import HermitianPart, skew_norm
+from ..operators.matrix import as_dense, as_linear_map
+from ..operators.scaling import Readback, Scaled, Scaling, Side
+from ..tools.inputs import EPS, as_vector, brief, length, precision
+from ..tools.limits import MAX_CLOCK_QUBITS, MAX_DIMENSION, MAX_SPARSE_DIMENSION
+from ..tools.matrices import is_diagonal, is_hermitian, largest, least_kappa, norm_bound, spread, stays_hermitian
+from .analysis import Analysis
+from .dense import DenseAnalysis
+from .equilibration import jacobi, one_sided, ruiz
+from .iterative import IterativeAnalysis
+
+NAMES = "auto", "jacobi", "ruiz"
+_WORTH_A_NOTE = 10  # the gain in κ
+_MODEL_BITS = 30  # of κ. Above this, rounding alone can take the default tolerance
+_NEARLY_HERMITIAN = 1e-3  # the skew part's share of the norm
+_REFINEMENTS = 8  # each gains about seven digits
+_UNCHANGED = Readback()
+
+
+def analyse(
+    operator: Operator, bounds: Bounds | None = None, definite: str | None = None, readback: Readback = _UNCHANGED
+) -> Analysis:
+    """Return the analysis that suits the operator's size. `bounds` and `definite` are what the user has said."""
+    return (IterativeAnalysis if _is_large(operator) else DenseAnalysis)(operator, bounds, definite, readback)
+
+
+def precondition(matrix: Analysis, by: object) -> Analysis:
+    """Return the matrix under the preconditioner `by`. A name leaves it alone if it may not or need not be scaled."""
+    if not isinstance(by, str):
+        return _given(matrix, by)
+    if by not in NAMES:
+        raise InputError(f'by is {brief(by)}. Give "auto", "jacobi", "ruiz", a matrix M ≈ A⁻¹ or a pair (left, right).')
+    operator = matrix.operator
+    if by == "auto" and ((_is_large(operator) and not operator.plain) or operator.entries is None):
+        return matrix
+    if operator.entries is None:
+        raise InputError(f'by="{by}" needs the entries of A, which is a LinearOperator. Give a pair (left, right).')
+    best = _best(matrix, list(_scalings(matrix, by)))
+    return best if best and (by != "auto" or _gain(matrix, best) > 1 + 1e-6) else matrix
+
+
+def runnable(matrix: Analysis, simulated_qubits: float, clock_qubits: int | None, tolerance: float) -> Analysis:
+    """Return the matrix, scaled unasked if it cannot run as it stands and scaling cuts κ tenfold.
+
+    It cannot run if its spectrum is out of reach, if κ is too large for the model, or if its circuits would have more
+    than `simulated_qubits`, with a clock that is longer than the one given. A diagonal matrix is an example to be
+    studied, and scaling would solve it outright, so it stays while any clock can hold it. A matrix that is Hermitian to
+    within the `tolerance` gives way to its Hermitian part.
+    """
+    matrix.operator.check_unchanged()
+    found = _hermitian_within(matrix, tolerance)
+    try:
+        spectrum = found.spectrum
+    except TooLargeError:
+        if better := _better(matrix):
+            return _hermitian_within(better, tolerance)
+        raise
+    operator, bits, most = matrix.operator, math.log2(spectrum.kappa), float(_MODEL_BITS)
+    if not _is_large(operator):
+        # Beside log₂κ wires there are the flag, the system, and three more of the clock, or four for both signs.
+        system = max(1, (max(operator.shape) - 1).bit_length()) + (not found.operator.hermitian)
+        most = min(most, max(simulated_qubits - 4 - spectrum.signed - system, clock_qubits or -math.inf))
+    if bits <= most or (bits <= MAX_CLOCK_QUBITS and _is_example(operator)) or not (better := _better(matrix)):
+        return found
+    return _hermitian_within(better, tolerance)
+
+
+def for_entries(given: Analysis, solved: Analysis, b: State) -> Analysis:
+    """Return `solved`, or the `given` matrix with its rows scaled where scaling the columns would lose x's entries.
+
+    The circuits hold y to a share of its norm, and x = R·y magnifies that error by ‖R‖‖y‖/‖x‖. With boundary values
+    fixed by a penalty of 1e30 this is 1e15. L·b stands for y, as κ is small once scaled.
+    """
+    scaling = solved.readback
+    if not isinstance(scaling, Scaling) or scaling.origin == "given":
+        return solved
+    if len(set(given.operator.shape)) > 1 or not _free_sides(given)[0]:
+        return solved
+    y = scaling.left * b.vector
+    loss, large = scaling.right.max() * length(y) / length(scaling.right * y), _is_large(given.operator)
+    if loss < (100 if large else 4):
+        return solved
+    rows = replace(one_sided(given.operator.entries, 1), origin=scaling.origin)
+    by_rows = given.derived(f"rows, {scaling.origin}", lambda: _scaled(given, rows))
+    # Past the dense limit, finding the κ of a poor scaling would take long.
+    if by_rows is None or (large and least_kappa(by_rows.operator.entries) > 100):
+        return solved
+    return by_rows if _kappa(given, by_rows) <= _kappa(given, solved) * min(loss / 2, 1000) else solved
+
+
+def notes(given: Analysis, solved: Analysis) -> list[str]:
+    """Say what was done to the matrix unasked, what is assumed of it, and what would make its circuits cheaper.
+
+    It raises InputError if the matrix is seen to break the user's bounds.
+    """
+    found, operator, readback = [], given.operator, solved.readback
+    if isinstance(readback, Scaling) and readback.origin == "unasked":
+        found.append(
+            f"A cannot be run as it stands, so it was given {readback.name}, which leaves κ = {solved.kappa:.3g}. "
+            "This is preconditioning: x is the same."
+        )
+    if not solved.bounds_hold:
+        found.append(
+            "the bounds were not checked, since A is too large to do that quickly. The value holds only if they do."
+        )
+    if isinstance(solved.operator, HermitianPart):
+        found.append(
+            f"A is Hermitian to within {_asymmetry(solved.operator.children[0]):.2g} of its norm, so the circuits "
+            "invert its Hermitian part. bias_bound counts the rest."
+        )
+    elif advice := symmetry_advice(solved):
+        found.append(advice)
+    if readback or not operator.plain or operator.entries is None or _is_example(operator):
+        return found
+    if least_kappa(operator.entries) >= 3 and given.kappa >= _WORTH_A_NOTE and (better := _better(given)):
+        found.append(f"system.preconditioned() would cut κ from {given.kappa:.3g} to {better.kappa:.3g}.")
+    return found
+
+
+def summary(given: Analysis, solved: Analysis) -> str:
+    """Describe a system's matrix in a few words, for its repr."""
+    operator, scaled = given.operator, ["preconditioned"] if solved.readback else []
+    if given.oracle_type.walks:
+        return ", ".join([repr(operator)[1:-1], *scaled])
+    kappa = [] if _is_large(operator) else [f"kappa={solved.kappa:.6g}"]  # past the dense limit it may take minutes
+    return ", ".join([f"{operator.shape[0]}×{operator.shape[1]}", *scaled, *kappa])
+
+
+def symmetry_advice(matrix: Analysis) -> str:
+    """Return a sentence on a matrix that is nearly Hermitian, but not within the tolerance; or nothing."""
+    if not 0 < (asymmetry := matrix.derived("asymmetry", lambda: _asymmetry(matrix.operator))) <= _NEARLY_HERMITIAN:
+        return ""
+    return (
+        f"A differs from a Hermitian matrix by {asymmetry:.2g} of its norm, which at its κ is more than the tolerance "
+        "allows. If it is meant to be Hermitian, give (A + A†)/2, which takes fewer shots."
+    )
+
+
+def _asymmetry(operator: Operator) -> float:
+    """Return the skew part's share of the norm. It is 0 for a Hermitian matrix, and where it cannot be told."""
+    if operator.hermitian or operator.shape[0] != operator.shape[1] or operator.entries is None:
+        return 0.0
+    return skew_norm(operator.entries) / (norm_bound(operator.entries) or 1.0)
+
+
+def _hermitian_within(matrix: Analysis, tolerance: float) -> Analysis:
+    """Return the matrix's Hermitian part if that moves x by under a quarter of the tolerance, and else the matrix."""
+    if not (tolerance and symmetry_advice(matrix)):
+        return matrix
+    with contextlib.suppress(InputError, TooLargeError):
+        part = matrix.derived(
+            "Hermitian part", lambda: analyse(HermitianPart(matrix.operator), matrix.bounds, None, matrix.readback)
+        )
+        if not part.spectrum.singular and part.operator.rounding <= tolerance / 4 * part.spectrum.low:
+            return part
+    return matrix
+
+
+def _is_large(operator: Operator) -> bool:
+    return max(operator.shape) > MAX_DIMENSION
+
+
+def _is_example(operator: Operator) -> bool:
+    """Return whether the matrix is diagonal, so that scaling would solve it outright and leave nothing to study."""
+    return operator.plain and operator.entries is not None and is_diagonal(operator.entries)
+
+
+def _better(matrix: Analysis) -> Analysis | None:
+    """Return a plain matrix under its best scaling if that cuts κ tenfold. Even scales cost no spectrum."""
+
+    def find() -> Analysis | None:
+        wide = [each for each in _scalings(matrix, "auto") if spread(each.left) * spread(each.right) >= _WORTH_A_NOTE]
+        best = _best(matrix, [replace(each, origin="unasked") for each in wide])
+        return best if best and _gain(matrix, best) >= _WORTH_A_NOTE else None
+
+    operator = matrix.operator
+    return None if matrix.readback or not operator.plain or operator.entries is None else matrix.derived("better", find)
+
+
+def _under(matrix: Analysis, scaling: Scaling) -> Analysis:
+    node = Scaled(matrix.operator, scaling, plain=not matrix.oracle_type.walks)
+    return analyse(node, readback=scaling)
+
+
+def _scaled(matrix: Analysis, scaling: Scaling) -> Analysis | None:
+    """Return the matrix under a scaling that the library has proposed, or None if float64 cannot hold the product."""
+    with contextlib.suppress(InputError, TooLargeError):
+        return _under(matrix, scaling)
+    return None
+
+
+def _kappa(matrix: Analysis, option: Analysis) -> float:
+    """Return the κ of an `option` for the matrix, without its eigenvectors. It is infinite if it cannot be used."""
+
+    def find() -> float:
+        with contextlib.suppress(InputError, TooLargeError):
+            if _is_large(option.operator):
+                return option.kappa
+            entries = as_dense(option.operator.entries, "A")
+            sizes = np.abs(np.linalg.eigvalsh(entries)) if option.operator.hermitian else scipy.linalg.svdvals(entries)
+            sizes = np.sort(sizes)[-matrix.rank :]
+            return spread(sizes) if sizes.all() else np.inf
+        return np.inf
+
+    return option.derived("kappa", find)
+
+
+def _best(matrix: Analysis, scalings: list[Scaling]) -> Analysis | None:
+    distinct: list[Scaling] = []
+    for scaling in scalings:
+        if not any(_alike(scaling, other) for other in distinct):
+            distinct.append(scaling)
+    options = filter(None, (_scaled(matrix, scaling) for scaling in distinct))
+    # Of two that are equal up to rounding, the first is the simpler.
+    return min(options, key=lambda option: float(f"{_kappa(matrix, option):.6g}"), default=None)
+
+
+def _alike(first: Scaling, second: Scaling) -> bool:
+    return spread(first.left / second.left) * spread(first.right / second.right) < 1.05
+
+
+def _gain(matrix: Analysis, option: Analysis) -> float:
+    if (kappa := _kappa(matrix, option)) == np.inf:
+        return 0.0
+    try:
+        return matrix.kappa / kappa
+    except TooLargeError:
+        return np.inf
+
+
+def _free_sides(matrix: Analysis) -> tuple[bool, bool]:
+    """Return whether the rows may be scaled, and the columns.
+
+    Scaling rows changes a least-squares solution, and scaling columns changes which one has the least norm,
+    unless they are independent. Those that are all zero change neither.
+    """
+    if _is_large(matrix.operator):
+        return True, True
+    rows, columns = (np.count_nonzero(largest(matrix.operator.entries, axis)) for axis in (1, 0))
+    return bool(matrix.rank == rows), bool(matrix.rank == columns)
+
+
+def _scalings(matrix: Analysis, name: str) -> Iterator[Scaling]:
+    entries, (rows, columns) = matrix.operator.entries, _free_sides(matrix)
+    if rows != columns:
+        yield one_sided(entries, int(rows))
+    if not (rows and columns):
+        return
+    square, symmetric = (
+        matrix.operator.shape[0] == matrix.operator.shape[1],
+        stays_hermitian(entries, matrix.operator.precision),
+    )
+    if name != "ruiz" and square:
+        yield jacobi(entries, symmetric=True)
+        if not symmetric:
+            yield jacobi(entries, symmetric=False)
+    if name != "jacobi" or not square:
+        yield ruiz(entries, symmetric=symmetric)
+        if not _is_large(matrix.operator):
+            yield ruiz(entries, symmetric=symmetric, unit_free=True)
+
+
+def _given(matrix: Analysis, by: object) -> Analysis:
+    rows, columns = matrix.operator.shape
+    if _is_pair(by, matrix.operator.shape):
+        assert isinstance(by, tuple | list)
+        sides = (
+            _side(by[0], rows, "left", _is_large(matrix.operator)),
+            _side(by[1], columns, "right", _is_large(matrix.operator)),
+        )
+    else:
+        if matrix.rank < max(rows, columns):
+            raise InputError(
+                f"M stands for A⁻¹, but A is {rows}×{columns} of rank {matrix.rank}. Give a pair (left, right) with "
+                'None for the side that must stay, or by="auto".'
+            )
+        sides = _split(_side(by, rows, "M", _is_large(matrix.operator)), matrix, precision(by))
+    names = "left", "right"
+    for name, side, free, size in zip(names, sides, _free_sides(matrix), matrix.operator.shape, strict=True):
+        uniform = side.ndim == 1 and spread(side) == 1
+        if not (uniform or (free and side.ndim == 1) or matrix.rank == size):
+            raise InputError(
+                f"A is {rows}×{columns} of rank {matrix.rank}, so a preconditioner on its {name} would change which "
+                f'least-squares solution is meant. Give None for {name}, or by="auto".'
+            )
+    found = _under(matrix, Scaling(*sides, "the given preconditioner", "given"))
+    if found.rank < matrix.rank:
+        raise InputError(
+            f"the preconditioner is singular: it takes A's rank from {matrix.rank} to {found.rank}. Give a regular one."
+        )
+    return found
+
+
+def _is_pair(by: object, shape: tuple[int, int]) -> bool:
+    """Tell a pair from a matrix: two lists of two numbers are a matrix, and a tuple of two arrays is a pair."""
+    if not (isinstance(by, tuple | list) and len(by) == 2) or any(np.isscalar(side) for side in by):
+        return False
+    if shape != (2, 2):
+        return True
+    rows = [isinstance(side, tuple | list) and all(map(np.isscalar, side)) for side in by]
+    return not (all(rows) or (isinstance(by, list) and all(np.ndim(side) == 1 for side in by)))
+
+
+def _side(given: object, size: int, name: str, large: bool) -> Side:
+    """Check one side of a preconditioner. A diagonal becomes its entries, and a small matrix becomes dense."""
+    if given is None and name != "M":
+        return np.ones(size)
+    listed = isinstance(given, tuple | list) and all(map(np.isscalar, given[:1]))
+    flat = listed or len(getattr(given, "shape", ())) == 1
+    side = as_vector(given, name) if flat else as_linear_map(given, name)
+    if side.shape != (size,) * side.ndim:
+        raise InputError(
+            f"{name} has shape {side.shape}, but must be {size}×{size} to fit A. Give such a matrix, or its diagonal."
+        )
+    if side.ndim == 2 and not large:
+        side = as_dense(side, name)
+    if side.ndim == 2 and not isinstance(side, LinearOperator) and is_diagonal(side):
+        side = side.diagonal()
+    if side.ndim == 1 and not side.all():
+        raise InputError(f"the preconditioner is singular: {name} has a 0 on its diagonal. Give a regular one.")
+    return aslinearoperator(side) if scipy.sparse.issparse(side) else side
+
+
+def _split(inverse: Side, matrix: Analysis, unit: float) -> tuple[Side, Side]:
+    """Put √M on both sides where that keeps a Hermitian A Hermitian, and any other M on the left."""
+    if matrix.operator.hermitian and inverse.ndim == 1 and not np.iscomplexobj(inverse):
+        return (np.sqrt(np.abs(inverse)),) * 2
+    # An inverse that was computed is Hermitian only to about κ·eps.
+    if (
+        matrix.operator.hermitian
+        and not _is_large(matrix.operator)
+        and inverse.ndim == 2
+        and is_hermitian(inverse, max(unit, EPS**0.5))
+    ):
+        scale = 1 / np.sqrt(np.abs(inverse.diagonal()) + (inverse.diagonal() == 0))
+        values, vectors = np.linalg.eigh(scale[:, None] * (inverse + inverse.conj().T) / 2 * scale)
+        if np.abs(values).min() > len(values) * EPS * np.abs(values).max() and values.min() * values.max() > 0:
+            right = (vectors * np.sqrt(np.abs(values))) @ vectors.conj().T / scale[:, None]
+            return right.conj().T, right
+    return inverse, np.ones(matrix.operator.shape[1])
+
+
+def classical_solution(given: Analysis, solved: Analysis, b: State) -> np.ndarray:
+    """Return A⁺b, for `LinearSystem.exact` alone. Past the dense limit it refines the Lanczos iteration's solution."""
+    operator = given.operator
+    if operator.shape[0] > MAX_SPARSE_DIMENSION:
+        raise TooLargeError(
+            f"the classical solution has {operator.shape[1]:,} entries, and the limit is {MAX_SPARSE_DIMENSION:,}. "
+            'Use ph.estimate with device="model".'
+        )
+    operator.check_unchanged()
+    if not _is_large(operator):
+        return given.solve(b.vector)
+    x, residual, solved = np.zeros(operator.shape[1]), b.vector, runnable(solved, math.inf, None, 0.0)
+    for _ in range(_REFINEMENTS):
+        step = solved.readback.solution(solved.solve(solved.readback.rhs(State(length(residual), residual)).vector))
+        x = x + step
+        residual = b.vector - operator.times(x)
+        if length(step) <= 1e-6 * length(x) or not residual.any():
+            break
+    return x

@@ -1,0 +1,41 @@
+"""A hash of a sweep's arguments, by which its file is known again."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+import scipy.sparse
+
+from ..backends.devices.choice import is_qiskit_backend
+from ..backends.devices.fingerprint import fingerprint
+from ..problem.system import LinearSystem, digest_of
+
+
+def digest(*parts: object, migrate: Callable[[Any], Any] = lambda value: value) -> str:
+    """Hash `parts` alike in every process. `migrate` may replace any value in them, as an earlier release wrote it."""
+    return hashlib.sha256(repr(plain(parts, migrate)).encode()).hexdigest()
+
+
+def plain(value: Any, migrate: Callable[[Any], Any] = lambda value: value) -> Any:
+    """Return `value` in a form whose repr leaves nothing out, and is the same in every process."""
+    value = migrate(value)
+    if isinstance(value, list | tuple):
+        return [plain(item, migrate) for item in value]
+    if isinstance(value, LinearSystem):
+        return digest_of(value)
+    if isinstance(value, qp.devices.Device) or is_qiskit_backend(value):
+        return plain(fingerprint(value))
+    if isinstance(value, qp.tape.QuantumScript):
+        return plain(value.operations)
+    if isinstance(value, qp.operation.Operator):
+        return [repr(value), repr(value.wires), plain(value.data)]
+    if is_dataclass(value):
+        return plain([type(value).__name__, *(getattr(value, f.name) for f in fields(value) if f.init)], migrate)
+    if scipy.sparse.issparse(value):
+        return plain(scipy.sparse.find(value))
+    if hasattr(value, "shape"):
+        return [value.shape, hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()]
+    return str.__str__(value) if isinstance(value, str) else value
