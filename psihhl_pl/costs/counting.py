@@ -1,10 +1,10 @@
 """The cost of each of a plan's circuits, in any unit, with nothing simulated."""
 
 from ..backends.base import Backend
-from ..gates.kinds import count_t_gates, precision_for
+from ..gates.kinds import count_t_gates, count_toffolis, precision_for
 from ..methods.estimator import Estimator
 
-_KINDS = {"cnots": "CNOT", "toffolis": "Toffoli", "rotations": "rotation"}
+_KINDS = {"cnots": "CNOT", "rotations": "rotation"}
 
 
 def each_circuit(
@@ -21,6 +21,8 @@ def each_circuit(
         return [cnots for cnots, _ in routed]
     if unit == "t_gates":
         return [count_t_gates(x, precision or precision_for(x, estimator.tolerance)) for x in estimator.gate_counts]
+    if unit == "toffolis":
+        return list(map(count_toffolis, estimator.gate_counts))
     return [counts[_KINDS[unit]] for counts in estimator.gate_counts]
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import TooLargeError
+from ..gates.kinds import count_bare_t_gates, count_toffolis
 from ..tools.extras import require
 from ..tools.inputs import number_between
 
@@ -35,17 +36,17 @@ def on_surface_code(
     gate, measurement = _nanoseconds(gate_time, "gate_time"), _nanoseconds(measurement_time, "measurement_time")
     logical = {
         "numQubits": qubits,
-        "tCount": counts["T"] - counts["T in Toffolis"],
-        "cczCount": counts["Toffoli"],
+        "tCount": count_bare_t_gates(counts),
+        "cczCount": count_toffolis(counts),
         "rotationCount": counts["rotation"],
         "rotationDepth": counts["rotation"],
         "measurementCount": qubits,
     }
     # Its clock wraps round at 2⁶⁴ ns. A step takes a cycle of the code for each unit of distance.
-    steps = qubits + logical["tCount"] + 4 * counts["Toffoli"] + (1 + _T_GATES[-1]) * counts["rotation"]
+    steps = qubits + logical["tCount"] + 4 * count_toffolis(counts) + (1 + _T_GATES[-1]) * counts["rotation"]
     if steps * _DISTANCES[-1] * (5 * gate + measurement) >= 2**64:
         raise TooLargeError(
-            f"a circuit of {counts['Toffoli']:.2g} Toffolis and {counts['rotation']:.2g} rotations may run for "
+            f"a circuit of {count_toffolis(counts):.2g} Toffolis and {counts['rotation']:.2g} rotations may run for "
             "centuries, which is past the estimator's range. Use a method with shorter circuits; see ph.compare."
         )
     os.environ.setdefault("QDK_PYTHON_TELEMETRY", "none")  # which it reads when it is imported

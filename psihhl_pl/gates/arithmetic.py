@@ -4,11 +4,35 @@ PennyLane's adders undo their carries by measurements, or work in Fourier rotati
 Every gate here is its own inverse, so a reversed list undoes itself. `clean` wires are taken and left at 0.
 """
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 
 import pennylane as qp
 
-from .operation import Gate, Wire
+from .kinds import ONE_END_OF_AND, TOFFOLI
+from .operation import Gate, Part, Wire
+
+
+class And(Part):
+    """A Toffoli that writes the AND of its first two wires on a third that is 0, or that clears that AND again.
+
+    Use it in pairs: one finds the target at 0, and the other leaves it at 0. An error-corrected machine clears the
+    target by a measurement and Clifford gates (Gidney, arXiv:1709.06648), so `count_toffolis` counts the pair as one
+    Toffoli, whichever way round its list runs. Keep both in the same named part of a circuit. Simulators, chips and
+    OpenQASM get a plain Toffoli for each.
+    """
+
+    num_params = 0
+
+    @staticmethod
+    def compute_decomposition(wires: Sequence[Wire]) -> list[Gate]:
+        return [qp.Toffoli(wires)]
+
+    def adjoint(self) -> "And":
+        return And(wires=self.wires)
+
+    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
+        return TOFFOLI + ONE_END_OF_AND
 
 
 def pattern_of(number: int, wires: Sequence[Wire]) -> dict[Wire, int]:
@@ -18,7 +42,11 @@ def pattern_of(number: int, wires: Sequence[Wire]) -> dict[Wire, int]:
 def flip_if(
     pattern: Mapping[Wire, int], target: Wire, clean: Sequence[Wire] = (), idle: Sequence[Wire] = ()
 ) -> list[Gate]:
-    """X on `target` where the wires hold that pattern. With too few clean wires it borrows `idle` ones."""
+    """Flip the `target` where the wires hold that pattern.
+
+    With k controls it takes k − 1 Toffolis if there are k − 2 clean wires. With fewer it borrows `idle` ones, and
+    takes about four times as many.
+    """
     controls, flips = list(pattern), [qp.X(wire) for wire, bit in pattern.items() if not bit]
     if len(controls) <= 2:
         gate = (qp.X, qp.CNOT, qp.Toffoli)[len(controls)]([*controls, target])
@@ -29,16 +57,34 @@ def flip_if(
     return [*flips, gate, *flips]
 
 
+def and_of(
+    pattern: Mapping[Wire, int], target: Wire, clean: Sequence[Wire] = (), idle: Sequence[Wire] = ()
+) -> list[Gate]:
+    """Return `flip_if` for a `target` that is 0 before or after. Like `And`, it must be used in pairs."""
+    if len(pattern) != 2:
+        return flip_if(pattern, target, clean, idle)
+    flips = [qp.X(wire) for wire, bit in pattern.items() if not bit]
+    return [*flips, And(wires=[*pattern, target]), *flips]
+
+
 def increment(number: Sequence[Wire], clean: Sequence[Wire], control: Sequence[Wire] = ()) -> list[Gate]:
-    """Add 1, dropping the last carry. It takes a clean wire for each of the number's and the control, less two."""
-    bits = [*control, *reversed(number)]  # a control acts as a lowest bit that is never flipped
-    carries = [bits[0], *clean]  # carry j is the AND of bits 0 to j
-    ands = [qp.Toffoli([carries[j - 1], bits[j], carries[j]]) for j in range(1, len(bits) - 1)]
-    gates = list(ands)
-    for j in reversed(range(1, len(bits))):
-        gates.append(qp.CNOT([carries[j - 1], bits[j]]))
-        if j > 1:
-            gates.append(ands[j - 2])
+    """Add 1 where every `control` is 1, and drop the last carry.
+
+    On n wires, the controls included, it takes n − 2 Toffolis and n − 3 clean wires.
+    """
+    if not number:
+        return []
+    bits = [*control, *reversed(number)]  # a control acts as a low bit that is never flipped
+    top, carries = len(bits) - 1, [bits[0], *clean]  # carry j is the AND of bits 0 to j
+    ands = {j: And(wires=[carries[j - 1], bits[j], carries[j]]) for j in range(1, top - 1)}
+    gates: list[Gate] = list(ands.values())
+    if top:
+        gates += flip_if({carries[max(top - 2, 0)]: 1, bits[top - 1]: 1}, bits[top])
+    for j in reversed(range(1, top)):
+        if j in ands:
+            gates.append(ands[j])
+        if j >= len(control):
+            gates.append(qp.CNOT([carries[j - 1], bits[j]]))
     return gates if control else [*gates, qp.X(bits[0])]
 
 

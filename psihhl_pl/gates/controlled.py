@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pennylane as qp
 
-from .kinds import ALMOST_TOFFOLI
+from .kinds import ALMOST_TOFFOLI, ONE_END_OF_AND
 from .operation import Gate, Part, Scalar, Wire
 
 _MULTIPLEXED_CONTROLS = 6  # up to here a multiplexer's 2^k CNOTs are fewer than 24k − 72
@@ -31,10 +31,17 @@ class AlmostToffoli(Part):
         return [qp.Hadamard(target), *turn, qp.CNOT([first, target]), *turn, qp.Hadamard(target)]
 
     def adjoint(self) -> "AlmostToffoli":
-        return AlmostToffoli(wires=self.wires)
+        return type(self)(wires=self.wires)
 
     def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
         return ALMOST_TOFFOLI
+
+
+class AlmostAnd(AlmostToffoli):
+    """An `And` in 3 CNOTs. Setting the target to 1 gives the phase i, and clearing it gives −i."""
+
+    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
+        return ALMOST_TOFFOLI + ONE_END_OF_AND
 
 
 def controlled_rotation(
@@ -67,7 +74,7 @@ def controlled_not(
         return [*flips, *_borrowing(controls, target, work), *flips]
     if len(work) >= len(controls) - 2:
         ands = _ladder(controls, work)
-        compute = [AlmostToffoli(wires=wires) for wires in ands]
+        compute = [AlmostAnd(wires=wires) for wires in ands]
         return [*flips, *compute, qp.Toffoli([controls[-1], ands[-1][2], target]), *compute[::-1], *flips]
     if zeroed:
         # A full turn of any wire is the phase −1.

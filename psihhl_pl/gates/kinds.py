@@ -1,7 +1,8 @@
 """The kinds of gate that a fault-tolerant machine tells apart, where T gates are dear and Clifford gates all but free.
 
-A count holds the lowered gates as "CNOT", "Clifford", "T" and "rotation". Beside those it has the "Toffoli" gates that
-some of them came from, and the "T in Toffolis".
+A count holds the lowered gates as "CNOT", "Clifford", "T" and "rotation". Beside those it has the unitary "Toffoli"
+gates that some of them came from, the "T in Toffolis", and how many of the Toffolis are one end of an "AND".
+`count_toffolis` and `count_t_gates` give what an error-corrected machine pays for them.
 """
 
 from collections import Counter
@@ -15,7 +16,9 @@ from .operation import Scalar
 
 TOFFOLI = Counter({"CNOT": 6, "Clifford": 2, "T": 7, "Toffoli": 1, "T in Toffolis": 7})
 ALMOST_TOFFOLI = Counter({"CNOT": 3, "Clifford": 2, "T": 4, "Toffoli": 1, "T in Toffolis": 4})
+ONE_END_OF_AND = Counter(AND=1)
 
+_T_GATES_OF_TOFFOLI = 4  # with one ancilla and a measurement (Jones, arXiv:1212.5069)
 _PRECISION = 1e-9  # of each rotation; `qp.estimator`'s own default
 _ROUNDING = 1e-12  # in an angle
 
@@ -39,8 +42,20 @@ def precision_for(counts: Counter[str], tolerance: float) -> float:
     return min(_PRECISION, tolerance / max(counts["rotation"], 1))
 
 
+def count_toffolis(counts: Counter[str]) -> int:
+    """Return the Toffolis on an error-corrected machine, where a measurement undoes each AND (arXiv:1709.06648)."""
+    return counts["Toffoli"] - counts["AND"] // 2
+
+
+def count_bare_t_gates(counts: Counter[str]) -> int:
+    """Return the T gates that belong to no Toffoli and to no rotation."""
+    return counts["T"] - counts["T in Toffolis"]
+
+
 def count_t_gates(counts: Counter[str], precision: float) -> int:
-    return counts["T"] + counts["rotation"] * _t_gates_of_rotation(precision)
+    """Return all the T gates on an error-corrected machine, with each rotation made to that `precision`."""
+    in_rotations = counts["rotation"] * _t_gates_of_rotation(precision)
+    return count_bare_t_gates(counts) + _T_GATES_OF_TOFFOLI * count_toffolis(counts) + in_rotations
 
 
 @lru_cache(maxsize=256)

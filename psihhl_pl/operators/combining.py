@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pennylane as qp
 
-from ..gates.arithmetic import divide, flip_if, pattern_of
+from ..gates.arithmetic import and_of, divide, flip_if, pattern_of
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import inverse, prepare
 from ..tools.inputs import qubits_for
@@ -171,8 +171,24 @@ def _only_if(encoding: Encoding, pattern: dict[Wire, int], place: EncodingWires)
         [(met, bit)] = pattern.items()
         test = [] if bit else [qp.X(met)]
     else:
-        test = flip_if(pattern, met, scratch, place.system)
+        test = and_of(pattern, met, scratch, place.system)
     return [*test, *encoding.within(place.ancillas, scratch, place.system, [met]), *test]
+
+
+def _one_of_two(low: Encoding, high: Encoding, pattern: dict[Wire, int], bit: Wire, place: EncodingWires) -> list[Gate]:
+    """Apply `low` or `high` as `bit` is 0 or 1, where the rest of the pattern and the control are met.
+
+    The two share one AND, which passes from one to the other by a flip that does not read the `bit`.
+    """
+    met, *scratch = place.scratch
+    shared = {wire: value for wire, value in pattern.items() if wire != bit} | dict.fromkeys(place.control, 1)
+    return [
+        *and_of(shared | {bit: 0}, met, scratch, place.system),
+        *low.within(place.ancillas, scratch, place.system, [met]),
+        *flip_if(shared, met, scratch, place.system),
+        *high.within(place.ancillas, scratch, place.system, [met]),
+        *and_of(shared | {bit: 1}, met, scratch, place.system),
+    ]
 
 
 def _selected(parts: Sequence[Encoding]) -> Encoding:
@@ -182,7 +198,14 @@ def _selected(parts: Sequence[Encoding]) -> Encoding:
     def gates(place: EncodingWires) -> list[Gate]:
         index, rest = place.ancillas[:bits], place._replace(ancillas=place.ancillas[bits:])
         spread = prepare(np.sqrt(np.pad(weights / weights.sum(), (0, 2**bits - len(parts)))), index)
-        select = [gate for j, part in enumerate(parts) for gate in _only_if(part, pattern_of(j, index), rest)]
+        select = []
+        for j in range(0, len(parts), 2):
+            pattern = pattern_of(j, index)
+            if j + 1 < len(parts) and (place.control or bits > 1):
+                select += _one_of_two(parts[j], parts[j + 1], pattern, index[-1], rest)
+            else:
+                for bit, part in enumerate(parts[j : j + 2]):
+                    select += _only_if(part, pattern | {index[-1]: bit}, rest)
         return [*spread, *select, *inverse(spread)]
 
     ancillas, scratch = bits + max(part.ancillas for part in parts), 1 + max(part.scratch for part in parts)

@@ -10,7 +10,7 @@ import scipy.linalg
 import scipy.sparse
 
 from ..gates.arithmetic import add, flip_from, flip_if, pattern_of
-from ..gates.controlled import AlmostToffoli
+from ..gates.controlled import AlmostAnd
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import diagonal, inverse, prepare
 from ..tools.inputs import EPS, qubits_for
@@ -153,7 +153,8 @@ def pauli_encoding(terms: Sequence[Term], unit: float) -> Encoding:
 def _select(terms: Sequence[Term], control: Wire, index: Sequence[Wire], scratch: Sequence[Wire]) -> list[Gate]:
     """The signed word that `index` numbers, if `control` is 1, by unary iteration (Babbush et al., arXiv:1805.03662).
 
-    `qp.Select` undoes its ANDs by measurements or full Toffolis. This takes 7 CNOTs a word, besides the word's own.
+    `qp.Select` undoes its ANDs by measurements or full Toffolis. This takes one Toffoli a word on an
+    error-corrected machine, and 7 CNOTs on a chip, besides the word's own.
     """
     if not terms:
         return []
@@ -166,7 +167,7 @@ def _select(terms: Sequence[Term], control: Wire, index: Sequence[Wire], scratch
     (bit, *rest), (both, *spare), half = index, scratch, 2 ** (len(index) - 1)
     if len(terms) <= half:  # PREPARE leaves this bit at 0
         return _select(terms, control, rest, scratch)
-    toffoli = AlmostToffoli(wires=[control, bit, both])
+    toffoli = AlmostAnd(wires=[control, bit, both])
     return [
         *(qp.X(bit), toffoli, qp.X(bit)),
         *_select(terms[:half], both, rest, spare),

@@ -13,7 +13,7 @@ import scipy.sparse
 
 from ..errors import InputError
 from ..gates.arithmetic import exchange_with_zero, flip_if, increment, pattern_of
-from ..gates.operation import Gate
+from ..gates.operation import Gate, Wire
 from ..tools.inputs import brief, number_between, qubits_for
 from ..tools.limits import check_sparse
 from ..tools.matrices import Entries
@@ -127,25 +127,36 @@ def _encoded(axis: Axis) -> Encoding:
 
 
 def _neighbours(axis: Axis, place: EncodingWires) -> list[Gate]:
-    """The mean of two pairings of the points. One flips the lowest bit, and the other does so between a step back and
-    forth.
+    """Return the mean of two pairings of the points: each even point with the one after it, or with the one before.
+
+    Both flip the lowest bit. The second also adds 1 to the other bits of an odd point, and takes 1 from those of an
+    even point, which is adding 1 to their complement. So one increment serves both directions.
 
     A pair that reaches past an end is dropped by the second ancilla for Dirichlet ends, and left alone for Neumann's.
     """
-    (odd, *dropped), clean, number, control = place
-    *pair, lowest = number
+    (second, *dropped), clean, number, control = place
+    *upper, lowest = number
+    complement = [qp.X(lowest), *(qp.CNOT([lowest, wire]) for wire in upper), qp.X(lowest)]
+    # The increment's last carry marks the pair that wraps round, so it drops a Dirichlet low end for one Toffoli.
+    move = [*complement, *increment([*dropped, *upper], clean, [*control, second]), *complement]
+    gates = [*move, *flip_if(dict.fromkeys(control, 1), lowest)]
+    if axis.boundary == "neumann":
+        gates += _flip_on_pair(2 ** len(number) - 1, lowest, place)
+    if axis.boundary != "periodic" and axis.size != 2 ** len(number):  # else that same pair is the high end's
+        gates += _flip_on_pair(axis.size - 1, dropped[0] if dropped else lowest, place)
+    return [qp.Hadamard(second), *gates, qp.Hadamard(second)]
 
-    def pairing(which: int) -> list[Gate]:
-        chosen = dict.fromkeys(control, 1) | {odd: which}
-        # The points before the first and before the padding, where this pairing would join them to the next.
-        ends = {(point - which) % 2 ** len(number) for point in (-1, axis.size - 1) if (point - which) % 2 == 0}
-        gates = flip_if(chosen, lowest)
-        for end in sorted(ends) if axis.boundary != "periodic" else ():
-            gates += flip_if(chosen | pattern_of(end // 2, pair), dropped[0] if dropped else lowest, clean)
-        return gates
 
-    step = increment(number, clean)
-    return [qp.Hadamard(odd), *pairing(0), *step[::-1], *pairing(1), *step, qp.Hadamard(odd)]
+def _flip_on_pair(point: int, target: Wire, place: EncodingWires) -> list[Gate]:
+    """Flip the `target` on `point` and on the next, in the pairing that joins them.
+
+    With the lowest bit as the target, this exchanges the two, and so undoes that pairing.
+    """
+    (second, *_), clean, (*upper, lowest), control = place
+    even, odd = (point + 1, point) if point % 2 else (point, point + 1)
+    alike = [qp.CNOT([lowest, wire]) for wire, bit in pattern_of((even ^ odd) // 2, upper).items() if bit]
+    pattern = dict.fromkeys(control, 1) | {second: point % 2} | pattern_of(even // 2, upper)
+    return [*alike, *flip_if(pattern, target, clean), *alike]
 
 
 def _round_the_ring(size: int, place: EncodingWires) -> list[Gate]:

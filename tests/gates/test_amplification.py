@@ -41,7 +41,8 @@ def test_t_gates_are_the_estimators():
     step = (qp.SelectPauliRot(np.arange(1.0, 5) ** 3, [0, 1], 2, "Y"), qp.Toffoli([0, 1, 2]), qp.CRY(0.3, [0, 1]))
     gates = [qp.T(0), Rounds(wires=range(3), step=step, count=3)]
     lowered = lower(gates)
-    assert t_gates(gates) == qre.estimate(lambda: [qp.apply(gate) for gate in lowered])().gate_counts["T"]
+    unitary = qre.estimate(lambda: [qp.apply(gate) for gate in lowered])().gate_counts["T"]
+    assert t_gates(gates) == unitary - 3 * (7 - 4)  # a measurement saves three T gates in each Toffoli
     assert t_gates([Rounds(wires=range(3), step=step, count=10**12)]) == 10**12 * t_gates(step)
     # 1.149·log₂(1/ε) + 9.2, from arXiv:1404.5320.
     assert t_gates([qp.RY(0.1, 0)], precision=2**-10) == 21

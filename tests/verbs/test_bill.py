@@ -13,7 +13,8 @@ from oracle import t_gates_and_rotations
 import psihhl_pl as ph
 from psihhl_pl import operators as ops
 from psihhl_pl.cli import main
-from psihhl_pl.gates.controlled import AlmostToffoli
+from psihhl_pl.gates.arithmetic import And
+from psihhl_pl.gates.controlled import AlmostAnd, AlmostToffoli
 from psihhl_pl.gates.lowering import gate_counts, lower
 from psihhl_pl.gates.operation import Part
 from psihhl_pl.inverters.phase_estimation import parts
@@ -31,16 +32,18 @@ METHODS = [ph.PsiHHL(), ph.QSVT(0.2), ph.Filter(0.2), ph.Amplified(ph.HHL(), 1),
 
 
 def toffolis_in(gates):
-    found = 0
+    """Count the Toffolis, the ends of ANDs among them, and their unitary T gates, in the circuit written out."""
+    found = np.zeros(3, int)
     for gate in gates:
         while isinstance(gate, qp.ops.Adjoint):
             gate = gate.base
-        if isinstance(gate, qp.Toffoli | AlmostToffoli):
-            found += 1
+        if isinstance(gate, qp.Toffoli | And | AlmostToffoli):
+            found += 1, isinstance(gate, And | AlmostAnd), 4 if isinstance(gate, AlmostToffoli) else 7
         elif isinstance(gate, Part):
             found += toffolis_in(gate.decomposition())
         else:
-            found += gate_counts([gate])["Toffoli"]
+            counts = gate_counts([gate])
+            found += counts["Toffoli"], counts["AND"], counts["T in Toffolis"]
     return found
 
 
@@ -57,11 +60,14 @@ def check_counts(operator, method):
     circuits = [each.gates() for each in steps._estimator.experiments]
     lowered = [[gate for gate in lower(gates) if gate.name != "Barrier"] for gates in circuits]
     assert cost.cnots == max(sum(gate.name == "CNOT" for gate in gates) for gates in lowered)
-    assert [cost.t_gates, cost.rotations] == np.max(list(map(t_gates_and_rotations, lowered)), axis=0).tolist()
+    unitary_t_gates, rotations = np.transpose(list(map(t_gates_and_rotations, lowered)))
+    assert cost.rotations == rotations.max()
     assert cost.qubits >= 1 + max(wire for gates in lowered for gate in gates for wire in gate.wires)
     assert cost.depth == max(map(depth, lowered))
     if not isinstance(method, ph.Mitigated):  # whose circuits are lowered before they are folded
-        assert cost.toffolis == max(map(toffolis_in, circuits))
+        toffolis, ends, their_t_gates = np.transpose(list(map(toffolis_in, circuits)))
+        assert cost.toffolis == max(toffolis - ends / 2)
+        assert cost.t_gates == max(unitary_t_gates - their_t_gates + 4 * (toffolis - ends / 2))
     assert not cost.diagonalised
 
 
@@ -86,7 +92,7 @@ def test_a_table_that_is_not_listed_has_the_same_cnots_and_depth(monkeypatch):
 def test_a_query_of_a_laplacian_takes_few_toffolis(shape):
     system = ph.LinearSystem(ops.Laplacian(shape))
     cost = ph.resources(system, OVERLAP, ph.HHL())
-    assert cost.toffolis / cost.queries <= 8 * np.log2(system.shape[0]) + 40
+    assert cost.toffolis / cost.queries <= 2 * np.log2(system.shape[0]) + 15
 
 
 def test_a_trillion_unknowns():

@@ -21,7 +21,7 @@ def test_the_counts_are_those_of_the_lowered_circuits(quantity):
     cnots = [sum(gate.name == "CNOT" for gate in tape.operations) for tape in tapes]
     assert [cnots for _, _, cnots, _ in cost.circuits] == cnots
     assert (cost.cnots, cost.depth) == (max(cnots), max(tape.graph.get_depth() for tape in tapes))
-    assert cost.t_gates == max(t_gates_and_rotations(tape.operations)[0] for tape in tapes)
+    assert cost.rotations == max(t_gates_and_rotations(tape.operations)[1] for tape in tapes)
 
 
 def test_queries_are_the_time_of_evolution():
