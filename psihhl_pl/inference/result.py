@@ -23,6 +23,7 @@ from ..tools.limits import MAX_DIMENSION
 from .bias import bias_of
 from .doubts import findings_of
 from .mixing import mixed_values
+from .origin import Origin
 from .summary import Summary
 
 _ENTRIES = 64  # at a time
@@ -81,6 +82,7 @@ class Estimate:
     route: str = "formulas"
     _curve: Sequence[tuple[float, np.ndarray, np.ndarray]] = field(default=(), repr=False)  # a `Review`'s
     _noise_doubts: tuple[str, ...] = field(default=(), repr=False)  # why it is not reliable, if the device is noisy
+    _origin: Origin = field(default_factory=Origin, repr=False)
 
     @property
     def total_shots(self) -> int:

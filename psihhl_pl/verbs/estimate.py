@@ -13,6 +13,7 @@ from ..backends.sharing import Shared
 from ..costs.record import Resources
 from ..errors import InputError, TooLargeError
 from ..inference.bias import bias_of
+from ..inference.origin import origin_of
 from ..inference.precision import Precision, finer, until_precise
 from ..inference.result import Estimate, clock_of, conclude, queries_of
 from ..inference.sampling import circuit_shares, forecast, sample
@@ -57,6 +58,7 @@ def estimate(  # type: ignore[misc]
 
     Args:
         quantity: one, or a list. Each of a list gets ``shots``, and a circuit that several need is run once.
+            Such estimates are correlated.
         method: by default a ``PsiHHL`` tuned on the model, or plain ``HHL`` where there is no model. A device that
             is known to be noisy gets the shortest circuit, mitigated and calibrated: on a Qiskit backend to a
             tolerance of 0.02, unless you give a clock. A release may change these. A method that you name runs as it
@@ -94,6 +96,7 @@ def estimate(  # type: ignore[misc]
     if not problems:
         raise InputError("the list of quantities is empty. Give one quantity at least.")
     rng, device = as_rng(seed, device), as_device(device)
+    origin = origin_of(rng)
     clock, start = as_clock(given, system), HHL() if method is None else as_method(method)
     chip = chip_for(device)
     if chip and not (shots or precision):
@@ -134,7 +137,7 @@ def estimate(  # type: ignore[misc]
         )
         for spent, queries in pilot_of(method), (pilot.shots, pilot.queries) if pilot else (0, 0.0):
             result = replace(result, pilot_shots=result.pilot_shots + spent, queries=result.queries + queries)
-        results.append(result)
+        results.append(replace(result, _origin=origin))
     return results if several else results[0]
 
 
