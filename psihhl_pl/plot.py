@@ -1,4 +1,4 @@
-"""Figures of results, tunings, comparisons and sweeps.
+"""Figures of results, tunings, costs, comparisons and sweeps.
 
 Each function draws on ``ax``, or on a new figure, and returns the axes. They need matplotlib, which the ``plot``
 extra installs.
@@ -7,12 +7,15 @@ extra installs.
 from __future__ import annotations
 
 import itertools
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .backends.devices.choice import DeviceLike
+from .costs.counting import GATE_UNITS
+from .costs.record import Resources
 from .errors import InputError
 from .inference.result import Estimate
 from .inverters.phase_estimation.clock import AnyClock
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = [
+    "breakdown",
     "comparison",
     "error_by_kappa",
     "error_by_shots",
@@ -91,6 +95,37 @@ def landscape(
     return ax
 
 
+def breakdown(cost: Resources, unit: str = "t_gates", *, ax: Axes | None = None) -> Axes:
+    """Draw a bar for each part of the longest circuit, from ``cost.parts``, with its share of the total.
+
+    Args:
+        cost: what ``resources`` returns, or a row of ``compare``.
+        unit: ``"t_gates"``, ``"toffolis"``, ``"rotations"`` or ``"cnots"``. A part that has none is left out.
+
+    Raises:
+        InputError: if an argument is none of those.
+
+    >>> cost = ph.resources(ph.LinearSystem(ph.operators.Laplacian(8)), ph.Overlap(), ph.HHL())
+    >>> [label.get_text() for label in ph.plot.breakdown(cost, "toffolis").get_yticklabels()]
+    ['queries of A: Laplacian(8)', 'reflections']
+    """
+    if not isinstance(cost, Resources):
+        raise InputError(f"the cost is of type {type(cost).__name__}. Give what ph.resources returns.")
+    if not (isinstance(unit, str) and unit in GATE_UNITS):
+        raise InputError(f'unit is {unit!r:.80}. Give "t_gates", "toffolis", "rotations" or "cnots".')
+    parts = sorted(((float(gates[unit]), name) for name, gates in cost.parts.items() if gates[unit]), reverse=True)
+    counts, total = [count for count, _ in parts], cost.longest(unit)
+
+    ax = _axes(ax)
+    bars = ax.barh(range(len(parts)), counts)
+    ax.bar_label(bars, [f"{count:.3g} ({count / total:.1%})" for count in counts], padding=3, fontsize="small")
+    ax.set_yticks(range(len(parts)), [_literal(textwrap.fill(name, 40, max_lines=3)) for _, name in parts])
+    ax.set(xlabel=f"{GATE_UNITS[unit]} in the longest circuit", title=_literal(f"{cost.name}: {total:.3g} in all"))
+    ax.yaxis.set_inverted(True)
+    ax.margins(x=0.4)
+    return ax
+
+
 def comparison(table: Comparison, *, ax: Axes | None = None) -> Axes:
     """From a ``Comparison``: each method's total cost against its longest circuit.
 
@@ -116,7 +151,10 @@ def comparison(table: Comparison, *, ax: Axes | None = None) -> Axes:
     points = np.array([(row.longest(unit), row.total(table.cost)) for row in rows])
     beaten = np.array([((points <= point).all(axis=1) & (points < point).any(axis=1)).any() for point in points])
 
-    ax, names = _axes(ax), np.array([row.name for row in rows])
+    ax, names = (
+        _axes(ax),
+        np.array([f"{row.name} ({row.shots_caveat})" if row.shots_caveat else row.name for row in rows]),
+    )
     for name, marker in zip(dict.fromkeys(names.tolist()), itertools.cycle("os^vDPX<>")):
         ax.plot(*points[names == name].T, marker, markersize=6, label=_literal(name))
     front = np.unique(points[~beaten], axis=0)

@@ -66,8 +66,8 @@ def covers(result, truth, level=0.95):
 
 
 def t_gates_and_rotations(lowered):
-    """Of one-qubit gates and CNOTs. `qp.estimator` takes 44 T gates for a rotation to 10⁻⁹."""
+    """Of one-qubit gates and CNOTs. A rotation to 10⁻⁹ takes 0.53·log₂(10⁹) + 4.86 T gates, which is 21."""
     eighths = np.array([float(gate.data[0]) for gate in lowered if gate.data]) / (np.pi / 4)
     exact = np.abs(eighths - eighths.round()) < 1.27e-12
     plain = sum(gate.name in ("T", "Adjoint(T)") for gate in lowered) + (eighths[exact].round() % 2).sum()
-    return int(plain + 44 * (~exact).sum()), int((~exact).sum())
+    return int(plain + 21 * (~exact).sum()), int((~exact).sum())

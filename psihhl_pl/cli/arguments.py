@@ -57,7 +57,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--atol": {"type": float, "metavar": "E", "help": "the absolute standard error to reach, added to --rtol's"},
     "--precision": {"type": float, "metavar": "E", "help": "each rotation's, for the T gates (default: 1e-9 or finer)"},
     "--physical": {"action": "store_true", "help": "also the physical qubits and seconds on a surface code"},
-    "--cost": {"choices": ("shots", "queries", "cnots", "t_gates"), "help": "what to rank by (default: shots)"},
+    "--cost": {
+        "choices": ("shots", "queries", "cnots", "toffolis", "t_gates", "seconds"),
+        "help": "what to rank by (default: shots)",
+    },
     "--max-cnots": {"type": _count, "metavar": "N", "help": "the most CNOTs in one circuit"},
     "--max-queries": {"type": _count, "metavar": "N", "help": "the most uses of A in one circuit"},
     "--a-name": {"metavar": "NAME", "help": "the variable, sheet or range of cells that holds A"},

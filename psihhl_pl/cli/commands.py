@@ -17,8 +17,9 @@ from ..tuning.objective import Objective
 from ..verbs.arguments import system_to_run
 from ..verbs.comparison import settings_text
 from ..verbs.solve import is_zero, solve_system
+from .bill import bill
 from .options import clock_of, given, method_of, question_of, start_of, system_of
-from .reports import entry_table, estimate_record, estimate_report, named, setting_report
+from .reports import entry_table, estimate_record, estimate_report, setting_report
 
 Output = tuple[dict[str, Any], str]
 
@@ -88,47 +89,20 @@ def compare(arguments: Namespace) -> Output:
     options = given(arguments, "rtol", "cost", "max_cnots", "max_queries", "device")
     table = ph.compare(*question_of(arguments), clock=clock_of(arguments), **options)
     names = ["name", "readout", "method", "variance", "shots", "qubits", "bias_bound", "clock", "diagonalised"]
-    names += [*table.units, *(f"total_{unit}" for unit in table.units)]
-    rows = [{name: getattr(row, name) for name in names} for row in table]
+    names += ["shots_are_bound", "shots_are_forecast"]
+    rows = [
+        {name: getattr(row, name) for name in names}
+        | {unit: row.longest(unit) for unit in table.units}
+        | {f"total_{unit}": row.total(unit) for unit in table.units}
+        for row in table
+    ]
     return {"best": table.best, "rtol": table.rtol, "cost": table.cost, "rows": rows}, repr(table)
 
 
 def resources(arguments: Namespace) -> Output:
     (system, quantity), options = question_of(arguments), given(arguments, "rtol", "atol", "device", "precision")
     cost = ph.resources(system, quantity, method_of(arguments, system, quantity), clock=clock_of(arguments), **options)
-    names = "qubits", "shots_are_bound", "method", "clock", "queries", "diagonalised"
-    record = {name: getattr(cost, name) for name in names}
-    lines = [named(cost.method), f"{cost.queries:.3g} queries (uses of A) in the longest circuit"]
-    try:
-        record |= {"shots": cost.shots, "total_queries": cost.total_queries}
-    except ph.InputError as refusal:
-        lines.append(str(refusal))
-    else:
-        most, atol = "at most " * cost.shots_are_bound, options.get("atol")
-        rtol = options.get("rtol", None if atol else 0.01)
-        asked = " + ".join(filter(None, [atol and f"{atol:g}", rtol and f"{100 * rtol:g}%"]))
-        lines[1] += f", and {most}{cost.total_queries:.3g} in all"
-        lines.insert(1, f"{most}{cost.shots:.3g} shots in all, for a standard error of {asked}")
-    if cost.diagonalised:
-        lines.append("the gates are built from A's eigenvectors; --clock walk avoids that")
-    if arguments.physical:
-        physical = cost.physical()
-        record["physical"] = physical._asdict()
-        lines.append(
-            f"{physical.qubits:,} physical qubits on a surface code, for {physical.seconds:.3g} s in the longest "
-            f"circuit, and {physical.total_seconds:.3g} s in all"
-        )
-    try:
-        rows = [x.circuit.cells() | {"qubits": x.qubits, "cnots": x.cnots, "depth": x.depth} for x in cost.circuits]
-    except ph.TooLargeError as error:
-        return record, "\n".join([*lines, f"gates are not counted: {error}"])
-    record |= {name: getattr(cost, name) for name in ("cnots", "depth", "t_gates", "toffolis", "rotations")}
-    table = [list(rows[0]), *([f"{x:,}" if isinstance(x, int) else str(x) for x in row.values()] for row in rows)]
-    lines.append(
-        f"{cost.t_gates:,} T gates in the longest circuit, with those of {cost.toffolis:,} Toffolis and "
-        f"{cost.rotations:,} rotations"
-    )
-    return record | {"circuits": rows}, "\n".join([aligned(table, 2), "", *lines])
+    return bill(cost, options.get("rtol"), options.get("atol"), arguments.physical)
 
 
 def demo(arguments: Namespace) -> Output:

@@ -1,10 +1,16 @@
-"""The cost of each of a plan's circuits, in any unit, with nothing simulated."""
+"""The cost of each of a plan's circuits, in any unit and by part, with nothing simulated."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
 
 from ..backends.base import Backend
 from ..gates.kinds import count_t_gates, count_toffolis, precision_for
+from ..gates.naming import by_part
 from ..methods.estimator import Estimator
 
-_KINDS = {"cnots": "CNOT", "rotations": "rotation"}
+GATE_UNITS = {"toffolis": "Toffolis", "rotations": "rotations", "t_gates": "T gates", "cnots": "CNOTs"}
 
 
 def each_circuit(
@@ -19,12 +25,34 @@ def each_circuit(
         return [each.queries if unit == "queries" else 1 for each in experiments]
     if unit == "cnots" and device and (routed := list(filter(None, map(device.routed_cost, experiments)))):
         return [cnots for cnots, _ in routed]
-    if unit == "t_gates":
-        return [count_t_gates(x, precision or precision_for(x, estimator.tolerance)) for x in estimator.gate_counts]
-    if unit == "toffolis":
-        return list(map(count_toffolis, estimator.gate_counts))
-    return [counts[_KINDS[unit]] for counts in estimator.gate_counts]
+    return [_measure(unit, counts, estimator, precision)(counts) for counts in estimator.gate_counts]
 
 
 def longest(estimator: Estimator, unit: str, device: Backend | None = None) -> float:
     return max(each_circuit(estimator, unit, device))
+
+
+def parts_of(estimator: Estimator, device: Backend | None, precision: float | None) -> dict[str, dict[str, int]]:
+    """Return each part's gates in each unit, in the circuit that has the most of that unit. The dearest is first."""
+    parts: dict[str, dict[str, int]] = {}
+    for unit in GATE_UNITS:
+        total, counts = max(
+            zip(each_circuit(estimator, unit, device, precision), estimator.gate_counts, strict=True), key=itemgetter(0)
+        )
+        measure = _measure(unit, counts, estimator, precision)
+        found = {name: measure(own) for name, own in by_part(counts).items()}
+        for name, count in (found | {"routing": int(total) - measure(counts)}).items():
+            if count or name in found:
+                parts.setdefault(name, dict.fromkeys(GATE_UNITS, 0))[unit] = int(count)
+    return dict(sorted(parts.items(), key=lambda part: (-part[1]["t_gates"], -part[1]["cnots"])))
+
+
+def _measure(
+    unit: str, circuit: Counter[str], estimator: Estimator, precision: float | None
+) -> Callable[[Counter[str]], int]:
+    """Return the function that gives this unit for a circuit, or for any part of it."""
+    if unit == "t_gates":
+        return partial(count_t_gates, precision=precision or precision_for(circuit, estimator.tolerance))
+    if unit == "toffolis":
+        return count_toffolis
+    return itemgetter({"cnots": "CNOT", "rotations": "rotation"}[unit])

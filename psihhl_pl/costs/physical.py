@@ -2,78 +2,152 @@
 
 import contextlib
 import io
+import math
 import os
 import tempfile
 from collections import Counter
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import TooLargeError
 from ..gates.kinds import count_bare_t_gates, count_toffolis
 from ..tools.extras import require
 from ..tools.inputs import number_between
 
+BOUND, FORECAST = "upper bound", "forecast"  # what a number of shots may be, other than the model's own figure
+
 _FAILURE = 1e-3  # of a shot, from error correction, magic states and the rotations' precision together
 _DISTANCES = list(range(3, 52, 2))  # of the code. The estimator's own stop at 25, which is about 10⁸ Toffolis
 _T_GATES = list(range(5, 45))  # for one rotation. Its own stop at 20
+_SLOWDOWNS = [1.0, 1.25, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0]  # a slower machine needs fewer factories
 _NOISIEST = 1.5e-3  # near 2e-3 almost every distillation of magic states fails, and its search for a factory never ends
+_NOISIEST_FOR_NEWER_FACTORIES = 1e-3
 
 
-class Physical(NamedTuple):
+@dataclass(frozen=True)
+class Physical:
+    """A machine with a surface code, and the time that a plan takes on it.
+
+    Attributes:
+        qubits: its physical qubits, with those of the factories of magic states.
+        seconds, total_seconds: the time of the longest circuit, and that of all the shots.
+        distance: that of the code which holds the logical qubits.
+        factory: how magic states are made: ``"distillation"``, ``"Litinski's distillation"`` or ``"cultivation"``.
+        rotation_depth: the layers of rotations that the estimator was given.
+        shots_caveat: ``"upper bound"`` or ``"forecast"`` if ``total_seconds`` is one, and otherwise empty.
+        frontier: every machine that no other beats in both qubits and time, smallest first. Their own are empty.
+    """
+
     qubits: int
     seconds: float
     total_seconds: float
+    distance: int
+    factory: str
+    rotation_depth: int
+    shots_caveat: str
+    frontier: tuple["Physical", ...] = field(default=(), repr=False)
+
+    @property
+    def shots_are_bound(self) -> bool:
+        """Whether ``total_seconds`` is an upper bound."""
+        return self.shots_caveat == BOUND
+
+    @property
+    def shots_are_forecast(self) -> bool:
+        """Whether ``total_seconds`` is a forecast."""
+        return self.shots_caveat == FORECAST
 
 
-def on_surface_code(
-    qubits: int, counts: Counter[str], error_rate: float, gate_time: float, measurement_time: float
-) -> tuple[int, float]:
-    """The fewest physical qubits for one circuit, and its seconds on those."""
+class Hardware(NamedTuple):
+    """The error rate of a physical operation, and the times of a gate and of a measurement in nanoseconds."""
+
+    error_rate: float
+    gate_time: int
+    measurement_time: int
+
+
+class Machine(NamedTuple):
+    qubits: int
+    seconds: float
+    distance: int
+    factory: str
+
+
+def as_hardware(error_rate: float, gate_time: float, measurement_time: float) -> Hardware:
+    """Check the user's figures, whose times are in seconds."""
     error_rate = number_between(error_rate, "error_rate", 0, 1)
     if error_rate > _NOISIEST:
         raise TooLargeError(f"error_rate={error_rate:g} is past the estimator's range. Give {_NOISIEST:g} or less.")
-    gate, measurement = _nanoseconds(gate_time, "gate_time"), _nanoseconds(measurement_time, "measurement_time")
-    logical = {
-        "numQubits": qubits,
-        "tCount": count_bare_t_gates(counts),
-        "cczCount": count_toffolis(counts),
-        "rotationCount": counts["rotation"],
-        "rotationDepth": counts["rotation"],
-        "measurementCount": qubits,
-    }
+    times = {"gate_time": gate_time, "measurement_time": measurement_time}
+    return Hardware(
+        error_rate, *(round(1e9 * number_between(x, f"{name}, in seconds,", 0.999e-9, 1)) for name, x in times.items())
+    )
+
+
+def frontier_of(qubits: int, counts: Counter[str], rotation_depth: int, hardware: Hardware) -> list[Machine]:
+    """Return the machines for one circuit that no other beats in both qubits and time, smallest first."""
+    os.environ.setdefault("QDK_PYTHON_TELEMETRY", "none")  # which it reads when it is imported
+    require("qdk.qre")
+    toffolis, t_gates, rotations = count_toffolis(counts), count_bare_t_gates(counts), counts["rotation"]
     # Its clock wraps round at 2⁶⁴ ns. A step takes a cycle of the code for each unit of distance.
-    steps = qubits + logical["tCount"] + 4 * count_toffolis(counts) + (1 + _T_GATES[-1]) * counts["rotation"]
-    if steps * _DISTANCES[-1] * (5 * gate + measurement) >= 2**64:
+    steps = qubits + t_gates + 4 * toffolis + (1 + _T_GATES[-1]) * rotations
+    longest = steps * _DISTANCES[-1] * (5 * hardware.gate_time + hardware.measurement_time)
+    if longest >= 2**64:
         raise TooLargeError(
-            f"a circuit of {count_toffolis(counts):.2g} Toffolis and {counts['rotation']:.2g} rotations may run for "
+            f"a circuit of {toffolis:.2g} Toffolis and {rotations:.2g} rotations may run for "
             "centuries, which is past the estimator's range. Use a method with shorter circuits; see ph.compare."
         )
-    os.environ.setdefault("QDK_PYTHON_TELEMETRY", "none")  # which it reads when it is imported
-    qre, models = require("qdk.qre"), require("qdk.qre.models")
-    code = models.SurfaceCode.q(distance=_DISTANCES)
-    with contextlib.redirect_stdout(io.StringIO()):  # it prints its own report of an empty table
-        table = qre.estimate(
-            require("qdk.qre.application").QSharpApplication(require("qdk.estimator").LogicalCounts(logical)),
-            models.GateBased(error_rate=error_rate, gate_time=gate, measurement_time=measurement),
-            code * models.RoundBasedFactory.q(code_query=code, cache_dir=Path(_folder().name)),
-            qre.PSSPC.q(num_ts_per_rotation=_T_GATES) * qre.LatticeSurgery.q(),
-            max_error=_FAILURE,
-        )
-    if not len(table):
+    logical = {
+        "numQubits": qubits,
+        "tCount": t_gates,
+        "cczCount": toffolis,
+        "rotationCount": rotations,
+        "rotationDepth": rotation_depth,
+        "measurementCount": qubits,
+    }
+    slowdowns = tuple(factor for factor in _SLOWDOWNS if factor * longest < 2**64)
+    frontier: list[Machine] = []
+    for machine in sorted(_machines(tuple(logical.items()), hardware, slowdowns)):
+        if machine.seconds < (frontier[-1].seconds if frontier else math.inf):
+            frontier.append(machine)
+    if not frontier:
         raise TooLargeError(
-            f"at an error rate of {error_rate:g}, no surface code up to distance {_DISTANCES[-1]} can run this "
-            "circuit. Give a lower error_rate, or use a method with shorter circuits."
+            f"at an error rate of {hardware.error_rate:g}, no surface code up to distance {_DISTANCES[-1]} can run "
+            "this circuit. Give a lower error_rate, or use a method with shorter circuits."
         )
-    best = min(table, key=lambda entry: entry.qubits)
-    return best.qubits, best.runtime / 1e9
+    return frontier
 
 
-def _nanoseconds(seconds: float, name: str) -> int:
-    return round(1e9 * number_between(seconds, f"{name}, in seconds,", 0.999e-9, 1))
+@lru_cache(maxsize=256)
+def _machines(
+    logical: tuple[tuple[str, int], ...], hardware: Hardware, slowdowns: tuple[float, ...]
+) -> tuple[Machine, ...]:
+    """Return the estimator's best machines with each kind of factory that applies."""
+    qre, models = require("qdk.qre"), require("qdk.qre.models")
+    application = require("qdk.qre.application").QSharpApplication(
+        require("qdk.estimator").LogicalCounts(dict(logical))
+    )
+    code = models.SurfaceCode.q(distance=_DISTANCES)
+    factories = {"distillation": models.RoundBasedFactory.q(code_query=code, cache_dir=Path(_folder().name))}
+    if hardware.error_rate <= _NOISIEST_FOR_NEWER_FACTORIES:
+        factories |= {"Litinski's distillation": models.Litinski19Factory.q(), "cultivation": models.GSJ24Factory.q()}
+    traces = qre.PSSPC.q(num_ts_per_rotation=_T_GATES) * qre.LatticeSurgery.q(slow_down_factor=list(slowdowns))
+    qubits = models.GateBased(**hardware._asdict())
+    with contextlib.redirect_stdout(io.StringIO()):  # it prints its own report of an empty table
+        return tuple(
+            Machine(entry.qubits, entry.runtime / 1e9, _distance(entry), name)
+            for name, factory in factories.items()
+            for entry in qre.estimate(application, qubits, code * factory, traces, max_error=_FAILURE)
+        )
+
+
+def _distance(entry: Any) -> int:
+    return entry.source[require("qdk.qre.instruction_ids").LATTICE_SURGERY].transform.distance
 
 
 @cache
 def _folder() -> tempfile.TemporaryDirectory[str]:
-    """For the factories of magic states that it has worked out, which it would else keep in the user's home."""
+    """Return a folder for the factories that the estimator works out, which it would else keep in the user's home."""
     return tempfile.TemporaryDirectory(prefix="psihhl-")

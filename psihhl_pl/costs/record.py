@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import InitVar, dataclass, field, fields
+from dataclasses import InitVar, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ..backends.base import Backend
 from ..backends.ideal import Model
 from ..errors import InputError, TooLargeError
-from ..gates.depth import depth_of
+from ..gates.depth import depth_of, rotation_depth_of
 from ..inference.bias import MAY_BE_ZERO, bias_of, may_be_zero
 from ..inference.precision import Precision
 from ..inference.result import clock_of
@@ -24,8 +24,8 @@ from ..methods.experiments import Circuit, Experiment
 from ..tools.caching import cached_property
 from ..tools.limits import MAX_SHOTS
 from .bound import least_value, most_shots
-from .counting import each_circuit
-from .physical import Physical, on_surface_code
+from .counting import each_circuit, parts_of
+from .physical import BOUND, FORECAST, Physical, as_hardware, frontier_of
 
 _NEEDS_ATOL = (
     "the shots for a relative error are unknown: this system is past the model's limits, and the value has no known "
@@ -74,6 +74,17 @@ class Pricing:
         routed = self.chip.routed_cost(experiment) if self.chip else None
         return routed[1] if routed else depth_of(experiment.gates(), experiment.qubits)
 
+    @cached_property
+    def dearest(self) -> int:
+        """The index of the circuit with the most T gates, which sets the size of an error-corrected machine."""
+        return int(np.argmax(np.array(self.each_circuit("t_gates"), float)))
+
+    @cached_property
+    def rotation_depth(self) -> int:
+        """The layers of rotations in the `dearest` circuit. Folding its noise adds none."""
+        experiment = self.estimator.experiments[self.dearest].plain
+        return rotation_depth_of(experiment.gates(), experiment.qubits)
+
 
 class _Shots:
     """The field `shots`. It holds None where they are unknown, and reading it then says why."""
@@ -111,13 +122,15 @@ class Resources:
             was asked for. It is infinite if the value may be 0 and there is no ``atol``. Past the model's limits,
             reading it or a total raises ``InputError`` unless there is ``atol`` or the value has a known lower bound.
         shots_are_bound: true where there is no model. ``shots`` is then an upper bound for that standard error.
+        shots_are_forecast: true where ``shots`` is extrapolated, and so neither exact nor a bound.
         variance, bias_bound: the variance for one shot, and the bound on the bias; ``None`` where there is no model.
         qubits: the width of the widest circuit.
         diagonalised: whether the gates are built from A's eigenvectors, and so hold the answer already.
         queries: the most uses of A in any one circuit. A time evolution ``exp(iAt)`` counts ``‖A‖·t``.
         cnots, toffolis, rotations: the most in any one circuit. Rotations by a multiple of π/4 are not among them.
-        t_gates: likewise, with those that make up the Toffolis and the rotations.
-        total_queries, total_cnots, total_t_gates: the sums over all of ``shots``.
+            An AND and its undoing by a measurement are one Toffoli.
+        t_gates: likewise, with four for each Toffoli, and with those that make up the rotations.
+        total_queries, total_cnots, total_toffolis, total_t_gates: the sums over all of ``shots``.
         notes: what the figures assume.
     """
 
@@ -126,6 +139,7 @@ class Resources:
     method: Method
     clock: AnyClock | None
     shots_are_bound: bool
+    shots_are_forecast: bool = field(default=False, kw_only=True)
     variance: float | None
     bias_bound: float | None
     qubits: int
@@ -138,6 +152,7 @@ class Resources:
     t_gates: int = _counted(lambda self: self.longest("t_gates"))
     total_queries: float = _counted(lambda self: self.total("queries"))
     total_cnots: float = _counted(lambda self: self.total("cnots"))
+    total_toffolis: float = _counted(lambda self: self.total("toffolis"))
     total_t_gates: float = _counted(lambda self: self.total("t_gates"))
     notes: tuple[str, ...] = _counted(lambda self: self._notes)
     # No field, so that a table leaves it out. `dataclasses.replace` still carries it over.
@@ -151,19 +166,36 @@ class Resources:
             raise InputError("a Resources is counted from circuits. Call ph.resources, or dataclasses.replace on one.")
         vars(self)["pricing"] = pricing
 
+    @property
+    def shots_caveat(self) -> str:
+        """``"upper bound"`` or ``"forecast"`` if ``shots`` and every total are one, and otherwise empty."""
+        return FORECAST if self.shots_are_forecast else BOUND if self.shots_are_bound else ""
+
     def longest(self, unit: str) -> Any:
-        """Return the most that any one circuit has of a ``unit``, such as ``"queries"`` or ``"cnots"``."""
-        return max(self.pricing.each_circuit(unit))
+        """Return the most that any one circuit has of a ``unit``, such as ``"queries"`` or ``"seconds"``."""
+        return self.physical().seconds if unit == "seconds" else max(self.pricing.each_circuit(unit))
 
     def total(self, unit: str) -> float:
         """Return the sum of a ``unit`` over all the shots."""
         if unit == "shots":
             return self.shots
+        if unit == "seconds":
+            return self.physical().total_seconds
         pricing, (pilot_shots, pilot_queries) = self.pricing, self.pricing.pilot
         mean = pricing.shares @ np.array(pricing.each_circuit(unit), float)
         if unit == "queries" and self.shots >= pilot_shots:
             return float((self.shots - pilot_shots) * mean + pilot_queries)
         return float(self.shots * mean)
+
+    @property
+    def parts(self) -> dict[str, dict[str, int]]:
+        """The ``"toffolis"``, ``"rotations"``, ``"t_gates"`` and ``"cnots"`` of each part of the longest circuit.
+
+        The dearest part is first. Each unit is counted in the circuit that has the most of it, so the parts sum to
+        this record's figures. On a Qiskit backend, the part ``"routing"`` holds the two-qubit gates that the transpiler
+        adds, less those that it saves.
+        """
+        return parts_of(self.pricing.estimator, self.pricing.chip, self.pricing.precision)
 
     @cached_property
     def circuits(self) -> tuple[CircuitCost, ...]:
@@ -187,18 +219,24 @@ class Resources:
             gate_time, measurement_time: in seconds.
 
         Returns:
-            A record with the physical ``qubits``, the ``seconds`` of the longest circuit, and ``total_seconds`` over
-            all shots. It is for the fewest qubits with which a shot fails once in a thousand times at most.
+            The machine with the least product of qubits and time, of those on which at most one shot in a thousand
+            fails. It has the physical ``qubits``, the ``seconds`` of the longest circuit, ``total_seconds`` over all
+            shots, the code's ``distance`` and the ``factory`` of magic states. Its ``frontier`` holds every machine
+            that no other beats in both qubits and time. ``shots_caveat`` marks ``total_seconds`` as this record's does.
 
         Raises:
             TooLargeError: if the circuit is past the estimator's range.
         """
-        shots, each = self.shots, np.array(self.pricing.each_circuit("t_gates"), float)
-        counts = self.pricing.estimator.gate_counts[each.argmax()]
-        qubits, seconds = on_surface_code(self.qubits, counts, error_rate, gate_time, measurement_time)
+        shots, pricing, hardware = self.shots, self.pricing, as_hardware(error_rate, gate_time, measurement_time)
+        counts, depth = pricing.estimator.gate_counts[pricing.dearest], pricing.rotation_depth
         # The shorter circuits run on the same machine, in a time that follows their T gates.
-        share = self.pricing.shares @ each / each.max() if each.any() else 1.0
-        return Physical(qubits, seconds, float(seconds * share * shots))
+        each = np.array(pricing.each_circuit("t_gates"), float)
+        share = float(pricing.shares @ each / each.max()) if each.any() else 1.0
+        frontier = tuple(
+            Physical(qubits, seconds, seconds * share * shots, distance, factory, depth, self.shots_caveat)
+            for qubits, seconds, distance, factory in frontier_of(self.qubits, counts, depth, hardware)
+        )
+        return replace(min(frontier, key=lambda machine: machine.qubits * machine.seconds), frontier=frontier)
 
     @cached_property
     def _notes(self) -> tuple[str, ...]:

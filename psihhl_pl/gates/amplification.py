@@ -6,6 +6,7 @@ from typing import TypeAlias
 import pennylane as qp
 
 from ..tools.queuing import unrecorded
+from .naming import REFLECTIONS, named
 from .operation import Gate, Repeated
 
 Pattern: TypeAlias = dict[int, int]  # the basis states that have these bits on these wires
@@ -32,12 +33,12 @@ def one_round(
     """
     on = {} if control is None else {control: 1}
     return [
-        *(gate for pattern in marked for gate in negate({**on, **pattern}, work)),
+        *named(REFLECTIONS, (gate for pattern in marked for gate in negate({**on, **pattern}, work))),
         *(qp.adjoint(gate) for gate in reversed(circuit)),
-        *negate(on | dict.fromkeys(wires, 0), work),
+        *named(REFLECTIONS, negate(on | dict.fromkeys(wires, 0), work)),
         *circuit,
         # The second reflection has the wrong sign, which only a control can show.
-        *([] if control is None else [qp.Z(control)]),
+        *named(REFLECTIONS, [] if control is None else [qp.Z(control)]),
     ]
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import pennylane as qp
 
+from .controlled import AlmostAnd
 from .kinds import ONE_END_OF_AND, TOFFOLI
 from .operation import Gate, Part, Wire
 
@@ -65,6 +66,24 @@ def and_of(
         return flip_if(pattern, target, clean, idle)
     flips = [qp.X(wire) for wire, bit in pattern.items() if not bit]
     return [*flips, And(wires=[*pattern, target]), *flips]
+
+
+def gathered(
+    zeros: Sequence[Wire], ones: Sequence[Wire], clean: Sequence[Wire]
+) -> tuple[list[Gate], list[Wire], list[Wire]]:
+    """Return gates that gather a test of many wires on clean ones, and the zeros and ones that are then left to test.
+
+    The reversed gates undo them, if those wires have only served as controls in between. With a clean wire for each
+    control but one, that takes a Toffoli for each, and with fewer up to two. A test of two wires is left as it is.
+    """
+    pattern, free, gates = dict.fromkeys(zeros, 0) | dict.fromkeys(ones, 1), list(clean), list[Gate]()
+    while free and len(pattern) > (1 if gates else 2):
+        size = min(max(len(pattern) - len(free) + 1, 2), len(free) + 1)
+        group, target = {wire: pattern.pop(wire) for wire in list(pattern)[:size]}, free.pop()
+        flips = [qp.X(wire) for wire, bit in group.items() if not bit]
+        gates += [*flips, AlmostAnd(wires=[*group, target]), *flips] if size == 2 else flip_if(group, target, free)
+        pattern[target] = 1
+    return gates, [wire for wire, bit in pattern.items() if not bit], [wire for wire, bit in pattern.items() if bit]
 
 
 def increment(number: Sequence[Wire], clean: Sequence[Wire], control: Sequence[Wire] = ()) -> list[Gate]:

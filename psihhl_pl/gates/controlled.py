@@ -13,7 +13,7 @@ _MULTIPLEXED_CONTROLS = 6  # up to here a multiplexer's 2^k CNOTs are fewer than
 
 
 def rotation_if(rotation: Gate, zeros: Sequence[Wire], ones: Sequence[Wire] = ()) -> Gate:
-    """An RY or RZ that acts only if the wires `zeros` are all 0 and `ones` are all 1."""
+    """Return an RY or RZ that acts only if the wires `zeros` are all 0 and `ones` are all 1."""
     if not len(zeros) + len(ones):
         return rotation
     return qp.ctrl(rotation, [*zeros, *ones], [0] * len(zeros) + [1] * len(ones))

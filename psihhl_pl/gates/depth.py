@@ -1,55 +1,98 @@
-"""The depth of a lowered circuit, found without writing it out."""
+"""The depth of a circuit, in all its lowered gates or in its rotations alone, found without writing it out."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import TypeAlias
 
 import numpy as np
 import pennylane as qp
 
 from ..tools.queuing import unrecorded
+from .arithmetic import And
+from .controlled import AlmostToffoli
+from .kinds import are_rotations
 from .lowering import Backwards, pieces_of
 from .operation import Gate, Repeated, Unlisted, Wire
-
-_Powers: TypeAlias = dict[Hashable, list[np.ndarray]]  # of each repeated step's map, to the powers 1, 2, 4, …
+from .preparation import gray_angles
 
 
 @unrecorded()
 def depth_of(gates: Iterable[Gate], qubits: int) -> int:
-    """On wires 0 … qubits−1."""
-    return int(_advance(np.zeros((qubits, 1)), range(qubits), gates, {}).max())
+    """Return the layers of lowered gates in a circuit on wires 0 … qubits−1."""
+    return int(_Timing().advance(np.zeros((qubits, 1)), range(qubits), gates).max())
 
 
-def _advance(times: np.ndarray, rows: Sequence[Wire], gates: Iterable[Gate], known: _Powers) -> np.ndarray:
-    """When each wire (a row) is next free. Every step is linear in (max, +), so columns can hold a whole map."""
-    row = {wire: i for i, wire in enumerate(rows)}
-    for piece in pieces_of(gates):
-        wires = [row[wire] for wire in piece.wires]
-        if isinstance(piece, Repeated):
-            for step in _steps(piece, known):
-                times[wires] = _after(step, times[wires])
-        elif isinstance(piece, qp.SelectPauliRot | Unlisted) and len(wires) > 1:
-            # The target is in every gate. Control j from the last first meets it at gate 2·2^j, where it may
-            # make the target wait, and leaves as many gates before the end (the first control, at the end).
-            length, controls = 2 ** len(wires), wires[-2::-1]
-            delay = np.max([times[wires[-1]], *(times[w] + 1 - 2 * 2**j for j, w in enumerate(controls))], axis=0)
-            for j, wire in enumerate(controls[:-1]):
-                times[wire] = delay + length - 2 * 2**j
-            times[[controls[-1], wires[-1]]] = delay + length
-        elif not isinstance(piece, qp.Barrier):
-            times[wires] = times[wires].max(axis=0) + 1
-    return times
+@unrecorded()
+def rotation_depth_of(gates: Iterable[Gate], qubits: int) -> int:
+    """Return the most rotations on any path through a circuit on wires 0 … qubits−1. A Toffoli is one gate."""
+    return int(_RotationTiming().advance(np.zeros((qubits, 1)), range(qubits), gates).max())
 
 
-def _steps(block: Repeated, known: _Powers) -> list[np.ndarray]:
-    """Maps of the block's own wires, one for each binary 1 of its count."""
-    count, key = block.hyperparameters["count"], _step_key(block)
-    if key not in known:
-        nothing = np.where(np.eye(len(block.wires)), 0, -np.inf)
-        known[key] = [_advance(nothing, block.wires, block.one_step(), known)]
-    powers = known[key]
-    while len(powers) < count.bit_length():
-        powers.append(_after(powers[-1], powers[-1]))
-    return [power for place, power in enumerate(powers) if count >> place & 1]
+class _Timing:
+    """Finds when each wire is next free, if every lowered gate takes one unit of time."""
+
+    whole: tuple[type, ...] = ()
+    cnot_time = 1
+
+    def __init__(self) -> None:
+        self.powers: dict[Hashable, list[np.ndarray]] = {}  # of each repeated step's map: 1, 2, 4, …
+
+    def duration(self, gate: Gate) -> int:
+        return 1
+
+    def elapsed(self, multiplexer: Gate, rotations: np.ndarray) -> np.ndarray:
+        """Return the time until a multiplexer has done so many `rotations`, and the CNOT after the last."""
+        return 2 * rotations
+
+    def advance(self, times: np.ndarray, rows: Sequence[Wire], gates: Iterable[Gate]) -> np.ndarray:
+        """Move each wire's time, a row, past the gates. That is linear in (max, +), so columns can hold a whole map."""
+        row = {wire: i for i, wire in enumerate(rows)}
+        for piece in pieces_of(gates, whole=self.whole):
+            wires = [row[wire] for wire in piece.wires]
+            if isinstance(piece, Repeated):
+                for step in self.steps(piece):
+                    times[wires] = _after(step, times[wires])
+            elif isinstance(piece, qp.SelectPauliRot | Unlisted) and len(wires) > 1:
+                # The target is in every gate. Control j from the last first meets it after 2^j rotations, where it
+                # may make the target wait, and leaves as many before the end (the first control, at the end).
+                controls, target = wires[-2::-1], wires[-1]
+                size, first = 2 ** len(controls), 2 ** np.arange(len(controls))
+                arrives, leaves = self.elapsed(piece, np.array([first, [*(size - first[:-1]), size]]))
+                delay = np.max([times[target], *(times[controls] + self.cnot_time - arrives[:, None])], axis=0)
+                times[controls], times[target] = delay + leaves[:, None], delay + leaves[-1]
+            elif not isinstance(piece, qp.Barrier):
+                times[wires] = times[wires].max(axis=0) + self.duration(piece)
+        return times
+
+    def steps(self, block: Repeated) -> list[np.ndarray]:
+        """Return maps of the block's own wires, one for each binary 1 of its count."""
+        count, key = block.hyperparameters["count"], _step_key(block)
+        if key not in self.powers:
+            nothing = np.where(np.eye(len(block.wires)), 0, -np.inf)
+            self.powers[key] = [self.advance(nothing, block.wires, block.one_step())]
+        powers = self.powers[key]
+        while len(powers) < count.bit_length():
+            # Once squaring has only added a constant, squaring again adds twice as much.
+            last = powers[-1]
+            if len(powers) > 1 and np.array_equal(last, powers[-2] + (growth := last.max() - powers[-2].max())):
+                powers.append(last + 2 * growth)
+            else:
+                powers.append(_after(last, last))
+        return [power for place, power in enumerate(powers) if count >> place & 1]
+
+
+class _RotationTiming(_Timing):
+    """Only rotations take time."""
+
+    whole = (qp.Toffoli, And, AlmostToffoli)
+    cnot_time = 0
+
+    def duration(self, gate: Gate) -> int:
+        return int(are_rotations(gate.data[0], 1)[0]) if gate.data else int(isinstance(gate, Unlisted))
+
+    def elapsed(self, multiplexer: Gate, rotations: np.ndarray) -> np.ndarray:
+        if isinstance(multiplexer, Unlisted):
+            return rotations
+        controls = len(multiplexer.wires) - 1
+        return np.cumsum(are_rotations(gray_angles(multiplexer.data[0], controls), 2**controls))[rotations - 1]
 
 
 def _step_key(block: Repeated) -> Hashable:
@@ -59,4 +102,4 @@ def _step_key(block: Repeated) -> Hashable:
 
 
 def _after(step: np.ndarray, times: np.ndarray) -> np.ndarray:
-    return (step[:, :, None] + times).max(axis=1)
+    return np.array([(row[:, None] + times).max(axis=0) for row in step])

@@ -5,13 +5,11 @@ gates that some of them came from, the "T in Toffolis", and how many of the Toff
 `count_toffolis` and `count_t_gates` give what an error-corrected machine pays for them.
 """
 
+import math
 from collections import Counter
-from functools import lru_cache
 
 import numpy as np
-import pennylane.estimator as qre
 
-from ..tools.queuing import unrecorded
 from .operation import Scalar
 
 TOFFOLI = Counter({"CNOT": 6, "Clifford": 2, "T": 7, "Toffoli": 1, "T in Toffolis": 7})
@@ -29,12 +27,26 @@ def all_gates(counts: Counter[str]) -> int:
 
 def rotation_kinds(angles: Scalar, count: int) -> Counter[str]:
     """A multiple of π/2 is a Clifford gate, and any other of π/4 takes one T gate. An angle may not be known yet."""
-    if not isinstance(angles, int | float | np.number | np.ndarray) or np.size(angles) != count:
+    if not _are_known(angles, count):
         return Counter(rotation=count)
+    eighths, exact = _in_eighths(angles)
+    odd = int(np.count_nonzero(eighths[exact] % 2))
+    return +Counter(rotation=count - int(exact.sum()), T=odd, Clifford=int(exact.sum()) - odd)
+
+
+def are_rotations(angles: Scalar, count: int) -> np.ndarray:
+    """Return, for each of `count` angles, whether `rotation_kinds` takes it for a rotation."""
+    return ~_in_eighths(angles)[1] if _are_known(angles, count) else np.ones(count, bool)
+
+
+def _are_known(angles: Scalar, count: int) -> bool:
+    return isinstance(angles, int | float | np.number | np.ndarray) and np.size(angles) == count
+
+
+def _in_eighths(angles: Scalar) -> tuple[np.ndarray, np.ndarray]:
+    """Return each angle's nearest number of eighths of a turn, and whether that is exact."""
     eighths = np.round(np.ravel(angles) / (np.pi / 4))
-    exact = eighths[np.abs(np.ravel(angles) - eighths * (np.pi / 4)) <= _ROUNDING]
-    odd = int(np.count_nonzero(exact % 2))
-    return +Counter(rotation=count - len(exact), T=odd, Clifford=len(exact) - odd)
+    return eighths, np.abs(np.ravel(angles) - eighths * (np.pi / 4)) <= _ROUNDING
 
 
 def precision_for(counts: Counter[str], tolerance: float) -> float:
@@ -58,7 +70,6 @@ def count_t_gates(counts: Counter[str], precision: float) -> int:
     return count_bare_t_gates(counts) + _T_GATES_OF_TOFFOLI * count_toffolis(counts) + in_rotations
 
 
-@lru_cache(maxsize=256)
-@unrecorded()
 def _t_gates_of_rotation(precision: float) -> int:
-    return qre.estimate(qre.RZ(precision)).gate_counts["T"]
+    """Return the mean cost of a mixed fallback circuit (Kliuchnikov et al., arXiv:2203.10064), as `qdk` takes it."""
+    return math.ceil(0.53 * math.log2(1 / precision) + 4.86)

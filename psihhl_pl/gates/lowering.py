@@ -12,6 +12,7 @@ from ..tools.limits import check_gates
 from ..tools.queuing import unrecorded
 from .controlled import controlled_not, controlled_rotation
 from .kinds import TOFFOLI, all_gates, rotation_kinds
+from .naming import names_of, under
 from .operation import Gate, Part, Repeated, Unlisted
 from .preparation import gray_angles, inverse, multiplexer
 
@@ -29,11 +30,11 @@ class Backwards(Repeated):
         return inverse(self.hyperparameters["block"].decomposition())
 
 
-def pieces_of(gates: Iterable[Gate], remember: bool = True) -> Iterator[Gate]:
-    """Basic gates, and the kinds of block that are too long to write out just for counting."""
+def pieces_of(gates: Iterable[Gate], remember: bool = True, whole: tuple[type, ...] = ()) -> Iterator[Gate]:
+    """Yield basic gates, blocks that are too long to write out just for counting, and the kinds to keep `whole`."""
     for gate in gates:
         base, inverted = _without_adjoints(gate)
-        if isinstance(base, qp.Barrier | Unlisted):
+        if isinstance(base, (qp.Barrier, Unlisted, *whole)):
             yield base
         elif base.name in _BASIC:
             yield from _inverse_of_basic(base) if inverted else [base]
@@ -43,7 +44,7 @@ def pieces_of(gates: Iterable[Gate], remember: bool = True) -> Iterator[Gate]:
             yield qp.SelectPauliRot(-base.data[0], **base.hyperparameters) if inverted else base
         else:
             simpler = _simpler(base, remember)
-            yield from pieces_of(inverse(simpler) if inverted else simpler, remember)
+            yield from pieces_of(inverse(simpler) if inverted else simpler, remember, whole)
 
 
 def _without_adjoints(gate: Gate) -> tuple[Gate, bool]:
@@ -116,10 +117,13 @@ def _written_out(pieces: Iterable[Gate]) -> list[Gate]:
 
 @unrecorded()
 def gate_counts(gates: Iterable[Gate]) -> Counter[str]:
-    """The gates that `lower` would give, by kind, from each part and how often it runs. See `kinds.py`."""
+    """Count the gates that `lower` would give, by kind (`kinds.py`) and by part (`naming.py`)."""
     counts: Counter[str] = Counter()
     for gate in gates:
-        counts.update(_counted(_without_adjoints(gate)[0]))
+        own = _counted(_without_adjoints(gate)[0])
+        for name in names_of(gate):
+            own = under(name, own)
+        counts.update(own)
     return counts
 
 

@@ -38,6 +38,7 @@ class Part(qp.operation.Operation):
     """
 
     grad_method: str | None = None
+    part_name = ""  # what a breakdown of costs calls its gates; see `naming.py`
     resource_keys: ClassVar[set[str]] = {"example"}
 
     def __init__(self, *parameters: Scalar, wires: WiresLike, id: str | None = None, **hyperparameters: Any) -> None:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qp
 
+from ..gates.naming import MIXING, named
 from ..gates.operation import Gate
 from ..gates.states import State
 from ..problem.embedding import Embedding
@@ -109,7 +110,7 @@ class Inverter:
 
     def mixed(self, wires: Sequence[int], angle: Array | None, keep: tuple[int, ...]) -> list[Gate]:
         """``gates``, then ``RY(2·angle)`` on the flag."""
-        return [*self.gates(wires), *([] if angle is None else [qp.RY(2 * angle, wires[0])])]
+        return [*self.gates(wires), *named(MIXING, [] if angle is None else [qp.RY(2 * angle, wires[0])])]
 
     def amplitudes(self, order: int = 0) -> Array:
         """``|w⟩`` and ``|r⟩`` as two rows, in closed form; or their derivative of that ``order`` in ``parameter``."""

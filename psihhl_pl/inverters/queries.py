@@ -8,6 +8,7 @@ from pennylane.wires import Wires, WiresLike
 
 from ..errors import InputError
 from ..gates.arithmetic import flip_if
+from ..gates.naming import QUERIES, REFLECTIONS, named
 from ..gates.operation import Gate, Part, Wire
 from ..gates.preparation import inverse
 from ..problem.embedding import Embedding
@@ -35,6 +36,7 @@ class Query(SystemPart):
     """
 
     num_params = 0
+    part_name = QUERIES
 
     @staticmethod
     def compute_decomposition(wires: Wires, embedding: Embedding, shifted: bool = False) -> list[Gate]:
@@ -50,14 +52,9 @@ def step_of_walk(embedding: Embedding, control: Wire, wires: Sequence[Wire]) -> 
     """
     ancillas, scratch, register, _ = embedding.oracle.shifted_encoding.place(wires)
     query = Query(wires=[control, *wires], embedding=embedding, shifted=True)
-    if not ancillas:
-        return [query, qp.Z(control)]
-    return [
-        query,
-        qp.Hadamard(control),
-        *flip_if(dict.fromkeys(ancillas, 0), control, scratch, register),
-        qp.Hadamard(control),
-    ]
+    flip = flip_if(dict.fromkeys(ancillas, 0), control, scratch, register)
+    reflection = [qp.Hadamard(control), *flip, qp.Hadamard(control)] if ancillas else [qp.Z(control)]
+    return [query, *named(REFLECTIONS, reflection)]
 
 
 def checked_wires(wires: WiresLike | None, **widths: int) -> list[Wire]:

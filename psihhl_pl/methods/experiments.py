@@ -11,6 +11,7 @@ import pennylane as qp
 from ..errors import InputError
 from ..gates.folding import extra_gates, folded
 from ..gates.lowering import gate_counts, lower
+from ..gates.naming import under
 from ..gates.operation import Gate
 from ..inverters.base import Inverter, Preparation
 from ..problem.problem import Problem
@@ -104,7 +105,7 @@ class Experiment:
         """The lowered circuit's gates by name. `known` holds those of the circuits that have been counted."""
         if self.scale:
             counts = self.plain.gate_counts(known)
-            return counts + Counter(CNOT=extra_gates(counts["CNOT"], self.scale))
+            return counts + under("folding of the noise", Counter(CNOT=extra_gates(counts["CNOT"], self.scale)))
         if self not in known:
             known[self] = gate_counts(self.gates())
         return known[self]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pennylane.wires import Wires
 
+from ..gates.naming import BASIS, named
 from ..gates.operation import Gate, Part, Wire
 
 
@@ -71,7 +72,10 @@ class Encoding:
 
     def named(self, name: str, digest: str) -> "Encoding":
         """Return the same encoding, whose gates are one `Term` of that name. `digest` tells it from any other."""
-        return replace(self, gates=NamedGates(name, digest, self.gates)) if self.normalisation else self
+        if not self.normalisation:
+            return self
+        basis = no_gates if self.basis is no_gates else lambda wires: named(BASIS, self.basis(wires))
+        return replace(self, gates=NamedGates(name, digest, self.gates), basis=basis)
 
 
 @dataclass(frozen=True)
@@ -106,5 +110,9 @@ class Term(Part):
             counts[widths] = count(self.pieces())
         return counts[widths]
 
+    @property
+    def part_name(self) -> str:  # type: ignore[override]
+        return self.hyperparameters["source"].name
+
     def label(self, decimals: int | None = None, base_label: str | None = None, cache: object = None) -> str:
-        return base_label or self.hyperparameters["source"].name
+        return base_label or self.part_name

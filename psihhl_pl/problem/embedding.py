@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pennylane as qp
 
+from ..gates.naming import PREPARATION, named
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import prepare
 from ..gates.states import State
@@ -79,10 +80,10 @@ class Embedding:
     def prepare(self, state: State, register: Sequence[Wire], offset: int = 0) -> list[Gate]:
         """Return the gates that put `state` on the system's `register`, from basis state `offset` on."""
         if state.gates is None:
-            return prepare(self.place(state.unit, offset), register)
+            return named(PREPARATION, prepare(self.place(state.unit, offset), register))
         own = register[-qubits_for(self.matrix.shape[1 if offset else 0]) :]
         gates = [gate.map_wires(dict(enumerate(own))) for gate in state.gates]
-        return [qp.X(register[0]), *gates] if offset else gates
+        return named(PREPARATION, [qp.X(register[0]), *gates] if offset else gates)
 
     @cached_property
     def modelled_solution(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 import pennylane as qp
 
+from ..gates.naming import MIXING, PREPARATION, READOUT, named
 from ..gates.operation import Gate
 from ..gates.preparation import prepare
 from ..inverters.base import Preparation
@@ -34,10 +35,10 @@ class Hadamard(Readout):
     def gates(self) -> list[Gate]:
         control = self.inverter.qubits
         return [
-            *self._superposed(control),
+            *named(PREPARATION, self._superposed(control)),
             *self.inverter.gates(list(range(control)), [control]),
-            *controlled_mixing(self.preparation, control),
-            qp.RX(np.pi / 2, control) if self.basis else qp.Hadamard(control),
+            *named(MIXING, controlled_mixing(self.preparation, control)),
+            *named(READOUT, [qp.RX(np.pi / 2, control) if self.basis else qp.Hadamard(control)]),
         ]
 
     def _superposed(self, control: int) -> list[Gate]:

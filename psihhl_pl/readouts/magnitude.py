@@ -5,6 +5,7 @@ import numpy as np
 import pennylane as qp
 
 from ..errors import InputError
+from ..gates.naming import READOUT, named
 from ..gates.operation import Gate
 from ..problem.problem import Positive, Problem
 from ..tools.arrays import Array, namespace
@@ -58,7 +59,7 @@ class Swap(Magnitude):
     def gates(self) -> list[Gate]:
         second = [wire + self.extra for wire in self.register]
         test = [gate for pair in zip(self.register, second, strict=True) for gate in (qp.CNOT(pair), qp.H(pair[0]))]
-        return [*self.prepared(), *self.prepare(self.problem.rhs, second), *test]
+        return [*self.prepared(), *named(READOUT, [*self.prepare(self.problem.rhs, second), *test])]
 
     def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
         odd = [{wire: 1, wire + self.extra: 1} for wire in register]
@@ -80,7 +81,7 @@ class Uncompute(Magnitude):
 
     def gates(self) -> list[Gate]:
         undo = [qp.adjoint(gate) for gate in reversed(self.prepare(self.problem.rhs, self.register))]
-        return [*self.prepared(), *undo]
+        return [*self.prepared(), *named(READOUT, undo)]
 
     def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
         return [dict.fromkeys(register, 0)]

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import pennylane as qp
 
+from ..gates.naming import MIXING, READOUT, named
 from ..gates.operation import Gate
 from ..problem.problem import Positive, Problem
 from ..tools.arrays import Array, namespace
@@ -32,7 +33,7 @@ class Observable(Readout):
         return self.problem.bases[self.basis].gates(self.register[-qubits_for(self.problem.system.shape[1]) :])
 
     def gates(self) -> list[Gate]:
-        return [*self.prepared(), *self._rotation()]
+        return [*self.prepared(), *named(READOUT, self._rotation())]
 
     def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
         return [{register[0]: 1} if self.problem.embedding.offset else {}]
@@ -79,7 +80,7 @@ class CrossTerm(Observable):
             *self.prepare(self.inverter.start, self.register),
             *self.inverter.gates(list(range(control))),
             qp.Hadamard(control),
-            *controlled_mixing(self.preparation, control),
+            *named(MIXING, controlled_mixing(self.preparation, control)),
             qp.Hadamard(control),
         ]
 

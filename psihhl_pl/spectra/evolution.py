@@ -8,6 +8,7 @@ import numpy as np
 import pennylane as qp
 
 from ..errors import TooLargeError
+from ..gates.naming import QUERIES, named
 from ..gates.operation import Gate, Wire
 from ..tools.limits import MAX_DIMENSION
 from .spectrum import Model, Modes
@@ -58,7 +59,7 @@ class Evolution:
     def powers(self, clock: Sequence[Wire], register: Sequence[Wire]) -> list[Gate]:
         """Return the gates of power 2^j where clock wire j is 1. The system may be left in another basis."""
         turns = [qp.SelectPauliRot(self.phases(j), register, wire) for j, wire in enumerate(clock)]
-        return [*self.modes.change_of_basis(register), *turns]
+        return [*self.modes.change_of_basis(register), *named(QUERIES, turns)]
 
     def phases(self, power: int) -> np.ndarray:
         """Return the phase that each eigenvector gains from 2^power units of time."""

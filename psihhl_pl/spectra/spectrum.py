@@ -8,6 +8,7 @@ import numpy as np
 import pennylane as qp
 
 from ..errors import InputError
+from ..gates.naming import BASIS, named
 from ..gates.operation import Gate, Wire
 from ..gates.states import State
 from ..operators.facts import Bounds
@@ -69,7 +70,7 @@ class Modes:
         vectors[np.ix_(self.support, self.support)] = self.vectors
         if is_diagonal(vectors) and (vectors.diagonal() == 1).all():
             return []
-        return [qp.QubitUnitary(vectors.conj().T.astype(complex), register)]
+        return named(BASIS, [qp.QubitUnitary(vectors.conj().T.astype(complex), register)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import pennylane as qp
 import scipy.linalg
 
 from ..errors import InputError
+from ..gates.naming import QUERIES
 from ..gates.operation import Gate, Repeated, Wire
 from ..operators.entries import Term
 from ..operators.facts import Bounds
@@ -123,6 +124,8 @@ def commutator_bound(terms: Sequence[Term]) -> float:
 
 class TrotterSteps(Repeated):
     """`count` second-order steps of exp(iA·step/hi) on the later wires, if the first is 1."""
+
+    part_name = QUERIES
 
     def adjoint(self) -> "TrotterSteps":
         # The formula is symmetric, so running it backwards inverts it exactly.

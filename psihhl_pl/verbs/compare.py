@@ -50,7 +50,8 @@ def compare(
     Args:
         methods: by default every method and readout that can answer, and the paper's α = 60°, 70° and 80° untuned.
             One of yours that cannot answer is left out with a warning.
-        cost: ``"shots"``, or the total over all shots of ``"queries"`` (uses of A), ``"cnots"`` or ``"t_gates"``.
+        cost: ``"shots"``, or the total over all shots of ``"queries"`` (uses of A), ``"cnots"``, ``"toffolis"``,
+            ``"t_gates"`` or ``"seconds"``. Those are the seconds of each row's ``physical()``, on its own machine.
         max_cnots, max_queries: limits on each circuit.
         clock: with a limit or another cost than shots, amplified methods join, and the rounds, the tolerance and
             (unless you give one) the clock are chosen too: the cheapest whose bias bound is within ``rtol``.
@@ -69,7 +70,7 @@ def compare(
     if methods is not None and not (isinstance(methods, list | tuple) and methods):
         raise InputError(f"methods is {methods!r:.80}. Give a list of methods, or None for all.")
     if not (isinstance(cost, str) and cost in UNITS):
-        raise InputError(f'cost is {cost!r:.80}. Give "shots", "queries", "cnots" or "t_gates".')
+        raise InputError(f'cost is {cost!r:.80}. Give "shots", "queries", "cnots", "toffolis", "t_gates" or "seconds".')
     given = {"cnots": max_cnots, "queries": max_queries}
     limits = {unit: number_between(x, f"max_{unit}", 0, np.inf) for unit, x in given.items() if x not in (None, np.inf)}
     shared = next(filter(None, (given_clock(method, clock) for method in methods or ())), clock)

@@ -2,16 +2,27 @@
 
 import html
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
+from ..costs.physical import BOUND, FORECAST
 from ..costs.record import Resources
+from ..errors import TooLargeError
 from ..methods.base import Method, leaves_of, settings_of
 from ..tools.display import aligned
 from ..tools.limits import MAX_SHOTS
 from ..tools.ranges import ALPHA, GAMMA
 
-UNITS = {"shots": "shots", "queries": "queries", "cnots": "CNOTs", "t_gates": "T gates"}
+UNITS = {
+    "shots": "shots",
+    "queries": "queries",
+    "cnots": "CNOTs",
+    "toffolis": "Toffolis",
+    "t_gates": "T gates",
+    "seconds": "seconds",
+}
+_MARKS = {"": "", BOUND: "≤", FORECAST: "~"}
 _TEXT_COLUMNS = 3  # method, readout and settings
 _LEAST_PERCENT = 0.0001  # a smaller bias would take over 10¹² shots to see, and its digits only clutter the column
 
@@ -21,7 +32,7 @@ class Comparison:
     """A table that prints in a terminal and a notebook, cheapest first. Iterating gives the rows.
 
     It prints the bias bound in percent of the value, and leaves out a row that is an earlier one under another name,
-    as Psi-HHL at α = 0 is HHL. ``rows`` keeps those.
+    as Psi-HHL at α = 0 is HHL. ``rows`` keeps those. An upper bound is marked with ≤, and a forecast with ~.
 
     Attributes:
         rows: each method's ``Resources``. A row may stand for a method in any verb, and brings its clock.
@@ -46,18 +57,40 @@ class Comparison:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def columns(self) -> dict[str, list[Any]]:
+        """Every column, with an entry for each of ``rows``, for ``pandas.DataFrame``.
+
+        They are ``name``, ``readout``, ``settings``, ``shots`` and ``qubits``; ``queries``, ``cnots``, ``toffolis``,
+        ``rotations`` and ``t_gates`` in the longest circuit, and each after ``total_`` over all shots; ``bias_bound``,
+        ``relative_bias``, ``diagonalised``, ``shots_are_bound`` and ``shots_are_forecast``. A table that is ranked by
+        seconds has ``seconds``, ``total_seconds`` and ``physical_qubits`` too. Gates too many to count are ``None``.
+        """
+        records = [self._record(row) for row in self.rows]
+        return {name: [record[name] for record in records] for name in records[0]}
+
+    def _record(self, row: Resources) -> dict[str, Any]:
+        # pdfLaTeX takes no Greek letters in text.
+        settings = _settings(row).replace("α", "alpha").replace("γ", "gamma")
+        record = {"name": row.name, "readout": row.readout, "settings": settings, "shots": row.shots}
+        record["qubits"] = row.qubits
+        for unit in "queries", "cnots", "toffolis", "rotations", "t_gates", *{self.cost} & {"seconds"}:
+            record |= {unit: _if_countable(row.longest, unit), f"total_{unit}": _if_countable(row.total, unit)}
+        if self.cost == "seconds":
+            record["physical_qubits"] = row.physical().qubits
+        record |= {"bias_bound": row.bias_bound, "relative_bias": _relative_bias(row)}
+        return record | {name: getattr(row, name) for name in ("diagonalised", "shots_are_bound", "shots_are_forecast")}
+
     def _cells(self, row: Resources) -> list[str]:
-        counts = [f"{count(unit):.3g}" for unit in self.units for count in (row.longest, row.total)]
-        settings = ", ".join(
-            filter(None, [settings_text(row.method), f"clock {row.clock.qubits}" if row.clock else ""])
-        )
-        shots = f"{row.shots:.3g}{'*' if MAX_SHOTS < row.shots < math.inf else ''}"
+        mark, bias = _MARKS[row.shots_caveat], _relative_bias(row)
+        counts = [x for unit in self.units for x in (f"{row.longest(unit):.3g}", f"{mark}{row.total(unit):.3g}")]
+        shots = f"{mark}{row.shots:.3g}{'*' if MAX_SHOTS < row.shots < math.inf else ''}"
         name = f"{row.name} †" if row.diagonalised else row.name
-        return [name, row.readout, settings, shots, *counts, str(row.qubits), _percent(row.pricing.relative_bias)]
+        return [name, row.readout, _settings(row), shots, *counts, str(row.qubits), _percent(bias)]
 
     @property
     def units(self) -> list[str]:
-        """The units that the table shows: queries, and the gates that were ranked by or limited."""
+        """The units that the table shows: queries, and whatever was ranked by or limited."""
         counted = ("queries", self.cost, *self.limited)
         return [unit for unit in UNITS if unit in counted and unit != "shots"]
 
@@ -84,6 +117,8 @@ class Comparison:
             )
         if any(MAX_SHOTS < row.shots < math.inf for row in self.rows):
             notes.append(f"* cannot be run: the limit is {MAX_SHOTS:.0e} shots.")
+        for caveat in dict.fromkeys(row.shots_caveat for row in self.rows if row.shots_caveat):
+            notes.append(f"{_MARKS[caveat]} {caveat}: this system is past the model's limits.")
         if any(row.shots == math.inf for row in self.rows):
             notes.append("inf: the value may be 0, as far as that method can tell, so it has no relative error.")
         return lines, notes
@@ -106,7 +141,24 @@ def _circuits(row: Resources) -> tuple[object, ...]:
     )
 
 
-def _percent(share: float) -> str:
+def _settings(row: Resources) -> str:
+    return ", ".join(filter(None, [settings_text(row.method), f"clock {row.clock.qubits}" if row.clock else ""]))
+
+
+def _relative_bias(row: Resources) -> float | None:
+    return None if row.bias_bound is None else row.pricing.relative_bias
+
+
+def _if_countable(count: Callable[[str], float], unit: str) -> float | None:
+    try:
+        return count(unit)
+    except TooLargeError:
+        return None
+
+
+def _percent(share: float | None) -> str:
+    if share is None:
+        return "unknown"
     if share == math.inf:
         return "inf"
     return f"<{_LEAST_PERCENT}%" if 100 * share < _LEAST_PERCENT else f"{float(f'{100 * share:.2g}'):g}%"

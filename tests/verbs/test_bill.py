@@ -1,5 +1,6 @@
 """Gate counts against built circuits, the model of a grid, and physical qubits."""
 
+import dataclasses
 import json
 import os
 import sys
@@ -69,6 +70,8 @@ def check_counts(operator, method):
         assert cost.toffolis == max(toffolis - ends / 2)
         assert cost.t_gates == max(unitary_t_gates - their_t_gates + 4 * (toffolis - ends / 2))
     assert not cost.diagonalised
+    for unit in "toffolis", "rotations", "t_gates", "cnots":
+        assert sum(part[unit] for part in cost.parts.values()) == getattr(cost, unit)
 
 
 def depth(gates):
@@ -130,7 +133,7 @@ def test_past_the_model_the_shots_are_a_bound():
 
 def test_the_precision_of_rotations():
     fine, coarse = (ph.resources(HUGE, OVERLAP, ph.QSVT(), precision=x) for x in (2**-40, 2**-10))
-    assert fine.t_gates - coarse.t_gates == (55 - 21) * fine.rotations  # 1.149·log₂(1/ε) + 9.2
+    assert fine.t_gates - coarse.t_gates == (27 - 11) * fine.rotations  # 0.53·log₂(1/ε) + 4.86
     default = ph.resources(HUGE, OVERLAP, ph.QSVT())
     assert default.t_gates == ph.resources(HUGE, OVERLAP, ph.QSVT(), precision=1e-3 / fine.rotations).t_gates
     with pytest.raises(ph.InputError, match="precision"):
@@ -143,20 +146,33 @@ def test_physical_equals_a_direct_call(tmp_path):
     assert os.environ["QDK_PYTHON_TELEMETRY"] == "none"
 
     from qdk import estimator, qre
-    from qdk.qre import application, models
+    from qdk.qre import application, models, property_keys
 
     counts = {"numQubits": cost.qubits, "measurementCount": cost.qubits, "cczCount": cost.toffolis}
-    counts |= {"rotationCount": cost.rotations, "rotationDepth": cost.rotations}
+    counts |= {"rotationCount": cost.rotations, "rotationDepth": found.rotation_depth}
     code = models.SurfaceCode.q(distance=list(range(3, 52, 2)))
-    table = qre.estimate(
-        application.QSharpApplication(estimator.LogicalCounts(counts)),
-        models.GateBased(error_rate=1e-4, gate_time=100, measurement_time=100),
-        code * models.RoundBasedFactory.q(code_query=code, cache_dir=tmp_path),
-        qre.PSSPC.q(num_ts_per_rotation=list(range(5, 45))) * qre.LatticeSurgery.q(),
-        max_error=1e-3,
-    )
-    assert (found.qubits, found.seconds) == min((entry.qubits, entry.runtime / 1e9) for entry in table)
+    factories = models.RoundBasedFactory.q(code_query=code, cache_dir=tmp_path), models.Litinski19Factory.q()
+    slower = qre.LatticeSurgery.q(slow_down_factor=[1.0, 1.25, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0])
+    table = [
+        entry
+        for factory in (*factories, models.GSJ24Factory.q())
+        for entry in qre.estimate(
+            application.QSharpApplication(estimator.LogicalCounts(counts)),
+            models.GateBased(error_rate=1e-4, gate_time=100, measurement_time=100),
+            code * factory,
+            qre.PSSPC.q(num_ts_per_rotation=list(range(5, 45))) * slower,
+            max_error=1e-3,
+        )
+    ]
+    points = {(entry.qubits, entry.runtime / 1e9) for entry in table}
+    unbeaten = [(q, s) for q, s in sorted(points) if not any(a <= q and b <= s for a, b in points - {(q, s)})]
+    assert [(machine.qubits, machine.seconds) for machine in found.frontier] == unbeaten and len(unbeaten) > 1
+    assert (found.qubits, found.seconds) == min(points, key=np.prod)
     assert found.total_seconds == pytest.approx(found.seconds * cost.shots)
+    # The fast layout has 2n + √(8n) + 1 patches of 2d² − 1 qubits, and the factories take the rest.
+    patches = 2 * cost.qubits + np.ceil(np.sqrt(8 * cost.qubits)) + 1
+    best = next(entry for entry in table if entry.qubits == found.qubits)
+    assert patches * (2 * found.distance**2 - 1) == best.properties[property_keys.PHYSICAL_COMPUTE_QUBITS]
 
 
 def test_physical_refuses_what_it_cannot_estimate(monkeypatch):
@@ -182,4 +198,5 @@ def test_the_command_line_prints_the_physical_cost(tmp_path, capsys):
         json.loads(capsys.readouterr().out),
         ph.resources(ph.LinearSystem(ops.encode([[2, 1], [1, 3]])), OVERLAP, ph.QSVT()),
     )
-    assert (record["physical"], record["diagonalised"]) == (cost.physical()._asdict(), False)
+    assert record["physical"] == json.loads(json.dumps(dataclasses.asdict(cost.physical())))
+    assert (record["parts"], record["diagonalised"]) == (cost.parts, False)

@@ -5,13 +5,26 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 import pennylane as qp
 
+from ...gates.arithmetic import gathered
 from ...gates.controlled import rotation_if
+from ...gates.naming import PHASES, QUERIES, REFLECTIONS, named
 from ...gates.operation import Gate, Scalar, Step, Varied, Wire
 from ...gates.preparation import inverse, prepare
 from ...operators.encoding import EncodingWires
 from ...problem.embedding import Embedding
 from ..queries import Query
 from .projection import Projection
+
+
+class _Test:
+    """Applies rotations where `zeros` are all 0 and `ones` all 1. Its gates are counted under `name`."""
+
+    def __init__(self, zeros: Sequence[Wire], ones: Sequence[Wire], clean: Sequence[Wire], name: str) -> None:
+        gather, self.zeros, self.ones = gathered(zeros, ones, clean)
+        self.gather, self.name = named(name, gather), name
+
+    def applied(self, rotation: Gate) -> list[Gate]:
+        return [*self.gather, *named(self.name, [rotation_if(rotation, self.zeros, self.ones)]), *self.gather[::-1]]
 
 
 class _Layout:
@@ -24,27 +37,30 @@ class _Layout:
         flag, self.marker, *own = wires
         place = embedding.oracle.encoding.place(own)
         self.ancillas, register = place.ancillas, place.system
-        self.control, self.everything = list(control), [*self.ancillas, flag, *register]
+        self.control = list(control)
+        self.inside = _Test(self.ancillas, control, place.scratch, PHASES)
+        self.at_zero = _Test([*self.ancillas, flag, *register], control, place.scratch, REFLECTIONS)
         query = Query(wires=[flag, *own], embedding=embedding)
         self.forwards, self.backwards = (
-            [query, qp.X(flag), qp.CRY(angle, [flag, self.ancillas[0]]), qp.X(flag)] for angle in (turn, -turn)
+            [query, *named(QUERIES, [qp.X(flag), qp.CRY(angle, [flag, self.ancillas[0]]), qp.X(flag)])]
+            for angle in (turn, -turn)
         )
         self.prepare = [qp.Hadamard(flag), *_prepare_b(embedding, place)]
         self.unprepare = inverse(self.prepare)
 
     def on_rhs(self, rotation: Callable[..., Gate], angle: float) -> list[Gate]:
         """Rotate the marker if the ancillas are 0 and the rest is in b′."""
-        turn = rotation_if(rotation(angle, self.marker), self.everything, self.control)
-        return [*self.unprepare, turn, *self.prepare]
+        return [*self.unprepare, *self.at_zero.applied(rotation(angle, self.marker)), *self.prepare]
 
     def phase(self, angle: float, inside: bool) -> list[Gate]:
         """Where the ancillas are 0, or where they are not. A Z rotation of the marker, which is 0, is a phase."""
         if len(self.ancillas) == 1:
             flip = [qp.X(self.ancillas)] if inside else []
             shift = qp.ControlledPhaseShift if self.control else qp.PhaseShift
-            return [*flip, shift(angle, [*self.control, *self.ancillas]), *flip]
-        turn = rotation_if(qp.RZ(-2 * angle if inside else 2 * angle, self.marker), self.ancillas, self.control)
-        return [turn] if inside else [turn, rotation_if(qp.RZ(-2 * angle, self.marker), [], self.control)]
+            return named(PHASES, [*flip, shift(angle, [*self.control, *self.ancillas]), *flip])
+        turn = self.inside.applied(qp.RZ(-2 * angle if inside else 2 * angle, self.marker))
+        everywhere = [] if inside else [rotation_if(qp.RZ(-2 * angle, self.marker), [], self.control)]
+        return [*turn, *named(PHASES, everywhere)]
 
 
 def _prepare_b(embedding: Embedding, place: EncodingWires) -> list[Gate]:
@@ -89,7 +105,7 @@ def filtering(
             turn, wires=[*control, *wires], embedding=embedding, projection=projection, count=projection.rounds
         ),
         # All but the kernel has now been amplified into the block, and is marked there.
-        rotation_if(qp.RY(np.pi, layout.marker), layout.ancillas, control),
+        *layout.inside.applied(qp.RY(np.pi, layout.marker)),
         *layout.on_rhs(qp.RY, -np.pi),
         *layout.backwards,
         *inverse(change),

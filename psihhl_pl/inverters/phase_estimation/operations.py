@@ -7,6 +7,7 @@ import pennylane as qp
 from pennylane.wires import WiresLike
 
 from ...errors import InputError
+from ...gates.naming import MIXING, named
 from ...gates.operation import Gate, Part, Scalar, Wire, queued, resources_of
 from ...problem.system import LinearSystem, as_system, embedding_of
 from ...tools.ranges import ALPHA, GAMMA
@@ -195,4 +196,4 @@ class HHL2(_Template):
     def compute_decomposition(
         alpha: Scalar, gamma: Scalar, wires: WiresLike, system: LinearSystem, clock: AnyClock
     ) -> list[Gate]:
-        return [*inversion(gamma, wires, embedding_of(system), clock), qp.RY(2 * alpha, wires[0])]
+        return [*inversion(gamma, wires, embedding_of(system), clock), *named(MIXING, [qp.RY(2 * alpha, wires[0])])]

@@ -10,6 +10,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.wires import WiresLike
 
+from ...gates.naming import named
 from ...gates.operation import Gate, Part, Scalar, Unlisted, Wire
 from ...gates.preparation import multiplexer, prepare
 from ...problem.embedding import Embedding
@@ -63,7 +64,11 @@ class FillClock(SystemPart):
         schedule = schedule_of(clock, embedding)
         times, register = wires[: schedule.qubits], wires[schedule.qubits :]
         gates = [Window(wires=times, schedule=schedule)] if schedule.beta else [qp.Hadamard(wire) for wire in times]
-        return [*gates, *evolution_of(clock, embedding).powers(times, register), *inverse_fourier(times)]
+        return [
+            *named("clock's window", gates),
+            *evolution_of(clock, embedding).powers(times, register),
+            *named("Fourier transforms", inverse_fourier(times)),
+        ]
 
 
 class ClearClock(FillClock):
@@ -81,6 +86,7 @@ class EigenvalueRotation(SystemPart):
     """|k⟩|0⟩ → |k⟩(√(1 − r_k²)|0⟩ + r_k|1⟩), on the clock's wires and then the ancilla, after any control."""
 
     num_params = 1
+    part_name = "rotation's table"
 
     @staticmethod
     def compute_decomposition(gamma: Scalar, wires: WiresLike, embedding: Embedding, clock: AnyClock) -> list[Gate]:

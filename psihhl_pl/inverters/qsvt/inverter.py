@@ -7,7 +7,9 @@ import numpy as np
 import pennylane as qp
 from pennylane.wires import Wires, WiresLike
 
+from ...gates.arithmetic import gathered
 from ...gates.controlled import rotation_if
+from ...gates.naming import PHASES, named
 from ...gates.operation import Gate, Step, Varied, Wire
 from ...gates.preparation import inverse
 from ...problem.embedding import Embedding
@@ -110,10 +112,18 @@ class Phases(Varied):
         embedding, flag, own = self.hyperparameters["embedding"], self.wires[0], self.wires.tolist()[1:]
         queries = [] if self.hyperparameters["outermost"] else [Query(wires=own, embedding=embedding)]
         before, after = ([], queries) if self.hyperparameters["outwards"] else (queries, [])
-        ancillas, parity = embedding.oracle.encoding.place(own).ancillas, qp.CNOT([own[0], flag])
-        if len(ancillas) == 1:
-            return lambda phase: [*before, parity, qp.RZ(-2 * phase, flag), parity, *after]
-        return lambda phase: [*before, qp.RZ(2 * phase, flag), rotation_if(qp.RZ(-4 * phase, flag), ancillas), *after]
+        place, parity = embedding.oracle.encoding.place(own), qp.CNOT([own[0], flag])
+        gather, zeros, ones = gathered(place.ancillas, [], place.scratch)
+
+        def turn(phase: float) -> list[Gate]:
+            if len(place.ancillas) == 1:
+                return [parity, qp.RZ(-2 * phase, flag), parity]
+            if len(zeros) + len(ones) > 1:
+                return [qp.RZ(2 * phase, flag), rotation_if(qp.RZ(-4 * phase, flag), zeros, ones)]
+            return [qp.CNOT([*ones, flag]), qp.RZ(2 * phase, flag), qp.CNOT([*ones, flag])]
+
+        gather = named(PHASES, gather)
+        return lambda phase: [*before, *gather, *named(PHASES, turn(phase)), *gather[::-1], *after]
 
 
 def transformation(

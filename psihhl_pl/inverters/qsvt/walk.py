@@ -8,6 +8,7 @@ import pennylane as qp
 
 from ...gates.arithmetic import flip_if
 from ...gates.controlled import rotation_if
+from ...gates.naming import PHASES, named
 from ...gates.operation import Gate, Step, Varied
 from ...gates.preparation import inverse
 from ...operators.encoding import Encoding
@@ -76,7 +77,7 @@ class Turns(Varied):
         *control, flag = wires[: -len(own)]
 
         def turn(angle: float) -> Gate:
-            return rotation_if(qp.RY(angle, flag), [], control)
+            return named(PHASES, [rotation_if(qp.RY(angle, flag), [], control)])[0]
 
         if self.hyperparameters["first"]:
             return lambda angle, *_: [turn(angle)]
