@@ -12,13 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..methods.experiments import Experiment
-from ..readouts.outcomes import Outcomes
+from ..readouts.outcomes import Outcomes, joined
 from ..tools.arrays import Array, differentiable, on_host
 from ..tools.inputs import EPS, is_traced
 from ..tools.limits import MAX_SHOTS
+from .ledger import Ledger, Piece, from_labels, labelled
 from .length import Account
 
 Orders = tuple[int, int]  # in the angle, and in the inverter's parameter
+Request = tuple[Sequence[Experiment], Sequence[int]]  # experiments, and the shots of each
 
 _AMPLIFIED_STEP = 1e-4  # over the repeats: a five-point stencil's error then meets rounding
 _STEPS_OF_ROOM = 50  # a step this much smaller than the distance to a root's edge keeps four digits of its slope
@@ -94,6 +96,7 @@ class Backend:
     samples = False  # whether a device draws the shots
     needs_shots = False  # whether its `probabilities` are only a forecast, and no result
     jitter = 0.0  # how far its probabilities may jump, beyond rounding, when a parameter changes a little
+    ledger: Ledger | None = None  # where shots are entered, and those of an earlier call are found
 
     @property
     def route(self) -> str:
@@ -120,7 +123,37 @@ class Backend:
     def all_counts(
         self, experiments: Sequence[Experiment], shots: Sequence[int], rng: np.random.Generator
     ) -> list[Outcomes]:
-        return [self.counts(each, count, rng) for each, count in zip(experiments, shots, strict=True)]
+        if (ledger := self.ledger) is None:
+            return [self.counts(each, count, rng) for each, count in zip(experiments, shots, strict=True)]
+        found = []
+        for each, count in zip(experiments, shots, strict=True):
+            run = partial(self._labelled_counts, each, rng=rng)
+            found.append(
+                joined([from_labels(each, x) for x in self._entered(ledger.key(each), count, each.qubits, run)])
+            )
+        ledger.save()
+        return found
+
+    def _labelled_counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> dict[str, int]:
+        return labelled(self.counts(experiment, shots, rng))
+
+    def _entered(self, key: str, shots: int, bits: int, run: Callable[[int], dict[str, int]]) -> list[dict[str, int]]:
+        """Return the counts that the ledger holds under `key`, and then those of a `run` of the shots that it lacks."""
+        if (ledger := self.ledger) is None:
+            return [run(shots)]
+        if batches := ledger.claim(key, shots):
+            self.noisy, self.rounding = ledger.learned["noisy"], ledger.learned["rounding"]
+        if (missing := shots - sum(batch.asked for batch in batches)) > 0:
+            batches.append(ledger.add(key, missing, [Piece(missing, bits, counts=run(missing))]))
+            ledger.learned = {"route": self.route, "noisy": self.noisy, "rounding": float(self.rounding)}
+            if self.route == "gates":  # any other route gives a circuit's counts faster than they can be saved
+                ledger.save()
+        return [piece.counts or {} for batch in batches for piece in batch.pieces]
+
+    def run_ahead(
+        self, runs: Sequence[Request], accounts: Sequence[Sequence[Experiment]], rng: np.random.Generator
+    ) -> None:
+        """Hear of the coming calls of `all_counts` and `account`. A backend with a queue sends their jobs together."""
 
     def account(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
         """Of the experiments that have run. Without `rng` it may spend no shots."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -12,13 +13,14 @@ from ..gates.lowering import lower
 from ..methods.experiments import Experiment
 from ..readouts.outcomes import Outcomes, joined
 from ..tools.limits import check_gates, check_memory
-from .base import Backend
+from .base import Backend, Request
 from .chips.folding import echo, folded, twirled
-from .chips.jobs import Jobs, divided
+from .chips.jobs import Jobs, Work, divided
 from .chips.noise import StatedNoise
 from .chips.routing import Routed, Router, native_target
 from .device import check_depth
 from .devices.choice import Device, compiled_for, qiskit_backend, transpile_options
+from .ledger import Ledger, Piece, from_labels
 from .length import ECHO_SHOTS, Account, echoed
 
 _TWIRLS = 48  # circuits in a run, over all its experiments. On a simulator each takes its own time
@@ -28,20 +30,21 @@ _LEAST_TWIRLS = 4  # of one experiment, to tell how much they differ
 class Chip(Backend):
     """Its `probabilities` are those of its noise model, simulated here. Only `counts` reach the backend."""
 
+    ledger: Ledger
     exact, samples, needs_shots, max_shots = False, True, True, 10**7
     rounding = 1e-12  # the transpiler drops a gate that is this near to doing nothing
     jitter = 1e-6  # it also finds other one-qubit gates for a nearby angle, and they have other noise
 
     def __init__(self, device: Device) -> None:
         backend, compiled, options = qiskit_backend(device), compiled_for(device), transpile_options(device)
-        self.name, self._backend_name, target = device.name, backend.name, compiled.target
+        self.name, self.backend_name, target = device.name, backend.name, compiled.target
         coupling = options.get("coupling_map") or compiled.coupling_map
         self._noise = StatedNoise(backend, target)
         self._target = native_target(
             target, CouplingMap(list(coupling)) if coupling else None, self._noise.noisy_gates, backend.name
         )
         self._router = Router(self._target, self._noise, options.get("initial_layout"))
-        self._jobs = Jobs(backend, getattr(device, "session", None))
+        self._jobs, self.ledger = Jobs(device), Ledger()
         limits = self._target.num_qubits, len(getattr(device, "wires", None) or ())
         self._width = min(filter(None, limits), default=math.inf)
         self.noisy, self._ran = self._noise.noisy, False
@@ -100,51 +103,132 @@ class Chip(Backend):
         self, experiments: Sequence[Experiment], shots: Sequence[int], rng: np.random.Generator
     ) -> list[Outcomes]:
         """The total is met exactly, and each experiment's shots to within those of a few twirls."""
-        if sum(shots) > 100 * self.max_shots:
-            raise InputError(f"{sum(shots):.2g} shots would take a chip days. Give {100 * self.max_shots:.0e} at most.")
-        twirls = [each.known_bit is None and self.noisy is not False for each in experiments]
-        if any(twirls):
-            least = [_LEAST_TWIRLS if twirl else 1 for twirl in twirls]
-            pieces = divided(shots, least, _TWIRLS, self._jobs.most_shots)
-        else:
-            pieces = [divided([count], [1], 1, self._jobs.most_shots)[0] for count in shots]
-        circuits = [
-            self._twirl(each, rng) if twirl else self.circuit(each)
-            for each, twirl, own in zip(experiments, twirls, pieces, strict=True)
-            for _ in own
-        ]
-        counts, self._ran = iter(self._jobs.run(circuits, [n for own in pieces for n in own], rng)), True
+        work: Work = {}
+        pieces = self._requested(experiments, shots, work, rng)
+        self._finish(work, rng)
         found = []
-        for each, twirl, own in zip(experiments, twirls, pieces, strict=True):
-            parts = tuple(each.from_counts(next(counts)) for _ in own)
-            found.append(joined(parts)._replace(parts=parts if twirl else ()))
+        for each, own in zip(experiments, pieces, strict=True):
+            parts = tuple(from_labels(each, piece.counts or {}) for piece in own)
+            found.append(joined(parts)._replace(parts=parts if self._is_twirled(each) else ()))
         return found
 
+    def run_ahead(
+        self, runs: Sequence[Request], accounts: Sequence[Sequence[Experiment]], rng: np.random.Generator
+    ) -> None:
+        work: Work = {}
+        claimed = set(self.ledger.claimed)
+        for experiments, shots in runs:
+            self._requested(experiments, shots, work, rng)
+        for experiments in accounts:
+            self._echoes(experiments, work)
+        self._finish(work, rng)
+        self.ledger.claimed = claimed
+
     def account(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
-        routes = [self._routed(each) for each in dict.fromkeys(each.plain for each in experiments)]
-        longest = max(routes, key=lambda each: each.entanglers)
-        qubits = ", ".join(map(str, sorted({qubit for each in routes for qubit in each.qubits})))
+        routes = {each.plain: self._routed(each.plain) for each in experiments}
+        qubits = ", ".join(map(str, sorted({qubit for each in routes.values() for qubit in each.qubits})))
         note = (
-            f"the circuits were routed for {self._backend_name}, on its qubits {qubits}, with up to "
-            f"{longest.entanglers} two-qubit gates before any folding."
+            f"the circuits were routed for {self.backend_name}, on its qubits {qubits}, with up to "
+            f"{max(each.entanglers for each in routes.values())} two-qubit gates before any folding."
         )
-        if self.noisy:
-            faults = max(self._noise.faults(each.circuit) for each in routes)
-            return Account(faults, "its stated error rates", [note], misreads=self._noise.misreads)
-        if self.noisy is False or rng is None:
-            return Account(notes=[note])
-        flips, turns = (self._router.layer(longest, name).circuit for name in "xh")
-        pairs, size = echo(longest.circuit), len(longest.ends)
-        echoes = [longest._replace(circuit=x) for x in (flips.compose(pairs), turns.compose(pairs).compose(turns))]
-        shots = min(ECHO_SHOTS, self._jobs.most_shots)
-        ones, zeros = self._jobs.run([each.measured() for each in echoes], [shots] * 2, rng)
-        survivals = [ones.get("1" * size, 0) / shots, zeros.get("0" * size, 0) / shots]
-        return echoed(survivals, 2 * shots)._replace(notes=[note])
+        found = Account(notes=[note], misreads=bool(self.noisy) and self._noise.misreads)
+        work: Work = {}
+        if rng is not None and (echoes := self._echoes(experiments, work)):
+            self._finish(work, rng)
+            counts = [piece.counts or {} for piece in echoes]
+            totals = [sum(each.values()) for each in counts]
+            survivals = [x.get(bit * echoes[0].bits, 0) / n for x, bit, n in zip(counts, "10", totals, strict=True)]
+            return echoed(survivals, sum(totals))._replace(notes=found.notes, misreads=found.misreads)
+        return found._replace(
+            faults=max(self._faults(each) or 0.0 for each in routes), evidence="its stated error rates"
+        )
+
+    def _requested(
+        self, experiments: Sequence[Experiment], shots: Sequence[int], work: Work, rng: np.random.Generator
+    ) -> list[list[Piece]]:
+        """Return each experiment's pieces: those that the ledger has, and new ones for the rest. All join `work`."""
+        if sum(shots) > 100 * self.max_shots:
+            raise InputError(f"{sum(shots):.2g} shots would take a chip days. Give {100 * self.max_shots:.0e} at most.")
+        keys = [self.ledger.key(each) for each in experiments]
+        batches = [self.ledger.claim(key, count) for key, count in zip(keys, shots, strict=True)]
+        held = [sum(batch.asked for batch in own) for own in batches]
+        if sum(held) > sum(shots) and any(x.unsent for own in batches for batch in own for x in batch.pieces):
+            raise InputError(
+                f"{self.ledger.path} holds an unfinished run of {sum(held):,} shots, which is more than this call asks "
+                "for. Repeat the call that began it, or choose another path."
+            )
+        missing = {i: shots[i] - held[i] for i in range(len(shots)) if shots[i] > held[i]}
+        for i, sizes in zip(
+            missing, self._divided([experiments[i] for i in missing], [*missing.values()]), strict=True
+        ):
+            batches[i].append(self.ledger.add(keys[i], missing[i], [Piece(n, experiments[i].qubits) for n in sizes]))
+        pieces = [[piece for batch in own for piece in batch.pieces] for own in batches]
+        for each, own in zip(experiments, pieces, strict=True):
+            build = partial(self._twirl, each, rng) if self._is_twirled(each) else partial(self.circuit, each)
+            work |= dict.fromkeys(own, build)
+            if any(piece.unsent for piece in own):
+                self._enter_route(each.plain)
+        return pieces
+
+    def _is_twirled(self, experiment: Experiment) -> bool:
+        return experiment.known_bit is None and self.noisy is not False
+
+    def _divided(self, experiments: Sequence[Experiment], shots: Sequence[int]) -> list[list[int]]:
+        """Return the shots of each experiment's pieces."""
+        if any(twirls := [self._is_twirled(each) for each in experiments]):
+            return divided(shots, [_LEAST_TWIRLS if twirl else 1 for twirl in twirls], _TWIRLS, self._jobs.most_shots)
+        return [divided([count], [1], 1, self._jobs.most_shots)[0] for count in shots]
+
+    def _echoes(self, experiments: Sequence[Experiment], work: Work) -> list[Piece]:
+        """Return the two echoes of the longest circuit, which join `work`; or none if the gates' noise is known."""
+        plain = list(dict.fromkeys(each.plain for each in experiments))
+        if all(self._faults(each) is not None for each in plain):
+            return []
+        longest, shots = (
+            max(plain, key=lambda each: self._routed(each).entanglers),
+            min(ECHO_SHOTS, self._jobs.most_shots),
+        )
+        found = []
+        for gate in "xh":
+            key = f"{self.ledger.key(longest)}_echo_{gate}"
+            (batch,) = self.ledger.claim(key, 1) or [self.ledger.add(key, shots, [Piece(shots, longest.qubits)])]
+            found += batch.pieces
+            work[found[-1]] = partial(self._echo, longest, gate)
+        return found
+
+    def _echo(self, experiment: Experiment, gate: str) -> QuantumCircuit:
+        routed = self._routed(experiment)
+        layer = self._router.layer(routed, gate).circuit
+        circuit = layer.compose(echo(routed.circuit))
+        return routed._replace(circuit=circuit.compose(layer) if gate == "h" else circuit).measured()
+
+    def _finish(self, work: Work, rng: np.random.Generator) -> None:
+        self._jobs.finish(work, self.ledger, rng)
+        self._ran = True
+
+    def _faults(self, plain: Experiment) -> float | None:
+        """Return the circuit's faults by the error rates that were stated when it ran, or None if there were none."""
+        if entered := self.ledger.routes.get(self.ledger.key(plain)):
+            return entered["faults"]
+        return self._stated_faults(self._routed(plain))
+
+    def _stated_faults(self, routed: Routed) -> float | None:
+        return self._noise.faults(routed.circuit) if self._noise.covers(routed.circuit) else None
+
+    def _enter_route(self, plain: Experiment) -> None:
+        """Enter the route of a circuit that is about to run, so that later shots use it even after a recalibration."""
+        routed = self._routed(plain)
+        before, now = self._faults(plain), self._stated_faults(routed)
+        faults = None if before is None or now is None else max(before, now)
+        self.ledger.routes[self.ledger.key(plain)] = {"faults": faults, **routed.written()}
 
     def _routed(self, experiment: Experiment) -> Routed:
         plain = experiment.plain
         if plain not in self._routes:
-            self._routes[plain] = self._router(lower(plain.gates()), plain.qubits)
+            entered = self.ledger.routes.get(self.ledger.key(plain))
+            self._routes[plain] = (
+                Routed.read(entered, self._target) if entered else self._router(lower(plain.gates()), plain.qubits)
+            )
         routed = self._routes[plain]
         check_gates(routed.circuit.size() * (experiment.scale or 1), "this folded circuit")
         if experiment.known_bit is None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pennylane as qp
@@ -110,11 +111,13 @@ class Device(Backend):
         return found
 
     def _echoed(self, plain: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
-        longest, qubits = max(((lower(each.gates()), each.qubits) for each in plain), key=lambda pair: len(pair[0]))
-        survivals = []
+        longest, experiment = max(((lower(each.gates()), each) for each in plain), key=lambda pair: len(pair[0]))
+        survivals, qubits = [], experiment.qubits
         for gates, bit in zip(echoes(longest, qubits), "10", strict=True):
             if rng is not None and self.samples:
-                survivals.append(self._device.counts(gates, qubits, ECHO_SHOTS, rng).get(bit * qubits, 0) / ECHO_SHOTS)
+                key = f"{self.ledger and self.ledger.key(experiment)}_echo_{bit}"
+                (counts,) = self._entered(key, ECHO_SHOTS, qubits, partial(self._device.counts, gates, qubits, rng=rng))
+                survivals.append(counts.get(bit * qubits, 0) / ECHO_SHOTS)
             else:
                 run = self._device.probabilities if rng is None else self._device.distribution
                 survivals.append(run(gates, qubits)[int(bit * qubits, 2)])

@@ -18,6 +18,7 @@ from ..methods.experiments import Experiment
 from ..methods.trend import kept_share
 from ..problem.problem import Problem
 from .bias import Bias
+from .decay import folds_had_no_effect
 from .sampling import forecast
 from .summary import LEAST_SIGMAS, Summary
 
@@ -30,6 +31,10 @@ _NEGLIGIBLE = 0.25  # a shift of this many standard errors leaves a 95% interval
 _NOT_COVERED = (
     "the error bar covers shot noise and the clock's bias, but not the device's noise. For that, use "
     "ph.Mitigated(method, calibrate=True)."
+)
+_NO_DECAY = (
+    "the outcomes do not decay with the scale, so the noise was not amplified, and cannot be extrapolated. The "
+    "backend's compiler may have cancelled the folds: turn its optimisation off, or use its verbatim mode."
 )
 _MISREAD = "the error bar covers the gates' noise, but this device also misreads bits. Give Mitigated calibrate=True."
 
@@ -171,6 +176,8 @@ def noise_findings(summary: Summary, noisy: bool | None, account: Account) -> No
         if not (exact and noiseless and _within(exact, noiseless, _allowance(summary, _NEGLIGIBLE))):
             return NoiseFindings(uncovered=[_MISREAD if mitigation else _NOT_COVERED], notes=notes)
         return NoiseFindings(notes=["the device's noise is too faint to matter beside the error bar."])
+    if mitigation and summary.sampled and not account.probabilities and folds_had_no_effect(summary, noiseless):
+        return NoiseFindings(seen=[_NO_DECAY], notes=notes)
     if noiseless is None or not summary.enough_shots or _within(summary, noiseless, _allowance(summary, LEAST_SIGMAS)):
         return NoiseFindings(notes=notes)
     if mitigation:

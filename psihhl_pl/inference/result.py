@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtri
 
+from ..backends.ledger import labelled
 from ..backends.length import Account
 from ..errors import InputError, warn
 from ..inverters.phase_estimation.clock import AnyClock, sized
@@ -16,9 +17,9 @@ from ..methods.base import Method
 from ..methods.estimator import Estimator
 from ..methods.pool import Pool, drawn_moments
 from ..methods.signals import Formula, values
-from ..readouts.outcomes import Histogram, Outcomes
+from ..readouts.outcomes import Histogram
 from ..tools.arrays import Array, in_float64, padded_size
-from ..tools.inputs import length, number_between, qubits_for
+from ..tools.inputs import length, number_between
 from ..tools.limits import MAX_DIMENSION
 from .bias import bias_of
 from .doubts import findings_of
@@ -216,17 +217,6 @@ def conclude(
         _curve=summary.review.curve,
         _noise_doubts=tuple(found.doubts) if found.noisy else (),
     )
-
-
-def labelled(outcomes: Outcomes) -> dict[str, int]:
-    if outcomes.everything is not None:
-        wires = qubits_for(len(outcomes.everything))
-        return {f"{bits:0{wires}b}": int(outcomes.everything[bits]) for bits in np.flatnonzero(outcomes.everything)}
-    counts: dict[str, int] = {}
-    for sign, place, count in zip(outcomes.signs, outcomes.places, outcomes.weights, strict=True):
-        label = f"{'+' if sign > 0 else '-'}{round(place)}"
-        counts[label] = counts.get(label, 0) + int(count)
-    return counts | {"rejected": int(outcomes.total) - sum(counts.values())}
 
 
 @dataclass(frozen=True, eq=False)

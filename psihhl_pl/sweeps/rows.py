@@ -1,16 +1,13 @@
 """A sweep's row, and its CSV format."""
 
-import contextlib
 import csv
 import io
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, get_args, get_type_hints
 
-import filelock
-
 from ..errors import InputError
-from ..files.saving import check_writable, save_text, writing
+from ..files.saving import save_text, writing
 from ..files.text import decoded, quoted
 
 _FORMAT, _VERSION = "psihhl_pl.sweep/", "1"
@@ -51,26 +48,6 @@ class Point(NamedTuple):
 # The format comes last, so a row that has it was written whole.
 _HEADER = (*Point._fields, "format")
 _KINDS = {name: get_args(hint) or (hint,) for name, hint in get_type_hints(Point).items()}
-
-
-@contextlib.contextmanager
-def locked(path: str | os.PathLike[str]) -> Iterator[None]:
-    """One writer at a time. The lock is the operating system's, so it ends with its process, even a killed one."""
-    check_writable(path)
-    # Not on the file itself, which is replaced when it is saved.
-    lock = filelock.FileLock(f"{os.path.realpath(path)}.lock")
-    with writing(path), contextlib.suppress(filelock.Timeout):
-        lock.acquire(blocking=False)
-    # A holder removes the lock's file as it ends, and a lock that was taken on that file just then is worth nothing.
-    if not (lock.is_locked and os.path.exists(lock.lock_file)):
-        lock.release()
-        raise InputError(f"{path} is in use by a running sweep. Wait for it, or choose another path.")
-    try:
-        yield
-    finally:
-        with contextlib.suppress(OSError):  # Windows removes it on release.
-            os.unlink(lock.lock_file)
-        lock.release()
 
 
 def csv_line(cells: Iterable[object]) -> str:

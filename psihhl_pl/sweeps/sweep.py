@@ -12,20 +12,21 @@ import numpy as np
 
 from ..backends.devices.choice import DeviceLike, as_device
 from ..errors import InputError, TooLargeError, one_line, warn
+from ..files.saving import locked
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.catalog import name_of
 from ..problem.quantities import Solution
 from ..problem.system import LinearSystem, Quantity, as_quantity, as_system
+from ..runs.identity import digest, plain
 from ..tools.display import progress
 from ..tools.inputs import whole_number
 from ..tools.limits import MAX_SHOTS
 from ..tuning.record import Tuning
 from ..verbs.arguments import as_method, clock_for
 from .batch import Batch
-from .identity import digest, plain
 from .migration import as_released
-from .rows import Point, append_row, locked, read_rows, write_rows
+from .rows import Point, append_row, read_rows, write_rows
 from .table import SweepTable
 
 _MAX_POINTS = 10**6
@@ -82,7 +83,7 @@ def sweep(
     _check_executor(executor)
     if not (path is None or isinstance(path, str | os.PathLike)):
         raise InputError(f"path is {path!r}. Give the name of a CSV file.")
-    with contextlib.nullcontext() if path is None else locked(path):
+    with contextlib.nullcontext() if path is None else locked(path, "sweep"):
         table = _completed(batches, path, executor, released_identity)
     if errors := [row.error for row in table if row.error]:
         warn(f"{len(errors)} of {len(table)} points failed; see the error column. The first: {errors[0]}")

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
+from ..files.saving import locked
 from ..tools.display import aligned
-from .rows import Point, locked, read_rows, write_rows
+from .rows import Point, read_rows, write_rows
 
 _SHOWN = ("system", "method", "device", "shots", "repeat", "value", "stderr", "pfd")
 _MOST_SHOWN = 20
@@ -44,7 +45,7 @@ class SweepTable:
 
         Raises ``InputError`` if the file cannot be written, or a running sweep holds it.
         """
-        with locked(path):
+        with locked(path, "sweep"):
             write_rows(path, self.rows)
 
     @classmethod

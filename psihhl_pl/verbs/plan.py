@@ -1,7 +1,6 @@
 """The steps of an estimate apart: the circuits, and the way from their outcomes to the value."""
 
 import contextlib
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -15,7 +14,8 @@ import pennylane as qp
 from ..backends.device import check_depth
 from ..backends.devices.checked import CheckedDevice
 from ..backends.devices.choice import DeviceLike, as_device
-from ..backends.devices.outcomes import check_probabilities, read_counts
+from ..backends.devices.outcomes import check_probabilities, counts_by_place, read_counts, sampler_results
+from ..backends.ledger import Ledger, from_labels, name_of
 from ..backends.length import Account
 from ..backends.qnodes import qnode_of
 from ..backends.select import backend_for, chip_for
@@ -24,10 +24,11 @@ from ..gates.lowering import lower
 from ..gates.qasm import to_openqasm
 from ..inference.mismatch import other_bit_order, other_settings
 from ..inference.mixing import mixed_values
-from ..inference.result import Estimate, conclude
+from ..inference.result import Estimate, clock_of, conclude
 from ..inference.sampling import allocate, circuit_shares, forecast
 from ..inference.summary import Summary
-from ..inverters.phase_estimation.clock import AnyClock
+from ..inverters.phase_estimation.clock import AnyClock, as_clock
+from ..methods.base import Method
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.experiments import Circuit, Experiment
 from ..methods.pool import pooled_moments
@@ -36,10 +37,12 @@ from ..methods.signals import values
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
 from ..readouts.outcomes import Outcomes, stacked
+from ..runs.identity import digest
 from ..tools.arrays import Array
 from ..tools.inputs import EPS, check_jax_only, is_traced, whole_number
 from ..tools.limits import MAX_SHOTS
-from .arguments import MethodLike, as_method, clock_for, pilot_of, system_to_run
+from ..tuning.default import default_clock, default_method
+from .arguments import MethodLike, as_method, given_clock, pilot_of, system_to_run
 from .variance import variance_of
 
 if TYPE_CHECKING:
@@ -51,18 +54,21 @@ _ROUTED_LATER = (
     "routing these circuits after they are exported voids the mitigation, because the SWAPs are not folded. For a chip "
     "whose qubits are not all connected, give ph.plan its Qiskit backend as device, and use plan.to_qiskit()."
 )
+_MANY_ZEROS = 100  # shots
 _NOT_TWIRLED = "a gate error that is the same every time is covered only if your sampler twirled the gates."
 
 
 def plan(
     system: LinearSystem,
     quantity: Quantity,
-    method: MethodLike,
+    method: MethodLike | None = None,
     *,
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> "Plan":
-    """The ``Plan`` of a method, to run its circuits wherever you like. Nothing is simulated.
+    """Return the ``Plan`` of a method, to run its circuits wherever you like. No shot is spent.
+
+    With no ``method``, it is the one that ``estimate`` would take on ``device``, with the same clock.
 
     Returns:
         The ``Plan``. Its QNodes are on ``device``.
@@ -76,10 +82,15 @@ def plan(
     >>> round(float(steps.value([qnode() for qnode in steps.qnodes()])), 4)
     1.1201
     """
-    clock = clock_for(method, clock, system)
-    system = system_to_run(system, clock, device, method)
-    estimator = estimator_for(problem_of(system, quantity), as_method(method, traced=True), clock)
-    return Plan(estimator, as_device(device), *pilot_of(method))
+    given = given_clock(method, clock)
+    system = system_to_run(system, given, device, method)
+    problem, clock, device = problem_of(system, quantity), as_clock(given, system), as_device(device)
+    if method is None:
+        backend = backend_for(device, [])
+        clock = default_clock(clock, backend) if given is None else clock
+        method = default_method(problem, clock, backend)
+    estimator = estimator_for(problem, as_method(method, traced=True), clock)
+    return Plan(estimator, quantity, device, *pilot_of(method))
 
 
 class Plan:
@@ -89,12 +100,24 @@ class Plan:
     out the others.
     """
 
-    def __init__(self, recipe: Estimator, device: DeviceLike, pilot_shots: int, pilot_queries: float = 0.0) -> None:
-        self._estimator, self._device = recipe, device
+    def __init__(
+        self, recipe: Estimator, quantity: Quantity, device: DeviceLike, pilot_shots: int, pilot_queries: float = 0.0
+    ) -> None:
+        self._estimator, self._quantity, self._device = recipe, quantity, device
         self._pilot_shots, self._pilot_queries = pilot_shots, pilot_queries
 
     def __repr__(self) -> str:
         return f"<Plan of {self._estimator.method!r}: {len(self.circuits)} circuits on up to {max(self.qubits)} qubits>"
+
+    @property
+    def method(self) -> Method:
+        """The method whose circuits these are."""
+        return self._estimator.method
+
+    @property
+    def clock(self) -> AnyClock | None:
+        """The circuits' clock, with its qubits filled in; ``None`` for a method that has none."""
+        return clock_of(self._estimator)
 
     @property
     def circuits(self) -> tuple[Circuit, ...]:
@@ -149,7 +172,7 @@ class Plan:
         """The circuits for the plan's Qiskit backend, routed and then folded, and ready for its sampler.
 
         Do not transpile them again. They are not twirled, so let the sampler do that. Each measures into a register
-        ``c``, whose counts go to ``estimate`` with ``bit_order="qiskit"``.
+        ``c``. Its name and its ``metadata`` give its plan and its place, by which ``estimate`` knows its result.
 
         Raises:
             InputError: unless the plan's device is a Qiskit backend with enough qubits.
@@ -160,7 +183,18 @@ class Plan:
                 "the plan's device is no Qiskit backend. Give ph.plan one as device=, or use plan.to_openqasm()."
             )
         self._chip.check(self._estimator.experiments)
-        return [self._chip.circuit(each) for each in self._estimator.experiments]
+        circuits = [self._chip.circuit(each) for each in self._estimator.experiments]
+        for place, (circuit, each) in enumerate(zip(circuits, self._estimator.experiments, strict=True)):
+            circuit.name = f"psihhl_{self._identity[:8]}_{place}_{name_of(each)}"
+            circuit.metadata = {"psihhl_plan": self._identity, "psihhl_place": place, **each.circuit.cells()}
+        return circuits
+
+    @cached_property
+    def _identity(self) -> str:
+        """A digest of the question, the circuits and the backend's name, which a recalibration leaves as it is."""
+        ledger, backend = Ledger(), self._chip and self._chip.backend_name
+        keys = [ledger.key(each) for each in self._estimator.experiments]
+        return digest(self._estimator.problem.system, self._quantity, keys, backend)[:16]
 
     @cached_property
     def _chip(self) -> "Chip | None":
@@ -203,8 +237,10 @@ class Plan:
         """
         return variance_of(self._estimator, self._moments(probabilities, "Plan.variance"))
 
-    def estimate(self, counts: Sequence[Mapping[Any, int]], bit_order: str = "pennylane") -> Estimate:
-        """The ``Estimate`` from counts measured anywhere: a dictionary from outcomes to shots for each circuit.
+    def estimate(self, counts: Sequence[Mapping[Any, int]] | Any, bit_order: str = "pennylane") -> Estimate:
+        """Return the ``Estimate`` from counts measured anywhere: a dictionary from outcomes to shots for each circuit.
+
+        ``counts`` may instead be a Qiskit sampler's result for the circuits of ``to_qiskit``, in any order.
 
         An outcome is a bitstring, a tuple of bits, or a whole number, also as text such as ``"0x1f"``, which stands
         for its binary digits. With ``bit_order="pennylane"`` wire 0 is the leftmost bit, as in Cirq too, and with
@@ -214,13 +250,18 @@ class Plan:
         cover that device's known noise, or if the counts are plainly not those of these circuits without noise.
 
         Raises:
-            InputError: unless there is a dictionary for each circuit, over all its wires, with a shot at least.
+            InputError: unless there is a dictionary for each circuit, over all its wires, with a shot at least; or if
+                a sampler's result is not that of this plan's circuits.
         """
         if not (isinstance(bit_order, str) and bit_order in ("pennylane", "qiskit")):
             raise InputError(f'bit_order is {bit_order!r:.80}. Give "pennylane" or "qiskit".')
         estimator = self._estimator
         as_method(estimator.method)
         estimator.check_unit()
+        invented = []
+        if (results := sampler_results(counts)) is not None:
+            counts, bit_order = counts_by_place(results, self._identity, len(self.circuits)), "qiskit"
+            invented = self._invented(counts)
         pairs = list(self._each(counts, "dictionaries of counts"))
         summary = Summary(estimator, [self._read(*pair, bit_order) for pair in pairs], True, EPS)
         expected, mismatches = forecast(estimator, None), []
@@ -239,9 +280,20 @@ class Plan:
             noisy=noisy,
             account=account,
             expected=expected,
-            mismatches=mismatches,
+            mismatches=invented or mismatches,
         )
         return replace(result, pilot_shots=self._pilot_shots, queries=result.queries + self._pilot_queries)
+
+    def _invented(self, counts: Sequence[Mapping[str, int]]) -> list[str]:
+        """Return a doubt if a noisy circuit read only zeros, which Qiskit's sampler makes up for one that failed."""
+        if self._chip and self._chip.noisy is not False:
+            for each, found in zip(self._estimator.experiments, counts, strict=True):
+                if each.known_bit != 0 and found.get("0" * each.qubits, 0) == sum(found.values()) >= _MANY_ZEROS:
+                    return [
+                        f"every shot of {name_of(each)} is all zeros, which is what BackendSamplerV2 makes up for a "
+                        "circuit that failed or gave no memory. Run it again, or give the counts of backend.run."
+                    ]
+        return []
 
     def _stated_noise(self) -> tuple[bool | None, Account]:
         """Return whether the plan's device is known to be noisy, and what it tells without spending a shot.
@@ -299,14 +351,5 @@ class Plan:
             numbers = {key: whole_number(n, f"in {name}, {key!r:.40}", 0, MAX_SHOTS) for key, n in counts.items()}
             if not any(numbers.values()):
                 raise InputError(f"{name} hold no shots. Run every circuit once at least.")
-            return self._classes(experiment, numbers)
+            return from_labels(experiment, numbers)
         return experiment.from_counts(read_counts(counts, experiment.qubits, bit_order == "qiskit", name))
-
-    def _classes(self, experiment: Experiment, counts: dict[str, int]) -> Outcomes:
-        places = experiment.readout.places * len(experiment.readout.preparation.keep)
-        kept = {key: count for key, count in counts.items() if key != "rejected"}
-        for key in kept:
-            if not re.fullmatch(r"[+-][0-9]{1,18}", str(key)) or int(key[1:]) >= places:
-                raise InputError(f"{key!r:.40} is no outcome of {experiment.stage}. Give counts from the same plan.")
-        rows = np.array([(int(key[0] + "1"), int(key[1:]), n) for key, n in kept.items()], int).reshape(-1, 3)
-        return Outcomes(rows[:, 0], rows[:, 1], rows[:, 2], sum(counts.values()))

@@ -1,18 +1,24 @@
-"""Circuits through a backend's sampler, within its limits on a job."""
+"""A backend's jobs: kept within its limits, all sent before any is awaited, and entered in the ledger at each step."""
 
+import contextlib
+import itertools
+import signal
+import threading
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.primitives import BackendSamplerV2
-from qiskit.providers import BackendV2
 
 from ...errors import InputError, one_line
-from ..devices.choice import is_ibm
+from ..devices.choice import Device, qiskit_backend
+from ..ledger import Ledger, Piece
+from .providers import circuit_name, has_failed, provider_for, says_lost, says_not_found
 
-_SHOTS_IN_A_JOB = 2_000_000  # a simulator holds each as text. IBM's service takes five times as many
+_SHOTS_IN_A_JOB = 2_000_000  # IBM's service takes five times as many
+
+Work = dict[Piece, Callable[[], QuantumCircuit]]  # each piece, with what builds its circuit
 
 
 def divided(shots: Sequence[int], least: Sequence[int], aim: int, most_shots: int) -> list[list[int]]:
@@ -33,52 +39,162 @@ def divided(shots: Sequence[int], least: Sequence[int], aim: int, most_shots: in
 
 
 class Jobs:
-    """`most_shots` is the limit for one circuit."""
+    """The jobs of one backend. `most_shots` is its limit for one circuit, and `most_circuits` for one job."""
 
-    def __init__(self, backend: BackendV2, session: Any = None) -> None:
-        self._backend, self._session = backend, session
-        self._remote = is_ibm(backend)
+    def __init__(self, device: Device) -> None:
+        backend = qiskit_backend(device)
+        self.name, self.provider = backend.name, provider_for(device)
         configuration = backend.configuration() if hasattr(backend, "configuration") else None
         allowed = backend.options.validator.get("shots")
         limits = [getattr(each, "max_shots", None) for each in (backend, configuration)]
         self.most_shots = int(min(filter(None, [*limits, isinstance(allowed, tuple) and allowed[1], _SHOTS_IN_A_JOB])))
         # IBM's service no longer has the limit that its configurations still state, but keeping to it does no harm.
         limits = [backend.max_circuits, getattr(configuration, "max_experiments", None)]
-        self._most_circuits = int(min(filter(None, [*limits, _SHOTS_IN_A_JOB])))
+        self.most_circuits = int(min(filter(None, [*limits, _SHOTS_IN_A_JOB])))
 
-    def run(
-        self, circuits: Sequence[QuantumCircuit], shots: Sequence[int], rng: np.random.Generator
-    ) -> list[dict[str, int]]:
-        """Each one's counts, with bit 0 leftmost. Circuits with equal shots share jobs, in a random order.
+    def finish(self, work: Work, ledger: Ledger, rng: np.random.Generator) -> None:
+        """Give each piece its counts, from its job if the service still has that, and otherwise from a new one.
 
-        So a slow drift of the chip falls on all of them alike.
+        After a failure nothing more is sent, but every job that was sent is still collected before the error is raised.
         """
-        groups, found = defaultdict(list), dict[int, dict[str, int]]()
-        for number in rng.permutation(len(circuits)).tolist():
-            groups[shots[number]].append(number)
-        for count, numbers in groups.items():
-            size = min(self._most_circuits, _SHOTS_IN_A_JOB // count)
-            for first in range(0, len(numbers), size):
-                batch = numbers[first : first + size]
-                found.update(zip(batch, self._job([circuits[i] for i in batch], count, rng), strict=True))
-        return [found[number] for number in range(len(circuits))]
-
-    def _job(self, circuits: list[QuantumCircuit], shots: int, rng: np.random.Generator) -> list[dict[str, int]]:
+        attempt = _Attempt(self, work, ledger, rng)
         try:
-            results = self._sampler(rng).run(circuits, shots=shots).result()
-            found = [{bits[::-1]: n for bits, n in each.data.c.get_counts().items()} for each in results]
+            attempt.run()
+        except KeyboardInterrupt as interrupt:
+            raise KeyboardInterrupt(f"the run on {self.name} was stopped. {_whereabouts(ledger)}") from interrupt
+        except InputError as error:  # the file cannot be written
+            raise InputError(f"{error} {_job_ids(ledger)}") from None
+        if attempt.failures:
+            what, first = attempt.failures[0]
+            cause = one_line(str(first) if isinstance(first, InputError) else f"{type(first).__name__}: {first}")
+            raise InputError(f"{what} on {self.name} failed ({cause[:300]}). {_whereabouts(ledger)}") from first
+
+
+class _Job(NamedTuple):
+    handle: Any
+    pieces: list[Piece]
+
+
+class _Attempt:
+    """One call of `Jobs.finish`. Providers raise exceptions of every kind, and each is kept in `failures`."""
+
+    def __init__(self, jobs: Jobs, work: Work, ledger: Ledger, rng: np.random.Generator) -> None:
+        self._jobs, self._work, self._ledger, self._rng = jobs, work, ledger, rng
+        self.failures: list[tuple[str, Exception]] = []
+
+    def run(self) -> None:
+        earlier = self._retrieved()
+        sent = self._sent()
+        for job in earlier:
+            self._collect(job, retry=True)
+        for job in [*sent, *self._sent()]:
+            self._collect(job, retry=False)
+
+    @contextlib.contextmanager
+    def _noting_failure(self, what: str) -> Iterator[None]:
+        try:
+            yield
         except (MemoryError, Warning):
             raise
-        except Exception as error:  # providers fail with exceptions of every kind
-            cause = one_line(f"{type(error).__name__}: {str(error)[:300]}")
-            raise InputError(f"a job on {self._backend.name} failed ({cause}). Try again, or use another.") from error
+        except Exception as error:
+            self.failures.append((what, error))
+
+    def _retrieved(self) -> list[_Job]:
+        """Return the unfinished jobs of an earlier call. The pieces of those that are lost become unsent."""
+        found = []
+        for job_id in dict.fromkeys(piece.job for piece in self._work if piece.job and piece.counts is None):
+            pieces = [piece for piece in self._ledger.pieces if piece.job == job_id and piece.counts is None]
+            with self._noting_failure(f"fetching the job {job_id}"):
+                try:
+                    handle = self._jobs.provider.retrieve(job_id)
+                except Exception as error:
+                    if not says_lost(error):
+                        raise
+                    handle = None
+                if handle is None:
+                    _release(pieces)
+                else:
+                    found.append(_Job(handle, pieces))
         return found
 
-    def _sampler(self, rng: np.random.Generator) -> Any:
-        if self._remote:
-            from qiskit_ibm_runtime import SamplerV2
+    def _sent(self) -> list[_Job]:
+        """Send every unsent piece, and return the jobs."""
+        if self.failures or not (circuits := {piece: build() for piece, build in self._work.items() if piece.unsent}):
+            return []
+        self._ledger.save()  # so that a file which cannot be written costs no shot
+        sent = []
+        for pieces in self._grouped(list(circuits)):
+            for place, piece in enumerate(pieces):
+                circuits[piece].name = circuit_name(place)
+            with _uninterrupted():
+                with self._noting_failure("sending a job"):
+                    handle = self._jobs.provider.send([circuits[each] for each in pieces], pieces[0].shots, self._rng)
+                    job_id = str(handle.job_id())
+                    for place, piece in enumerate(pieces):
+                        piece.job, piece.place = job_id, place
+                    sent.append(_Job(handle, pieces))
+                self._ledger.save()
+            if self.failures:
+                break
+        return sent
 
-            return SamplerV2(mode=self._session or self._backend)
-        # A new seed for each job, or a simulator with a fixed one would repeat its samples.
-        seed = int(rng.integers(2**31)) if "seed_simulator" in self._backend.options else None
-        return BackendSamplerV2(backend=self._backend, options={"seed_simulator": seed})
+    def _grouped(self, pieces: list[Piece]) -> Iterator[list[Piece]]:
+        """Yield each job's pieces, which have equal shots. Their order is random, so that drift falls on all alike."""
+        groups = defaultdict(list)
+        for number in self._rng.permutation(len(pieces)).tolist():
+            groups[pieces[number].shots].append(pieces[number])
+        for shots, group in groups.items():
+            size = min(self._jobs.most_circuits, _SHOTS_IN_A_JOB // shots)
+            yield from (group[first : first + size] for first in range(0, len(group), size))
+
+    def _collect(self, job: _Job, retry: bool) -> None:
+        """Await the job, and enter its counts. With `retry`, what it has lost is no failure, but is sent again."""
+        name, results = f"the job {job.pieces[0].job}", []
+        with self._noting_failure(name):
+            try:
+                results.append(job.handle.result())
+            except Exception as error:
+                if lost := (retry and says_not_found(error)) or has_failed(job.handle):
+                    _release(job.pieces)
+                if not (lost and retry):
+                    raise
+        with _uninterrupted():
+            for result, piece in itertools.product(results, job.pieces):
+                with contextlib.suppress(Exception) if retry else self._noting_failure(f"a circuit of {name}"):
+                    piece.counts = self._jobs.provider.counts(result, piece, len(job.pieces))
+            _release([piece for piece in job.pieces if results and piece.counts is None])
+            self._ledger.save()
+
+
+def _release(pieces: Sequence[Piece]) -> None:
+    for piece in pieces:
+        piece.job = piece.place = None
+
+
+def _job_ids(ledger: Ledger) -> str:
+    waiting = dict.fromkeys(piece.job for piece in ledger.pieces if piece.job and piece.counts is None)
+    ended = dict.fromkeys(piece.job for piece in ledger.pieces if piece.job and piece.counts is not None)
+    named = (("Jobs that were sent and not yet read", waiting), ("Jobs that gave counts", ended))
+    return " ".join(f"{title}: {one_line(', '.join(ids))}." for title, ids in named if ids) or "No job holds counts."
+
+
+def _whereabouts(ledger: Ledger) -> str:
+    if ledger.path is None:
+        return f"{_job_ids(ledger)} With path=, estimate keeps every job and count, and the same call carries on."
+    return f"{_job_ids(ledger)} All is recorded in {ledger.path}, so repeat the call to carry on."
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold a first Ctrl-C back until the block ends, so that no job is sent or read without being recorded."""
+    usual = signal.default_int_handler
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is not usual:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, usual))
+    try:
+        yield
+    finally:
+        pressed = signal.signal(signal.SIGINT, usual) is usual
+    if pressed:
+        raise KeyboardInterrupt

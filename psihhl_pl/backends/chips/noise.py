@@ -52,6 +52,11 @@ class StatedNoise:
             return bool(self._misreadings)
         return any(each and each.error for each in self._target.get("measure", {}).values())
 
+    def covers(self, circuit: QuantumCircuit) -> bool:
+        """Return whether the noise of each of the circuit's two-qubit gates is known."""
+        pairs = ((gate, qubits) for gate, qubits in steps(circuit) if len(qubits) == 2)
+        return self._simulated or (bool(self.noisy) and all(self._rate(*each) for each in pairs))
+
     def faults(self, circuit: QuantumCircuit) -> float:
         """The mean number of its gates that go wrong in one shot."""
         return sum(self._rate(gate, qubits) for gate, qubits in steps(circuit)) if self.noisy else 0.0

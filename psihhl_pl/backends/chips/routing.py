@@ -1,11 +1,13 @@
 """A circuit in a chip's own gates, on good qubits of it. It is the best of several tries by Qiskit's transpiler."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit.circuit import Gate as QiskitGate
-from qiskit.transpiler import CouplingMap, Target, TranspilerError
+from qiskit.circuit import SessionEquivalenceLibrary
+from qiskit.transpiler import CouplingMap, PassManager, Target, TranspilerError
+from qiskit.transpiler.passes import BasisTranslator, Optimize1qGatesDecomposition
 
 from ...errors import InputError, one_line
 from ...gates.operation import Gate
@@ -42,9 +44,24 @@ class Routed(NamedTuple):
         whole.measure(self.ends, range(len(self.ends)))
         return whole
 
+    def written(self) -> dict[str, Any]:
+        """Return it as a run's file holds it: each gate's name, qubits and angles."""
+        gates = [[gate.name, list(qubits), list(map(float, gate.params))] for gate, qubits in steps(self.circuit)]
+        return {"ends": list(self.ends), "gates": gates}
+
+    @classmethod
+    def read(cls, record: Mapping[str, Any], target: Target) -> "Routed":
+        """Return the circuit that `written` gave as `record`."""
+        circuit = QuantumCircuit(target.num_qubits)
+        for name, qubits, angles in record["gates"]:
+            gate = target.operation_from_name(name).to_mutable()
+            gate.params = angles
+            circuit.append(gate if angles else target.operation_from_name(name), qubits, copy=False)
+        return cls(circuit, tuple(record["ends"]))
+
 
 def native_target(target: Target, coupling: CouplingMap | None, preferred: Sequence[str], name: str) -> Target:
-    """`target` with its one-qubit gates and one two-qubit gate, a `preferred` one if there is any."""
+    """Return `target` with its one-qubit gates and one two-qubit gate for each pair, `preferred` if it can be."""
     entanglers = sorted((each for each in _ENTANGLERS if each in target), key=lambda each: each not in preferred)
     if not entanglers:
         raise InputError(
@@ -54,13 +71,32 @@ def native_target(target: Target, coupling: CouplingMap | None, preferred: Seque
     operations = {each: target.operation_from_name(each) for each in target}
     singles = [each for each, x in operations.items() if isinstance(x, QiskitGate) and x.num_qubits == 1]
     native = Target(num_qubits=coupling.size() if coupling else target.num_qubits)
-    for each in [*singles, entanglers[0], "measure"]:
+    joined: set[frozenset[int] | None] = set()  # None stands for every pair
+    for each in [*singles, *entanglers, "measure"]:
         places = dict(target[each])
         if coupling:  # a simulator's target may have more qubits and connections than its coupling map
-            allowed = coupling.get_edges() if each == entanglers[0] else [(qubit,) for qubit in range(coupling.size())]
+            allowed = coupling.get_edges() if each in entanglers else [(qubit,) for qubit in range(coupling.size())]
             places = {place: places.get(place) for place in allowed if place in places or None in places}
-        native.add_instruction(operations[each], places, name=each)
+        if each in entanglers:
+            places = {x: rate for x, rate in places.items() if joined.isdisjoint([None, x and frozenset(x)])}
+            joined.update(place and frozenset(place) for place in places)
+        if places:
+            native.add_instruction(operations[each], places, name=each)
     return native
+
+
+def _with_one_entangler(target: Target) -> Target:
+    """Return `target` as if its first two-qubit gate joined every pair. Qiskit cannot always route for a mixture."""
+    entanglers = [name for name in target if name in _ENTANGLERS]
+    if len(entanglers) == 1:
+        return target
+    uniform = Target(num_qubits=target.num_qubits)
+    for name in (each for each in target if each not in entanglers[1:]):
+        places = {
+            x: rate for each in (entanglers if name in entanglers else [name]) for x, rate in target[each].items()
+        }
+        uniform.add_instruction(target.operation_from_name(name), places, name=name)
+    return uniform
 
 
 def _bare(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -79,6 +115,7 @@ class Router:
 
     def __init__(self, target: Target, noise: StatedNoise, layout: Sequence[int] | None) -> None:
         self._target, self._noise, self._layout = target, noise, layout
+        self._uniform = _with_one_entangler(target)
         self._choices: dict[tuple[object, ...], tuple[list[int] | None, int]] = {}
 
     def __call__(self, gates: Sequence[Gate], qubits: int) -> Routed:
@@ -87,7 +124,7 @@ class Router:
         skeleton = qubits, *(tuple(gate.wires) for gate in gates if gate.name == "CNOT")
         if skeleton not in self._choices:
             self._choices[skeleton] = self._choice(circuit)
-        whole = self._transpiled(circuit, *self._choices[skeleton])
+        whole = self._native(self._transpiled(circuit, *self._choices[skeleton]))
         ends = {step.clbits[0]: whole.find_bit(step.qubits[0]).index for step in whole.data if step.name == "measure"}
         return Routed(_bare(whole), tuple(ends[bit] for bit in whole.clbits))
 
@@ -111,14 +148,21 @@ class Router:
 
     def _cost(self, circuit: QuantumCircuit) -> tuple[float, int]:
         # Rounded, so that a tie is not decided by the order of a sum.
-        return round(self._noise.faults(circuit), 9), circuit.num_nonlocal_gates()
+        return round(self._noise.faults(self._native(circuit)), 9), circuit.num_nonlocal_gates()
+
+    def _native(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a circuit that was routed for one two-qubit gate, with each pair's own gate in its place."""
+        if self._uniform is self._target:
+            return circuit
+        translator = BasisTranslator(SessionEquivalenceLibrary, None, self._target)
+        return PassManager([translator, Optimize1qGatesDecomposition(target=self._target)]).run(circuit)
 
     def _transpiled(self, circuit: QuantumCircuit, layout: list[int] | None, seed: int) -> QuantumCircuit:
         try:
             with subnormals.kept():
                 level = 1 if subnormals.are_flushed() else 2  # level 1 rewrites no blocks, and leaves more gates
                 return transpile(
-                    circuit, target=self._target, initial_layout=layout, optimization_level=level, seed_transpiler=seed
+                    circuit, target=self._uniform, initial_layout=layout, optimization_level=level, seed_transpiler=seed
                 )
         except TranspilerError as error:
             cause = one_line(str(error)[:300])

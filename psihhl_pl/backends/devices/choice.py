@@ -83,6 +83,11 @@ def transpile_options(device: Device) -> dict[str, Any]:
     return getattr(device, "_transpile_args" if is_remote(device) else "transpile_args", {})
 
 
+def runtime_options(device: Device) -> dict[str, Any]:
+    """Return the options that a user gave `qiskit.remote` for its jobs. The plugin has no public name for them."""
+    return dict(device._kwargs) if is_remote(device) else {}
+
+
 def compiled_for(device: Device) -> Any:
     """The backend whose gates and connections a Qiskit backend's or plugin's circuits must keep to."""
     return device if is_qiskit_backend(device) else device.compile_backend or device.backend

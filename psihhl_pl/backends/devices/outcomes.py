@@ -4,7 +4,7 @@ import numbers
 import re
 import reprlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ...errors import InputError
 from ...tools.inputs import is_traced, whole_number
 from ...tools.limits import MAX_SHOTS
+from .choice import is_instance
 
 _MOST_NEGATIVE = 0.1  # in all; mitigated probabilities dip below 0, but far less
 
@@ -57,6 +58,39 @@ def _bits(key: Any, qubits: int) -> str:
 
 def _shown(key: Any) -> str:
     return "a huge number" if isinstance(key, int) and key.bit_length() > 1000 else reprlib.repr(key)
+
+
+def sampler_results(given: Any) -> list[Any] | None:
+    """Return each circuit's result if `given` is a Qiskit sampler's job or result, or a list of its results."""
+    if is_instance(given, "qiskit.primitives", "BasePrimitiveJob"):
+        given = given.result()
+    if not (isinstance(given, list | tuple) or is_instance(given, "qiskit.primitives", "PrimitiveResult")):
+        return None
+    results = list(given)
+    return (
+        results if results and all(is_instance(x, "qiskit.primitives", "SamplerPubResult") for x in results) else None
+    )
+
+
+def counts_by_place(results: Sequence[Any], plan: str, circuits: int) -> list[Counter[str]]:
+    """Return the counts of each of the plan's circuits, in Qiskit's bit order. Repeats of a circuit are added up."""
+    found: list[Counter[str]] = [Counter() for _ in range(circuits)]
+    for result in results:
+        metadata = result.metadata.get("circuit_metadata") or {}
+        if "psihhl_plan" not in metadata:
+            raise InputError(
+                "the sampler's result does not say which plan it is of. Run the circuits of plan.to_qiskit() with "
+                'their metadata, or give each one\'s counts with bit_order="qiskit".'
+            )
+        if metadata["psihhl_plan"] != plan or metadata.get("psihhl_place") not in range(circuits):
+            raise InputError(
+                "the sampler's result is of another plan's circuits. Give it to a plan of the same system, quantity, "
+                "method, clock and backend."
+            )
+        found[metadata["psihhl_place"]].update(result.data.c.get_counts())
+    if missing := [str(place) for place, counts in enumerate(found) if not counts]:
+        raise InputError(f"the sampler's result lacks the plan's circuits {', '.join(missing):.80}. Run them all.")
+    return found
 
 
 def check_probabilities(found: Any) -> None:

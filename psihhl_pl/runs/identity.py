@@ -1,4 +1,4 @@
-"""A hash of a sweep's arguments, by which its file is known again."""
+"""A hash of the arguments of a run or a sweep, by which its file is known again."""
 
 import hashlib
 from collections.abc import Callable
