@@ -63,6 +63,19 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--max-cnots": {"type": _count, "metavar": "N", "help": "the most CNOTs in one circuit"},
     "--max-queries": {"type": _count, "metavar": "N", "help": "the most uses of A in one circuit"},
+    "--grid": {
+        "type": _count,
+        "nargs": "+",
+        "metavar": "SIDE",
+        "help": "in place of the files: the Laplacian on a grid with this many points on each axis",
+    },
+    "--spacing": {"type": float, "nargs": "+", "metavar": "H", "help": "the grid's, for all axes or each (default: 1)"},
+    "--boundary": {
+        "nargs": "+",
+        "metavar": "KIND",
+        "help": "dirichlet (the default), neumann or periodic, for all axes or each",
+    },
+    "--shift": {"type": float, "metavar": "S", "help": "add this multiple of the identity to the grid's operator"},
     "--a-name": {"metavar": "NAME", "help": "the variable, sheet or range of cells that holds A"},
     "--b-name": {"metavar": "NAME", "help": 'likewise for b; "" takes none from A\'s file'},
     "--layout": {"help": "how to read a table that has two readings; the error that asks for it lists them"},
@@ -106,7 +119,9 @@ _NOISE = ("--mitigate", "--calibrate")
 _METHOD = ("--method", "--alpha", "--gamma", "--norm", "--readout", "--rounds", *_NOISE, "--setting")
 _SHOTS = ("--shots", "--rtol", "--atol", "--seed")
 _SYSTEM = ("--a-name", "--b-name", "--layout", "--symmetric", "--bounds", "--precondition")
-_EVERY = (*_SYSTEM, "--clock", "--clock-qubits", "--tolerance", "--device", "--gate-by-gate")
+GRID_OPTIONS = ("spacing", "boundary", "shift")
+_GRID = ("--grid", *(f"--{name}" for name in GRID_OPTIONS))
+_EVERY = (*_SYSTEM, *_GRID, "--clock", "--clock-qubits", "--tolerance", "--device", "--gate-by-gate")
 _COMMANDS = {
     "estimate": ("a quantity of x, with its error bar", (*_SHOTS, *_QUANTITY, *_METHOD)),
     "tune": (
@@ -137,7 +152,9 @@ def parser() -> argparse.ArgumentParser:
 
     for name, (summary, options) in _COMMANDS.items():
         command = add(name, summary)
-        command.add_argument("A", help="a MATLAB, Octave, Excel, Matrix Market, Harwell-Boeing, NumPy or text file")
+        command.add_argument(
+            "A", nargs="?", help="a MATLAB, Octave, Excel, Matrix Market, Harwell-Boeing, NumPy or text file"
+        )
         command.add_argument("b", nargs="?", help="likewise (default: the b in A's file, or all ones)")
         for option in (*options, *_EVERY):
             command.add_argument(option, **_OPTIONS[option])

@@ -7,7 +7,6 @@ from typing import Any
 import psihhl_pl as ph
 
 from ..backends.ideal import Model
-from ..files.read import read_system
 from ..files.saving import check_writable
 from ..inference.result import what_ran
 from ..inverters.phase_estimation.clock import as_clock
@@ -18,7 +17,7 @@ from ..verbs.arguments import system_to_run
 from ..verbs.comparison import settings_text
 from ..verbs.solve import is_zero, solve_system
 from .bill import bill
-from .options import clock_of, given, method_of, question_of, start_of, system_of
+from .options import clock_of, given, method_of, problem_given, question_of, start_of, system_of
 from .reports import entry_table, estimate_record, estimate_report, setting_report
 
 Output = tuple[dict[str, Any], str]
@@ -45,8 +44,8 @@ def estimate(arguments: Namespace) -> Output:
 
 
 def solve(arguments: Namespace) -> Output:
-    A, b = read_system(arguments.A, arguments.b, **given(arguments, "a_name", "b_name", "layout", "symmetric"))
-    if b is not None and is_zero(b):
+    A, b = problem_given(arguments)
+    if not arguments.grid and b is not None and is_zero(b):
         result = ph.solve(A, b, bounds=arguments.bounds)
         return estimate_record(result), entry_table(result).lstrip()
     system, quantity = system_of(arguments, (A, b)), ph.Solution()

@@ -13,16 +13,33 @@ from ..methods.catalog import METHODS
 from ..operators.reading import encode
 from ..problem.system import Quantity, from_file
 from ..verbs.arguments import system_to_run
+from .arguments import GRID_OPTIONS
+from .grid import grid_problem
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
+_FILE_OPTIONS = "a_name", "b_name", "layout", "symmetric"
+
+
+def problem_given(arguments: Namespace) -> tuple[Any, Any]:
+    """Return A and b, from the files or from `--grid`."""
+    if (arguments.A is None) == (arguments.grid is None):
+        raise ph.InputError("give either the file that holds A, or --grid and the points on each axis.")
+    others, source = (_FILE_OPTIONS, "a file") if arguments.grid else (GRID_OPTIONS, "--grid")
+    for name in given(arguments, *others):
+        raise ph.InputError(f"--{name.replace('_', '-')} goes only with {source}. Leave it out.")
+    if arguments.grid:
+        return grid_problem(arguments)
+    return read_system(arguments.A, arguments.b, **given(arguments, *_FILE_OPTIONS))
+
+
 def system_of(arguments: Namespace, read: tuple[Any, Any] | None = None) -> ph.LinearSystem:
-    """`read` is A and b, if the files have been read already."""
-    A, b = read or read_system(arguments.A, arguments.b, **given(arguments, "a_name", "b_name", "layout", "symmetric"))
-    walks = arguments.clock == "walk"  # which gives QSVT and the filter the same encoding
+    """Return the system to solve. `read` is A and b, if the files have been read already."""
+    A, b = read or problem_given(arguments)
+    walks = arguments.grid or arguments.clock == "walk"  # which gives QSVT and the filter the same encoding
     system = ph.LinearSystem(encode(A), b, arguments.bounds) if walks else from_file(A, b, arguments.bounds)
     return system.preconditioned(arguments.precondition) if arguments.precondition else system
 
