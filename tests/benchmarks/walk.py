@@ -101,6 +101,18 @@ def trillion():
         print(cost.method, cost.qubits, f"{cost.toffolis:.2g}", cost.shots, cost.physical(), flush=True)
 
 
+def bill():
+    """The parts of the bill for 2⁴⁰ unknowns, its machines, and the time of the first call of `physical()`."""
+    cost = ph.resources(poisson((2**20, 2**20)), OVERLAP)
+    print(f"{cost.qubits} qubits, {cost.toffolis:.3g} Toffolis, {cost.toffolis / cost.queries:g} a step")
+    for name, gates in cost.parts.items():
+        print(f"  {gates['t_gates'] / cost.t_gates:6.1%} of the T gates: {name}")
+    start, busy = time.perf_counter(), time.process_time()
+    machine = cost.physical()
+    print(f"physical() takes {time.perf_counter() - start:.1f} s, and {time.process_time() - busy:.1f} s of CPU time")
+    print(f"{machine}: {machine.total_seconds / (365.25 * 86400):.1f} years", *machine.frontier, sep="\n  ")
+
+
 def counts():
     """Every kind of operator with every method and wrapper, against its built circuit."""
     sys.path[:0] = [str(Path(__file__).parents[1] / folder) for folder in ("", "verbs")]
@@ -121,6 +133,6 @@ def counts():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ph.PsiHHLWarning)
-    studies = {study.__name__: study for study in (root, toy, line, shortcut, trillion, counts)}
+    studies = {study.__name__: study for study in (root, toy, line, shortcut, trillion, bill, counts)}
     for name in sys.argv[1:] or studies:
         studies[name]()
