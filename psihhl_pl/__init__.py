@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .errors import InputError as InputError
     from .errors import PsiHHLWarning as PsiHHLWarning
     from .errors import TooLargeError as TooLargeError
+    from .inference.covariance import covariance as covariance
     from .inference.result import Estimate as Estimate
     from .inverters.base import Inverter as Inverter
     from .inverters.phase_estimation.clock import Clock as Clock
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from .methods.qsvt import QSVT as QSVT
     from .methods.signals import Signals as Signals
     from .methods.spectral import Spectral as Spectral
+    from .problem.combined import Combined as Combined
     from .problem.problem import Problem as Problem
     from .problem.quantities import Expectation as Expectation
     from .problem.quantities import Norm as Norm
@@ -72,6 +74,7 @@ _HOMES = {
     "costs.record": ("Resources",),
     "errors": ("InputError", "PsiHHLWarning", "TooLargeError"),
     "methods.experiments": ("Stage",),
+    "inference.covariance": ("covariance",),
     "inference.result": ("Estimate",),
     "inverters.base": ("Inverter",),
     "inverters.phase_estimation.clock": ("Clock", "TextbookClock", "WalkClock"),
@@ -88,6 +91,7 @@ _HOMES = {
     "methods.qsvt": ("QSVT",),
     "methods.signals": ("Signals",),
     "methods.spectral": ("Spectral",),
+    "problem.combined": ("Combined",),
     "problem.problem": ("Problem",),
     "problem.quantities": ("Expectation", "Norm", "Overlap", "Solution"),
     "problem.system": ("LinearSystem",),

@@ -12,6 +12,7 @@ from .errors import InputError
 from .inverters.phase_estimation.clock import AnyClock, as_clock
 from .methods.experiments import Experiment
 from .methods.psihhl import PsiHHL
+from .problem.combined import Combined
 from .problem.quantities import Norm, Overlap, problem_of
 from .problem.system import LinearSystem, Quantity
 from .tools.arrays import Array
@@ -85,6 +86,8 @@ def _experiment(
     device: DeviceLike,
 ) -> Experiment:
     system = system_to_run(system, clock, device)
+    if isinstance(quantity, Combined):
+        raise InputError("a Combined may need several circuits for each stage. Take them from ph.plan(...).qnodes().")
     rows, columns = system.shape
     problem = problem_of(system, quantity or (Overlap() if rows == columns else Norm()))
     stages = PsiHHL(readout=readout).all_stages(problem, as_clock(clock, system))

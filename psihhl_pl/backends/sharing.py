@@ -49,7 +49,7 @@ class Shared(Backend):
             keys.append((run, self._uses[run]))
         if new := [i for i, key in enumerate(keys) if key not in self._known]:
             found = self._backend.all_counts([experiments[i] for i in new], [shots[i] for i in new], rng)
-            self._known.update(zip((keys[i] for i in new), found, strict=True))
+            self._known.update(zip((keys[i] for i in new), map(Outcomes.as_batch, found), strict=True))
         return [self._known[key] for key in keys]
 
 

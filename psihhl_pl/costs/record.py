@@ -21,7 +21,9 @@ from ..methods.base import Method
 from ..methods.catalog import name_of
 from ..methods.estimator import Estimator
 from ..methods.experiments import Circuit, Experiment
+from ..problem.combined import CombinedProblem
 from ..tools.caching import cached_property
+from ..tools.display import html_table, short
 from ..tools.limits import MAX_SHOTS
 from .bound import least_value, most_shots
 from .counting import each_circuit, parts_of
@@ -30,6 +32,10 @@ from .physical import BOUND, FORECAST, Physical, as_hardware, frontier_of
 _NEEDS_ATOL = (
     "the shots for a relative error are unknown: this system is past the model's limits, and the value has no known "
     "lower bound. Give atol= (or --atol), the standard error that you need."
+)
+_NO_SLOPE = (
+    "the shots for a Combined are unknown: this system is past the model's limits, so the function's slope at the "
+    "values is not known. Count each of its quantities with atol=, or a smaller system."
 )
 _BOUND = "there is no model of this system, so shots and every total are upper bounds."
 _DIAGONALISED = "the gates are built from A's eigenvectors, and so hold the answer already."
@@ -93,7 +99,7 @@ class _Shots:
         if record is None:
             raise AttributeError  # which tells the dataclass that the field has no default
         if vars(record)["shots"] is None:
-            raise InputError(_NEEDS_ATOL)
+            raise InputError(vars(record)["pricing"].notes[0])
         return vars(record)["shots"]
 
     def __set__(self, record: object, shots: float | None) -> None:
@@ -254,6 +260,15 @@ class Resources:
                 continue  # the notes say why the shots are unknown
         return f"Resources({', '.join(figures)}{note})"
 
+    def _repr_html_(self) -> str:
+        rows = []
+        for name in (each.name for each in fields(self) if each.name not in ("notes", "parts")):
+            try:
+                rows.append((name, short(getattr(self, name))))
+            except (InputError, TooLargeError) as error:
+                rows.append((name, "too many to count" if isinstance(error, TooLargeError) else "unknown"))
+        return html_table(rows, self.notes)
+
 
 def priced(
     estimator: Estimator,
@@ -274,7 +289,10 @@ def priced(
     atol = error.atol and error.atol / abs(problem.unit)
     summary = forecast(estimator, None) if runner is None else exact_summary(estimator, runner)
     shots: float | None
-    if summary is None:
+    if summary is None and isinstance(problem, CombinedProblem):
+        shots, variance, bias_bound, relative_bias, notes = None, None, None, 0.0, [_NO_SLOPE, *notes]
+        shares = estimator.shares(np.ones(len(estimator.formula.layouts))) @ estimator.within_stages
+    elif summary is None:
         allowed, variance, bias_bound, relative_bias = atol + error.rtol * least_value(problem), None, None, 0.0
         shots, shares = most_shots(estimator, allowed)
         shots, notes = (shots, [_BOUND, *notes]) if allowed else (None, [_NEEDS_ATOL, *notes])

@@ -10,8 +10,8 @@ from ..methods.catalog import METHODS
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.hhl import HHL
 from ..problem.problem import Accuracy
-from ..tools.inputs import is_ours
-from .summary import LEAST_SIGMAS, Summary, exact_summary
+from ..tools.inputs import EPS, is_ours
+from .summary import LEAST_SIGMAS, CombinedSummary, Summary, exact_summary
 
 # A bound under this share of the least that the value's scale can be is small, whatever the value.
 _SMALL = 0.05
@@ -21,17 +21,21 @@ class Bias(NamedTuple):
     """In the problem's units. `swamps` says that the bound leaves the value meaningless.
 
     `departure` is the part of it by which a user's own formula differs from plain HHL's, and `disagreement` that by
-    which a user's own gates differ from their closed form.
+    which a user's own gates differ from their closed form. `size` is the value's norm, or its natural scale if
+    that is larger.
     """
 
     bound: float
     swamps: bool
     departure: float
     disagreement: float
+    size: float
 
 
 def bias_of(summary: Summary, *, ideal_gates: bool = False) -> Bias:
     """With `ideal_gates`, the outcomes are those of the real gates without noise."""
+    if isinstance(summary, CombinedSummary):
+        return _combined_bias(summary, ideal_gates)
     estimator = summary.estimator
     problem, inverters, embedding = estimator.problem, estimator.inverters, estimator.problem.embedding
     rounding = max(16 * summary.rounding / inverter.gain for inverter in inverters)
@@ -62,13 +66,22 @@ def bias_of(summary: Summary, *, ideal_gates: bool = False) -> Bias:
     departure, disagreement = _departure(estimator), _disagreement(summary) if ideal_gates else 0.0
     bound += float(np.linalg.norm(summary.rounded["value"])) + summary.review.bias + departure + disagreement
     # Past half the value, the truth may be smaller than its error.
-    least = max(1 / embedding.spectrum.kappa, shortest / (1 + error))
-    return Bias(
-        float(bound),
-        bool(bound > max(value / 2, _SMALL * problem.shrink * problem.scale(least))),
-        departure,
-        disagreement,
-    )
+    scale = problem.shrink * problem.scale(max(1 / embedding.spectrum.kappa, shortest / (1 + error)))
+    return Bias(float(bound), bool(bound > max(value / 2, _SMALL * scale)), departure, disagreement, max(value, scale))
+
+
+def _combined_bias(summary: CombinedSummary, ideal_gates: bool) -> Bias:
+    """Carry the members' bounds through the function. It refuses one that is not defined within their errors."""
+    summary.check_defined()
+    members = [bias_of(member, ideal_gates=ideal_gates) for member in summary.members]
+    bounds, swamped, departures, disagreements, sizes = map(np.array, zip(*members, strict=True))
+    summary.neighbourhood.check_around(summary.covariance(), bounds)
+    value = float(np.linalg.norm(summary.outputs["value"]))
+    bound, scale = summary.bias_from(bounds) + 16 * EPS * value, summary.neighbourhood.scale(sizes)
+    value += LEAST_SIGMAS * float(np.linalg.norm(summary.errors("value")))
+    # With too few shots, a pole within the shot noise can make the bound large, and no finer clock would help.
+    swamps = bool(swamped.any() or (summary.enough_shots and bound > max(value / 2, _SMALL * scale)))
+    return Bias(bound, swamps, summary.bias_from(departures), summary.bias_from(disagreements), max(value, scale))
 
 
 def _departure(estimator: Estimator) -> float:

@@ -20,7 +20,7 @@ from ..problem.problem import Problem
 from .bias import Bias
 from .decay import folds_had_no_effect
 from .sampling import forecast
-from .summary import LEAST_SIGMAS, Summary
+from .summary import LEAST_SIGMAS, CombinedSummary, Summary
 
 LEAST_SQUARES = "x is the least-squares solution of least norm"
 _MOST_FAULTS = 1.5  # past this, under a quarter of the shots have no fault
@@ -91,7 +91,11 @@ def too_few_shots(summary: Summary, expected: Summary | None) -> list[str]:
         return ["x is zero within rounding, so it cannot be normalised. Use normalized=False."]
     shots = summary.shots.sum()
     needed = expected.reliable_shots(summary.shots / shots) if expected else 0
-    if needed > 1e18:
+    if needed > 1e18 and isinstance(summary, CombinedSummary):
+        advice = (
+            "Not even 1e+18 shots would do: a signal is zero, or the function is flat or not smooth at these values."
+        )
+    elif needed > 1e18:
         advice = "Not even 1e+18 shots would do: a signal is zero, or too small for this method. See ph.compare."
     else:
         needed = max(needed, 2 * shots) if expected else 10 * shots

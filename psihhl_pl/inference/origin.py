@@ -2,9 +2,13 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from uuid import uuid4
 
 import numpy as np
+
+from ..methods.experiments import Experiment
+from ..readouts.outcomes import Outcomes
 
 
 @dataclass(frozen=True)
@@ -18,3 +22,30 @@ class Origin:
 def origin_of(rng: np.random.Generator) -> Origin:
     """Return the origin of a call that is about to draw from `rng`."""
     return Origin(hashlib.sha256(repr(rng.bit_generator.state).encode()).hexdigest())
+
+
+class Batch(NamedTuple):
+    """Shots that ran together, as one quantity scores them. Any other that shares them has the same `name` and rows.
+
+    There is a row for each kept outcome, and a last one for the discarded shots. In a vector's circuit, an outcome
+    scores only for its one of the `entries`.
+    """
+
+    name: str
+    counts: np.ndarray
+    scores: np.ndarray
+    entries: np.ndarray | None
+
+
+def batches_of(experiment: Experiment, outcomes: Outcomes) -> list[Batch]:
+    """Return the batches in a circuit's counts. A circuit that only calibrates the readout scores nothing."""
+    readout, found, start = experiment.readout, [], 0
+    for name, rows, shots in (outcomes.batches or outcomes.as_batch().batches) if experiment.known_bit is None else ():
+        signs, places, counts = (column[start : start + rows] for column in outcomes[:3])
+        entries = None
+        if readout.problem.vector and readout.places > 1:
+            entries = np.append(places % readout.places - readout.problem.embedding.offset, -1)
+        scores = np.pad(readout.scores(signs, places), ((0, 1), (0, 0)))
+        found.append(Batch(name, np.append(counts, max(shots - counts.sum(), 0)), scores, entries))
+        start += rows
+    return found

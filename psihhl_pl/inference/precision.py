@@ -73,9 +73,7 @@ def until_precise(
         outcomes, done = sample(estimator, backend, shares, more, rng, outcomes), done + more
         summary = Summary(estimator, outcomes, True, backend.rounding)
         error, allowed = np.linalg.norm(summary.errors("value")), precision.allowed(summary)
-        # A margin that more shots would confirm is no reason to refuse.
-        unconfirmed = summary.refusal() and (summary.outputs["margin"] > summary.rounded["margin"]).all()
-        trusted = summary.enough_shots and not (unconfirmed or summary.review.doubts)
+        trusted = summary.enough_shots and not (summary.unconfirmed or summary.review.doubts)
         if error <= allowed and (trusted or (precision.atol and _pinned(summary, allowed))):
             return summary, []
         if error <= allowed / 4 and summary.enough_shots and summary.review.doubts:

@@ -19,20 +19,24 @@ from ..methods.pool import Pool, drawn_moments
 from ..methods.signals import Formula, values
 from ..readouts.outcomes import Histogram
 from ..tools.arrays import Array, in_float64, padded_size
+from ..tools.display import each_entry, html_table, short, to_error, upper_bound
 from ..tools.inputs import length, number_between
 from ..tools.limits import MAX_DIMENSION
 from .bias import bias_of
 from .doubts import findings_of
 from .mixing import mixed_values
-from .origin import Origin
+from .origin import Batch, Origin, batches_of
 from .summary import Summary
 
 _ENTRIES = 64  # at a time
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """A value in the user's units, with its error budget. ``-estimate`` is the estimate of minus the value.
+
+    ``float``, ``complex`` and a format such as ``f"{result:.2f}"`` take its value. Printed, it shows only the digits
+    that its error allows, and in a notebook it is a table.
 
     Attributes:
         value: a float, a complex number where the mathematics makes it one, or an array for ``Solution``.
@@ -67,23 +71,23 @@ class Estimate:
     bias_bound: float
     reliable: bool
     shots: int | None
-    counts: list[dict[str, int]] | None = field(repr=False)
+    counts: list[dict[str, int]] | None
     method: Method
     clock: AnyClock | None
     device: str
     qubits: int
-    constant: float = field(repr=False)
+    constant: float
     notes: tuple[str, ...]
-    pilot_shots: int = field(default=0, repr=False)
-    _posterior: Posterior | None = field(default=None, repr=False)
-    _unit: float = field(default=1.0, repr=False)
-    _has_sign_of_unit: bool = field(default=False, repr=False)
-    queries: float = field(default=0.0, repr=False)
-    _columns: tuple[Estimate | None, ...] = field(default=(), repr=False)  # None for a column of zeros
+    pilot_shots: int = 0
+    _posterior: Posterior | None = None
+    _unit: float = 1.0
+    _has_sign_of_unit: bool = False
+    queries: float = 0.0
+    _columns: tuple[Estimate | None, ...] = ()  # None for a column of zeros
     route: str = "formulas"
-    _curve: Sequence[tuple[float, np.ndarray, np.ndarray]] = field(default=(), repr=False)  # a `Review`'s
-    _noise_doubts: tuple[str, ...] = field(default=(), repr=False)  # why it is not reliable, if the device is noisy
-    _origin: Origin = field(default_factory=Origin, repr=False)
+    _curve: Sequence[tuple[float, np.ndarray, np.ndarray]] = ()  # a `Review`'s
+    _noise_doubts: tuple[str, ...] = ()  # why it is not reliable, if the device is noisy
+    _origin: Origin = field(default_factory=Origin)
 
     @property
     def total_shots(self) -> int:
@@ -103,7 +107,8 @@ class Estimate:
             return low, high
         reach = np.zeros((2, np.size(self.value), 1 + np.iscomplexobj(self.value)))
         if self._posterior is not None:
-            reach = self._posterior.reach(level, ndtri((1 + level) / 2))[:: 1 if self._unit > 0 else -1]
+            reach = self._posterior.reach(level, ndtri((1 + level) / 2)).reshape(reach.shape)
+            reach = reach[:: 1 if self._unit > 0 else -1]
         below, above = (shaped(x * abs(self._unit) + self.bias_bound, np.ndim(self.value) > 0) for x in reach)
         low, high = self.value - below, self.value + above
         if not self._has_sign_of_unit:
@@ -113,14 +118,63 @@ class Estimate:
     def __neg__(self) -> Estimate:
         return replace(self, value=-self.value, _unit=-self._unit, _columns=tuple(x and -x for x in self._columns))
 
-    def __str__(self) -> str:
+    def __float__(self) -> float:
+        if np.iscomplexobj(self._number):
+            raise _WrongKindError("the value is complex. Use complex(result), or result.value.real.")
+        return float(self._number)
+
+    def __complex__(self) -> complex:
+        return complex(self._number)
+
+    @property
+    def _number(self) -> Array:
         if np.ndim(self.value):
-            value = f"{np.array2string(self.value, precision=6)} ± {length(self.stderr):.2g} in norm"
-        else:
-            value = f"{self.value:.8g} ± {self.stderr:.2g}"
-        shots = "exact probabilities" if self.shots is None else f"{self.total_shots:,} shots"
-        head = f"{value} (bias ≤ {self.bias_bound:.2g}; {shots} {what_ran(self.route, self.device)})"
+            raise _WrongKindError(f"the value is an array of shape {np.shape(self.value)}. Use result.value.")
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return each_entry(self.value, lambda x: format(x, spec)) if spec else str(self)
+
+    @property
+    def _shown_error(self) -> float:
+        """The error that decides how many digits of the value mean something."""
+        return float(np.max(self.stderr)) or self.bias_bound
+
+    @property
+    def _with_error(self) -> str:
+        value, error = to_error(self.value, self._shown_error), length(np.ravel(self.stderr))
+        return f"{value} ± {to_error(error, error)}{' in norm' * bool(np.ndim(self.value))}" if error else value
+
+    @property
+    def _cost(self) -> str:
+        return "exact probabilities" if self.shots is None else f"{self.total_shots:,} shots"
+
+    def __repr__(self) -> str:
+        doubt = "" if self.reliable else ", not reliable"
+        return f"<Estimate {self._with_error} (bias ≤ {upper_bound(self.bias_bound)}; {self._cost}){doubt}>"
+
+    def __str__(self) -> str:
+        ran = f"{self._cost} {what_ran(self.route, self.device)}"
+        head = f"{self._with_error} (bias ≤ {upper_bound(self.bias_bound)}; {ran})"
         return "\n".join([head if self.reliable else f"{head}, not reliable", *self.notes])
+
+    def _repr_html_(self) -> str:
+        rows = [("value", self._with_error)]
+        if not np.ndim(self.value):
+            rows.append(("95% interval", " to ".join(to_error(end, self._shown_error) for end in self.interval())))
+        rows += [
+            ("bias bound", upper_bound(self.bias_bound)),
+            ("reliable", "yes" if self.reliable else "no"),
+            ("what ran", f"{self._cost} {what_ran(self.route, self.device)}"),
+            ("method", short(self.method)),
+            *([("clock", short(self.clock))] if self.clock else []),
+            ("qubits", str(self.qubits)),
+        ]
+        return html_table(rows, self.notes)
+
+
+class _WrongKindError(InputError, TypeError):
+    """Python and NumPy expect a TypeError from an object that is no number."""
 
 
 def what_ran(route: str, device: str) -> str:
@@ -155,8 +209,8 @@ def side_by_side(columns: Sequence[Estimate | None]) -> Estimate:
 
 def shaped(parts: Array, vector: bool) -> Array:
     """`[entry, part]` as the user's number or vector."""
-    values = parts[:, 0] + 1j * parts[:, 1] if parts.shape[1] == 2 else parts[:, 0]
-    return values if vector else values[0].item()
+    values = np.ascontiguousarray(parts).view(complex if parts.shape[1] == 2 else float)[:, 0]
+    return values.copy() if vector else values[0].item()
 
 
 def clock_of(estimator: Estimator) -> AnyClock | None:
@@ -195,9 +249,10 @@ def conclude(
     for message in warnings:
         warn(message)
     posterior = Posterior.of(summary)
+    value, errors = (each.reshape(problem.entries, -1) for each in (posterior.value, posterior.errors))
     return Estimate(
-        value=shaped(unit * posterior.value + 0.0, problem.vector),
-        stderr=shaped(abs(unit) * np.linalg.norm(posterior.errors, axis=1, keepdims=True), problem.vector),
+        value=shaped(unit * value + 0.0, problem.vector),
+        stderr=shaped(abs(unit) * np.linalg.norm(errors, axis=1, keepdims=True), problem.vector),
         bias_bound=abs(unit) * bias.bound,
         reliable=not found.doubts,
         shots=sum(int(each.total) for each in summary.outcomes) if summary.sampled else None,
@@ -219,18 +274,29 @@ def conclude(
     )
 
 
+def _quantiles(draws: np.ndarray, level: float) -> np.ndarray:
+    """Return the ends of the central `level` of the draws. One at which a function has no value may lie at either."""
+    if np.isfinite(draws).all():
+        return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    low, high = (np.where(np.isnan(draws), side * np.inf, draws) for side in (-1, 1))
+    return np.array(
+        [np.quantile(low, (1 - level) / 2, 0, method="lower"), np.quantile(high, (1 + level) / 2, 0, method="higher")]
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """All that an interval needs, with no system in it, so that a result is small to keep and to send."""
+    """All that an interval or a covariance needs. It holds no system, so a result is small to keep and to send."""
 
     formula: Formula
     pools: tuple[Pool, ...]
-    arguments: tuple[Method, np.ndarray]
+    arguments: tuple[Array, Array]
     histograms: list[Histogram]
     limits: tuple[np.ndarray | float, np.ndarray | float]
     value: np.ndarray
     errors: np.ndarray
-    mixing: np.ndarray | None = None
+    mixing: np.ndarray | None
+    batches: list[list[Batch]]  # of each circuit
 
     @classmethod
     def of(cls, summary: Summary) -> Posterior:
@@ -246,6 +312,7 @@ class Posterior:
             value,
             errors,
             estimator.problem.mixing,
+            list(map(batches_of, estimator.experiments, summary.outcomes)) if summary.sampled else [],
         )
 
     def reach(self, level: float, sigmas: float) -> np.ndarray:
@@ -261,7 +328,7 @@ class Posterior:
             draws = in_float64(values, self.formula, *self.arguments, drawn_moments(self.pools, some, rng))
             draws = np.clip(draws[:, :count], *self.limits)
             draws = mixed_values(None if self.mixing is None else self.mixing[first : first + _ENTRIES], draws)
-            quantiles.append(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0))
+            quantiles.append(_quantiles(draws, level))
         low, high = np.concatenate(quantiles, axis=1)
         # The normal interval takes over where the draws are too few for the level, or all clipped alike.
         return np.maximum([self.value - low, high - self.value], sigmas * self.errors)

@@ -11,14 +11,16 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..methods.base import Method
-from ..methods.estimator import Estimator, Review
+from ..methods.estimator import CombinedEstimator, Estimator, Review
 from ..methods.pool import Pool, Tables
 from ..methods.signals import Formula
 from ..readouts.outcomes import LEAST_KEPT, SURELY_KEPT, Histogram, Outcomes, stacked
 from ..tools.arrays import TINY, Array, compiled_quickly, in_float64, padded_size
 from .mixing import Mixing, mixed_bounds, mixed_values, mixed_variances, mixing_of
+from .neighbourhood import Neighbourhood
 
 LEAST_SIGMAS = 4  # above 0, at which a root's standard error holds
+_FEW_MOMENTS = 8  # up to which products entry by entry are quicker than products of matrices
 
 
 class Propagated(NamedTuple):
@@ -48,7 +50,10 @@ def propagate(
         return jax.vmap(jax.jacfwd(lambda *x: (formula(method, gains, *x),) * 2, has_aux=True))(moments, floors)
 
     def variance(jacobian: Array) -> Array:
-        spread = (jacobian[..., None] * covariances[:, None] * jacobian[..., None, :]).sum(axis=(-1, -2))
+        if jacobian.shape[-1] > _FEW_MOMENTS:
+            spread = (jnp.einsum("epcm,ecmn->epcn", jacobian, covariances) * jacobian).sum(axis=-1)
+        else:
+            spread = (jacobian[..., None] * covariances[:, None] * jacobian[..., None, :]).sum(axis=(-1, -2))
         # So a variance is 0 only for a circuit with no weight in the output.
         return (jnp.maximum(spread, 0) + TINY * (jacobian**2).sum(axis=-1)).transpose(2, 0, 1)
 
@@ -61,6 +66,11 @@ def propagate(
     floors = jax.lax.stop_gradient(jnp.maximum(noise, rounded(first["positives"]))) + TINY
     jacobians = linearised(means, floors)[0] | {"positives": first["positives"]}
     found = Propagated(outputs, jax.tree.map(variance, jacobians), jax.tree.map(rounded, jacobians))
+    if "members" in outputs:
+        members = jacobians["members"][0]
+        found.variances["covariance"] = jnp.einsum("pcm,cmn,qcn->cpq", members, covariances[0], members)
+        # A member's circuits run even where the function does not depend on it.
+        found.variances["value"] += TINY**2 * found.variances["members"].sum(axis=-1, keepdims=True)
     if mixing is not None:
         for each in found:
             each["unmixed"] = each["value"]
@@ -86,7 +96,10 @@ def propagate_now(estimator: Estimator, tables: Tables, rounding: float) -> Prop
 
 
 class Summary:
-    """`Propagated` for one run, in the problem's units."""
+    """`Propagated` for one run, in the problem's units. A `Combined`'s estimator gives a `CombinedSummary`."""
+
+    def __new__(cls, estimator: Estimator | None = None, *_: object, **__: object) -> "Summary":
+        return super().__new__(CombinedSummary if isinstance(estimator, CombinedEstimator) else cls)
 
     def __init__(
         self,
@@ -113,14 +126,7 @@ class Summary:
     @cached_property
     def review(self) -> Review:
         """Of all the wrappers. Only the outermost doubts are given, since they explain the others."""
-        reviews = [each.review(self) for each in self.estimator.wrappers]
-        return Review(
-            all(each.enough for each in reviews),
-            next((each.doubts for each in reviews if each.doubts), ()),
-            sum(each.bias for each in reviews),
-            next((each.noise_note for each in reviews if each.noise_note), None),
-            next((each.curve for each in reviews if each.curve), ()),
-        )
+        return _merged([each.review(self) for each in self.estimator.wrappers])
 
     @property
     def inverter_error(self) -> float:
@@ -159,6 +165,14 @@ class Summary:
         refusal = self.estimator.refusal
         return None if refusal is None or self.limit("margin", -1) > slack else refusal
 
+    @property
+    def unconfirmed(self) -> bool:
+        """Whether the method refuses only for a margin that more shots would confirm."""
+        return bool(self.refusal() and (self.outputs["margin"] > self.rounded["margin"]).all())
+
+    def check_defined(self) -> None:
+        """Refuse a value that is no number. Only a user's function can give one."""
+
     def _worths(self) -> np.ndarray:
         pairs = zip(self.estimator.experiments, self.histograms, strict=True)
         return np.array([experiment.worth(histogram) for experiment, histogram in pairs])
@@ -180,5 +194,73 @@ class Summary:
         return self.estimator.shots_to_match(self, shares, float(max(SURELY_KEPT / kept.min(), clear.max(initial=0))))
 
 
+class CombinedSummary(Summary):
+    """The value and its variance come from the one Jacobian. All else is judged for each member, and carried over."""
+
+    estimator: CombinedEstimator
+
+    @cached_property
+    def members(self) -> list[Summary]:
+        return [Summary(own, self.outcomes[span], self.sampled, self.rounding) for own, span in self.estimator.members]
+
+    @cached_property
+    def neighbourhood(self) -> Neighbourhood:
+        return Neighbourhood(self.estimator.problem, self.outputs["members"][0])
+
+    def covariance(self, shots: np.ndarray | None = None) -> np.ndarray:
+        """Return the covariance of the members' real numbers, for the run's own or other `shots` of each circuit."""
+        return np.tensordot(1 / (self.shots if shots is None else shots), self.variances["covariance"], 1)
+
+    def bias_from(self, biases: Sequence[float] | np.ndarray) -> float:
+        """Return a bound on the value's bias, from one on each member's."""
+        return self.neighbourhood.bias(self.covariance(), LEAST_SIGMAS, np.array(biases))
+
+    @cached_property
+    def review(self) -> Review:
+        reviews = [member.review for member in self.members]
+        with np.errstate(invalid="ignore"):
+            curve = _merged([x.review(self) for x in self.estimator.wrappers]).curve if reviews[0].curve else ()
+        return _merged(reviews)._replace(bias=self.bias_from([each.bias for each in reviews]), curve=curve)
+
+    @property
+    def inverter_error(self) -> float:
+        return max(member.inverter_error for member in self.members)
+
+    def refusal(self, slack: float = 0.0) -> str | None:
+        return self.estimator.refusal and next(filter(None, (each.refusal(slack) for each in self.members)), None)
+
+    @property
+    def unconfirmed(self) -> bool:
+        return any(member.unconfirmed for member in self.members)
+
+    def check_defined(self) -> None:
+        self.neighbourhood.check(self.sampled)
+
+    @cached_property
+    def enough_shots(self) -> bool:
+        linear = self.neighbourhood.nearly_linear(self.covariance(), LEAST_SIGMAS)
+        return linear and all(member.enough_shots for member in self.members)
+
+    def reliable_shots(self, shares: np.ndarray) -> float:
+        own = [shares[span] for _, span in self.estimator.members]
+        shots = max(x.reliable_shots(part / part.sum()) / part.sum() for x, part in zip(self.members, own, strict=True))
+        while shots < 1e19 and not self.neighbourhood.nearly_linear(self.covariance(shares * shots), LEAST_SIGMAS + 1):
+            shots *= 1.5
+        return float(shots)
+
+
+def _merged(reviews: Sequence[Review]) -> Review:
+    return Review(
+        all(each.enough for each in reviews),
+        next((each.doubts for each in reviews if each.doubts), ()),
+        sum(each.bias for each in reviews),
+        next((each.noise_note for each in reviews if each.noise_note), None),
+        next((each.curve for each in reviews if each.curve), ()),
+    )
+
+
 def exact_summary(estimator: Estimator, backend: Backend) -> Summary:
-    return Summary(estimator, [backend.probabilities(each) for each in estimator.experiments], False, backend.rounding)
+    outcomes = [backend.probabilities(each) for each in estimator.experiments]
+    summary = Summary(estimator, outcomes, False, backend.rounding)
+    summary.check_defined()
+    return summary

@@ -36,7 +36,7 @@ class Balanced(Method):
     readout: str = "auto"
 
     def stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
-        if problem.degree == 2 or problem.vector:
+        if problem.degree == 2 or problem.by_entry:
             raise InputError("Balanced answers only Overlap. Use PsiHHL or HHL for this quantity.")
         inverter = PhaseEstimation(problem.system, self.gamma, clock)
         if not mixes(self.alpha):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,14 +14,16 @@ import numpy as np
 from ..errors import InputError
 from ..inverters.base import Inverter
 from ..inverters.phase_estimation.clock import AnyClock
+from ..problem.combined import CombinedProblem
+from ..problem.function import spans
 from ..problem.problem import Problem
 from ..readouts.outcomes import Histogram, Outcomes
 from ..tools.arrays import TINY, Array, namespace
-from .base import BlockMethod, Method, Outputs, Pilot, for_formula, layers
+from .base import BlockMethod, Method, Outputs, Pilot, changed, for_formula, layers, settings_of
 from .calibration import Calibrated, Correction
 from .experiments import Experiment
 from .pool import Pool, Tables, circuit_parts, pooled_tables, pools_within
-from .signals import Formula, Layout
+from .signals import CombinedFormula, Formula, Layout, Scales
 
 
 class Measured(Outputs, Protocol):
@@ -98,7 +101,7 @@ class Estimator:
         return [experiment.gate_counts(known) for experiment in self.experiments]
 
     @cached_property
-    def arguments(self) -> tuple[Method, Array]:
+    def arguments(self) -> tuple[Array, Array]:
         """What the formula takes before the moments."""
         return for_formula(self.core), namespace(self.gains).array(self.gains, float)
 
@@ -157,6 +160,50 @@ class Estimator:
     def check_unit(self) -> None:
         if not np.all((np.abs(self.problem.unit) > 0) & (np.abs(self.problem.unit) < math.inf)):
             raise InputError("the value's scale is outside the range of float64. Rescale A, b or the quantity.")
+
+
+@dataclass(frozen=True, eq=False)
+class CombinedEstimator(Estimator):
+    """The plans of a `Combined`'s `groups`, end to end. Each is wrapped already."""
+
+    problem: CombinedProblem
+    groups: tuple[Estimator, ...]
+
+    @cached_property
+    def members(self) -> list[tuple[Estimator, slice]]:
+        """For each member: its own plan, whose circuits are its group's, and where those are among all."""
+        circuits, found = spans([len(group.experiments) for group in self.groups]), []
+        for member in self.problem.members:
+            group = self.groups[member.group]
+            own = group if member.problem is group.problem else estimator_for(member.problem, group.method, self.clock)
+            found.append((own, circuits[member.group]))
+        return found
+
+    @property
+    def readout(self) -> str:
+        return "+".join(dict.fromkeys(group.readout for group in self.groups))
+
+    @cached_property
+    def arguments(self) -> tuple[Array, Scales]:
+        problem, (methods, gains) = self.problem, zip(*(group.arguments for group in self.groups), strict=True)
+        mixings = tuple(member.problem.mixing for member in problem.members)
+        return methods, Scales(gains, mixings, problem.member_limits, problem.units, np.float64(problem.unit))
+
+    @cached_property
+    def refusal(self) -> str | None:
+        return next((group.refusal for group in self.groups if group.refusal), None)
+
+    def shares(self, variances: Array | None = None) -> Array:
+        split = _given_split(self.core)
+        if self.needs_variances or len(split) == len(self.formula.layouts):
+            return super().shares(variances)
+        xp = namespace(split)
+        among = xp.array(split) if len(split) == len(self.groups) else np.ones(len(self.groups))
+        return xp.concatenate([share * x.shares() for share, x in zip(among / among.sum(), self.groups, strict=True)])
+
+    def check_unit(self) -> None:
+        for estimator, _ in self.members:
+            estimator.check_unit()
 
 
 class Review(NamedTuple):
@@ -237,6 +284,8 @@ class Wrapper(Method):
 def estimator_for(problem: Problem, method: Method, clock: AnyClock, pilot: Pilot | None = None) -> Estimator:
     """It raises InputError if the method cannot answer the problem."""
     method = method.settled(problem, pilot)
+    if isinstance(problem, CombinedProblem):
+        return _combined(problem, method, clock)
     if isinstance(method, Wrapper):
         wrapped = method.wrap(estimator_for(problem, method.method, clock))
         if not isinstance(wrapped, Estimator):
@@ -251,6 +300,40 @@ def estimator_for(problem: Problem, method: Method, clock: AnyClock, pilot: Pilo
     experiments = tuple(itertools.chain(*stages))
     pools = tuple(Pool([number]) for number in range(len(experiments)))
     return Estimator(problem, method, method, clock, experiments, pools, Formula(type(problem), layouts), gains)
+
+
+def _combined(problem: CombinedProblem, method: Method, clock: AnyClock) -> CombinedEstimator:
+    core = next(each for each in layers(method) if not isinstance(each, Wrapper))
+    split, several = _given_split(core), len(problem.groups) > 1
+    # Among several groups, a split is over all their stages, or else over the groups.
+    groups = tuple(
+        estimator_for(group, changed(method, split=None) if split and several else method, clock)
+        for group in problem.groups
+    )
+    experiments: list[Experiment] = []
+    pools: list[Pool] = []
+    layouts: list[Layout] = []
+    for number, group in enumerate(groups, 1):
+        prefix, first = f"group{number}_" * several, len(experiments)
+        pools += [pool.mapped(partial(operator.add, first)) for pool in group.pools]
+        experiments += [replace(each, stage=prefix + each.stage) for each in group.experiments]
+        layouts += [each._replace(name=prefix + each.name) for each in group.formula.layouts]
+        if group.problem.by_entry and all(x.scores < group.problem.entries for x in group.formula.layouts):
+            raise InputError('within Combined, Solution needs the "hadamard" readout. Use a method that has it.')
+    if split and several and len(layouts) not in (len(split), len(groups)) and len(split) != len(groups):
+        raise wrong_split(split, [layout.name for layout in layouts])
+    members = tuple((type(each.problem), each.group, each.columns) for each in problem.members)
+    formula = CombinedFormula(
+        type(problem), tuple(layouts), tuple(x.formula for x in groups), members, problem.function
+    )
+    gains = tuple(gain for group in groups for gain in group.gains)
+    return CombinedEstimator(problem, method, core, clock, tuple(experiments), tuple(pools), formula, gains, groups)
+
+
+def _given_split(core: Method) -> tuple[Array, ...]:
+    """Return the shares that the user gave or that were tuned, if there are any."""
+    split = settings_of(core).get("split")
+    return split if isinstance(split, tuple) else ()
 
 
 def layout_of(stage: tuple[Experiment, ...]) -> Layout:

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..problem.function import Form, Function, real_numbers, spans
 from ..problem.problem import Problem
 from ..readouts.base import Readout
 from ..tools.arrays import Array
@@ -114,7 +115,7 @@ class Formula:
     def __call__(self, method: Combiner, gains: Array, moments: Array, floors: Array | None = None) -> dict[str, Array]:
         """The `Outputs` of one entry, from `moments[circuit, moment]` and each stage's gain."""
         outputs = Outputs(floors)
-        signals = Signals(self.layouts, self.problem.degree, gains, moments, outputs)
+        signals = self.signals(gains, moments, outputs)
         combined = method.combine(signals)
         plain = [layout.name for layout in self.layouts if layout.keep == (1,) and not layout.mixed]
         if self.problem.degree == 2:
@@ -123,6 +124,51 @@ class Formula:
             outputs.setdefault("size", (signals.kept(plain[0]) / signals.gain(plain[0]) ** 2)[None])
         outputs["value"] = self.problem.finish(combined, outputs.positive)
         return dict(outputs)
+
+    def signals(self, gains: Array, moments: Array, outputs: Outputs) -> Signals:
+        return Signals(self.layouts, self.problem.degree, gains, moments, outputs)
+
+
+class Scales(NamedTuple):
+    """The numbers that a `CombinedFormula` takes in place of gains. The last three are a `CombinedProblem`'s."""
+
+    gains: tuple[Array, ...]  # of each group
+    mixings: tuple[Array | None, ...]  # of each member
+    member_limits: Array
+    units: Array
+    unit: Array
+
+
+@dataclass(frozen=True)
+class CombinedFormula(Formula):
+    """The `function` of the `members`' values. Each member is its kind of problem, its group and its columns.
+
+    Its outputs are `value`, `positives`, and `members`: the real numbers of the members' values, in their own units.
+    """
+
+    groups: tuple[Formula, ...]
+    members: tuple[tuple[type[Problem], int, tuple[int, int]], ...]
+    function: Function
+
+    def __call__(self, method: Array, gains: Scales, moments: Array, floors: Array | None = None) -> dict[str, Array]:
+        outputs, numbers = Outputs(floors), []
+        circuits = spans([sum(layout.circuits for layout in group.layouts) for group in self.groups])
+        signals = [
+            core.combine(group.signals(own, moments[span], outputs))
+            for group, core, own, span in zip(self.groups, method, gains.gains, circuits, strict=True)
+        ]
+        for (kind, group, columns), mixing, form in zip(self.members, gains.mixings, self.function.forms, strict=True):
+            signal, own = signals[group], signals[group][slice(*columns)]
+            parts = kind.finish(jnp.append(own, signal[-1]) if kind.degree == 2 else own, outputs.positive)
+            if mixing is not None:
+                value = Form((len(mixing),), len(parts) // len(mixing)).value(parts)
+                parts = real_numbers(mixing * value if mixing.ndim == 1 else mixing @ value)
+            numbers.append(parts.reshape(form.size))
+        free = jnp.concatenate(numbers)
+        # As under a root, the slope stays that of the number before it was clipped.
+        members = jax.lax.stop_gradient(jnp.clip(free, *gains.member_limits)) + (free - jax.lax.stop_gradient(free))
+        value = self.function(members * gains.units) / gains.unit
+        return {"value": value, "members": members, "positives": outputs["positives"]}
 
 
 @partial(jax.jit, static_argnums=0)

@@ -1,5 +1,6 @@
 """An operator as the bases that it is measured in, each with a score for every outcome."""
 
+import hashlib
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -27,6 +28,11 @@ class Basis:
 
     size: int
 
+    @property
+    def rotation(self) -> Hashable:
+        """A key that is equal for bases which one circuit measures in. It is None for the computational basis."""
+        return None
+
     def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
         """The rotation into this basis, on the wires of `x`."""
         return []
@@ -47,6 +53,10 @@ class Basis:
 class Eigenbasis(Basis):
     vectors: np.ndarray | None
     values: np.ndarray
+
+    @property
+    def rotation(self) -> Hashable:
+        return None if self.vectors is None else hashlib.sha256(self.vectors.tobytes()).digest()
 
     def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
         if self.vectors is None:
@@ -73,6 +83,10 @@ class Pairs(Eigenbasis):
     own: np.ndarray
     other: np.ndarray
 
+    @property
+    def rotation(self) -> Hashable:
+        return self
+
     def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
         raise TooLargeError(
             "no gates are built for a sparse operator past the dense limit. Give it as a sum of Pauli words."
@@ -90,6 +104,10 @@ class Widened(Basis):
     before: int
     after: int
 
+    @property
+    def rotation(self) -> Hashable:
+        return self.basis.rotation
+
     def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
         return self.basis.gates(wires)
 
@@ -104,12 +122,46 @@ class Widened(Basis):
 
 
 @dataclass(frozen=True, eq=False)
+class Stacked(Basis):
+    """The rotation of `basis`, with the scores of several operators side by side.
+
+    Each operator has its one of the `widths` in columns, which hold the sum of the scores of its `terms`.
+    """
+
+    basis: Basis
+    terms: Sequence[Sequence[Basis]]
+    widths: Sequence[int]
+
+    def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
+        return self.basis.gates(wires)
+
+    def rotate(self, vector: np.ndarray) -> np.ndarray:
+        return self.basis.rotate(vector)
+
+    def scores(self, outcomes: np.ndarray) -> np.ndarray:
+        pairs = zip(self.terms, self.widths, strict=True)
+        return np.hstack([sum((x.scores(outcomes) for x in own), np.zeros((len(outcomes), n))) for own, n in pairs])
+
+    def extremes(self) -> np.ndarray:
+        """Every two operators are at opposite ends in some row, so that their difference is never taken as certain."""
+        pairs = zip(self.terms, self.widths, strict=True)
+        ends = [sum((x.extremes() for x in own), np.zeros((2, n))) for own, n in pairs]
+        numbers = np.arange(len(ends))
+        sides = [0 * numbers, *(numbers >> bit & 1 for bit in range((len(ends) - 1).bit_length()))]
+        return np.vstack([np.hstack([x[:: 1 - 2 * side] for x, side in zip(ends, row, strict=True)]) for row in sides])
+
+
+@dataclass(frozen=True, eq=False)
 class PauliGroup(Basis):
     """Words that commute on each qubit. `masks` are their wires, as the bits of an outcome."""
 
     letters: dict[int, str]
     masks: np.ndarray
     coefficients: np.ndarray
+
+    @property
+    def rotation(self) -> Hashable:
+        return frozenset(item for item in self.letters.items() if item[1] != "Z") or None
 
     def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
         return [

@@ -69,12 +69,18 @@ class Problem:
     degree: ClassVar[int] = 1
     power: ClassVar[int] = 1  # the value scales as this power of x
     vector: ClassVar[bool] = False
+    by_entry: ClassVar[bool] = False  # whether a shot tells which entry of x it belongs to
     is_amplitude: ClassVar[bool] = False  # whether it is one amplitude or length, which amplitude estimation finds
 
     @cached_property
     def embedding(self) -> Embedding:
         """The record of what runs."""
         return embedding_of(self.system)
+
+    @property
+    def groups(self) -> tuple["Problem", ...]:
+        """The problems that have circuits of their own: this one, unless it is a ``Combined``."""
+        return (self,)
 
     @property
     def rhs(self) -> State:
@@ -89,7 +95,7 @@ class Problem:
     @property
     def entries(self) -> int:
         """The number of the value's entries."""
-        return self.system.shape[1] if self.vector else 1
+        return self.system.shape[1] if self.by_entry else 1
 
     @property
     def unit(self) -> float:
@@ -197,13 +203,19 @@ class OverlapProblem(Problem):
 class SolutionProblem(Problem):
     """An entry's signal is that of x over the root of the number of entries."""
 
-    vector = True
+    vector = by_entry = True
 
     def scale(self, length: float) -> float:
         return length / self.entries**0.5
 
     def bias(self, accuracy: Accuracy) -> float:
         return self.scale(accuracy._replace(longest=accuracy.value * self.entries**0.5).moved)
+
+
+class FlatSolutionProblem(SolutionProblem):
+    """The solution as one signal with a score for each entry, so that the scores' covariance holds the entries'."""
+
+    vector = False
 
 
 class ExpectationProblem(Problem):
@@ -267,7 +279,12 @@ class ScaledRatioProblem(RatioProblem):
 
 
 class NormProblem(Problem):
-    degree, is_amplitude = 2, True
+    degree = 2
+
+    @property
+    def is_amplitude(self) -> bool:  # type: ignore[override]
+        """It is, unless its circuits measure an operator too."""
+        return type(self.bases[0]) is Basis
 
     @property
     def never_negative(self) -> bool:
@@ -280,8 +297,6 @@ class NormProblem(Problem):
 
 class ScaledNormProblem(NormProblem):
     """The root of y†R†R·y, which the signal holds before its last."""
-
-    is_amplitude = False
 
     @staticmethod
     def finish(combined: jax.Array, positive: Positive) -> jax.Array:

@@ -140,7 +140,7 @@ class Readout:
     @property
     def places(self) -> int:
         """The places for each kept value of the flag: the system's basis states where they matter, else one."""
-        return 2 ** self.widths[2] if self.problem.vector or self.problem.degree == 2 else 1
+        return 2 ** self.widths[2] if self.problem.by_entry or self.problem.degree == 2 else 1
 
     def prepare(self, state: State, register: Sequence[int], offset: int = 0) -> list[Gate]:
         """The gates that put ``state`` on ``register``, from basis state ``offset`` on."""

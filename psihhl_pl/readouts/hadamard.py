@@ -7,6 +7,7 @@ from ..gates.naming import MIXING, PREPARATION, READOUT, named
 from ..gates.operation import Gate
 from ..gates.preparation import prepare
 from ..inverters.base import Preparation
+from ..problem.problem import Positive
 from ..tools.arrays import Array, namespace
 from .base import Readout, Source
 from .magnitude import squares
@@ -48,7 +49,7 @@ class Hadamard(Readout):
         assert reference is not None
         if reference is start and not embedding.offset:
             return [qp.Hadamard(control), *self.prepare(start, register)]
-        if start.gates is None and (reference.gates is None or problem.vector):
+        if start.gates is None and (reference.gates is None or problem.by_entry):
             return prepare(np.r_[problem.reference_vector, embedding.place(start.unit)] / 2**0.5, [control, *register])
         return [
             qp.Hadamard(control),
@@ -66,11 +67,27 @@ class Hadamard(Readout):
     def probabilities(self, kept: Array, source: Source) -> Array:
         reference, kept = source.reference(self.problem) / np.sqrt(len(kept)), kept * -1j if self.basis else kept
         weights = squares(namespace(kept).stack([reference + kept, reference - kept])) / 4
-        return weights if self.problem.vector else weights.sum(axis=-1, keepdims=True)
+        return weights if self.problem.by_entry else weights.sum(axis=-1, keepdims=True)
 
     def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
         # The reference is shared between the flag's kept values.
-        return signs[:, None] * np.sqrt(len(self.preparation.keep))
+        scores = signs[:, None] * np.sqrt(len(self.preparation.keep))
+        return scores if self._entries is None else scores * (places[:, None] == self._entries)
+
+    @property
+    def _entries(self) -> np.ndarray | None:
+        """The place of each entry of x, if each has a score of its own."""
+        problem = self.problem
+        flat = problem.by_entry and not problem.vector
+        return problem.embedding.offset + np.arange(problem.entries) if flat else None
+
+    def own_extremes(self) -> np.ndarray:
+        places = np.zeros(1, int) if self._entries is None else self._entries
+        return self.own_scores(np.tile([1, -1], len(places)), places.repeat(2))
+
+    @classmethod
+    def signal(cls, moments: Array, positive: Positive) -> Array:
+        return moments.T.ravel()
 
     @staticmethod
     def size(kept: Array) -> Array:

@@ -5,6 +5,7 @@ A moment is the mean of a score over all shots, where a discarded shot scores 0.
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from uuid import uuid4
 
 import numpy as np
 
@@ -24,7 +25,8 @@ class Outcomes(NamedTuple):
     system's basis state, the flag where both its values are kept, or the clock's bin; else 0.
 
     `everything` is the weight of every bitstring, kept or not, where misread bits are to be corrected. `parts` are the
-    outcomes of each version of a circuit that ran in several.
+    outcomes of each version of a circuit that ran in several. `batches` mark the runs that other
+    quantities may share: each is a name, its number of rows here, and its shots.
     """
 
     signs: np.ndarray
@@ -33,6 +35,11 @@ class Outcomes(NamedTuple):
     total: float = 1
     everything: Array | None = None
     parts: tuple["Outcomes", ...] = ()
+    batches: tuple[tuple[str, int, float], ...] = ()
+
+    def as_batch(self) -> "Outcomes":
+        """Return these counts as one batch, with a name that no other has."""
+        return self._replace(batches=((uuid4().hex, len(self.weights), self.total),))
 
     def drawn(self, shots: int, rng: np.random.Generator) -> "Outcomes":
         """Counts from these probabilities: one multinomial draw, whose cost does not depend on `shots`."""
@@ -46,7 +53,8 @@ def joined(runs: Sequence[Outcomes]) -> Outcomes:
     signs, places, weights = (np.concatenate([run[field] for run in runs]) for field in range(3))
     everything = None if runs[0].everything is None else np.sum([np.asarray(run.everything) for run in runs], axis=0)
     parts = tuple(part for run in runs for part in run.parts)
-    return Outcomes(signs, places, weights, sum(run.total for run in runs), everything, parts)
+    batches = tuple(batch for run in runs for batch in run.batches)
+    return Outcomes(signs, places, weights, sum(run.total for run in runs), everything, parts, batches)
 
 
 class Histogram(NamedTuple):
@@ -70,12 +78,17 @@ class Histogram(NamedTuple):
 
     def moments(self, smoothed: bool = False) -> Array:
         """`[entry, moment, ·]`: each score's mean, the mean of its size, and then of its product with each score."""
-        scores = self.scores[..., None]
-        table = np.concatenate([scores, np.abs(scores), scores * self.scores[:, None]], axis=-1)
         shares = (
             (self.weights + self.prior) / (self.total + self.prior.sum()) if smoothed else self.weights / self.total
         )
-        found = (shares @ table.reshape(len(table), -1)).reshape(-1, *table.shape[1:])
+        scores, xp = self.scores, namespace(shares)
+        if len(shares) < scores.shape[1]:  # a table of all products of so many scores would be too large
+            means = xp.stack([shares @ scores, shares @ np.abs(scores)], axis=-1)
+            found = xp.concatenate([means, shares[:, None] * scores.T @ scores], axis=-1)
+        else:
+            column = scores[..., None]
+            table = np.concatenate([column, np.abs(column), column * scores[:, None]], axis=-1)
+            found = (shares @ table.reshape(len(table), -1)).reshape(-1, *table.shape[1:])
         if self.scatter is None:
             return found
         return found + namespace(self.scatter).pad(self.scatter, [(0, 0), (0, 0), (2, 0)])

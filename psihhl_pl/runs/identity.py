@@ -11,6 +11,8 @@ import scipy.sparse
 
 from ..backends.devices.choice import is_qiskit_backend
 from ..backends.devices.fingerprint import fingerprint
+from ..problem.combined import Combined, CombinedProblem
+from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, digest_of
 
 
@@ -19,11 +21,19 @@ def digest(*parts: object, migrate: Callable[[Any], Any] = lambda value: value) 
     return hashlib.sha256(repr(plain(parts, migrate)).encode()).hexdigest()
 
 
-def plain(value: Any, migrate: Callable[[Any], Any] = lambda value: value) -> Any:
-    """Return `value` in a form whose repr leaves nothing out, and is the same in every process."""
+def plain(value: Any, migrate: Callable[[Any], Any] = lambda value: value, system: Any = None) -> Any:
+    """Return `value` in a form whose repr leaves nothing out, and is the same in every process.
+
+    A `Combined`'s function is known by what it computes, which depends on the `system` that is listed beside it.
+    """
     value = migrate(value)
     if isinstance(value, list | tuple):
-        return [plain(item, migrate) for item in value]
+        system = next((item for item in value if isinstance(item, LinearSystem)), system)
+        return [plain(item, migrate, system) for item in value]
+    if isinstance(value, Combined):
+        problem = problem_of(system, value)
+        assert isinstance(problem, CombinedProblem)
+        return plain(["Combined", problem.function.digest, *value._members.values()])
     if isinstance(value, LinearSystem):
         return digest_of(value)
     if isinstance(value, qp.devices.Device) or is_qiskit_backend(value):

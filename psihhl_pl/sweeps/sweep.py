@@ -16,7 +16,8 @@ from ..files.saving import locked
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method
 from ..methods.catalog import name_of
-from ..problem.quantities import Solution
+from ..problem.combined import Combined
+from ..problem.quantities import Solution, problem_of
 from ..problem.system import LinearSystem, Quantity, as_quantity, as_system
 from ..runs.identity import digest, plain
 from ..tools.display import progress
@@ -233,6 +234,8 @@ def _batches(
                 devices[name],
                 (),
             )
+    if isinstance(quantity, Combined) and any(problem_of(system, quantity).vector for system in systems.values()):
+        raise InputError("a row holds one number, and the function of Combined gives a vector. Sweep each entry.")
     made = {name: as_device(devices[name]) for name in systems}
     # A device's fingerprint may run a circuit, so each is taken once.
     prints = {key: plain(each) for key, each in {id(each): each for each in made.values()}.items()}

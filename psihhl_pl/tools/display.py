@@ -1,9 +1,14 @@
-"""What a person sees in a terminal: a progress bar, which a log does not get, and text in columns."""
+"""What a person sees: a progress bar, which a log does not get, tables, and numbers with sensible digits."""
 
+import html
+import math
+import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 
@@ -23,3 +28,53 @@ def aligned(lines: Sequence[Sequence[str]], text_columns: int) -> str:
         ).rstrip()
         for line in lines
     )
+
+
+def html_table(rows: Iterable[Sequence[str]], notes: Iterable[str] = (), head: Sequence[str] = ()) -> str:
+    """Return a table for a notebook, with the `notes` below it. Without a `head`, each row's first cell names it.
+
+    All text stays text. The classes keep a notebook from reading dollar signs as mathematics.
+    """
+
+    def tagged(tag: str, texts: Iterable[str]) -> str:
+        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+    lines = [tagged("td", row) if head else tagged("th", row[:1]) + tagged("td", row[1:]) for row in rows]
+    table = "".join(f"<tr>{line}</tr>" for line in [tagged("th", head), *lines] if line)
+    return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{tagged("p", notes)}</div>'
+
+
+def to_error(value: Any, error: float) -> str:
+    """Return a number or an array as text, down to the second digit of its `error`, and in 12 digits at most."""
+    size = float(np.abs(value).max(initial=0, where=np.isfinite(value)))
+    resolution = max(error if math.isfinite(error) else size, 1e-10 * size) or 1.0
+    last, first = (math.floor(math.log10(float(f"{x:.1e}"))) for x in (resolution, max(size, resolution)))
+    last -= 1
+
+    def real(x: float) -> str:
+        x = round(float(x), -last) + 0.0
+        if -5 < first < 6 or not math.isfinite(x):
+            return f"{x:.{max(-last, 0)}f}"
+        return f"{x:.{max(math.floor(math.log10(abs(x))) - last, 0)}e}" if x else "0"
+
+    def number(z: complex) -> str:
+        return f"({real(z.real)}+{real(z.imag)}j)".replace("+-", "-") if np.iscomplexobj(value) else real(z.real)
+
+    return each_entry(value, number, most=12)
+
+
+def each_entry(value: Any, text_of: Callable[[Any], str], most: int | None = None) -> str:
+    """Return a number or an array as text. An array with over `most` entries is shown only at its ends."""
+    return np.array2string(np.asarray(value), 120, formatter={"all": text_of}, threshold=most)
+
+
+def upper_bound(bound: float) -> str:
+    """Return a bound in two digits, rounded up so that it is still one."""
+    return f"{float(Context(2, ROUND_CEILING).create_decimal(f'{bound:.12g}')):.2g}"
+
+
+def short(value: object) -> str:
+    """Return a figure, a method or a clock as text, with each long fraction in it cut to five digits."""
+    if isinstance(value, int) and not isinstance(value, bool):
+        return f"{value:,}"
+    return re.sub(r"\d+\.\d{6,}(e[+-]\d+)?", lambda number: f"{float(number[0]):.5g}", str(value))

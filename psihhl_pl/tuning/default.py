@@ -52,4 +52,5 @@ def default_method(problem: Problem, clock: AnyClock, backend: Backend | None = 
     if not problem.has_model:
         return HHL()
     # Mixing gains only with the swap readout. With any other the tuner would return plain HHL, as this is.
-    return tuned_on_model(problem, PsiHHL(), clock) if problem.sign_known else PsiHHL(0.0, split="optimal")
+    mixing_gains = any(group.sign_known for group in problem.groups)
+    return tuned_on_model(problem, PsiHHL(), clock) if mixing_gains else PsiHHL(0.0, split="optimal")

@@ -8,10 +8,11 @@ import numpy as np
 from ..backends.base import Backend
 from ..backends.ideal import Ideal
 from ..inference.mixing import mixing_of
+from ..inference.neighbourhood import Neighbourhood
 from ..inference.summary import Summary, exact_summary, propagate, propagate_now
 from ..inverters.phase_estimation.clock import AnyClock
 from ..methods.base import Method, with_leaves
-from ..methods.estimator import Estimator, estimator_for
+from ..methods.estimator import CombinedEstimator, Estimator, estimator_for
 from ..methods.experiments import Experiment
 from ..problem.problem import Problem
 from ..readouts.outcomes import stacked
@@ -111,6 +112,8 @@ def from_moments(
     else:
         found = propagate_now(estimator, tables, rounding)
         value, variances = found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
+        if isinstance(estimator, CombinedEstimator):
+            Neighbourhood(estimator.problem, found.outputs["members"][0]).check(sampled=False)
     return value, estimator.stage_variances(tables.spread) @ variances
 
 

@@ -7,7 +7,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..files.saving import save_text
 from ..inverters.phase_estimation.clock import AnyClock, Clock, TextbookClock, WalkClock
 from ..methods.base import KINDS, Method
 from ..methods.catalog import METHODS
+from ..tools.display import html_table, short
 from ..tools.inputs import whole_number
 
 _FORMAT, _VERSION = "psihhl_pl.tuning", 1
@@ -26,7 +27,7 @@ _CLOCKS = {kind.__name__: kind for kind in (Clock, WalkClock, TextbookClock)}
 _LATER_FIELDS: dict[str, dict[str, object]] = {"Mitigated": {"calibrate": False}}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Tuning:
     """What ``tune`` found. Every verb takes it in place of a method, and then uses its clock by default.
 
@@ -45,9 +46,27 @@ class Tuning:
     clock: AnyClock
     variance: float
     converged: bool
-    history: dict[str, np.ndarray] = field(repr=False)
+    history: dict[str, np.ndarray]
     pilot_shots: int = 0
-    pilot_queries: float = field(default=0.0, repr=False)
+    pilot_queries: float = 0.0
+
+    def __repr__(self) -> str:
+        method, clock = short(self.method), short(self.clock)
+        pilot = f", from {self.pilot_shots:,} pilot shots" if self.pilot_shots else ""
+        doubt = "" if self.converged else ", not converged"
+        return f"<Tuning {method} for {clock}: variance {self.variance:.4g}{pilot}{doubt}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(
+            [
+                ("method", short(self.method)),
+                ("clock", short(self.clock)),
+                ("variance", f"{self.variance:.4g}"),
+                ("variance at the start", f"{self.history['variance'][0]:.4g}"),
+                ("converged", "yes" if self.converged else "no"),
+                ("pilot shots", f"{self.pilot_shots:,}"),
+            ]
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON with a format version. An existing file is replaced only by a whole new one.

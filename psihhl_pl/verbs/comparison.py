@@ -1,6 +1,5 @@
 """The table that `compare` gives."""
 
-import html
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -10,7 +9,7 @@ from ..costs.physical import BOUND, FORECAST
 from ..costs.record import Resources
 from ..errors import TooLargeError
 from ..methods.base import Method, leaves_of, settings_of
-from ..tools.display import aligned
+from ..tools.display import aligned, html_table
 from ..tools.limits import MAX_SHOTS
 from ..tools.ranges import ALPHA, GAMMA
 
@@ -129,8 +128,7 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         (head, *lines), notes = self._table()
-        rows = [_tagged("th", head), *(_tagged("td", line) for line in lines)]
-        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>" + _tagged("p", notes)
+        return html_table(lines, notes, head)
 
 
 def _circuits(row: Resources) -> tuple[object, ...]:
@@ -162,10 +160,6 @@ def _percent(share: float | None) -> str:
     if share == math.inf:
         return "inf"
     return f"<{_LEAST_PERCENT}%" if 100 * share < _LEAST_PERCENT else f"{float(f'{100 * share:.2g}'):g}%"
-
-
-def _tagged(tag: str, texts: list[str]) -> str:
-    return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
 
 
 def settings_text(method: Method) -> str:

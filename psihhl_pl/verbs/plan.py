@@ -219,6 +219,7 @@ class Plan:
         parts = (
             mixed_values(estimator.problem.mixing, jnp.clip(parts, *estimator.problem.limits)) * estimator.problem.unit
         )
+        parts = parts.reshape(estimator.problem.entries, -1)
         found = parts[:, 0] + 1j * parts[:, 1] if parts.shape[1] == 2 else parts[:, 0]
         return found if estimator.problem.vector else found[0]
 
@@ -342,7 +343,11 @@ class Plan:
     def _paper_stages(self) -> list[str]:
         """Return the stage of each of Psi-HHL's circuits, of which a plan at α = 0 keeps only HHL₂'s."""
         method, problem = self._estimator.method, self._estimator.problem
-        stages = method.all_stages(problem, self._estimator.clock) if isinstance(method, PsiHHL) else {}
+        stages = (
+            method.all_stages(problem, self._estimator.clock)
+            if isinstance(method, PsiHHL) and problem.groups == (problem,)
+            else {}
+        )
         return [name for name, stage in stages.items() for _ in stage.experiments(name, problem)]
 
     def _read(self, experiment: Experiment, counts: Any, bit_order: str) -> Outcomes:

@@ -1,6 +1,7 @@
 """Find the settings with the least shot variance, or the least whole error on a device."""
 
 from collections.abc import Collection, Sequence
+from functools import partial
 
 import numpy as np
 import optax
@@ -13,16 +14,17 @@ from ..errors import InputError
 from ..inference.result import clock_of
 from ..inference.summary import exact_summary
 from ..inverters.phase_estimation.clock import AnyClock
-from ..methods.base import Method, changed, leaves_of, numbers_of, settings_of
+from ..methods.base import Method, numbers_of, settings_of
 from ..methods.estimator import Estimator, estimator_for
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
 from ..tools.inputs import whole_number
 from ..tools.limits import MAX_SHOTS
-from ..tuning.descent import Descent, descend
+from ..tuning.by_pilot import by_pilot
+from ..tuning.descent import descend
 from ..tuning.least_error import least_error
 from ..tuning.objective import Objective
-from ..tuning.pilot import PilotRuns, fits_two_vectors
+from ..tuning.pilot import PilotRuns
 from ..tuning.record import Tuning
 from .arguments import MethodLike, Seed, as_method, as_rng, clock_for, listed, system_to_run
 
@@ -51,8 +53,8 @@ def tune(
             any other parameter of the method. The split has a closed form.
         steps: the most steps to take, 200 by default, or 30 with ``shots``. Tuning stops once it has converged.
         fixed: the names of the settings to leave as they are, such as ``"alpha"``, ``"gamma"`` and ``"split"``.
-        pilot_shots: spend this many shots on the device, and choose α and the split from their counts alone.
-            γ stays fixed, and the promises above hold for the measured variance.
+        pilot_shots: spend this many shots on the device, and choose α, γ and the split from their counts alone.
+            The promises above then hold for the measured variance.
         shots: minimise ``bias² + variance/shots`` instead, where the bias is the device's against the noiseless
             model. On the very system that was tuned, that is only a calibration.
         seed: for the pilot's shots.
@@ -93,7 +95,8 @@ def tune(
     pilot, extra = PilotRuns(backend, clock, as_rng(seed, device), None), {}
     if pilot_shots is not None:
         pilot.budget = whole_number(pilot_shots, "pilot_shots", 100, MAX_SHOTS)
-        found = _by_pilot(estimator_for(problems[0], start, clock, pilot), pilot, fixed, optimizer, steps)
+        settled = estimator_for(problems[0], start, clock, pilot)
+        found = by_pilot(settled, pilot, fixed, partial(descend, optimizer=optimizer, steps=steps, show=True))
     elif shots is None:
         found = descend(objective, estimators[0].method, fixed, optimizer, steps, show=True)
     else:
@@ -115,29 +118,6 @@ def tune(
         pilot.shots,
         pilot.queries,
     )
-
-
-def _by_pilot(
-    start: Estimator,
-    pilot: PilotRuns,
-    fixed: set[str],
-    optimizer: optax.GradientTransformation | None,
-    steps: int | None,
-) -> Descent:
-    problem, method, shots = start.problem, start.method, max((pilot.budget or 0) - pilot.shots, 100)
-    leaves = [(name, within, x) for name, within, x in leaves_of(method) if name not in (*fixed, "split")]
-    # The counts are of one inverter, so whatever would change that must stay.
-    for name, within, value in leaves:
-        other = changed(method, **{name: within.inner[0] if value != within.inner[0] else within.inner[1]})
-        if estimator_for(problem, other, start.clock).inverters != start.inverters:
-            fixed = {*fixed, name}
-    if fits_two_vectors(start):
-        objective = Objective([problem], start.clock, pilot.two_vectors(start.experiments[0], shots))
-        return descend(objective, method, fixed, optimizer, steps, show=True)
-    # Here mixing gains nothing on an ideal device, so the start is only tried against its plainest form.
-    plain = {name: within.plain for name, within, _ in leaves if name not in fixed and within.plain is not None}
-    path = pilot.trial(problem, list(dict.fromkeys([method, changed(method, **plain)])), shots, "split" not in fixed)
-    return Descent(*min(path, key=lambda pair: pair[1]), True, path)
 
 
 def _checked_names(fixed: object, method: Method) -> set[str]:

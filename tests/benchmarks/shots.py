@@ -51,11 +51,13 @@ def quantities():
 
 
 def pilots():
-    """Of 100 pilots of 10⁵ shots: how many come within 10% of the least variance, and the worst."""
+    """Of 100 pilots of 10⁶ shots from γ = 0.5: how many come within 10% of the least variance, and the worst."""
     for name, (system, clock) in list(SYSTEMS.items())[1:5]:
         options = {"clock": clock, "device": "model"}
         least = ph.tune(system, OVERLAP, ph.PsiHHL(), **options).variance
-        found = (ph.tune(system, OVERLAP, ph.PsiHHL(), pilot_shots=10**5, seed=i, **options) for i in range(100))
+        found = (
+            ph.tune(system, OVERLAP, ph.PsiHHL(gamma=0.5), pilot_shots=10**6, seed=i, **options) for i in range(100)
+        )
         ratios = np.array([float(ph.variance(system, OVERLAP, each, **options)) / least for each in found])
         row(name, str((ratios < 1.1).sum()), ratios.max())
 

@@ -218,11 +218,18 @@ def test_a_pilot_finds_the_optimum(row):
     n, b, value, _, _, tuned, _, _ = row
     system, options, ratios = ph.examples.toy(n, b), {"clock": ph.TextbookClock(n), "device": "model"}, []
     for seed in range(10):
-        best = ph.tune(system, OVERLAP, ph.PsiHHL(), pilot_shots=10**5, seed=seed, **options)
+        best = ph.tune(system, OVERLAP, ph.PsiHHL(gamma=0.5), pilot_shots=10**5, seed=seed, **options)
         ratios.append(float(ph.variance(system, OVERLAP, best, **options)) / value**2 / tuned)
     assert np.sum(np.array(ratios) < 1.1) >= 9
     result = ph.estimate(system, OVERLAP, best, shots=10**7, seed=0, device="model")
     assert (result.shots, result.total_shots) == (10**7, 10**7 + 10**5)
+
+
+@pytest.mark.parametrize("start", [ph.HHL(0.5), ph.HHL(0.5, "hadamard")], ids=["swap", "hadamard"])
+def test_a_pilot_raises_gamma_unless_it_is_fixed(start):
+    for fixed, gamma in ((), 1.0), (["gamma"], 0.5):
+        best = ph.tune(TOY, OVERLAP, start, fixed=fixed, pilot_shots=10**5, seed=0, **FAST)
+        assert (best.history["gamma"][0], best.method.gamma, best.pilot_shots) == (0.5, gamma, 10**5)
 
 
 def test_a_pilot_drops_mixing_for_an_expectation_value():
