@@ -77,4 +77,6 @@ def short(value: object) -> str:
     """Return a figure, a method or a clock as text, with each long fraction in it cut to five digits."""
     if isinstance(value, int) and not isinstance(value, bool):
         return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:,.5g}"
     return re.sub(r"\d+\.\d{6,}(e[+-]\d+)?", lambda number: f"{float(number[0]):.5g}", str(value))
