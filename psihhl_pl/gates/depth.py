@@ -13,6 +13,8 @@ from .lowering import Backwards, pieces_of
 from .operation import Gate, Repeated, Unlisted, Wire
 from .preparation import gray_angles
 
+_TOFFOLIS = qp.Toffoli, And, AlmostToffoli
+
 
 @unrecorded()
 def depth_of(gates: Iterable[Gate], qubits: int) -> int:
@@ -29,11 +31,16 @@ def rotation_depth_of(gates: Iterable[Gate], qubits: int) -> int:
 class _Timing:
     """Finds when each wire is next free, if every lowered gate takes one unit of time."""
 
-    whole: tuple[type, ...] = ()
     cnot_time = 1
 
     def __init__(self) -> None:
         self.powers: dict[Hashable, list[np.ndarray]] = {}  # of each repeated step's map: 1, 2, 4, …
+        self.toffolis: dict[str, np.ndarray] = {}  # the map of each kind, since lowering every one is slow
+
+    def toffoli(self, gate: Gate) -> np.ndarray:
+        if gate.name not in self.toffolis:
+            self.toffolis[gate.name] = self.advance(_no_time(3), gate.wires, pieces_of([gate]))
+        return self.toffolis[gate.name]
 
     def duration(self, gate: Gate) -> int:
         return 1
@@ -45,7 +52,7 @@ class _Timing:
     def advance(self, times: np.ndarray, rows: Sequence[Wire], gates: Iterable[Gate]) -> np.ndarray:
         """Move each wire's time, a row, past the gates. That is linear in (max, +), so columns can hold a whole map."""
         row = {wire: i for i, wire in enumerate(rows)}
-        for piece in pieces_of(gates, whole=self.whole):
+        for piece in pieces_of(gates, whole=_TOFFOLIS):
             wires = [row[wire] for wire in piece.wires]
             if isinstance(piece, Repeated):
                 for step in self.steps(piece):
@@ -58,6 +65,8 @@ class _Timing:
                 arrives, leaves = self.elapsed(piece, np.array([first, [*(size - first[:-1]), size]]))
                 delay = np.max([times[target], *(times[controls] + self.cnot_time - arrives[:, None])], axis=0)
                 times[controls], times[target] = delay + leaves[:, None], delay + leaves[-1]
+            elif len(wires) == 3 and not isinstance(piece, qp.Barrier):
+                times[wires] = _after(self.toffoli(piece), times[wires])
             elif not isinstance(piece, qp.Barrier):
                 times[wires] = times[wires].max(axis=0) + self.duration(piece)
         return times
@@ -66,8 +75,7 @@ class _Timing:
         """Return maps of the block's own wires, one for each binary 1 of its count."""
         count, key = block.hyperparameters["count"], _step_key(block)
         if key not in self.powers:
-            nothing = np.where(np.eye(len(block.wires)), 0, -np.inf)
-            self.powers[key] = [self.advance(nothing, block.wires, block.one_step())]
+            self.powers[key] = [self.advance(_no_time(len(block.wires)), block.wires, block.one_step())]
         powers = self.powers[key]
         while len(powers) < count.bit_length():
             # Once squaring has only added a constant, squaring again adds twice as much.
@@ -82,8 +90,10 @@ class _Timing:
 class _RotationTiming(_Timing):
     """Only rotations take time."""
 
-    whole = (qp.Toffoli, And, AlmostToffoli)
     cnot_time = 0
+
+    def toffoli(self, gate: Gate) -> np.ndarray:
+        return np.zeros((3, 3))
 
     def duration(self, gate: Gate) -> int:
         return int(are_rotations(gate.data[0], 1)[0]) if gate.data else int(isinstance(gate, Unlisted))
@@ -99,6 +109,11 @@ def _step_key(block: Repeated) -> Hashable:
     if isinstance(block, Backwards):
         return "backwards", _step_key(block.hyperparameters["block"])
     return type(block), len(block.wires), *(x for name, x in block.hyperparameters.items() if name != "count")
+
+
+def _no_time(wires: int) -> np.ndarray:
+    """Return the map of no gates at all."""
+    return np.where(np.eye(wires), 0, -np.inf)
 
 
 def _after(step: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -34,8 +34,10 @@ def pieces_of(gates: Iterable[Gate], remember: bool = True, whole: tuple[type, .
     """Yield basic gates, blocks that are too long to write out just for counting, and the kinds to keep `whole`."""
     for gate in gates:
         base, inverted = _without_adjoints(gate)
-        if isinstance(base, (qp.Barrier, Unlisted, *whole)):
+        if isinstance(base, qp.Barrier | Unlisted):
             yield base
+        elif isinstance(base, whole):
+            yield qp.adjoint(base) if inverted else base
         elif base.name in _BASIC:
             yield from _inverse_of_basic(base) if inverted else [base]
         elif isinstance(base, Repeated):
