@@ -20,11 +20,12 @@ _MAX_HEADER_BYTES = 2**14  # NumPy itself refuses a header of over 10,000
 
 
 def read_npy(stream: IO[bytes], name: str) -> np.ndarray:
+    """Read the one array of a .npy file. `name` is what error messages call the array."""
     with refusing_damage():
         shape, dtype = _header(stream)
         if dtype.kind not in "biufc":
-            held = "pickled objects, which are never loaded" if dtype.hasobject else "text, dates or records"
-            raise InputError(f"{name} holds {held}. Save an array of numbers, or use scipy.sparse.save_npz.")
+            contents = "pickled objects, which are never loaded" if dtype.hasobject else "text, dates or records"
+            raise InputError(f"{name} holds {contents}. Save an array of numbers, or use scipy.sparse.save_npz.")
         check_dense(shape, name)
         values = np.lib.format.read_array(stream, allow_pickle=False)
         if stream.read(1):
@@ -33,6 +34,7 @@ def read_npy(stream: IO[bytes], name: str) -> np.ndarray:
 
 
 def open_zip(stream: IO[bytes]) -> zipfile.ZipFile:
+    """Open a ZIP archive, refusing one with too many members or with compression other than deflate."""
     with refusing_damage():
         archive = zipfile.ZipFile(stream)
     check_count(len(archive.filelist))
@@ -43,6 +45,7 @@ def open_zip(stream: IO[bytes]) -> zipfile.ZipFile:
 
 
 def npz_variables(archive: zipfile.ZipFile, stream: IO[bytes]) -> list[Variable]:
+    """List the arrays of a .npz file. The parts of a SciPy sparse matrix are listed as one array."""
     members = [member.removesuffix(".npy") for member in archive.namelist() if member.endswith(".npy")]
     if not members:
         raise InputError("this archive holds no NumPy array or Excel sheet. Unpack it, or save it as .xlsx or CSV.")
@@ -57,7 +60,7 @@ def npz_variables(archive: zipfile.ZipFile, stream: IO[bytes]) -> list[Variable]
     for member in members:
         with refusing_damage(), archive.open(member + ".npy") as part:
             shape, dtype = _header(part)
-        # What is called A or b stays whatever it holds, so that its refusal says why.
+        # An array called A or b is listed even if it holds no numbers, so that loading it can say what is wrong.
         if dtype.kind in "biufc" or member in ("A", "b") or len(members) == 1:
             variables.append(Variable(member, shape, partial(load, member)))
     return variables
@@ -77,6 +80,7 @@ def _read_sparse(archive: zipfile.ZipFile, stream: IO[bytes], name: str) -> Arra
 
 
 def _check_sparse(archive: zipfile.ZipFile, name: str) -> None:
+    """Check the type and size of each part of a SciPy sparse file, before SciPy allocates memory for it."""
     claimed = 0
     for member in archive.namelist():
         with archive.open(member) as part:
@@ -97,6 +101,7 @@ def _check_sparse(archive: zipfile.ZipFile, name: str) -> None:
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    """Return the shape and dtype in the header of a .npy stream, and rewind the stream."""
     start = io.BytesIO(stream.read(_MAX_HEADER_BYTES))
     stream.seek(0)
     if np.lib.format.read_magic(start) == (1, 0):

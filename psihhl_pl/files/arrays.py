@@ -10,7 +10,7 @@ import scipy.sparse
 from ..errors import InputError, TooLargeError
 from ..tools.limits import MAX_DIMENSION, MAX_NONZEROS, MAX_SPARSE_DIMENSION, check_memory
 
-MAX_BYTES = 2**30  # room for the largest dense matrix, complex and at full precision, as text
+MAX_BYTES = 2**30  # enough for the largest dense matrix, complex and at full precision, as text
 CHUNK = 2**20  # bytes to read at once: few calls, and little memory
 
 Array: TypeAlias = np.ndarray | scipy.sparse.sparray
@@ -31,6 +31,10 @@ class Table(NamedTuple):
 
 
 def check_dense(shape: tuple[int, ...], name: str) -> None:
+    """Refuse a shape that is empty, has over two axes, or is too large to store dense.
+
+    A vector has the higher limit of a sparse matrix, unless its `name` is "A".
+    """
     rows, columns = _sides(shape, name)
     if min(rows, columns) == 1 and name != "A":
         check_sparse((rows, columns), 0, name)
@@ -42,6 +46,7 @@ def check_dense(shape: tuple[int, ...], name: str) -> None:
 
 
 def check_sparse(shape: tuple[int, ...], entries: int, name: str) -> None:
+    """Refuse a sparse matrix whose shape or number of entries passes a limit, or would not fit in memory."""
     rows, columns = _sides(shape, name)
     if max(rows, columns) > MAX_SPARSE_DIMENSION:
         raise TooLargeError(
@@ -56,7 +61,7 @@ def check_sparse(shape: tuple[int, ...], entries: int, name: str) -> None:
 
 
 def check_enough_entries(A: Array) -> None:
-    """Refuse a large sparse A with too few entries to be regular, before compressing it takes memory for each row."""
+    """Refuse a large sparse A with fewer entries than rows, before its CSR form takes memory for each row."""
     rows, columns = A.shape
     if not isinstance(A, np.ndarray) and rows == columns > MAX_DIMENSION and A.nnz < rows:
         raise InputError(
@@ -66,6 +71,7 @@ def check_enough_entries(A: Array) -> None:
 
 
 def as_csr(values: Array) -> Array:
+    """Return a sparse matrix in CSR format, and a dense array unchanged."""
     return values if isinstance(values, np.ndarray) else scipy.sparse.csr_array(values)
 
 
@@ -82,7 +88,7 @@ def as_floating(values: Array) -> Array:
 
 
 def complex_from(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
-    """Return ``real + 1j * imaginary``, without the nan that an infinite part would spread to the other."""
+    """Return ``real + 1j * imaginary``, without the nan that this formula gives when a part is infinite."""
     values = real.astype(np.complex64 if real.dtype == np.float32 else complex)
     values.imag = imaginary
     return values
@@ -114,6 +120,7 @@ def refusing_damage() -> Iterator[None]:
 
 
 def _sides(shape: tuple[int, ...], name: str) -> tuple[int, int]:
+    """Return the numbers of rows and columns, refusing a shape that is empty or has over two axes."""
     if len(shape) > 2 or min(shape, default=1) < 1:
         raise InputError(f"{name} has shape {shape[:8]}. Save a matrix or a vector that is not empty.")
     rows, columns, *_ = (*shape, 1, 1)

@@ -46,6 +46,7 @@ class _Format(NamedTuple):
     scale: int = 0  # the power of ten that divides a number with no exponent
 
     def fields(self, line: str) -> list[str]:
+        """Split a line into its fixed-width fields."""
         line = line[: self.margin + self.per_line * self.width].rstrip()
         edges = [0, *range(self.margin + self.width, len(line), self.width), len(line)]
         return [line[start:end] for start, end in itertools.pairwise(edges)] if line else []
@@ -60,6 +61,7 @@ class _Section(NamedTuple):
 
     @property
     def end(self) -> int:
+        """The number of the section's last line."""
         return self.after + math.ceil(self.length / self.format.per_line)
 
 
@@ -97,11 +99,11 @@ def boeing_variables(text: str, top: list[Line]) -> list[Variable]:
             raise InputError("its right-hand side is stored sparse, which is not read. Give b in a file of its own.")
         check_dense((height, 1), name)
         check_sparse((height, vectors), sections[3].length, name)
-        return _paired(_read(text, sections[3]), parts).reshape(vectors, height)[index]
+        return _paired(_read_section(text, sections[3]), parts).reshape(vectors, height)[index]
 
     names = ["b"] if vectors == 1 else [f"b{index + 1}" for index in range(vectors)]
     return [
-        Variable("A", (height, width), partial(_matrix, text, kind, (height, width), sections)),
+        Variable("A", (height, width), partial(_read_matrix, text, kind, (height, width), sections)),
         *(Variable(name, (height, 1), partial(right_side, index)) for index, name in enumerate(names)),
     ]
 
@@ -116,6 +118,7 @@ def _type_line(top: list[Line]) -> int | None:
 
 
 def _formats(line: Line) -> Iterator[_Format]:
+    """Yield each Fortran format on the line, and raise an error if the caller asks for more than there are."""
     for text in re.findall(r"\((?:[^()]|\([^()]*\))*\)", line.text.upper().replace(" ", "")[:_LONGEST_LINE]):
         if not (match := _FORMAT.fullmatch(_SCALE.sub("", text, count=1))):
             raise line_error(line.number, f"the format {quoted(text)} is not read. Use one like (10I8) or (4E20.12).")
@@ -129,9 +132,12 @@ def _formats(line: Line) -> Iterator[_Format]:
     raise line_error(line.number, "a format is missing. Give one for each part, like (10I8) (10I8) (4E20.12).")
 
 
-def _matrix(text: str, kind: str, shape: tuple[int, int], sections: list[_Section], name: str) -> Array:
-    values = np.ones(sections[1].length) if kind[0] == "P" else _paired(_read(text, sections[2]), _PARTS[kind[0]])
-    starts, rows = (_read(text, section) - 1 for section in sections[:2])
+def _read_matrix(text: str, kind: str, shape: tuple[int, int], sections: list[_Section], name: str) -> Array:
+    """Assemble the matrix from its column pointers, row indices and values. `kind` is its type code, like RSA."""
+    values = (
+        np.ones(sections[1].length) if kind[0] == "P" else _paired(_read_section(text, sections[2]), _PARTS[kind[0]])
+    )
+    starts, rows = (_read_section(text, section) - 1 for section in sections[:2])
     with refusing_damage():
         if np.any(starts % 1) or np.any(rows % 1):
             raise ValueError("an index is no whole number")
@@ -143,17 +149,18 @@ def _matrix(text: str, kind: str, shape: tuple[int, int], sections: list[_Sectio
 
 
 def _paired(numbers: np.ndarray, parts: int) -> np.ndarray:
+    """Return the numbers as they are or, if `parts` is 2, joined in pairs into complex numbers."""
     return complex_from(numbers[::2], numbers[1::2]) if parts == 2 else numbers
 
 
-def _read(text: str, section: _Section) -> np.ndarray:
+def _read_section(text: str, section: _Section) -> np.ndarray:
     lines = Lines(text)
     lines.skip_to(section.after)
     parts, tail = [np.empty(0)], ""
     for block in lines.blocks(through=section.end):
         if block.number == section.after + 1 and _ignores_columns(block.text.partition("\n")[0], section):
             section = section._replace(format=section.format._replace(decimals=0, scale=0))
-        parts.append(_numbers(block, section))
+        parts.append(_parse_block(block, section))
         tail = (tail + block.text)[-_LONGEST_LINE:]
     numbers = np.concatenate(parts)
     # Every field has an exponent or none has, so a last one that lacks it was cut.
@@ -174,7 +181,7 @@ def _ignores_columns(line: str, section: _Section) -> bool:
     return len(words) == min(section.format.per_line, section.length) and words != fields
 
 
-def _numbers(block: Line, section: _Section) -> np.ndarray:
+def _parse_block(block: Line, section: _Section) -> np.ndarray:
     """Return a block's numbers. They are split at spaces if the count then fits, since SciPy writes narrow fields."""
     text, form = block.text.upper().replace("D", "E"), section.format
     expected = min(
@@ -189,10 +196,11 @@ def _numbers(block: Line, section: _Section) -> np.ndarray:
         with contextlib.suppress(ValueError):
             return np.array(words, float)
     lines = enumerate(text.split("\n"), block.number)
-    return np.array([_field(field, number, form) for number, line in lines for field in form.fields(line)])
+    return np.array([_parse_field(field, number, form) for number, line in lines for field in form.fields(line)])
 
 
-def _field(text: str, line: int, form: _Format) -> float:
+def _parse_field(text: str, line: int, form: _Format) -> float:
+    """Return the value of one fixed-width field, with the implied decimals and the scale of its format applied."""
     spelled = _BARE_EXPONENT.sub("E", re.sub(r"E +", "E", text.strip()))
     shift = (0 if "." in spelled else form.decimals) + (0 if "E" in spelled else form.scale)
     with contextlib.suppress(ValueError):

@@ -78,6 +78,7 @@ class Numbers:
         self._first_use, self._mark_is_decimal = dict[str, tuple[int, str]](), False
 
     def add(self, rows: Iterable[Row]) -> None:
+        """Convert the rows to numbers and append them, noting where each decimal mark first appears."""
         values = []
         for row in rows:
             text = " ".join(row.cells)
@@ -101,6 +102,7 @@ class Numbers:
         return values is not None
 
     def values(self) -> np.ndarray:
+        """Return all the rows as one array, or refuse the table if its decimal mark is mixed or ambiguous."""
         if len(self._first_use) == 2:
             line, cell = max(self._first_use.values())
             raise line_error(
@@ -127,6 +129,7 @@ def _ungrouped(cell: str) -> str:
 
 
 def _convert(row: Row, text: str) -> np.ndarray:
+    """Return the row's cells as numbers. `text` holds the same cells, joined by spaces."""
     if not _NOT_PLAIN.search(text):
         with contextlib.suppress(ValueError):
             return np.array([float(cell.replace(",", ".")) for cell in row.cells])

@@ -40,12 +40,12 @@ def excel_variables(archive: zipfile.ZipFile, stream: IO[bytes], asked: list[str
     with _workbook(stream, values=False) as book:
         sheets = _sheets(book)
         places = {name: defined.attr_text for name, defined in book.defined_names.items() if name[0] != "_"}
-        local = _local_places(book, archive)
+        local = _local_ranges(book, archive)
     if any(_UNCOMPUTED in cells for rows in sheets.values() for cells in rows.values()):
         with _workbook(stream, values=True) as book:
             _fill_in_formulas(sheets, _sheets(book))
 
-    # Such names often mark a part of a sheet that is meant whole, so they count only once one seems to be wanted.
+    # A table or a sheet's own name often marks only a part of the array, so these count only if one seems to be wanted.
     known = {name.lower() for name in (*sheets, *places)}
     sought = any(name.lower() not in known and not _RANGE.fullmatch(name) for name in asked)
     if sought or any(is_usual_name(name.rpartition("!")[2]) for name in local):
@@ -82,7 +82,7 @@ def _is_an_array(title: str, rows: _Rows, parts: dict[str, _Rows], asked: list[s
     return len(parts) < 2 and (not covering or is_usual_name(title))
 
 
-def _local_places(book: Workbook, archive: zipfile.ZipFile) -> dict[str, str]:
+def _local_ranges(book: Workbook, archive: zipfile.ZipFile) -> dict[str, str]:
     """Return the cells of each table, and of each name that belongs to one sheet, under a key like ``Sheet1!K``."""
     places = dict(_tables(archive))
     for sheet in book.worksheets:
@@ -113,11 +113,13 @@ def _tables(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
 
 
 def _sheets_meant(written: str | None, titles: list[str], filled: list[str]) -> list[str]:
+    """Return the sheets that a range may be on: the one `written` before its "!", or else all `filled` ones."""
     return [title for title in titles if title.lower() == written.replace("''", "'").lower()] if written else filled
 
 
 @contextlib.contextmanager
 def _workbook(stream: IO[bytes], values: bool) -> Iterator[Workbook]:
+    """Open the workbook for reading. If `values` is true, a formula's cell gives its last saved value."""
     openpyxl = require("openpyxl")
     with refusing_damage(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
@@ -128,6 +130,7 @@ def _workbook(stream: IO[bytes], values: bool) -> Iterator[Workbook]:
 
 
 def _sheets(book: Workbook) -> dict[str, _Rows]:
+    """Return the cells of each sheet as text, with a placeholder for each formula."""
     sheets, visited = dict[str, _Rows](), 0
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # Some writers record a wrong size, and cells outside it would be lost.
@@ -176,6 +179,8 @@ def _shape(rows: _Rows) -> tuple[int, int]:
 
 
 def _variables(name: str, rows: _Rows, whole: bool) -> list[Variable]:
+    """List the tables in a sheet, or in a range if `whole` is false, by reading its cells as CSV text."""
+
     def load(part: Variable, role: str) -> Array | Table:
         try:
             return part.load(role)

@@ -39,10 +39,11 @@ def known_length(b: Array | Table, layout: str | None) -> int | None:
 
 
 def as_vector(b: Array | Table, length: int | None, layout: str | None) -> np.ndarray:
+    """Return b as a flat array. The expected `length` settles how a table is read, and is not checked."""
     values = _vector(b, length, layout) if isinstance(b, Table) else b
     if values.ndim == 2 and 1 not in values.shape:
         rows, columns = values.shape
-        pairs = f", or for real and imaginary parts give {_option('complex')}" if columns == 2 else ""
+        pairs = f", or for real and imaginary parts give {_layout_option('complex')}" if columns == 2 else ""
         raise InputError(f"b is {rows}×{columns}, not a vector. Keep one row or one column of numbers{pairs}.")
     return as_dense(values).ravel()
 
@@ -99,6 +100,7 @@ def _in_usual_order(table: Table) -> Table:
 
 
 def _names_b(table: Table, column: int) -> bool:
+    """Return whether the header calls this column, and no other, "b" or "rhs" in a table that is not square."""
     height, width = table.values.shape
     named = [name for name in table.names if name.lower() in ("b", "rhs")]
     return 2 < width != height and len(named) == 1 and named[0] == table.names[column]
@@ -158,11 +160,12 @@ def _without_header(table: Table, rows: int | None, layout: str | None = None) -
 
 def _header_or_data(table: Table) -> InputError:
     return line_error(
-        table.line, f"this could be column numbers or data. Delete a header; for data, give {_option('matrix')}."
+        table.line, f"this could be column numbers or data. Delete a header; for data, give {_layout_option('matrix')}."
     )
 
 
 def _vector(table: Table, length: int | None, layout: str | None) -> np.ndarray:
+    """Return the table's values without a header, and with real and imaginary parts joined if they stand apart."""
     height, width = table.values.shape
     if table.imaginary_columns and (
         height > 1 or table.has_plus_signs or length == width - len(table.imaginary_columns)
@@ -190,6 +193,7 @@ def _imaginary_columns_are_parts(table: Table, layout: str | None) -> bool:
 
 
 def _join_imaginary_columns(table: Table) -> Table:
+    """Return the table with each imaginary column merged into the real column before it."""
     values, imaginary = table.values.copy(), np.array(table.imaginary_columns)
     values.imag[:, imaginary - 1] = values.imag[:, imaginary]
     names = table.names if len(table.names) == values.shape[1] else ()
@@ -197,5 +201,5 @@ def _join_imaginary_columns(table: Table) -> Table:
     return table._replace(values=np.delete(values, imaginary, axis=1), names=names, imaginary_columns=())
 
 
-def _option(layout: str) -> str:
+def _layout_option(layout: str) -> str:
     return f"layout={layout!r} (--layout on the command line)"

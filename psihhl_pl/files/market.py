@@ -19,6 +19,7 @@ _ROUNDING = 1e-12  # the imaginary share that arithmetic may leave on a Hermitia
 
 
 def read_market(lines: Lines, name: str) -> Array:
+    """Read a Matrix Market file, whose banner must be the next line. `name` is what messages call the array."""
     axes, sparse, field, symmetry = _banner(next(lines))
     shape, count = _size(_after_comments(lines), axes, sparse, symmetry, name)
     # A large file that is cut short is refused before the minute that it could take to parse.
@@ -73,6 +74,7 @@ def mirrored(
 
 
 def _refuse(wrong: np.ndarray, lines: np.ndarray, message: str) -> None:
+    """Raise an error that names the line of the first entry for which `wrong` is true, if there is one."""
     if wrong.any():
         raise line_error(lines[wrong.argmax()], message)
 
@@ -101,6 +103,7 @@ def _banner(line: Line) -> tuple[int, bool, str, str]:
 
 
 def _after_comments(lines: Lines) -> Line:
+    """Skip the comments below the banner, and return the size line."""
     for comments, line in enumerate(lines):
         if not line.text.lstrip().startswith("%"):
             return line

@@ -1,7 +1,7 @@
 """MATLAB's binary .mat files of versions 4 to 7, and through `matlab_hdf5` of version 7.3.
 
 `scipy.io.loadmat` reads only version 4 here. For the others, in SciPy 1.17, one wrong byte can crash the process,
-and nothing limits what a compressed variable expands to. The tests hold this reader against it.
+and nothing limits what a compressed variable expands to. The tests compare this reader with `loadmat`.
 """
 
 import math
@@ -36,7 +36,7 @@ _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f
 _ARRAY, _COMPRESSED = 14, 15
 _STRUCT, _SPARSE, _SINGLE, _DENSE = 2, 5, 7, range(6, 16)
 _LOGICAL, _COMPLEX = 0x200, 0x800
-# Their decimal digits give the byte order, the precision, and whether the array is dense, text or sparse.
+# The digits of a version 4 code give the byte order, the precision, and whether the array is dense, text or sparse.
 _VERSION_4_CODES = {order + 10 * precision + kind for order in (0, 1000) for precision in range(6) for kind in range(3)}
 HEADER_BYTES = 128
 _MAX_AXES = 64  # as in NumPy
@@ -56,6 +56,7 @@ def is_version_4(start: bytes) -> bool:
 
 
 def matlab_variables(stream: IO[bytes]) -> list[Variable]:
+    """List the numeric arrays of a .mat file of version 5 or later, including the fields of its structs."""
     start = start_of(stream, HEADER_BYTES)
     if 2 in start[124:126]:
         return hdf5_variables(stream)
@@ -132,6 +133,10 @@ class _Reader:
         return code & 0xFFFF, code >> 16 or np.frombuffer(self.read(4), self.order + "u4").item()
 
     def numbers(self, most: int, kind: str | None = None) -> np.ndarray:
+        """Read the next element as an array of at most `most` numbers.
+
+        If the element has exactly `most` bytes, the dtype `kind` overrides the type that its tag declares.
+        """
         code, size = self.tag()
         dtype = np.dtype(self.order + _NUMBERS[code])
         if size > most * dtype.itemsize:
@@ -141,6 +146,7 @@ class _Reader:
         return np.frombuffer(self.read(size), kind if kind and size == most else dtype)
 
     def _next(self, most: int) -> bytes:
+        """Return up to `most` more bytes of the variable, decompressed, or no bytes at its end."""
         piece = b"" if self.inflater else self._stored(most)
         while self.inflater and not piece and not self.inflater.eof:
             packed = self.inflater.unconsumed_tail or self._stored(2**14)  # zlib copies what it leaves over
@@ -151,10 +157,13 @@ class _Reader:
         return piece
 
     def _stored(self, most: int) -> bytes:
+        """Return up to `most` more bytes of the variable as they are stored in the file."""
         return self.stream.read(min(most, self.stop - self.stream.tell()))
 
 
 class _Header(NamedTuple):
+    """The header of one array. `end` is the position in the decompressed variable at which the array ends."""
+
     end: int
     flags: int = 0
     capacity: int = 0  # the number of entries that a sparse matrix has room for
@@ -163,6 +172,7 @@ class _Header(NamedTuple):
 
     @property
     def kind(self) -> int:
+        """MATLAB's code for the array's class, such as struct, sparse or double."""
         return self.flags & 0xFF
 
 
@@ -194,11 +204,12 @@ def _walk(reader: _Reader, name: str | None = None, depth: int = 0) -> Iterator[
 
 
 def _load(stream: IO[bytes], offset: int, order: str, position: int, name: str) -> Array:
+    """Read the array that starts at `position` inside the variable that starts at byte `offset` of the file."""
     with refusing_damage():
         sparse = _is_sparse(_Reader(stream, offset, order), position)
         reader = _Reader(stream, offset, order)
         reader.skip_to(position)
-        values = (_sparse if sparse else _dense)(reader, _header(reader), name)
+        values = (_read_sparse if sparse else _read_dense)(reader, _header(reader), name)
         reader.verify()
         return values
 
@@ -213,12 +224,12 @@ def _is_sparse(reader: _Reader, position: int) -> bool:
     return header.end - reader.position - size >= 8
 
 
-def _dense(reader: _Reader, header: _Header, name: str) -> Array:
+def _read_dense(reader: _Reader, header: _Header, name: str) -> Array:
     check_dense(header.shape, name)
     return _values(reader, header, math.prod(header.shape)).reshape(header.shape, order="F")
 
 
-def _sparse(reader: _Reader, header: _Header, name: str) -> Array:
+def _read_sparse(reader: _Reader, header: _Header, name: str) -> Array:
     check_sparse(header.shape, header.capacity, name)
     height, width = header.shape
     rows, starts = reader.numbers(header.capacity), reader.numbers(width + 1)
@@ -228,6 +239,7 @@ def _sparse(reader: _Reader, header: _Header, name: str) -> Array:
 
 
 def _values(reader: _Reader, header: _Header, count: int) -> np.ndarray:
+    """Read at most `count` values of an array, with their imaginary parts if the array is complex."""
     # MATLAB stores numbers in the smallest type that holds them, and labels some bytes of a logical array as doubles.
     precision = np.float32 if header.kind == _SINGLE else float
     real = reader.numbers(count, "u1" if header.flags & _LOGICAL else None).astype(precision)

@@ -55,9 +55,9 @@ def _walk(group: Group, prefix: str, depth: int) -> Iterator[Variable | None]:
                 yield from _walk(node, f"{prefix}{key}.", depth + 1)
         elif "MATLAB_sparse" in node.attrs:
             shape = int(np.asarray(node.attrs["MATLAB_sparse"]).item()), _part(node, "jc").size - 1
-            yield Variable(prefix + key, shape, partial(_sparse, node, shape))
+            yield Variable(prefix + key, shape, partial(_read_sparse, node, shape))
         else:
-            yield Variable(prefix + key, node.shape[::-1], partial(_dense, node))
+            yield Variable(prefix + key, node.shape[::-1], partial(_read_dense, node))
 
 
 def _member(group: Group, key: str) -> Group | Dataset | None:
@@ -71,13 +71,13 @@ def _part(group: Group, key: str) -> Dataset | np.ndarray:
     return np.empty(0) if part is None else part
 
 
-def _dense(dataset: Dataset, name: str) -> Array:
+def _read_dense(dataset: Dataset, name: str) -> Array:
     check_dense(dataset.shape[::-1], name)
     with refusing_damage():
         return as_floating(_numbers(dataset).T)
 
 
-def _sparse(group: Group, shape: tuple[int, int], name: str) -> Array:
+def _read_sparse(group: Group, shape: tuple[int, int], name: str) -> Array:
     with refusing_damage():
         parts = [_part(group, key) for key in ("jc", "ir", "data")]
         check_sparse(shape, max(part.size for part in parts[1:]), name)
@@ -87,6 +87,7 @@ def _sparse(group: Group, shape: tuple[int, int], name: str) -> Array:
 
 
 def _numbers(dataset: Dataset) -> np.ndarray:
+    """Read a dataset, refusing one that is stored elsewhere, is not numeric, or has unreasonable chunks."""
     if dataset.external or dataset.is_virtual:
         raise InputError("an array's numbers are in another file, which is not opened. Save it again from MATLAB.")
     dtype, chunk = dataset.dtype, math.prod(dataset.chunks or dataset.shape)

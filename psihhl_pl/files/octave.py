@@ -25,23 +25,27 @@ _NO_BRACKETS = str.maketrans("(,)", "   ")
 
 
 class _Header(NamedTuple):
+    """The comment lines above one variable, like ``# name: A`` and ``# type: sparse matrix``."""
+
     line: int  # the number of the header's last line
     keywords: dict[str, str]
     sides: Line | None  # the line after it, which holds a range or the shape of an array with `ndims`
 
     @property
     def words(self) -> list[str]:
+        """The words of the variable's type, in lower case."""
         return self.keywords.get("type", "").lower().replace("_", " ").split()
 
     def count(self, keyword: str) -> int:
-        return _whole(self.keywords.get(keyword, ""), self.line, f"'# {keyword}:'")
+        """Return the whole number that follows a keyword such as ``rows``."""
+        return _parse_count(self.keywords.get(keyword, ""), self.line, f"'# {keyword}:'")
 
     def shape(self) -> tuple[int, ...]:
         if "range" in self.words:
             return 1, _range(self)[-1]
         if "ndims" in self.keywords:
             sides = self.sides.text.split() if self.sides else [""]
-            return tuple(_whole(side, self.line, "the shape") for side in sides)
+            return tuple(_parse_count(side, self.line, "the shape") for side in sides)
         if "permutation" in self.words:
             return self.count("size"), self.count("size")
         return (self.count("rows"), self.count("columns")) if {"matrix", "cell"} & {*self.words} else (1, 1)
@@ -56,8 +60,10 @@ def is_octave(top: list[Line]) -> bool:
 
 
 def octave_variables(text: str) -> list[Variable]:
+    """List the numeric arrays of the file, including the fields of its scalar structs."""
     variables = []
-    parents: list[tuple[str | None, int]] = []  # each one's prefix, if its members count, and how many are to come
+    # For each open container: its members' prefix, or None if they are not listed, and how many are still to come.
+    parents: list[tuple[str | None, int]] = []
     for count, header in enumerate(_headers(Lines(text))):
         check_count(count)
         while parents and parents[-1][1] == 0:
@@ -79,6 +85,7 @@ def octave_variables(text: str) -> list[Variable]:
 
 
 def _headers(lines: Lines) -> Iterator[_Header]:
+    """Yield the header of each variable, skipping the lines of data."""
     header = None
     for count, line in enumerate(lines):
         if count > MAX_SKIPPED_LINES:
@@ -100,6 +107,7 @@ def _headers(lines: Lines) -> Iterator[_Header]:
 
 
 def _load(text: str, header: _Header, name: str) -> Array:
+    """Read the range, or the dense, sparse, diagonal or permutation matrix, that stands below `header`."""
     words, shape = header.words, header.shape()
     if "range" in words:
         check_dense(shape, name)
@@ -145,8 +153,8 @@ def _range(header: _Header) -> tuple[float, float, float, int]:
     if header.sides is None:
         raise InputError("the file ends inside a range. Save it again.")
     start, stop, step = read_numbers([header.sides], 1, 3)[1][0].tolist()
-    if step == 0:  # Up to version 6, Octave saves ones(1, n) so, with its length in place of the limit.
-        return start, start, step, _whole(f"{stop:.0f}", header.line, "the range's length")
+    if step == 0:  # Up to version 6, Octave saves ones(1, n) as a range, with n in place of the limit.
+        return start, start, step, _parse_count(f"{stop:.0f}", header.line, "the range's length")
     steps = min((stop - start) / step, sys.maxsize)
     if not steps >= 0:
         return start, start, step, 0
@@ -160,7 +168,8 @@ def _range(header: _Header) -> tuple[float, float, float, int]:
     return start, min(last, stop) if step > 0 else max(last, stop), step, steps + 1
 
 
-def _whole(text: str, line: int, what: str) -> int:
+def _parse_count(text: str, line: int, what: str) -> int:
+    """Parse a count. The error for any other text names the `line`, and calls the count `what`."""
     if not (text.isdecimal() and len(text) < 20):  # No 64-bit count is longer.
         raise line_error(
             line, f"{what} should be a count, and is {quoted(text) if text else 'missing'}. Save it again."

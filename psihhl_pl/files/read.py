@@ -121,7 +121,7 @@ def read_matrix(source: Source) -> Array:
 
 
 def read_vector(source: Source, length: int) -> np.ndarray:
-    """Read a vector other than b. The `length` that it should have settles a doubt, and is not checked."""
+    """Read a vector other than b. The expected `length` settles how the file is read, and is not checked."""
     with _variables(source, []) as variables:
         return as_vector(choose_vector(variables, length, by_option=False).load("b"), length, None)
 
@@ -161,6 +161,7 @@ def _variables(source: Source, asked: list[str | None]) -> Iterator[list[Variabl
 
 
 def _text_variables(stream: IO[bytes], file_name: str) -> list[Variable]:
+    """Decode a text file, recognise its format from its first lines, and list its arrays."""
     size = stream.seek(0, io.SEEK_END)
     check_memory(5 * size, "reading it as text", "Save it as .mat or .npz.")  # A character may take 4 bytes.
     text = decoded(start_of(stream, size)) if size else ""

@@ -16,6 +16,7 @@ Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 
 def name_of(source: Source) -> str:
+    """Return the file's name for use in messages."""
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
     return os.fsdecode(name) if isinstance(name, str | os.PathLike) and name != "" else "the file given"
 
@@ -61,6 +62,7 @@ def seekable_copy(source: IO[bytes] | IO[str]) -> Iterator[IO[bytes]]:
 
 
 def start_of(stream: IO[bytes], size: int) -> bytes:
+    """Return the first `size` bytes of the stream, and rewind it."""
     stream.seek(0)
     start = stream.read(size)
     stream.seek(0)
@@ -69,7 +71,7 @@ def start_of(stream: IO[bytes], size: int) -> bytes:
 
 @contextlib.contextmanager
 def naming_the_file(source: Source) -> Iterator[None]:
-    """Put the file's name before the message of whatever goes wrong."""
+    """Prefix the file's name to each error of this library, and turn a failure to read into an `InputError`."""
     name = one_line(name_of(source))
     try:
         yield

@@ -21,9 +21,8 @@ from .variables import Variable
 MAX_TITLES = 50  # lines above the numbers: a page
 _TRIPLET = 3  # a row, a column and a value
 _MAX_CELLS = MAX_DIMENSION + MAX_TITLES  # cells in a row, with its label, its margin and b
-_HEAD_LINES = 2 * (
-    MAX_DIMENSION + MAX_TITLES
-)  # lines enough for a dense A and its b. They decide how the rest is read.
+# This many lines hold any dense A and its b. They decide how the rest of the file is read.
+_HEAD_LINES = 2 * (MAX_DIMENSION + MAX_TITLES)
 # A comment or an empty row. A spreadsheet's #N/A is neither, nor is "", a lone column's missing value.
 _SKIPPED = re.compile(r'\s*[#%](?:[#%]*(?: |$)|[a-z])|(?!""$)[\s,;"]*$')
 _SEPARATOR_HINT = re.compile(r'"?sep=([,;\t|])"?\s*', re.IGNORECASE)
@@ -325,6 +324,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_word(cell: str) -> bool:
+    """Return whether a cell is text, and not a number, a mistyped number or a placeholder for a missing one."""
     return not _is_number(cell) and not _FAILED_NUMBER.fullmatch(cell[:200])  # A longer one makes the pattern slow.
 
 

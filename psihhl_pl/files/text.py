@@ -31,6 +31,8 @@ _PYTHON_SPELLING = str.maketrans(",dD", ".ee")
 
 
 class Line(NamedTuple):
+    """A line of text, or a block of lines, with the number of its first line, counted from 1."""
+
     number: int
     text: str
 
@@ -44,13 +46,13 @@ class Lines(Iterator[Line]):
     """An iterator over a text's lines that are not blank. `blocks` gives many at once, which is ten times as fast."""
 
     def __init__(self, text: str) -> None:
-        self._whole, self._offset = text, 0  # The next block starts at this offset.
-        self._text, self._start = "", 0  # the current block of whole lines, and how far it has been read
+        self._full_text, self._offset = text, 0  # The next block starts at this offset.
+        self._block, self._start = "", 0  # the current block of whole lines, and how far it has been read
         self._number = self._blanks = 0
 
     def __next__(self) -> Line:
         while self._fill():
-            line = self._take(self._text.find("\n", self._start) + 1 or len(self._text))
+            line = self._take(self._block.find("\n", self._start) + 1 or len(self._block))
             if line.text.strip():
                 return Line(line.number, line.text.rstrip("\n"))
             self._count_blanks(1)
@@ -61,25 +63,27 @@ class Lines(Iterator[Line]):
 
         They stop before a line that starts with a character of `until`, or after line number `through`.
         """
-        while self._number != through and self._fill() and self._text[self._start] not in until:
-            marks = (self._text.find("\n" + mark, self._start) + 1 for mark in until if mark in self._text)
-            end = min(filter(None, marks), default=len(self._text))
-            if through is not None and self._text.count("\n", self._start, end) >= through - self._number:
-                end -= len(self._text[self._start : end].split("\n", through - self._number)[-1])
+        while self._number != through and self._fill() and self._block[self._start] not in until:
+            marks = (self._block.find("\n" + mark, self._start) + 1 for mark in until if mark in self._block)
+            end = min(filter(None, marks), default=len(self._block))
+            if through is not None and self._block.count("\n", self._start, end) >= through - self._number:
+                end -= len(self._block[self._start : end].split("\n", through - self._number)[-1])
             block = self._take(end)
             self._count_blanks(block.text.count("\n\n"))
             yield block
 
     def skip_to(self, number: int) -> None:
+        """Skip ahead, so that reading continues below the line with this number."""
         for _ in self.blocks(through=number):
             pass
 
     def total(self) -> int:
         """Return a quick upper bound on the number of lines in the whole text."""
-        return 1 + max(self._whole.count("\n"), self._whole.count("\r"))
+        return 1 + max(self._full_text.count("\n"), self._full_text.count("\r"))
 
     def _take(self, end: int) -> Line:
-        taken = Line(self._number + 1, self._text[self._start : end])
+        """Consume the current block up to the offset `end`, and return that text."""
+        taken = Line(self._number + 1, self._block[self._start : end])
         self._start, self._number = end, self._number + taken.text.count("\n")
         return taken
 
@@ -90,13 +94,13 @@ class Lines(Iterator[Line]):
 
     def _fill(self) -> bool:
         """Load the next block of lines if the current one is used up, and return whether any text is left."""
-        while self._start == len(self._text):
-            if self._offset == len(self._whole):
+        while self._start == len(self._block):
+            if self._offset == len(self._full_text):
                 return False
             limit = self._offset + _BLOCK + _MAX_LINE_LENGTH
-            line_end = _LINE_END.search(self._whole, self._offset + _BLOCK, limit)
-            end = line_end.end() if line_end else min(limit, len(self._whole))
-            text, self._offset = self._whole[self._offset : end].replace("\r\n", "\n").replace("\r", "\n"), end
+            line_end = _LINE_END.search(self._full_text, self._offset + _BLOCK, limit)
+            end = line_end.end() if line_end else min(limit, len(self._full_text))
+            text, self._offset = self._full_text[self._offset : end].replace("\r\n", "\n").replace("\r", "\n"), end
             if found := [text.index(control) for control in _CONTROL if control in text]:
                 number = self._number + 1 + text.count("\n", 0, min(found))
                 raise line_error(
@@ -110,11 +114,12 @@ class Lines(Iterator[Line]):
                     f"line {number}: it is too long for a row of {MAX_DIMENSION} numbers, which is the limit. "
                     "Use a smaller system, or a line for each entry of a long vector."
                 )
-            self._text, self._start = text if text.isascii() else text.translate(_PLAIN), 0
+            self._block, self._start = text if text.isascii() else text.translate(_PLAIN), 0
         return True
 
 
 def lines_of(block: Line) -> Iterator[Line]:
+    """Yield the block's lines that are not blank, each with its number."""
     return (Line(number, text) for number, text in enumerate(block.text.split("\n"), block.number) if text.strip())
 
 
@@ -177,6 +182,7 @@ def quoted(text: str) -> str:
 
 
 def _parse_line(line: Line, width: int) -> list[float]:
+    """Parse a line of exactly `width` real numbers, which a % comment may follow."""
     values = []
     for word in line.text.partition("%")[0].split():
         value = parse_number(word)

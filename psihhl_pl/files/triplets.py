@@ -23,7 +23,7 @@ _REAL, _IMAGINARY = (
 
 
 class OneTriangleError(InputError):
-    """A list of entries lies in one triangle, and nothing says whether it stands for both."""
+    """The error for a list of entries in one triangle, when nothing says whether it stands for both."""
 
 
 def position_columns(names: Sequence[str]) -> list[int]:
@@ -162,6 +162,7 @@ def with_mirror_images(values: np.ndarray, i: np.ndarray, j: np.ndarray, size: i
 
 
 def _in_one_triangle(i: np.ndarray, j: np.ndarray) -> bool:
+    """Return whether there are positions off the diagonal, and all of them lie on one side of it."""
     return bool(np.any(i < j) != np.any(i > j))
 
 
@@ -233,7 +234,7 @@ def _triplet_shape(table: Table, rows: int | None, fits_as_matrix: bool) -> tupl
 
 
 def _triplet_layout(table: Table, rows: int | None) -> str:
-    """Tell whether the positions count from 0 or from 1."""
+    """Return "triplets0" if the positions count from 0 and "triplets1" if from 1, or refuse if unclear."""
     entries, size = _entries(table)
     positions = entries[:, :2].real
     if positions.min() == 0:

@@ -29,6 +29,7 @@ class Variable(NamedTuple):
 
     @property
     def field(self) -> str:
+        """The name without the struct or sheet before it."""
         return re.split("[.!]", self.name)[-1].strip()
 
     @property
@@ -38,11 +39,13 @@ class Variable(NamedTuple):
 
 
 def check_count(count: int) -> None:
+    """Refuse a file that holds more than `MAX_VARIABLES` arrays."""
     if count > MAX_VARIABLES:
         raise TooLargeError(f"the file holds over {MAX_VARIABLES:,} arrays. Save A and b to a file of their own.")
 
 
 def is_usual_name(name: str) -> bool:
+    """Return whether the name is A, b or rhs, in upper or lower case."""
     return any(name.lower() in names for names in _USUAL_NAMES.values())
 
 
@@ -52,9 +55,9 @@ def choose_named(variables: Sequence[Variable], name: str, role: str) -> Variabl
     if len(found) == 1:
         return found[0]
     if len(variables) == 1 and not variables[0].name:
-        raise InputError(f"it holds one array, which has no name. Leave out {_option(role)}.")
+        raise InputError(f"it holds one array, which has no name. Leave out {_name_option(role)}.")
     cause = "several arrays are" if found else "no array of numbers is"
-    raise InputError(f"{cause} named {quoted(name)}. Give {_option(role)} one of {_listed(found or variables)}.")
+    raise InputError(f"{cause} named {quoted(name)}. Give {_name_option(role)} one of {_listed(found or variables)}.")
 
 
 def choose_matrix(variables: Sequence[Variable], by_option: bool = True) -> Variable:
@@ -91,7 +94,7 @@ def choose_beside(variables: Sequence[Variable], matrix: Variable) -> Variable |
     if len(likely) == 1 and not _SOLUTION.fullmatch(likely[0].field):
         return likely[0]
     raise InputError(
-        f"it is not clear which array is b, if any: {_listed(usual or vectors)}. Name it with {_option('b')}, "
+        f"it is not clear which array is b, if any: {_listed(usual or vectors)}. Name it with {_name_option('b')}, "
         'where "" stands for all ones.'
     )
 
@@ -105,6 +108,7 @@ def _without_extras(variables: Sequence[Variable]) -> Sequence[Variable]:
 
 
 def _with_name(variables: Sequence[Variable], name: str) -> list[Variable]:
+    """Return the variables with this full name, or else with this field name, or else with either in any case."""
     return (
         [variable for variable in variables if variable.name == name]
         or [variable for variable in variables if variable.field == name]
@@ -121,20 +125,24 @@ def _with_length(vectors: Sequence[Variable], length: int | None) -> list[Variab
 
 
 def _only_candidate(candidates: Sequence[Variable], role: str, by_option: bool) -> Variable:
+    """Return the single candidate for `role`, or raise an error that lists the candidates."""
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:
         raise InputError("the file holds no array of numbers. Save a plain matrix, not a cell, table or object.")
     if not by_option:
         raise InputError(f"it is not clear which array is meant: {_listed(candidates)}. Save it to its own file.")
-    raise InputError(f"it is not clear which array is {role}: {_listed(candidates)}. Name it with {_option(role)}.")
+    raise InputError(
+        f"it is not clear which array is {role}: {_listed(candidates)}. Name it with {_name_option(role)}."
+    )
 
 
-def _option(role: str) -> str:
+def _name_option(role: str) -> str:
     return f"{role.lower()}_name= (--{role.lower()}-name on the command line)"
 
 
 def _listed(variables: Sequence[Variable]) -> str:
+    """Return the variables' names and shapes as a phrase for an error message."""
     entries = [f"{quoted(one.name)} ({'×'.join(map(str, one.shape[:4])) or 1})" for one in variables[:MAX_LISTED]]
     more = f" and {len(variables) - MAX_LISTED:,} more" if len(variables) > MAX_LISTED else ""
     return ", ".join(entries) + more if entries else "the file's arrays of numbers, but it has none"
