@@ -1,4 +1,4 @@
-"""What the library raises and warns with. Each message names the cause and the remedy."""
+"""The library's errors and warnings. Each message names the cause and the remedy."""
 
 import contextlib
 import inspect
@@ -11,25 +11,52 @@ _EXPECTED: ContextVar[tuple[str, ...]] = ContextVar("expected", default=())
 
 
 class InputError(ValueError):
-    """The input cannot be used as it is."""
+    """The error for an argument or a file that cannot be used. Its message names the cause and the remedy.
+
+    >>> try:
+    ...     ph.LinearSystem([[1, 0], [0, float("nan")]])
+    ... except ph.InputError as error:
+    ...     print(error)
+    A holds nan at [1, 1], counting from 0. Make every entry finite.
+    """
 
 
 class TooLargeError(RuntimeError):
-    """The run would pass a limit on size, qubits or memory. Nothing large has been allocated."""
+    """The error for a run that would pass a limit on size, qubits or memory. It is raised before any large allocation.
+
+    >>> try:
+    ...     ph.LinearSystem([[1.0] * 5000] * 5000)
+    ... except ph.TooLargeError as error:
+    ...     print(str(error).partition(".")[0])
+    A is 5000×5000, and the limit is 4096×4096
+    """
 
 
 class PsiHHLWarning(UserWarning):
-    """The result needs care: too few shots, a coarse clock, a noisy device or a singular matrix."""
+    """The warning that a result needs care, as after too few shots, a coarse clock, device noise or a singular A.
+
+    To make every such warning an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ph.PsiHHLWarning)
+    ...     result = ph.estimate(ph.examples.toy(3), ph.Overlap(), ph.HHL(), device="model")
+    >>> result.reliable
+    True
+    """
 
 
 def one_line(message: str) -> str:
-    """Without line breaks or control characters, which a user's file or path may have put in."""
+    """Return the message without the line breaks and control characters that a user's file or path may bring."""
     return " ".join("".join(c if c.isprintable() else " " for c in message).split())
 
 
 @contextlib.contextmanager
 def expecting(words: str) -> Iterator[None]:
-    """No warning that has these words is issued. Unlike `warnings.catch_warnings`, it leaves other threads alone."""
+    """Suppress, within this context, each of the library's warnings whose message contains `words`.
+
+    Unlike `warnings.catch_warnings`, this does not affect other threads.
+    """
     token = _EXPECTED.set((*_EXPECTED.get(), words))
     try:
         yield

@@ -10,7 +10,17 @@ __all__ = ["singular", "toy"]
 
 
 def toy(n: int, b: ArrayLike = (0.1, 0.01, 0.2, 1.0)) -> LinearSystem:
-    """``A = diag(2^-(n-1), 0.75, 0.5, 1)``, whose eigenvalues fall on the bins of ``TextbookClock(n)``.
+    """Return the paper's 4×4 toy system, ``A = diag(2^-(n-1), 0.75, 0.5, 1)``.
+
+    Args:
+        n: a number of clock qubits, from 3 to 40. The eigenvalues fall on the bins of ``TextbookClock(n)``.
+        b: the right-hand side, of four entries. By default it is the paper's.
+
+    Returns:
+        The `LinearSystem`, whose condition number is ``2^(n-1)``.
+
+    Raises:
+        InputError: if `n` is not a whole number in that range, or `b` is not a valid right-hand side.
 
     >>> ph.examples.toy(13).kappa
     4096.0
@@ -19,7 +29,10 @@ def toy(n: int, b: ArrayLike = (0.1, 0.01, 0.2, 1.0)) -> LinearSystem:
 
 
 def singular() -> tuple[LinearSystem, LinearSystem]:
-    """The paper's 2×2 and 4×4 singular systems. Each ``b`` lies in A's null space.
+    """Return the paper's two singular systems.
+
+    Returns:
+        The 2×2 and the 4×4 `LinearSystem`. In each, ``b`` lies in the null space of ``A``.
 
     >>> [system.exact(ph.Norm()) for system in ph.examples.singular()]
     [0.0, 0.0]

@@ -1,4 +1,4 @@
-"""From a molecule to the linear system of linearised coupled cluster (LCCSD), and its correlation energy."""
+"""Building a molecule's linearised coupled cluster (LCCSD) equations, and estimating their correlation energy."""
 
 import itertools
 import numbers
@@ -15,14 +15,24 @@ from ..problem.system import LinearSystem
 from ..verbs.estimate import estimate
 from .breakdown import breakdown
 from .hamiltonian import check_size, cisd_hamiltonian, mp2_correlation, orbital_irreps, ordered_orbitals
-from .molecules import PAPER, PaperMolecule, as_pyscf, hartree_fock, named
+from .molecules import PAPER, PaperMolecule, as_paper_molecule, as_pyscf, hartree_fock
 
 __all__ = ["PaperMolecule", "ReferenceEnergies", "correlation_energy", "lccsd", "reference_energies"]
-_MOST_IRREPS = 8  # of D2h
+_MAX_IRREPS = 8  # of D2h
 
 
 class ReferenceEnergies(NamedTuple):
-    """Total energies in Hartree. Each is named after the `shift` whose correlation energy adds to it."""
+    """A molecule's total energies in Hartree, as `reference_energies` returns them.
+
+    For a total LCCSD energy, add the correlation energy to the field that is named like the `shift` given to `lccsd`.
+
+    Attributes:
+        hf: the Hartree-Fock energy.
+        mp2: the frozen-core MP2 energy.
+
+    >>> ReferenceEnergies(hf=-1.127, mp2=-1.144).mp2
+    -1.144
+    """
 
     hf: float
     mp2: float
@@ -35,7 +45,7 @@ def lccsd(
     virtual: Iterable[int] | None = None,
     shift: str = "hf",
 ) -> LinearSystem:
-    """The LCCSD equations of a closed-shell molecule. The correlation energy is ``−b†A⁻¹b``.
+    """Return the LCCSD equations of a closed-shell molecule, whose correlation energy is ``−b†A⁻¹b``.
 
     Over the orthonormal, totally symmetric singlet singles and doubles, ``A = ⟨μ|H − shift|ν⟩`` and
     ``b = ⟨μ|H|HF⟩``.
@@ -61,7 +71,7 @@ def lccsd(
     if not isinstance(shift, str) or shift not in ("hf", "mp2"):
         raise InputError(f'shift is {shift!r}. Use "hf" for the usual LCCSD, or "mp2" for the paper\'s.')
     if isinstance(molecule, str | PaperMolecule):
-        recipe = PAPER[named(molecule).name]
+        recipe = PAPER[as_paper_molecule(molecule).name]
         occupied = recipe.occupied if occupied is None else occupied
         virtual = recipe.virtual if virtual is None else virtual
 
@@ -69,16 +79,16 @@ def lccsd(
     is_solved = hasattr(source, "mo_coeff")
     pairs = (source.mol if is_solved else source).nelectron // 2
     orbitals = source.mo_coeff.shape[1] if is_solved else source.nao
-    holes = _indices(occupied, pairs, "occupied")
-    particles = _indices(virtual, orbitals - pairs, "virtual")
-    # No symmetry can leave fewer doubles than this, so a hopeless case need not wait for Hartree-Fock.
-    check_size((len(holes) * len(particles)) ** 2 // (2 * _MOST_IRREPS))
+    holes = _orbital_indices(occupied, pairs, "occupied")
+    particles = _orbital_indices(virtual, orbitals - pairs, "virtual")
+    # No symmetry can leave fewer doubles than this, so a case that is too large is refused before Hartree-Fock runs.
+    check_size((len(holes) * len(particles)) ** 2 // (2 * _MAX_IRREPS))
 
     mean_field = source if is_solved else hartree_fock(source)
     irreps = orbital_irreps(mean_field)
     filled, empty = ordered_orbitals(mean_field, irreps)
     if len(empty) < orbitals - pairs:  # PySCF has dropped linearly dependent functions.
-        particles = _indices(None if virtual is None else particles, len(empty), "virtual")
+        particles = _orbital_indices(None if virtual is None else particles, len(empty), "virtual")
     filled, empty = filled[holes], empty[particles]
     hamiltonian = cisd_hamiltonian(mean_field, filled, empty, irreps[filled, None] ^ irreps[empty])
 
@@ -92,10 +102,20 @@ def lccsd(
 
 
 def correlation_energy(system: LinearSystem, method: Any = None, **options: Any) -> Estimate:
-    """The `Estimate` of ``−b†A⁻¹b`` in Hartree, for a system from `lccsd`. The options are `estimate`'s.
+    """Estimate the correlation energy ``−b†A⁻¹b`` of an LCCSD system.
 
-    Where LCCSD has broken down it warns, and the result has that note and is not ``reliable``. Its value and
-    error bar are still those of ``−b†A⁻¹b``. It raises what `estimate` raises.
+    Args:
+        system: a system from `lccsd`.
+        method: the method, as in `estimate`.
+        **options: any other options of `estimate`, such as ``shots`` and ``device``.
+
+    Returns:
+        The `Estimate`, in Hartree. If LCCSD has broken down, a `PsiHHLWarning` is issued, and the result carries it
+        as a note and is not ``reliable``. Its value and error bar are still those of ``−b†A⁻¹b``.
+
+    Raises:
+        InputError: if `system` is not a `LinearSystem`, or `estimate` refuses an option.
+        TooLargeError: if the circuits do not fit the device.
 
     >>> from pyscf import gto
     >>> hydrogen = gto.M(atom="H 0 0 0; H 0 0 1.4", unit="Bohr", basis="6-31G")
@@ -112,10 +132,19 @@ def correlation_energy(system: LinearSystem, method: Any = None, **options: Any)
 
 
 def reference_energies(molecule: Any) -> ReferenceEnergies:
-    """The Hartree-Fock and MP2 total energies of anything that `lccsd` takes.
+    """Return a molecule's Hartree-Fock and MP2 total energies.
 
-    MP2 runs over all virtual orbitals, with each atom's noble-gas core frozen. It is the same for localised
-    orbitals as for canonical ones. A molecule that `lccsd` refuses with an `InputError` is refused here too.
+    MP2 runs over all virtual orbitals, with each atom's noble-gas core frozen. Its energy is the same for localised
+    orbitals as for canonical ones.
+
+    Args:
+        molecule: a molecule in any form that `lccsd` takes.
+
+    Returns:
+        The `ReferenceEnergies`, in Hartree.
+
+    Raises:
+        InputError: for an open shell, a molecule that PySCF cannot build, or a mean field that is not a converged RHF.
 
     >>> energies = reference_energies("Li2")
     >>> round(energies.mp2 - energies.hf, 6)
@@ -126,12 +155,13 @@ def reference_energies(molecule: Any) -> ReferenceEnergies:
     return ReferenceEnergies(float(mean_field.e_tot), float(mean_field.e_tot + mp2_correlation(mean_field)))
 
 
-def _indices(chosen: Iterable[int] | None, count: int, name: str) -> list[int]:
+def _orbital_indices(chosen: Iterable[int] | None, count: int, name: str) -> list[int]:
+    """Return the `chosen` orbitals, checked and sorted, or all `count` of them if none were chosen."""
     if count < 1:
         raise InputError(f"the molecule has no {name} orbitals, so no correlation. Check its basis and charge.")
     if chosen is None:
         return list(range(count))
-    # One too many is enough to refuse, however long the iterable is.
+    # The iterable may be endless, and count + 1 items are enough to refuse it.
     indices = list(itertools.islice(chosen, count + 1)) if np.iterable(chosen) else []
     valid = all(isinstance(i, numbers.Integral) and not isinstance(i, bool) and 0 <= i < count for i in indices)
     if not indices or not valid or len(set(indices)) < len(indices):

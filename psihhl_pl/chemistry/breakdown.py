@@ -1,4 +1,4 @@
-"""Whether LCCSD can describe a molecule at all, which no error bar on its linear system shows."""
+"""Checking whether LCCSD can describe a molecule at all, which no error bar on its linear system shows."""
 
 import numpy as np
 import scipy.linalg
@@ -10,14 +10,16 @@ _LARGEST_AMPLITUDE = 0.6
 
 
 def breakdown(system: LinearSystem) -> str | None:
-    """The warning that LCCSD has broken down, if it has. It looks at the low end of A's spectrum only.
+    """Return a warning's text if LCCSD has broken down for this system, and otherwise None.
 
-    Amplitudes are taken along A's eigenvectors, so that the verdict is the same in any orbitals.
+    LCCSD has broken down if A is not positive definite or an amplitude is large, so only A's lowest eigenvalues are
+    computed. Amplitudes are taken along A's eigenvectors, so that the verdict does not depend on the choice of
+    orbitals.
     """
     A, b = system.A, system.b
-    if not isinstance(A, np.ndarray) or A.shape[0] != A.shape[1]:  # It is not from `lccsd`.
+    if not isinstance(A, np.ndarray) or A.shape[0] != A.shape[1]:  # Such a system is not from `lccsd`.
         return None
-    # A higher state could not reach the limit even if it held all of b.
+    # An eigenvector with a higher eigenvalue could not reach the largest amplitude, even if b lay wholly along it.
     highest = np.linalg.norm(b) / _LARGEST_AMPLITUDE
     gaps, states = scipy.linalg.eigh(A, subset_by_value=(-np.inf, highest))
     if (gaps <= 0).any():

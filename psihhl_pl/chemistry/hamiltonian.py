@@ -17,6 +17,7 @@ _NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86)
 
 
 def check_size(excitations: int) -> None:
+    """Refuse an active space with more excitations than a dense matrix may have rows."""
     if excitations > MAX_DIMENSION:
         raise TooLargeError(
             f"the active space has at least {excitations:,} excitations, and the limit is {MAX_DIMENSION}. "
@@ -25,7 +26,7 @@ def check_size(excitations: int) -> None:
 
 
 def orbital_irreps(mean_field: Any) -> np.ndarray:
-    """Each orbital's irrep in D2h or a subgroup, numbered so that a product is an XOR."""
+    """Return each orbital's irrep in D2h or a subgroup, numbered so that the product of two is their XOR."""
     mole, orbitals = mean_field.mol, np.asarray(mean_field.mo_coeff)
     if mole.symmetry:
         label = require("pyscf.symm").label_orb_symm
@@ -36,7 +37,10 @@ def orbital_irreps(mean_field: Any) -> np.ndarray:
 
 
 def ordered_orbitals(mean_field: Any, irreps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The occupied and the virtual orbitals by energy, and by irrep within a level, as rounding is fickle."""
+    """Return the indices of the occupied orbitals and of the virtual orbitals, each in order of energy.
+
+    Degenerate orbitals are sorted by irrep, so that rounding errors cannot change their order.
+    """
     order = np.argsort(mean_field.mo_energy)
     levels = np.cumsum(np.diff(mean_field.mo_energy[order], prepend=-np.inf) > _DEGENERATE)
     order = order[np.lexsort((irreps[order], levels))]
@@ -45,7 +49,7 @@ def ordered_orbitals(mean_field: Any, irreps: np.ndarray) -> tuple[np.ndarray, n
 
 
 def _cisd(mean_field: Any, filled: np.ndarray, empty: np.ndarray) -> Any:
-    """PySCF's CISD over these orbitals, in this order, with the others frozen."""
+    """Return PySCF's CISD solver over these orbitals, in this order, with all others frozen."""
     active = np.concatenate([filled, empty])
     idle = np.setdiff1d(np.arange(len(mean_field.mo_occ)), active)
     order = np.concatenate([active, idle])
@@ -55,6 +59,7 @@ def _cisd(mean_field: Any, filled: np.ndarray, empty: np.ndarray) -> Any:
 
 
 def mp2_correlation(mean_field: Any) -> float:
+    """Return the MP2 correlation energy in Hartree, with each atom's noble-gas core frozen."""
     mole, core = mean_field.mol, 0
     for atom in range(mole.natm):
         replaced = mole.atom_nelec_core(atom)  # by a pseudopotential
@@ -67,14 +72,17 @@ def mp2_correlation(mean_field: Any) -> float:
 
 
 def _canonical(mean_field: Any) -> np.ndarray:
-    """The occupied and then the virtual eigenvectors of the Fock matrix, which MP2's formula assumes."""
+    """Return the occupied and then the virtual eigenvectors of the Fock matrix, which MP2's formula assumes."""
     fock, orbitals = mean_field.get_fock(), np.asarray(mean_field.mo_coeff)
     spaces = orbitals[:, mean_field.mo_occ > 0], orbitals[:, mean_field.mo_occ == 0]
     return np.hstack([space @ np.linalg.eigh(space.T @ fock @ space)[1] for space in spaces])
 
 
 def cisd_hamiltonian(mean_field: Any, filled: np.ndarray, empty: np.ndarray, irreps: np.ndarray) -> np.ndarray:
-    """``H − E_HF`` over the reference and the excitations. `irreps[i, a]` is that of the single i → a."""
+    """Return the matrix of ``H − E_HF`` over the reference state, which comes first, and the singles and doubles.
+
+    `filled` and `empty` index the active orbitals, and `irreps[i, a]` is the irrep of the single excitation i → a.
+    """
     # Doubles correspond one to one to unordered pairs of singles of the same irrep.
     singles = np.bincount(irreps.ravel())
     check_size(int(singles[0] + np.sum(singles * (singles + 1) // 2)))
@@ -95,7 +103,10 @@ def cisd_hamiltonian(mean_field: Any, filled: np.ndarray, empty: np.ndarray, irr
 
 
 def _configurations(irreps: np.ndarray) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
-    """CISD amplitudes of the reference and each totally symmetric singlet: orthogonal, not normalised."""
+    """Yield the CISD amplitudes (c0, c1, c2) of the reference and of each totally symmetric singlet.
+
+    The states are orthogonal, but not normalised.
+    """
     holes, particles = irreps.shape
     no_singles, no_doubles = np.zeros((holes, particles)), np.zeros((holes, holes, particles, particles))
     yield 1.0, no_singles, no_doubles

@@ -1,4 +1,4 @@
-"""Molecules as users give them, and their Hartree-Fock solutions."""
+"""Converting the molecules that users give to PySCF's, and solving their Hartree-Fock equations."""
 
 import functools
 import importlib
@@ -17,6 +17,8 @@ _BOHR = 0.52917721092  # Å, as PySCF has it
 
 
 class _Recipe(NamedTuple):
+    """A diatomic molecule of the paper: its bond length in Å, its basis, and its active orbitals (None for all)."""
+
     atoms: tuple[str, str]
     bond: float
     basis: str | dict[str, str]
@@ -41,7 +43,14 @@ PAPER = {
 class PaperMolecule:
     """Li2, KH, RbH or CsH with the basis and active space of arXiv:2407.21641, at any bond length.
 
-    `bond` is in ångström, and `None` is the paper's. Hartree-Fock runs once for each instance.
+    Hartree-Fock runs once for each instance, when it is first needed.
+
+    Args:
+        name: ``"Li2"``, ``"KH"``, ``"RbH"`` or ``"CsH"``.
+        bond: the bond length in ångström. By default it is the paper's.
+
+    Raises:
+        InputError: for any other name, or a bond length that is not positive and finite.
 
     >>> ph.chemistry.lccsd(PaperMolecule("Li2", bond=3.0)).shape
     (53, 53)
@@ -69,14 +78,14 @@ class PaperMolecule:
         return hartree_fock(_built(require("pyscf.gto").Mole(atom=atoms, basis=recipe.basis)))
 
 
-def named(molecule: str | PaperMolecule) -> PaperMolecule:
+def as_paper_molecule(molecule: str | PaperMolecule) -> PaperMolecule:
     return PaperMolecule(molecule) if isinstance(molecule, str) else molecule
 
 
 def as_pyscf(molecule: Any) -> Any:
-    """A checked `Mole` or mean field that is ours to change."""
+    """Return the molecule as a checked PySCF `Mole` or mean field. A user's own object is copied, not changed."""
     if isinstance(molecule, str | PaperMolecule):
-        return named(molecule)._mean_field
+        return as_paper_molecule(molecule)._mean_field
     if isinstance(molecule, require("pyscf.gto").Mole):
         return _built(molecule.copy())
     if isinstance(molecule, require("pyscf.scf").hf.SCF):
@@ -93,6 +102,7 @@ def as_pyscf(molecule: Any) -> Any:
 
 
 def _from_pennylane(molecule: Any) -> Any:
+    """Convert a `qp.qchem.Molecule` to a PySCF `Mole`, refusing one whose basis has been customised."""
     standard = type(molecule)(
         molecule.symbols,
         molecule.coordinates,
@@ -118,12 +128,13 @@ def _from_pennylane(molecule: Any) -> Any:
 
 
 def _built(mole: Any) -> Any:
+    """Build the `Mole` in place, with symmetry on and logging off, and refuse an open shell."""
     # With an output file, building would truncate the user's log.
     mole.output, mole.verbose = None, 0
     spin, mole.spin, mole.symmetry = mole.spin, None, mole.symmetry or True
     try:
         mole.build(dump_input=False, parse_arg=False)
-        mole.energy_nuc()  # It refuses atoms that coincide.
+        mole.energy_nuc()  # This raises if two atoms coincide.
     except (RuntimeError, ValueError, LookupError, AssertionError) as error:
         raise InputError(
             f"PySCF cannot build the molecule ({error!r}). Check its atoms, their positions and the basis."
@@ -133,6 +144,7 @@ def _built(mole: Any) -> Any:
 
 
 def hartree_fock(mole: Any) -> Any:
+    """Return the converged restricted Hartree-Fock solution of a built `Mole`."""
     mean_field = require("pyscf.scf").RHF(mole)
     mean_field.run(conv_tol=1e-12, max_cycle=200, chkfile=None)
     _check_mean_field(mean_field)

@@ -1,4 +1,4 @@
-"""Linear solvers that JAX can differentiate through, whose every solve runs on the circuits."""
+"""Linear solvers that JAX can differentiate through. Every solve, including a derivative's, runs on the circuits."""
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +30,7 @@ def solve(
     throw: bool = True,
     a: ArrayLike | None = None,
 ) -> jax.Array:
-    """``x = A⁻¹b`` from the circuits, with the shapes, types and transforms of ``jax.numpy.linalg.solve``.
+    """Return ``x = A⁻¹b`` from the circuits, with the shapes, types and transforms of ``jax.numpy.linalg.solve``.
 
     Derivatives of any order, in ``A`` and ``b``, follow from ``A·dx = db − dA·x``, which the circuits solve too.
 
@@ -40,13 +40,13 @@ def solve(
         b: a vector of shape ``(n,)``, or columns of shape ``(..., n, k)``.
         method: any method that answers ``Solution()``, a ``Tuning`` or a row of a ``Comparison``. By default it is
             what ``estimate`` runs: plain HHL, which on a noisy device is mitigated.
-        shots: for each column of each solve. ``None`` gives exact probabilities.
+        shots: the number of shots for each column of each solve. ``None`` gives exact probabilities.
         seed: an integer or a JAX key, which may be traced. Each column, and each solve of a derivative, draws
             its own samples from it. Without one, each run draws new samples, under ``jit`` and in
             loops too. But JAX moves a solve with constant inputs out of a loop that it differentiates: there, give
             each step a key.
-        clock: as in ``estimate``.
-        device: as in ``estimate``.
+        clock: the phase-estimation clock, as in ``estimate``.
+        device: the device that runs the circuits, as in ``estimate``.
         throw: with ``False``, a singular ``A``, an entry that is not finite, or too much noise gives ``nan`` in that
             member of the stack alone, as in JAX. Use it under ``vmap``, where ``lax.cond`` runs both branches.
         a: JAX's name for ``A``.
@@ -85,14 +85,22 @@ def lstsq(
     device: DeviceLike = None,
     throw: bool = True,
 ) -> jax.Array:
-    """``x = A⁺b`` from the circuits: the first of the four results of ``jax.numpy.linalg.lstsq``.
+    """Return ``x = A⁺b`` from the circuits, which is the first of the four results of ``jax.numpy.linalg.lstsq``.
 
-    ``A`` has shape ``(..., m, n)`` and full rank. If it is tall, ``x`` has the least ``‖Ax − b‖``; if it is wide,
-    ``x`` is the shortest solution. The circuits invert ``A`` itself, not ``A†A``, so κ is not squared. They also run
-    every solve of a derivative, in ``A`` and ``b`` and of any order.
+    If ``A`` is tall, ``x`` minimises ``‖Ax − b‖``. If ``A`` is wide, ``x`` is the solution of least norm. The circuits
+    invert ``A`` itself, not ``A†A``, so κ is not squared. They also run every solve of a derivative, in ``A`` and ``b``
+    and of any order.
 
-    The other arguments are those of :func:`solve`. ``Filter`` cannot serve as the method, since it needs each
-    right-hand side in the matrix's range.
+    Args:
+        A: a matrix of full rank, or a stack of them of shape ``(..., m, n)``.
+        b: a vector of shape ``(m,)``, or columns of shape ``(..., m, k)``.
+        method: the method, as in :func:`solve`. ``Filter`` cannot serve, since it needs each right-hand side to lie
+            in the matrix's range.
+        shots: the number of shots for each column of each solve. ``None`` gives exact probabilities.
+        seed: an integer or a JAX key, as in :func:`solve`.
+        clock: the phase-estimation clock, as in ``estimate``.
+        device: the device that runs the circuits, as in ``estimate``.
+        throw: with ``False``, a member of the stack that cannot be solved gives ``nan``, as in :func:`solve`.
 
     Returns:
         ``x`` as a JAX array, of shape ``(n,)`` or ``(..., n, k)``.
@@ -108,7 +116,7 @@ def lstsq(
     A, b = as_operand(A, "A"), as_operand(b, "b")
     columns = b[:, None] if b.ndim == 1 else b
     batch = batch_shape(A, columns, b.shape)
-    # What is known now is refused now, and not from inside compiled code.
+    # Check the options here, because an error from inside compiled code is hard to read.
     if method is not None:
         as_method(method)
     clock = None if given_clock(method, clock) is None else clock_for(method, clock, None)
@@ -117,7 +125,7 @@ def lstsq(
         raise InputError(f"throw is {brief(throw)}. Give True or False, which JAX may not be tracing.")
     solver = Solver(method, shots, clock, as_device(device), bool(throw))
 
-    # A root turns whole numbers into the floats that JAX's own solve would.
+    # The square root promotes integers to the same float type as JAX's own solve does.
     dtype = jnp.promote_types(jnp.sqrt(jnp.zeros((), jnp.result_type(A, b))).dtype, jnp.float32)
     A = A.astype(dtype).reshape((1,) * (len(batch) + 2 - A.ndim) + A.shape)
     columns = jnp.broadcast_to(columns.astype(dtype), batch + columns.shape[-2:])

@@ -1,4 +1,4 @@
-"""The arguments of a solve as JAX arrays, checked as far as their shapes allow."""
+"""Converting the arguments of a solve to JAX arrays, and checking their shapes."""
 
 import math
 import numbers
@@ -14,6 +14,7 @@ from ..tools.limits import MAX_DIMENSION, check_memory
 
 
 def as_operand(value: Any, name: str) -> jax.Array:
+    """Return `value` as a dense JAX array of numbers. `name` is what error messages call it."""
     check_jax_only(value, name, "ph.linalg")
     if is_jax_sparse(value):
         _check_size(value.shape, name)
@@ -21,7 +22,7 @@ def as_operand(value: Any, name: str) -> jax.Array:
         return value.todense()
     try:
         array = jnp.asarray(value)
-        jnp.promote_types(array.dtype, float)  # It refuses a JAX key.
+        jnp.promote_types(array.dtype, float)  # This raises for a JAX key, which is an array but holds no numbers.
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"{name}, a {type(value).__name__}, is not a dense array of numbers. Give a JAX or NumPy array, or one of "
@@ -39,7 +40,7 @@ def _check_size(shape: tuple[int, ...], name: str) -> None:
 
 
 def batch_shape(A: jax.Array, columns: jax.Array, given: tuple[int, ...]) -> tuple[int, ...]:
-    """The leading axes of the solution. `given` is the shape that the user's b had."""
+    """Check that the shapes fit, and return the solution's leading axes. `given` is the shape of the user's b."""
     if A.ndim < 2:
         raise InputError(f"A has shape {A.shape}. Give a matrix, or a stack of them.")
     _check_size(A.shape, "A")
@@ -55,7 +56,7 @@ def batch_shape(A: jax.Array, columns: jax.Array, given: tuple[int, ...]) -> tup
 
 
 def key_words(seed: object) -> jax.Array:
-    """The seed as 32-bit words, of which there are none without a seed."""
+    """Return the seed as an array of 32-bit words, which is empty if the seed is None."""
     if seed is None:
         return jnp.zeros(0, jnp.uint32)
     if isinstance(seed, np.random.Generator):

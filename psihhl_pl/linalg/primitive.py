@@ -1,8 +1,8 @@
-"""The circuits' solve, `A⁺B` for `A` of full rank, as a JAX primitive, whose derivatives are solves too.
+"""A JAX primitive that computes `A⁺B` on the circuits, for `A` of full rank. Its derivatives are solves too.
 
-Its operands are matrices `(..., m, n)`, columns `(..., m, k)` and keys `(..., words)`. All have as many leading
-axes as the columns, each of the same length or of 1. `stream` names the samples that a solve draws from its key,
-and `order` counts the derivatives already taken of it, so that each derivative gets streams of its own.
+Its operands are matrices `(..., m, n)`, columns `(..., m, k)` and keys `(..., words)`. The matrices and keys have as
+many leading axes as the columns, each of the same length or of length 1. `stream` selects the random stream that a
+solve derives from its key. `order` counts the derivatives already taken, so that each gets streams of its own.
 
 `jax.lax.custom_linear_solve` cannot serve: it gives a solve and its tangents one key, and so correlated samples.
 """
@@ -25,11 +25,12 @@ def _eager(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, strea
 
 
 def _compiled(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, stream: Stream, order: int) -> jax.Array:
+    """Solve from inside compiled code, through a callback to the host."""
     dtype = B.dtype
     if not (A.size and B.size):
         return jnp.zeros(solution_shape(A, B), dtype)
 
-    # Raw words cross to the host, whose thread would round to float32 if x64 is on only in the caller's context.
+    # Arrays cross as raw words, since the host's thread rounds to float32 if x64 is on only in the caller's context.
     def host(A: jax.Array, B: jax.Array, keys: jax.Array, _: jax.Array) -> np.ndarray:
         x = solver.run(np.array(A).view(dtype), np.array(B).view(dtype), np.asarray(keys), stream)
         return x.view(np.uint32)
@@ -42,6 +43,7 @@ def _compiled(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, st
 
 
 def _jvp(primals: Any, tangents: Any, *, solver: Solver, stream: Stream, order: int) -> tuple[jax.Array, jax.Array]:
+    """Return the solution and its tangent, which follows from ``A·dx = db − dA·x`` by further solves."""
     (A, B, keys), (dA, dB, _) = primals, tangents
 
     def solved(columns: jax.Array, role: int) -> jax.Array:
@@ -51,16 +53,16 @@ def _jvp(primals: Any, tangents: Any, *, solver: Solver, stream: Stream, order: 
     x = solve_p.bind(A, B, keys, solver=solver, stream=stream, order=order + 1)
     if isinstance(dA, ad.Zero):
         return x, solved(ad.instantiate_zeros(dB), _TANGENT)
-    # A loss's slope depends on x too. With one sample of x in both places, their product would be biased.
-    again = x if solver.shots is None else solved(B, _REPEATED)
-    change = -dA @ again if isinstance(dB, ad.Zero) else dB - dA @ again
+    # A loss's gradient also depends on x. If the tangent used the same sample of x, their product would be biased.
+    independent_x = x if solver.shots is None else solved(B, _REPEATED)
+    change = -dA @ independent_x if isinstance(dB, ad.Zero) else dB - dA @ independent_x
     rows, columns = A.shape[-2:]
     if rows > columns:
         # A's range turns towards the residual: dx gains (A†A)⁻¹·dA†·(b − Ax), and (A†A)⁻¹ is A⁺·(A†)⁺.
-        return x, solved(change + solved(dA.conj().mT @ (B - A @ again), _ADJOINT), _TANGENT)
+        return x, solved(change + solved(dA.conj().mT @ (B - A @ independent_x), _ADJOINT), _TANGENT)
     if rows < columns:
         # x = A†y stays clear of A's null space as that turns: dx gains (1 − A⁺A)·dA†·y.
-        turn = dA.conj().mT @ solved(again, _ADJOINT)
+        turn = dA.conj().mT @ solved(independent_x, _ADJOINT)
         return x, turn + solved(change - A @ turn, _TANGENT)
     return x, solved(change, _TANGENT)
 
@@ -68,12 +70,14 @@ def _jvp(primals: Any, tangents: Any, *, solver: Solver, stream: Stream, order: 
 def _transpose(
     cotangent: Any, A: jax.Array, B: Any, keys: jax.Array, *, solver: Solver, stream: Stream, order: int
 ) -> Any:
+    """Return the cotangent of `B`, by a solve with the transpose of `A`."""
     if not isinstance(cotangent, ad.Zero):
         cotangent = solve_p.bind(A.mT, cotangent, keys, solver=solver, stream=(*stream, order, _TRANSPOSED), order=0)
     return None, cotangent, None
 
 
 def _batched(operands: Any, axes: Any, **params: Any) -> tuple[jax.Array, int]:
+    """Apply the rule for `jax.vmap`, which makes the mapped axis a new leading axis of each operand."""
     pairs = list(zip(operands, axes, strict=True))
     size = next(operand.shape[axis] for operand, axis in pairs if axis is not None)
     A, B, keys = (operand[None] if axis is None else jnp.moveaxis(operand, axis, 0) for operand, axis in pairs)

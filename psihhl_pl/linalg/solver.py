@@ -1,4 +1,4 @@
-"""Stacks of systems in NumPy, solved on the circuits one column at a time."""
+"""Solving stacks of NumPy systems on the circuits, one column at a time."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ Stream = tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class Solver:
-    """What a solve shares with the solves of its derivatives."""
+    """The options that a solve shares with the solves of its derivatives."""
 
     method: MethodLike | None
     shots: int | None
@@ -28,7 +28,7 @@ class Solver:
     throw: bool
 
     def run(self, A: np.ndarray, B: np.ndarray, keys: np.ndarray, stream: Stream) -> np.ndarray:
-        """`A⁺B`. Solves that share a key draw from one generator in turn, so their samples are independent."""
+        """Return `A⁺B`. Solves that share a key draw in turn from one generator, so their samples are independent."""
         x = np.zeros(solution_shape(A, B), B.dtype)
         if not (A.size and B.size):
             return x
@@ -39,7 +39,7 @@ class Solver:
         }
         for shared in np.ndindex(A.shape[:-2]):
             system = self._system(A[shared])
-            for place in _places(shared, A.shape[:-2], B.shape[:-2]):
+            for place in _broadcast_indices(shared, A.shape[:-2], B.shape[:-2]):
                 rng = generators.get(tuple(np.minimum(place, np.subtract(keys.shape[:-1], 1)).tolist()))
                 for k, b in enumerate(B[place].T):
                     finite = np.isfinite(b).all()
@@ -51,24 +51,25 @@ class Solver:
                             "uses x: the slope of a norm or a square root at 0 is a common cause."
                         )
                     elif b.any():  # No state stands for the zero vector, whose solution is zero.
-                        x[place][:, k] = self._solved(with_b(system, b), rng, B.dtype)
+                        x[place][:, k] = self._solve_column(with_b(system, b), rng, B.dtype)
         return x
 
     def _system(self, A: np.ndarray) -> LinearSystem | None:
-        """None if it has no solution to give, and that is not to be raised."""
+        """Return the system of `A`. If `A` is not finite or lacks full rank, raise, or without `throw` return None."""
         try:
-            return _of_full_rank(A)
+            return _full_rank_system(A)
         except InputError:
             if self.throw:
                 raise
             return None
 
-    def _solved(self, system: LinearSystem, rng: np.random.Generator | None, dtype: np.dtype) -> np.ndarray:
+    def _solve_column(self, system: LinearSystem, rng: np.random.Generator | None, dtype: np.dtype) -> np.ndarray:
+        """Return the circuits' solution as `dtype`. If noise spoils the default method's, raise or return nan."""
         options = {"shots": self.shots, "seed": rng, "clock": self.clock, "device": self.device}
         with expecting(LEAST_SQUARES):
             result = solve_system(system, 0, method=self.method, **options)
         x = result.value
-        # An array has no flag to carry the doubt. A method that the user named runs as it is, with the warning.
+        # An array has no `reliable` flag, so the default method refuses. A method that the user chose only warns.
         if self.method is None and result._noise_doubts:
             if self.throw:
                 raise InputError(
@@ -86,17 +87,19 @@ def solution_shape(A: Array, B: Array) -> tuple[int, ...]:
     return (*B.shape[:-2], A.shape[-1], B.shape[-1])
 
 
-def _places(shared: Stream, shape: Stream, whole: Stream) -> list[Stream]:
-    """The places in a stack of shape `whole` to which the place `shared` of `shape` is broadcast."""
+def _broadcast_indices(shared: Stream, shape: Stream, whole: Stream) -> list[Stream]:
+    """Return the indices in a stack of shape `whole` that index `shared` of a stack of `shape` is broadcast to."""
     spread = (size if own == 1 else 1 for own, size in zip(shape, whole, strict=True))
     return [tuple(i + j for i, j in zip(shared, offset, strict=True)) for offset in np.ndindex(*spread)]
 
 
-def _of_full_rank(A: np.ndarray) -> LinearSystem:
+def _full_rank_system(A: np.ndarray) -> LinearSystem:
+    """Return the `LinearSystem` of `A`, refusing a matrix that lacks full rank at its own precision."""
     system, limit = LinearSystem(A), 0.25 / np.finfo(A.dtype).eps
     problem = problem_of(system, Norm())
-    # Rounding leaves a singular float32 matrix regular in float64. Mere units are no reason to call it singular.
-    rounded = problem.embedding.spectrum.kappa > limit and np.linalg.cond(_unitless(A)) > limit
+    # Rounding makes a singular float32 matrix invertible in float64, so κ is compared with the dtype's precision.
+    # A matrix whose κ is large only through the scales of its rows and columns is not singular.
+    rounded = problem.embedding.spectrum.kappa > limit and np.linalg.cond(_equilibrated(A)) > limit
     if rounded or problem.rank < min(A.shape):
         fault = "is singular" if A.shape[0] == A.shape[1] else "lacks full rank"
         raise InputError(
@@ -106,8 +109,8 @@ def _of_full_rank(A: np.ndarray) -> LinearSystem:
     return system
 
 
-def _unitless(A: np.ndarray) -> np.ndarray:
-    """With 1 as the largest entry of each row and column that has any."""
+def _equilibrated(A: np.ndarray) -> np.ndarray:
+    """Return the matrix with its rows and then its columns scaled so that the largest entry of each has size 1."""
     A = A.astype(complex)
     for axis in 1, 0:
         largest = np.abs(A).max(axis=axis, keepdims=True)

@@ -1,4 +1,4 @@
-"""Sweeps, and the numerical studies of arXiv:2407.21641. `psihhl --help` reads this, so it imports nothing."""
+"""The numerical studies of arXiv:2407.21641. `psihhl --help` reads this module, so it imports nothing."""
 
 STUDIES: dict[str, str] = {
     "probabilities": "the bounds on the post-selection probabilities",

@@ -26,7 +26,7 @@ from .report import METHODS, PAPER, PLAIN, TUNED, UNCOMPUTE, Case, Report
 
 _RTOL = 0.01
 _CLOCKS = range(5, 18, 2)  # κ = 2^(n−1)
-_FITTED = 3  # the largest κ, since the claims are for large κ
+_FITTED = 3  # Exponents are fitted to this many of the largest κ, since the paper's claims are asymptotic.
 _UNITS = ("shots", "queries", "t_gates")
 _WORST = "b on the largest λ"
 
@@ -36,17 +36,20 @@ _METHODS: dict[str, Method] = METHODS | {
     POLYNOMIAL: QSVT(readout="uncompute"),
     FILTER: Filter(),
 }
-# The powers of κ in its introduction. It quotes the last for Costa et al.'s solver, whose place the filter takes.
+# The powers of κ in the paper's introduction. It quotes the last for Costa et al.'s solver, which Filter replaces here.
 _CLAIMS = {PLAIN: 3, PAPER: 1, TUNED: 1, UNCOMPUTE: 3, AMPLIFIED: 2, FILTER: 1}
 
 
 def _toys(n: int) -> dict[str, Case]:
-    """The paper's analysis takes the clock to hold every eigenvalue exactly, as this one does."""
+    """Return the toys on a clock of `n` qubits, which holds every eigenvalue exactly, as the paper assumes."""
     return {_WORST: (toy(n, (0, 0, 0, 1)), TextbookClock(n)), "the paper's b": (toy(n), TextbookClock(n))}
 
 
-def _lines(n: int) -> dict[str, Case]:
-    """The 1-D Laplacian with about three times the toy's κ. No method's gates come from its eigenvectors."""
+def _laplacians(n: int) -> dict[str, Case]:
+    """Return 1-D Laplacians with about three times the κ of `toy(n)`, on the walk clock.
+
+    On these systems, no method's gates are built from the matrix's eigenvectors.
+    """
     size = 2 ** ((n + 3) // 2)
     fastest = np.sin(np.pi * size / (size + 1) * np.arange(1, size + 1))
     sides = {f"Laplacian, {_WORST}": fastest, "Laplacian, b all ones": None}
@@ -54,11 +57,13 @@ def _lines(n: int) -> dict[str, Case]:
 
 
 def complexity(report: Report) -> None:
+    """Write each method's cost against κ, for the toys and for 1-D Laplacians."""
     _study(report, "complexity", _toys)
-    _study(report, "complexity-walk", _lines)
+    _study(report, "complexity-walk", _laplacians)
 
 
 def _study(report: Report, name: str, cases: Callable[[int], dict[str, Case]]) -> None:
+    """Write the table and figure of costs for the systems `cases(n)`, and the exponents of κ fitted to them."""
     points = [(family, label, case) for n in _CLOCKS for family, case in cases(n).items() for label in _METHODS]
     records = [_record(*point) for point in progress(points, "counting")]
     report.table(name, records)
@@ -81,6 +86,7 @@ def _study(report: Report, name: str, cases: Callable[[int], dict[str, Case]]) -
 
 
 def _record(family: str, label: str, case: Case) -> dict[str, Any]:
+    """Return the row of the table that holds one method's costs on one system."""
     system, method, model, rounds = case[0], _METHODS[label], Model(), 0
     clock = as_clock(case[1], system)
     problem = problem_of(system, Overlap())

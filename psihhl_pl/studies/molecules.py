@@ -1,4 +1,4 @@
-"""The paper's studies of molecules, in its convention: the MP2 shift. The clock is the library's default."""
+"""The paper's studies of molecules. They use the MP2 shift, as the paper does, and the library's default clock."""
 
 from typing import Any
 
@@ -12,21 +12,22 @@ from .report import LIGHTNING, METHODS, TUNED, Case, Report, groups
 _MOLECULES = ("Li2", "KH", "RbH", "CsH")
 _SHOTS = (10**3, 10**4, 10**5, 10**6)
 _REPEATS = 30
-_PAIRS = {"KH": 10, "RbH": 19, "CsH": 28}  # of electrons
-_SPACES = {6: (6, 9, 12, 15, 18), 8: (8, 11), 10: (10,)}  # occupied orbitals: virtual ones
+_PAIRS = {"KH": 10, "RbH": 19, "CsH": 28}  # each molecule's number of electron pairs
+_SPACES = {6: (6, 9, 12, 15, 18), 8: (8, 11), 10: (10,)}  # the virtual counts for each count of occupied orbitals
 _BONDS = (1.4925, 1.7425, 1.9925, 2.2425, 2.4925, 2.7425, 2.9925)  # Å
 
 
 def conditioning(report: Report) -> None:
+    """Write how κ grows with each hydride's active space, and how many shots each method then needs."""
     molecules = {name: PaperMolecule(name) for name in _PAIRS}
-    spaces = [(name, held, empty) for name in _PAIRS for held in _SPACES for empty in _SPACES[held]]
+    spaces = [(name, filled, empty) for name in _PAIRS for filled in _SPACES for empty in _SPACES[filled]]
     cases: dict[str, Case] = {}
     records: list[dict[str, Any]] = []
-    for name, held, empty in progress(spaces, "building"):
-        occupied = range(_PAIRS[name] - held, _PAIRS[name])
+    for name, filled, empty in progress(spaces, "building"):
+        occupied = range(_PAIRS[name] - filled, _PAIRS[name])
         system = lccsd(molecules[name], occupied=occupied, virtual=range(empty), shift="mp2")
-        cases[f"{name} ({held}, {empty})"] = system, None
-        space = {"molecule": name, "occupied": held, "virtual": empty, "device": "classical"}
+        cases[f"{name} ({filled}, {empty})"] = system, None
+        space = {"molecule": name, "occupied": filled, "virtual": empty, "device": "classical"}
         records.append(space | {"size": system.shape[0], "kappa": system.kappa})
     report.table("conditioning-sizes", records)
     table = report.sweep("conditioning", cases, METHODS)
@@ -35,11 +36,11 @@ def conditioning(report: Report) -> None:
         for index, name in enumerate(_PAIRS):
             color = f"C{len(METHODS) + index}"
             left.plot([], [], color=color, label=name)
-            for held, marker in zip(_SPACES, "osD", strict=False):
-                line = [r for r in records if (r["molecule"], r["occupied"]) == (name, held)]
+            for filled, marker in zip(_SPACES, "osD", strict=False):
+                line = [r for r in records if (r["molecule"], r["occupied"]) == (name, filled)]
                 left.plot([r["size"] for r in line], [r["kappa"] for r in line], color=color, marker=marker)
-        for held, marker in zip(_SPACES, "osD", strict=False):
-            left.plot([], [], marker, color="0.4", label=f"{held} occupied orbitals")
+        for filled, marker in zip(_SPACES, "osD", strict=False):
+            left.plot([], [], marker, color="0.4", label=f"{filled} occupied orbitals")
         left.set(xlabel="size of A", yscale="log", ylabel="condition number κ")
         left.grid(True, alpha=0.3)
         # Neighbours in κ are different molecules, so a line between them would mean nothing.
@@ -48,6 +49,7 @@ def conditioning(report: Report) -> None:
 
 
 def molecules(report: Report) -> None:
+    """Write each method's error against the number of shots, for the paper's four molecules."""
     cases: dict[str, Case] = {name: (lccsd(name, shift="mp2"), None) for name in _MOLECULES}
     report.sweep("molecules-lightning", cases, {TUNED: METHODS[TUNED]}, 10**6, device=LIGHTNING)
     table = report.sweep("molecules", cases, METHODS, _SHOTS, _REPEATS)
@@ -58,6 +60,7 @@ def molecules(report: Report) -> None:
 
 
 def curve(report: Report) -> None:
+    """Write the potential energy curve of KH, and each method's error along it."""
     points = {f"KH at {bond} Å": PaperMolecule("KH", bond) for bond in _BONDS}
     cases: dict[str, Case] = {label: (lccsd(point, shift="mp2"), None) for label, point in points.items()}
     references = {label: reference_energies(point).mp2 for label, point in points.items()}

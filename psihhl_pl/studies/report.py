@@ -23,7 +23,7 @@ from ..sweeps.table import SweepTable
 from ..tools.extras import require
 
 PLAIN, PAPER, TUNED, UNCOMPUTE = "HHL, swap", "Psi-HHL 60°, swap", "Psi-HHL tuned, swap", "HHL, uncompute"
-# In this order in every figure, so that a method keeps its colour.
+# Every figure draws the methods in this order, so that a method keeps its colour.
 METHODS: dict[str, Method] = {
     PLAIN: HHL(readout="swap"),
     PAPER: PsiHHL(readout="swap"),
@@ -34,22 +34,23 @@ ANGLES = METHODS | {
     f"Psi-HHL {math.degrees(method.alpha):.0f}°, swap": changed(method, readout="swap") for method in paper_settings()
 }
 LIGHTNING = "lightning.qubit"
-_LIGHTNING_QUBITS = 16  # of clock, system and ancilla: above it, thousands of estimates take too long
+_LIGHTNING_QUBITS = 16  # in the clock, system and ancilla together. With more, thousands of estimates take too long.
 
 Case = tuple[LinearSystem, AnyClock | None]
 
 
 def device_for(system: LinearSystem, clock: AnyClock | None) -> str:
+    """Return "lightning.qubit" if the circuits are small enough to simulate quickly, and otherwise "model"."""
     qubits = len(registers(system, clock).wires)
     return LIGHTNING if qubits <= _LIGHTNING_QUBITS else "model"
 
 
 def groups(table: SweepTable) -> list[list[Point]]:
-    """The repeats of each system, method and shot count."""
-    found: dict[Any, list[Point]] = {}
+    """Group the table's rows into the repeats of each system, method and shot count."""
+    repeats_by_point: dict[Any, list[Point]] = {}
     for row in table:
-        found.setdefault((row.system, row.method, row.shots), []).append(row)
-    return list(found.values())
+        repeats_by_point.setdefault((row.system, row.method, row.shots), []).append(row)
+    return list(repeats_by_point.values())
 
 
 class Report:
@@ -68,7 +69,7 @@ class Report:
         repeats: int = 1,
         device: str | None = None,
     ) -> SweepTable:
-        """Sweep b†x, and write its rows and, if there are repeats, their summary."""
+        """Estimate b†x for every case and method, write the rows and a summary of any repeats, and return the table."""
         table = sweep(
             {label: system for label, (system, _) in cases.items()},
             Overlap(),
@@ -76,7 +77,7 @@ class Report:
             shots=shots,
             repeats=repeats,
             tune=[TUNED],
-            seed=zlib.crc32(name.encode()),  # or like labels would share their noise between studies
+            seed=zlib.crc32(name.encode()),  # With one seed, studies with the same labels would share their noise.
             clock={label: clock for label, (_, clock) in cases.items()},  # type: ignore[misc]
             device=device or {label: device_for(*case) for label, case in cases.items()},
         )
@@ -86,11 +87,15 @@ class Report:
         return table
 
     def table(self, name: str, records: Sequence[Mapping[str, Any]]) -> None:
+        """Write the records to ``name.csv``, with their keys as the header."""
         write_lines(self._path(f"{name}.csv"), [records[0].keys(), *(record.values() for record in records)])
 
     @contextlib.contextmanager
     def figure(self, name: str, rows: int, columns: int, **shared: Any) -> Iterator[Any]:
-        """`axes[row, column]` to draw on. No pyplot, so no window opens and nothing stays in memory."""
+        """Yield a grid `axes[row, column]` to draw on, and then save the figure as ``name.png``.
+
+        The figure is made without pyplot, so no window opens and nothing stays in memory.
+        """
         size = (6.4, 4.4) if rows == columns == 1 else (4.3 * columns, 3.4 * rows)
         figure = require("matplotlib.figure").Figure(figsize=size, layout="constrained")
         axes = figure.subplots(rows, columns, squeeze=False, **shared)
@@ -100,12 +105,13 @@ class Report:
         figure.savefig(self._path(f"{name}.png"), dpi=110)
 
     def _path(self, name: str) -> Path:
+        """Return the path of a new file in the folder, and add it to `files`."""
         self.files.append(self._folder / name)
         return self.files[-1]
 
 
 def _gather_legends(figure: Any, columns: int) -> None:
-    """One legend under all panels, where it hides no data."""
+    """Replace the panels' legends by one legend under all of them, where it hides no data."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
@@ -116,6 +122,7 @@ def _gather_legends(figure: Any, columns: int) -> None:
 
 
 def _summary(rows: Sequence[Any]) -> dict[str, Any]:
+    """Summarise the repeats of one point: how many were reliable, how many covered the truth, and their errors."""
     first, finished = rows[0], [row for row in rows if not row.error]
     record = {name: getattr(first, name) for name in ("system", "method", "shots", "device", "kappa", "exact")}
     record["alpha_degrees"] = None if first.alpha is None else math.degrees(first.alpha)

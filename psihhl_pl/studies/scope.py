@@ -20,6 +20,7 @@ _OVERLAP_SHOTS, _OVERLAP_REPEATS = 1000, 20
 
 
 def singular(report: Report) -> None:
+    """Write each method's ancilla probability and estimate on singular matrices."""
     small, large = examples.singular()
     # At this time the eigenvalues 2 and 5 fall on bins.
     clock = TextbookClock(4, time=2 * math.pi / 16)
@@ -34,21 +35,23 @@ def singular(report: Report) -> None:
             rows: Any = table.where(system=name, repeat=0)
             for place, row in enumerate(rows):
                 above.bar_label(above.bar(place, row.p1_mixed, color=f"C{place}", label=row.method), fmt="%.2f")
-                reach = [[row.value - row.low], [row.high - row.value]]
-                below.errorbar(place, row.value, reach, marker="o", capsize=3, color=f"C{place}")
+                error_bar = [[row.value - row.low], [row.high - row.value]]
+                below.errorbar(place, row.value, error_bar, marker="o", capsize=3, color=f"C{place}")
             below.axhline(row.exact, color="black", linewidth=0.8, label="classical value")
             above.set(title=name, xticks=[], ylim=(0, 1.1), ylabel="probability that the ancilla is 1")
             below.set_ylabel("b†x with its 95% interval")
 
 
-def _pair(n: int, b: tuple[float, float]) -> Case:
+def _two_by_two(n: int, b: tuple[float, float]) -> Case:
+    """Return the system ``diag(2^(1−n), 1)`` with this `b`, and a textbook clock of `n` qubits."""
     return LinearSystem(np.diag([2.0 ** (1 - n), 1]), b), TextbookClock(n)
 
 
 def scope(report: Report) -> None:
+    """Write each method's error when b lies on an extreme eigenvector or κ is near 1, and the worst growth with κ."""
     cases = {
-        "κ = 1024, b on the largest λ": _pair(11, (0, 1)),
-        "κ = 1024, b on the smallest λ": _pair(11, (1, 0)),
+        "κ = 1024, b on the largest λ": _two_by_two(11, (0, 1)),
+        "κ = 1024, b on the smallest λ": _two_by_two(11, (1, 0)),
         "κ = 1.0001": (LinearSystem(np.diag([0.25, 0.250025]), (0.1, 0.2)), TextbookClock(11)),
         "κ = 64, 16×16 stand-in": (larger_toy(16, 7), TextbookClock(7)),
     }
@@ -57,17 +60,18 @@ def scope(report: Report) -> None:
         for name, ax in zip(cases, axes.flat, strict=True):
             plot.error_by_shots(table.where(system=name), ax=ax).set_title(name)
         axes[0, 1].text(0.03, 0.04, "HHL and tuned Psi-HHL: no error", transform=axes[0, 1].transAxes)
-    table = report.sweep("growth", {f"kappa 2^{n - 1}": _pair(n, (0, 1)) for n in _GROWTH_CLOCKS}, METHODS)
+    table = report.sweep("growth", {f"kappa 2^{n - 1}": _two_by_two(n, (0, 1)) for n in _GROWTH_CLOCKS}, METHODS)
     with report.figure("growth", 1, 1) as axes:
         plot.shots_by_kappa(table, ax=axes[0, 0]).set_title("With b on the largest λ, every method needs κ² shots")
 
 
 def overlap(report: Report) -> None:
+    """Write how the error grows as the overlap shrinks, for the swap test alone and for each method."""
     rng = np.random.default_rng(0)
     bare = [_bare_test(a, rng) for a in _OVERLAPS]
     report.table("overlap-bare", bare)
-    # x is all but the first basis vector, so its normalised overlap with b is a.
-    cases = {f"a = {a}": _pair(11, (a, math.sqrt(1 - a**2))) for a in _OVERLAPS}
+    # x is almost parallel to the first basis vector, so its normalised overlap with b is a.
+    cases = {f"a = {a}": _two_by_two(11, (a, math.sqrt(1 - a**2))) for a in _OVERLAPS}
     table = report.sweep("overlap", cases, METHODS, _OVERLAP_SHOTS, _OVERLAP_REPEATS)
     with report.figure("overlap", 1, 2, sharey=True) as axes:
         left, right = axes[0]
@@ -83,7 +87,7 @@ def overlap(report: Report) -> None:
 
 
 def _bare_test(a: float, rng: np.random.Generator) -> dict[str, Any]:
-    """The Hong-Ou-Mandel test of |0⟩ against a|0⟩ + √(1 − a²)|1⟩, with no HHL before it."""
+    """Return the errors of the Hong-Ou-Mandel test of |0⟩ against a|0⟩ + √(1 − a²)|1⟩, with no HHL before it."""
     gates = [qp.RY(2 * math.acos(a), 1), qp.CNOT([0, 1]), qp.Hadamard(0)]
     tape = qp.tape.QuantumScript(gates, [qp.probs([0, 1])])
     odd = qp.execute([tape], qp.device(LIGHTNING, wires=2))[0][3]

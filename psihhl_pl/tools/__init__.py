@@ -1,1 +1,1 @@
-"""General tools with nothing of linear systems in them: checks of input, limits, arrays and progress bars."""
+"""General tools that know nothing of linear systems: checks of input, limits, arrays and progress bars."""

@@ -17,28 +17,29 @@ from .queuing import unrecorded
 Array: TypeAlias = Any  # a number or an array, of NumPy or JAX, or a JAX tracer
 Result = TypeVar("Result")
 
-# Stands for 0 under a root, and is above the square of any rounding error in an amplitude.
+# This replaces 0 under a square root. It exceeds the square of any rounding error in an amplitude.
 TINY = 1e-28
 
-# JAX 0.7.1, which Catalyst needs, has it only under its older name.
+# JAX 0.7.1, which Catalyst needs, has `enable_x64` only in `jax.experimental`.
 enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 
 
 def namespace(*arrays: Array) -> ModuleType:
-    """JAX if it is tracing any of `arrays`; else NumPy, which has nothing to compile."""
+    """Return `jax.numpy` if JAX is tracing any of `arrays`, and otherwise NumPy, which needs no compilation."""
     return jnp if is_traced(arrays) else np
 
 
 def in_float64(function: Callable[..., Result], *arguments: Array) -> Result:
-    """Run now and return NumPy, whatever the caller's precision, and even inside the caller's jit."""
+    """Call a JAX function at once in float64, even inside the caller's `jit`, and return its results in NumPy."""
     with enable_x64(True), jax.core.eval_context():
         return jax.tree.map(np.asarray, function(*arguments))
 
 
 def compiled_quickly(function: Callable[..., Result]) -> Callable[..., Result]:
-    """`jax.jit` with a static first argument, which JAX allows only outside any other `jit`.
+    """Return `jax.jit` of the function, with a static first argument and with XLA's optimisations turned off.
 
-    These functions are tiny and run few times, so XLA's optimisations, three quarters of its work, do not pay.
+    The library's functions are tiny and run few times, so those optimisations, which take three quarters of the
+    compile time, do not pay. JAX allows compiler options only outside any other `jit`.
     """
     options = {
         "xla_backend_optimization_level": 0,
@@ -50,14 +51,17 @@ def compiled_quickly(function: Callable[..., Result]) -> Callable[..., Result]:
 
 
 def derivative(function: Callable[[Array], Array], order: int) -> Callable[[Array], Array]:
-    """Of a function of one float64 scalar."""
+    """Return the derivative of this `order` of a function of one float64 scalar."""
     if not order:
         return function
     return lambda x: jax.jvp(derivative(function, order - 1), (x,), (jnp.ones_like(x),))[1]
 
 
 def on_host(function: Callable[..., Array], shape: tuple[int, ...], *scalars: Array) -> Array:
-    """`function` of real `scalars`, which gives float64 of `shape`. It runs in a callback if they are traced."""
+    """Call a NumPy `function` of real `scalars`, through a callback to the host if JAX is tracing them.
+
+    The function must return a float64 array of this `shape`.
+    """
     if not is_traced(scalars):
         return function(*map(float, scalars))
 
@@ -65,8 +69,8 @@ def on_host(function: Callable[..., Array], shape: tuple[int, ...], *scalars: Ar
     @unrecorded()
     def on_bytes(raw: Array) -> np.ndarray:
         points = np.array(raw, order="C").view(float)[..., 0]
-        found = np.array([function(*point) for point in points.reshape(-1, len(scalars)).tolist()], float)
-        return found.reshape(*points.shape[:-1], *shape, 1).view(np.uint8)
+        values = np.array([function(*point) for point in points.reshape(-1, len(scalars)).tolist()], float)
+        return values.reshape(*points.shape[:-1], *shape, 1).view(np.uint8)
 
     with enable_x64(True):
         raw = bitcast_convert_type(jnp.stack([jnp.asarray(x, float) for x in scalars]), np.uint8)
@@ -75,7 +79,11 @@ def on_host(function: Callable[..., Array], shape: tuple[int, ...], *scalars: Ar
 
 
 def differentiable(partial: Callable[..., Array], orders: tuple[int, ...]) -> Callable[..., Array]:
-    """A function of scalars with derivatives of any order, each of which `partial(orders, *scalars)` gives."""
+    """Return a function of scalars that JAX can differentiate to any order, built from its known partial derivatives.
+
+    `partial(orders, *scalars)` must give the derivative that is taken `orders[i]` times in the i-th scalar. The
+    returned function is the derivative of the given `orders`, so all zeros give the function itself.
+    """
 
     @jax.custom_jvp
     def function(*scalars: Array) -> Array:
@@ -95,12 +103,15 @@ def differentiable(partial: Callable[..., Array], orders: tuple[int, ...]) -> Ca
 
 
 def padded_size(count: int) -> int:
-    """JAX compiles once for each shape, so sizes are rounded up to a few. Past this, the padding would cost more."""
+    """Round a size up to a power of two, so that JAX, which compiles once for each shape, meets few shapes.
+
+    A size above 4096 is returned unchanged, because its padding would cost more than compiling does.
+    """
     return count if count > 2**12 else 1 << (count - 1).bit_length()
 
 
 def on_each_wire(matrices: Iterable[Array], table: Array) -> Array:
-    """The matrices' Kronecker product times `table[bitstring, …]`."""
+    """Apply one 2×2 matrix to each wire of `table[bitstring, …]`, without forming their Kronecker product."""
     shape = table.shape
     for wire, matrix in enumerate(matrices):
         table = matrix @ table.reshape(2**wire, 2, -1)

@@ -1,7 +1,7 @@
-"""A `cached_property` that takes no lock, as that of Python 3.12 takes none.
+"""A `cached_property` that takes no lock, like that of Python 3.12.
 
-Python 3.11's holds one lock for all instances. The properties of a tree call each other in no fixed order, so two of a
-sweep's threads could each wait for the other's lock.
+In Python 3.11, each cached property has one lock for all instances. The properties of an operator's tree call each
+other in no fixed order, so two of a sweep's threads could each wait for the other's lock.
 """
 
 import contextlib
@@ -13,6 +13,6 @@ if TYPE_CHECKING:
 else:
 
     def cached_property(function):
-        found = functools.cached_property(function)
-        found.lock = contextlib.nullcontext()
-        return found
+        descriptor = functools.cached_property(function)
+        descriptor.lock = contextlib.nullcontext()
+        return descriptor

@@ -1,4 +1,4 @@
-"""Packages that only an extra installs."""
+"""Importing the optional packages that only an extra installs."""
 
 import importlib
 from typing import Any
@@ -17,10 +17,11 @@ _EXTRAS = {
 
 
 class MissingExtraError(ImportError, InputError):
-    """Also an `InputError`, so that the command line reports it in one line."""
+    """The error for a missing package. It is an `InputError` so that the command line prints one line."""
 
 
 def require(module: str) -> Any:
+    """Import and return an optional module, or raise an error that says which extra installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -23,23 +23,24 @@ _BRIEF.maxlevel, _BRIEF.maxstring, _BRIEF.maxother = 2, 60, 60
 
 
 def brief(value: object) -> str:
-    """A value for a message: its repr on one line, with a long array, list or text cut short."""
+    """Return a value's repr for a message, on one line and with any long array, list or text cut short."""
     with np.printoptions(threshold=6, edgeitems=2):
         return " ".join(_BRIEF.repr(value).split())
 
 
 def is_traced(value: object) -> bool:
+    """Return whether JAX is tracing the value, or any leaf of it."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
 def is_differentiated(value: object) -> bool:
-    """Whether JAX, autograd or Torch is following it."""
+    """Return whether JAX is tracing the value, or autograd or Torch is recording its gradient."""
     return is_traced(value) or _other_framework(value) is not None
 
 
 def _other_framework(value: object) -> str | None:
-    """The name of the one that is following it, unless that is JAX."""
-    torch = sys.modules.get("torch")  # Nobody holds a tensor who has not imported it.
+    """Return "autograd" or "Torch" if that framework is recording the value's gradient, and otherwise None."""
+    torch = sys.modules.get("torch")  # If Torch has not been imported, the value cannot be a tensor.
     for leaf in jax.tree.leaves(value):
         if isinstance(leaf, Box):
             return "autograd"
@@ -49,7 +50,7 @@ def _other_framework(value: object) -> str | None:
 
 
 def check_jax_only(value: object, name: str, taker: str) -> None:
-    """Refuse what would lose its gradient in a function that only JAX can differentiate."""
+    """Refuse a value whose autograd or Torch gradient would be lost in `taker`, which only JAX differentiates."""
     if framework := _other_framework(value):
         raise InputError(
             f"{framework} is differentiating {name}, but {taker} is for JAX alone. Use jax.grad, or give plain "
@@ -58,6 +59,7 @@ def check_jax_only(value: object, name: str, taker: str) -> None:
 
 
 def refuse_traced(name: str) -> InputError:
+    """Return the error to raise when the argument `name` is traced but its values are needed."""
     return InputError(
         f"{name} is traced by JAX or autograd, or by Torch, but the circuits are built from its values. Build it "
         "outside jit, grad and vmap, or detach it. To differentiate in A and b, use ph.linalg under JAX; in a state "
@@ -70,7 +72,10 @@ def is_jax_sparse(value: object) -> bool:
 
 
 def from_jax_sparse(value: Any, name: str) -> Any:
-    """JAX's sparse matrices as SciPy's. All else is left as it is."""
+    """Convert a JAX sparse matrix to a SciPy one, and return any other value unchanged.
+
+    A JAX sparse array that is not a plain matrix, such as a vector or a batch, becomes a dense NumPy array.
+    """
     if not is_jax_sparse(value):
         return value
     if is_traced(value):
@@ -92,6 +97,7 @@ def from_jax_sparse(value: Any, name: str) -> Any:
 
 
 def _not_numbers(value: object, name: str) -> InputError:
+    """Return the error for a value that is not an array of numbers, with a remedy that suits its type."""
     kind, items = type(value), value if isinstance(value, list | tuple) else ()
     if kind.__module__.startswith("qiskit"):
         remedy = "Convert it with qp.from_qiskit(circuit), or qp.from_qiskit_op(operator)."
@@ -107,7 +113,7 @@ def _not_numbers(value: object, name: str) -> InputError:
 
 
 def as_array(value: Any, name: str) -> np.ndarray:
-    """A finite, read-only copy in float64, or in complex128 if an entry needs it."""
+    """Return a finite, read-only copy of the value in float64, or in complex128 if an entry is not real."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Fill them first, with {name}.filled(0) for example.")
     if type(value).__module__.startswith("qiskit") and not hasattr(value, "__array__"):
@@ -120,7 +126,7 @@ def as_array(value: Any, name: str) -> np.ndarray:
         array = array.astype(float if array.dtype.kind in "biuf" else complex)
     except jax.errors.TracerArrayConversionError:
         raise refuse_traced(name) from None
-    except (TypeError, ValueError, OverflowError, RuntimeError):  # The last is Torch's.
+    except (TypeError, ValueError, OverflowError, RuntimeError):  # Torch raises the RuntimeError.
         raise (refuse_traced(name) if is_differentiated(value) else _not_numbers(value, name)) from None
     if array.size == 0:
         raise InputError(f"{name} is empty. Give it one entry at least.")
@@ -134,6 +140,7 @@ def as_array(value: Any, name: str) -> np.ndarray:
 
 
 def as_matrix(value: object, name: str) -> np.ndarray:
+    """Return the value as a checked dense matrix within the limit on size. A single number becomes 1×1."""
     shape = shape_of(value)
     if len(shape) == 2:
         check_dimensions(shape[0], shape[1], name)
@@ -149,7 +156,7 @@ def as_matrix(value: object, name: str) -> np.ndarray:
 
 
 def as_sparse(value: scipy.sparse.sparray, name: str) -> scipy.sparse.csr_array:
-    """As `as_matrix`, but the copy stays sparse."""
+    """Return a finite, read-only CSR copy of a sparse matrix, with duplicates summed and zeros dropped."""
     if value.ndim != 2 or 0 in value.shape:
         raise InputError(f"{name} has shape {value.shape}, which is not a matrix. Give rows and columns.")
     check_sparse(value.shape[0], value.shape[1], value.nnz, name)
@@ -173,6 +180,7 @@ def _not_finite(name: str, entry: complex, where: list[int]) -> InputError:
 
 
 def as_vector(value: object, name: str) -> np.ndarray:
+    """Return a row, a column or a flat array as a checked flat array within the limit on size."""
     entries = count_entries(value, name)
     if entries > MAX_SPARSE_DIMENSION:
         raise TooLargeError(
@@ -182,7 +190,7 @@ def as_vector(value: object, name: str) -> np.ndarray:
 
 
 def count_entries(value: object, name: str) -> int:
-    """A vector's length, found without making an array of it."""
+    """Return a vector's length without converting it to an array, and refuse any other shape."""
     shape = shape_of(value)
     if sum(size > 1 for size in shape) > 1:
         raise InputError(f"{name} has shape {shape}, which is not a vector. Give one row or one column.")
@@ -190,7 +198,7 @@ def count_entries(value: object, name: str) -> int:
 
 
 def shape_of(value: object) -> tuple[int, ...]:
-    """Of an array, or of nested lists by their first items."""
+    """Return the shape of an array, or of nested lists as their first items show it, without copying any data."""
     shape: list[int] = []
     while isinstance(value, Sequence) and not isinstance(value, str | bytes) and len(shape) < 64:
         shape.append(len(value))
@@ -200,29 +208,33 @@ def shape_of(value: object) -> tuple[int, ...]:
 
 
 def precision(value: object) -> float:
-    """The rounding unit that the user's array was computed in."""
+    """Return the machine epsilon of the value's dtype: that of float32 for single precision, else of float64."""
     single = getattr(value, "dtype", None) in (np.float32, np.complex64)
     return float(np.finfo(np.float32).eps) if single else EPS
 
 
 def power_of_two(array: np.ndarray) -> float:
-    """A scale near the largest entry. Dividing by it rounds nothing, and keeps squares in range."""
+    """Return a power of two near the size of the array's largest entry.
+
+    Dividing by it causes no rounding, and keeps the squares of the entries from overflowing.
+    """
     largest = max(np.abs(array.real).max(), np.abs(array.imag).max())
     return float(np.ldexp(1.0, max(np.frexp(largest)[1] - 1, -1022)))
 
 
 def length(array: np.ndarray) -> float:
-    """The 2-norm of all entries, at any scale."""
+    """Return the 2-norm of all the entries, without overflow or underflow in their squares."""
     scale = power_of_two(np.asarray(array))
     return scale * float(np.linalg.norm(array / scale))
 
 
 def qubits_for(size: int) -> int:
+    """Return the number of qubits, at least one, that can index `size` entries."""
     return max(1, (size - 1).bit_length())
 
 
 def whole_number(value: object, name: str, low: int, high: float) -> int:
-    """Also takes a float such as 1e6, as people write shots."""
+    """Return the value as an int, if it is a whole number from `low` to `high`. A float such as 1e6 is accepted."""
     number = _scalar(value, name)
     if number is None or not low <= number <= high or number != int(number):
         raise InputError(f"{name} is {brief(value)}. Give a whole number from {low} to {high:.3g}.")
@@ -230,6 +242,7 @@ def whole_number(value: object, name: str, low: int, high: float) -> int:
 
 
 def number_between(value: object, name: str, low: float, high: float) -> float:
+    """Return the value as a float, if it lies strictly between `low` and `high`, and otherwise refuse it."""
     number = _scalar(value, name)
     if number is None or not low < number < high:
         raise InputError(f"{name} is {brief(value)}. Give a number above {low:g} and below {high:g}.")
@@ -237,6 +250,7 @@ def number_between(value: object, name: str, low: float, high: float) -> float:
 
 
 def _scalar(value: Any, name: str) -> Any:
+    """Return a real number or a 0-d array as a plain number, and None for anything else, including a bool."""
     if getattr(value, "shape", None) == ():
         if is_differentiated(value):
             raise InputError(f"{name} is traced, but the circuits are built from its value. Give a plain number.")
@@ -245,12 +259,12 @@ def _scalar(value: Any, name: str) -> Any:
 
 
 def labels_of(wires: Sequence[Any]) -> tuple[Any, ...]:
-    """A user's names for a system's wires; none if they are numbers."""
+    """Return the user's labels for a system's wires, or an empty tuple if any of the wires is an integer."""
     return () if any(isinstance(wire, numbers.Integral) for wire in wires) else tuple(wires)
 
 
 def wire_order(wires: Sequence[Any], qubits: int, name: str) -> list[Any]:
-    """The user's wires from most to least significant: 0 … n−1, or other labels as they appear."""
+    """Return the wires from most to least significant: 0 … n−1, or other labels in the order given."""
     if set(wires) <= set(range(qubits)):
         return list(range(qubits))
     if len(wires) == qubits and not any(isinstance(wire, numbers.Integral) for wire in wires):
@@ -262,6 +276,7 @@ def wire_order(wires: Sequence[Any], qubits: int, name: str) -> list[Any]:
 
 
 def operator_matrix(operator: Any, order: Sequence[Any], name: str) -> np.ndarray:
+    """Return the checked dense matrix of a PennyLane operator on the wires in `order`."""
     check_dimensions(2 ** len(order), 2 ** len(order), name)
     try:
         with unrecorded():
@@ -271,7 +286,10 @@ def operator_matrix(operator: Any, order: Sequence[Any], name: str) -> np.ndarra
 
 
 def as_operator(value: object, name: str) -> object:
-    """A `PauliSentence` or `PauliWord` as the operator that it stands for, and JAX's sparse matrices as SciPy's."""
+    """Convert a `PauliSentence` or `PauliWord` to a PennyLane operator, and a JAX sparse matrix to a SciPy one.
+
+    A PennyLane operator is taken off the active queue, and refused if it is traced. Other values are unchanged.
+    """
     if isinstance(value, qp.pauli.PauliSentence | qp.pauli.PauliWord):
         with unrecorded():
             return value.operation(wire_order=value.wires or [0])
@@ -283,5 +301,5 @@ def as_operator(value: object, name: str) -> object:
 
 
 def is_ours(thing: object) -> bool:
-    """Whether a class or a function was defined in this library, and not by a user."""
+    """Return whether a class or a function was defined in this library, and not by a user."""
     return thing.__module__.partition(".")[0] == __name__.partition(".")[0]

@@ -11,7 +11,7 @@ MAX_DIMENSION = 4096
 MAX_SPARSE_DIMENSION = 2**24
 MAX_NONZEROS = 2**26
 MAX_ITERATIONS = 100_000  # of one Lanczos run
-MAX_WORK = 10**11  # its iterations times the nonzeros: some minutes
+MAX_WORK = 10**11  # a Lanczos run's iterations times the matrix's nonzeros. This much takes some minutes.
 MAX_CLOCK_QUBITS = 40
 MAX_DEPTH = 100  # of an operator's tree, whose recursions must fit Python's stack
 MAX_LEAVES = 10_000  # of that tree, each counted as often as it is used
@@ -20,6 +20,7 @@ MAX_SHOTS = 10**15  # float64 still counts them one by one
 
 
 def check_dimensions(rows: int, columns: int, name: str = "A") -> None:
+    """Refuse a dense matrix with more than `MAX_DIMENSION` rows or columns."""
     if max(rows, columns) > MAX_DIMENSION:
         raise TooLargeError(
             f"{name} is {rows}×{columns}, and the limit is {MAX_DIMENSION}×{MAX_DIMENSION}. Use a smaller "
@@ -28,6 +29,7 @@ def check_dimensions(rows: int, columns: int, name: str = "A") -> None:
 
 
 def check_expression(depth: int, leaves: int) -> None:
+    """Refuse an operator whose expression tree is too deep or has too many leaves."""
     if depth > MAX_DEPTH or leaves > MAX_LEAVES:
         raise TooLargeError(
             f"the operator's expression is nested {depth} deep and uses its parts {leaves:,} times, and the limits are "
@@ -47,6 +49,7 @@ def check_sparse(rows: int, columns: int, nonzeros: int, name: str) -> None:
 
 
 def check_gates(count: float, what: str) -> None:
+    """Refuse to list more than `MAX_GATES` gates. `what` names the circuit in the message."""
     if count > MAX_GATES:
         raise TooLargeError(
             f"{what} takes about {count:.2g} gates, and the limit is {MAX_GATES:,}. Use a smaller clock or "
@@ -55,6 +58,7 @@ def check_gates(count: float, what: str) -> None:
 
 
 def check_memory(needed: float, what: str, remedy: str) -> None:
+    """Refuse the step `what` if it needs more bytes than this process may use. The message ends in `remedy`."""
     allowed = memory_allowed()
     if needed > allowed:
         raise TooLargeError(
@@ -64,7 +68,10 @@ def check_memory(needed: float, what: str, remedy: str) -> None:
 
 
 def memory_allowed() -> float:
-    """Bytes: the least of the machine's memory, its container's limit and the address space left."""
+    """Return the bytes that this process may use.
+
+    That is the least of the machine's memory, its container's limit and the address space left, or 16 GiB on Windows.
+    """
     if sys.platform == "win32":
         return 16 * 2**30
     import resource

@@ -1,4 +1,4 @@
-"""Small questions about a matrix's entries, which may be dense or sparse."""
+"""Small functions of a matrix's entries, which may be dense or sparse."""
 
 from typing import TypeAlias
 
@@ -17,13 +17,13 @@ def dense(matrix: Entries) -> np.ndarray:
 
 
 def spread(sizes: np.ndarray) -> float:
-    """Return the largest size over the least that is not 0."""
+    """Return the ratio of the largest magnitude to the smallest one that is not 0."""
     sizes = np.abs(sizes[sizes != 0])
     return float(sizes.max()) / float(sizes.min())
 
 
 def largest(matrix: Entries, axis: int) -> np.ndarray:
-    """Return the largest size in each row (axis 1) or column (axis 0)."""
+    """Return the largest magnitude in each row (axis 1) or column (axis 0)."""
     sizes = abs(matrix).max(axis=axis)
     return sizes.toarray().ravel() if scipy.sparse.issparse(sizes) else sizes
 
@@ -70,16 +70,19 @@ def between(left: np.ndarray, matrix: Entries, right: np.ndarray) -> Entries:
 
 
 def reciprocals(sizes: np.ndarray, at_zero: float | None = None) -> np.ndarray:
-    """Return 1/sizes. A size of 0 gets the least factor, so that nothing which lands on an empty row is magnified."""
+    """Return 1/sizes, with `at_zero` in place of each size that is 0.
+
+    By default that is the largest size, so that nothing which lands on an empty row is magnified.
+    """
     at_zero = at_zero or sizes.max() or 1.0
     return 1 / np.maximum(np.where(sizes > 0, sizes, at_zero), 1e-300)
 
 
 def jacobi_side(matrix: Entries) -> np.ndarray:
-    """Return the diagonal that, on both sides of a square matrix, makes the matrix's own diagonal 1 in size."""
+    """Return the diagonal of the Jacobi scaling D, for which the diagonal entries of D·matrix·D have magnitude 1."""
     roots = np.sqrt(np.abs(matrix.diagonal()))
     if not roots.all():
-        # At a saddle point the Schur complement stands for the missing diagonal, and these are about its roots.
+        # A saddle-point matrix has zeros on its diagonal. Estimate the square roots of the Schur complement's there.
         scaled = largest(between(np.ones(len(roots)), matrix, reciprocals(roots) * (roots > 0)), 1)
         roots = np.where(roots > 0, roots, np.where(scaled > 0, scaled, np.sqrt(largest(matrix, 1))))
     return reciprocals(roots)

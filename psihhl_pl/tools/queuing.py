@@ -6,26 +6,30 @@ from contextvars import ContextVar
 
 import pennylane as qp
 
-_PATIENCE = 2  # seconds, which is longer than a QNode takes to record
+_LOCK_TIMEOUT = 2  # seconds, which is longer than a QNode takes to record
 _NESTED = ContextVar("nested", default=False)
 
 
 def dequeued(operator: qp.operation.Operator) -> qp.operation.Operator:
-    """An operator that is given as an argument is no gate of the QNode it was made in, as with `qp.adjoint`."""
+    """Remove the operator from the active queue, and return it.
+
+    An operator that is given as an argument is not a gate of the QNode in which it was made, as with `qp.adjoint`.
+    """
     qp.QueuingManager.remove(operator)
     return operator
 
 
 @contextlib.contextmanager
 def unrecorded() -> Iterator[None]:
-    """PennyLane has one queue for all threads, and both sweeps and JAX's callbacks run on other threads.
+    """Stop PennyLane from recording the operators that are made in this context, safely on any thread.
 
-    So this takes the lock that a recording holds, which has no public name. A QNode that holds it for long is itself
-    waiting, for our result, and then we go on without it.
+    PennyLane has one queue for all threads, and both sweeps and JAX's callbacks run on other threads. So this context
+    takes the lock that a recording holds, which has no public name. A QNode that holds the lock for long is waiting
+    for this thread's result, so after a timeout the context continues without the lock.
     """
     lock = qp.queuing.AnnotatedQueue._lock
     with contextlib.ExitStack() as stack:
-        if not _NESTED.get() and lock.acquire(timeout=_PATIENCE):
+        if not _NESTED.get() and lock.acquire(timeout=_LOCK_TIMEOUT):
             stack.callback(lock.release)
         stack.callback(_NESTED.reset, _NESTED.set(True))
         with qp.QueuingManager.stop_recording():

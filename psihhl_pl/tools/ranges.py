@@ -15,10 +15,18 @@ from .inputs import is_traced
 
 @dataclass(frozen=True)
 class Range:
-    """From `low` to `high`, less any end that is `excluded`.
+    """The values that a tunable parameter may take, and how the tuner moves it.
 
-    The variance may have no slope at an end, so the tuner and `clip` stay between the two `inner` limits. The tuner
-    moves the number on its `scale`, and last tries `plain`, the value at which the method is simplest.
+    Attributes:
+        low: the lower end of the range.
+        high: the upper end of the range.
+        inner: the limits between which the tuner and `clip` stay, since the variance may have no slope at an end.
+        remedy: the sentence that ends the error for a value out of range.
+        excluded: the ends that do not belong to the range.
+        scale: the coordinate in which the tuner moves: the value itself, its logarithm or its arccosine.
+        plain: the value at which the method is simplest, which the tuner tries last.
+        steep: a further upper limit for `clip`. Above it, one huge gradient would stall Adam for many steps.
+        strict: whether no gates exist outside the range, so that even a value in training may not leave it.
     """
 
     low: float
@@ -28,22 +36,23 @@ class Range:
     excluded: tuple[float, ...] = (-math.inf, math.inf)
     scale: Literal["linear", "log", "cosine"] = "linear"
     plain: float | None = None
-    steep: float = math.inf  # `clip` stops here too: above it, one slope would freeze a loop's Adam for long
-    strict: bool = False  # whether there are no gates outside it, so that training may not leave it either
+    steep: float = math.inf
+    strict: bool = False
 
     @property
     def typical(self) -> float:
-        """A value inside, to stand for one that is not known."""
+        """A value inside the range, which stands in for a value that is not known."""
         return float(np.clip(0.5, *self.inner))
 
     def holds(self, value: Array) -> Array:
+        """Return whether the value, or each of its entries, lies in the range."""
         inside = (value >= self.low) & (value <= self.high)
         for end in self.excluded:
             inside &= value != end
         return inside
 
     def check(self, name: str, value: Array) -> None:
-        """Refuse a value that is known and out of range. One that is trained passes, unless the range is `strict`."""
+        """Refuse a value that is out of range. A value in training passes if it is traced or `strict` is false."""
         if qp.math.get_interface(value) != "numpy" and qp.math.requires_grad(value):
             if is_traced(value) or not self.strict:
                 return
@@ -53,24 +62,26 @@ class Range:
             raise InputError(f"{name} is {repr(value) if known.size < 5 else 'partly out of range'}. {self.remedy}")
 
     def clip(self, value: Array) -> Array:
+        """Return the value clipped to the limits within which gradient descent is safe."""
         return jnp.clip(value, self.inner[0], min(self.inner[1], self.steep))
 
     def off_the_ends(self, value: Array) -> Array:
-        """Where a slope is taken: at `value`, or at the inner limit if it is an end."""
+        """Return the point at which to take a derivative: `value`, or the inner limit if `value` is at an end."""
         xp = namespace(value)
         return xp.where(value <= self.low, self.inner[0], xp.where(value >= self.high, self.inner[1], value))
 
     def position(self, value: float) -> float:
+        """Return the tuner's coordinate for a value, after clipping the value to the inner limits."""
         value = float(np.clip(value, *self.inner))
         return value if self.scale == "linear" else math.log(value) if self.scale == "log" else math.acos(value)
 
     def at(self, position: float) -> tuple[float, float]:
-        """The value at a position of the tuner's, and its slope there."""
+        """Return the value at the tuner's coordinate `position`, and its derivative with respect to that coordinate."""
         if self.scale == "linear":
             return position, 1.0
         return (math.exp(position),) * 2 if self.scale == "log" else (math.cos(position), -math.sin(position))
 
 
 ALPHA = Range(0, math.pi / 2, (1e-6, 1.5), "Give radians, with 0 ≤ alpha < π/2.", (math.pi / 2,), plain=0.0)
-# The variance is smooth in arccos γ, but has a root's infinite slope at γ = 1.
+# The variance is smooth in arccos γ, but in γ it has an infinite slope at γ = 1, like a square root.
 GAMMA = Range(0, 1, (1e-3, 1 - 1e-5), "Give 0 < gamma ≤ 1.", (0,), "cosine", plain=1.0, steep=1 - 1e-4, strict=True)

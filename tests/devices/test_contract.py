@@ -218,7 +218,7 @@ def test_gates_built_on_another_thread_stay_out_of_a_qnode(monkeypatch):
     assert waited
     assert recorded.queue == [qp.Y(0)]
 
-    monkeypatch.setattr(queuing, "_PATIENCE", 0.01)
+    monkeypatch.setattr(queuing, "_LOCK_TIMEOUT", 0.01)
     with qp.queuing.AnnotatedQueue() as waiting:
         (thread := threading.Thread(target=build)).start()
         thread.join()
