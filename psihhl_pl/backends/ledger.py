@@ -56,7 +56,7 @@ class Ledger:
         self.routes: dict[str, dict[str, Any]] = {}
         self.learned: dict[str, Any] = {}
         self.claimed: set[Batch] = set()
-        self._problems = list(problems)
+        self._problems = [group for problem in problems for group in problem.groups]
         self._keys: dict[Experiment, str] = {}
         self._alike: defaultdict[str, int] = defaultdict(int)
 

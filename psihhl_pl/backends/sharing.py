@@ -8,7 +8,7 @@ import numpy as np
 
 from ..methods.experiments import Experiment
 from ..readouts.outcomes import Outcomes
-from .base import Backend
+from .base import Backend, Request
 
 
 class Shared(Backend):
@@ -43,14 +43,30 @@ class Shared(Backend):
     def all_counts(
         self, experiments: Sequence[Experiment], shots: Sequence[int], rng: np.random.Generator
     ) -> list[Outcomes]:
-        keys = []
-        for run in zip(map(_circuit, experiments), shots, strict=True):
-            self._uses[run] += 1
-            keys.append((run, self._uses[run]))
+        keys = self._keys(experiments, shots)
         if new := [i for i, key in enumerate(keys) if key not in self._known]:
             found = self._backend.all_counts([experiments[i] for i in new], [shots[i] for i in new], rng)
             self._known.update(zip((keys[i] for i in new), map(Outcomes.as_batch, found), strict=True))
         return [self._known[key] for key in keys]
+
+    def run_ahead(
+        self, runs: Sequence[Request], accounts: Sequence[Sequence[Experiment]], rng: np.random.Generator
+    ) -> None:
+        """Each of `runs` is one quantity's. The backend hears only of the circuits that it will have to run."""
+        seen, fresh = set(self._known), []
+        for experiments, shots in runs:
+            keys = self.rewound()._keys(experiments, shots)
+            new = [i for i, key in enumerate(keys) if key not in seen]
+            fresh.append(([experiments[i] for i in new], [shots[i] for i in new]))
+            seen.update(keys)
+        self._backend.run_ahead(fresh, accounts, rng)
+
+    def _keys(self, experiments: Sequence[Experiment], shots: Sequence[int]) -> list[Hashable]:
+        keys: list[Hashable] = []
+        for run in zip(map(_circuit, experiments), shots, strict=True):
+            self._uses[run] += 1
+            keys.append((run, self._uses[run]))
+        return keys
 
 
 def _circuit(experiment: Experiment) -> tuple[object, ...]:

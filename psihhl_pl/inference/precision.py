@@ -70,7 +70,8 @@ def until_precise(
     done = 0
     while True:
         more = max(math.ceil(min(wanted, backend.max_shots)) - done, len(shares))
-        outcomes, done = sample(estimator, backend, shares, more, rng, outcomes), done + more
+        outcomes = sample(estimator, backend, shares, more, rng, outcomes)
+        done = max(done + more, sum(int(each.total) for each in outcomes))  # a run's file may hold more than was asked
         summary = Summary(estimator, outcomes, True, backend.rounding)
         error, allowed = np.linalg.norm(summary.errors("value")), precision.allowed(summary)
         trusted = summary.enough_shots and not (summary.unconfirmed or summary.review.doubts)

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.devices.choice import DeviceLike, GateByGate, is_aer, is_ibm, qiskit_backend
 from ..backends.ledger import Batch, Ledger, Piece
 from ..errors import InputError
 from ..files.saving import locked, save_text
 from ..problem.problem import Problem
+from .identity import digest
 
 _FORMAT, _VERSION = "psihhl_pl.run", 1
 _REMEDY = "Give a file as estimate wrote it, or choose another path."
@@ -24,7 +26,7 @@ class RunFile(Ledger):
     """The run that `path` holds, or a new one. Nothing is written until there is something to keep.
 
     Attributes:
-        settings: digests of the question, the method and the device, and the `first_shots` that the run was given.
+        settings: digests of the question, the method and the device, and what later calls take over from the first.
     """
 
     path: str
@@ -55,6 +57,8 @@ class RunFile(Ledger):
                 "choose another path."
             )
         self._checksum = record["checksum"]
+        if all(piece.unsent for piece in self.pieces):  # nothing was paid for, so the run is planned anew
+            self.batches, self.routes = {}, {}
 
     def generator(self, rng: np.random.Generator) -> np.random.Generator:
         """Return the source of this call's random numbers. The same seed must not draw the file's shots again."""
@@ -83,6 +87,16 @@ class RunFile(Ledger):
         if (checksum := _checksum(record)) != self._checksum:
             save_text(self._target, _text(record | {"checksum": checksum}))
             self._checksum = checksum
+
+
+def settings_for(question: object, method: object, clock: object, device: DeviceLike) -> dict[str, Any]:
+    """Return what a call must repeat to carry a run on, as digests, which hold nothing of an account."""
+    backend = qiskit_backend(device.device if isinstance(device, GateByGate) else device)
+    identity: object = device
+    if is_ibm(backend) or (hasattr(backend, "retrieve_job") and not is_aer(backend)):
+        # A service's chip stays itself when a recalibration changes its error rates and its connections.
+        identity = backend.name, backend.num_qubits, str(backend.options.get("noise_model"))
+    return {"question": digest(question), "method": digest(method, clock), "device": digest(identity)}
 
 
 @contextlib.contextmanager
@@ -120,10 +134,9 @@ def _read(path: str) -> dict[str, Any]:
         raise InputError(f"{path} is damaged, or is not JSON ({error}). {_REMEDY}") from None
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
         raise InputError(f"{path} holds no run. {_REMEDY}")
-    if record.get("version") != _VERSION:
+    if isinstance(version := record.get("version"), int | float) and version != _VERSION:
         raise InputError(
-            f"{path} has format version {record.get('version')!r:.40}, and this release reads {_VERSION}. "
-            "Upgrade psihhl_pl."
+            f"{path} has format version {version!r:.40}, and this release reads {_VERSION}. Upgrade psihhl_pl."
         )
     if record.get("checksum") != _checksum(record):
         raise InputError(f"{path} is damaged: its contents do not match its checksum. {_REMEDY}")

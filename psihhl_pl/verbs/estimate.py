@@ -1,7 +1,8 @@
 """Estimate a quantity from circuit outcomes."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
@@ -13,16 +14,19 @@ from ..backends.sharing import Shared
 from ..costs.record import Resources
 from ..errors import InputError, TooLargeError
 from ..inference.bias import bias_of
-from ..inference.origin import origin_of
+from ..inference.origin import Origin, origin_of
 from ..inference.precision import Precision, finer, until_precise
 from ..inference.result import Estimate, clock_of, conclude, queries_of
-from ..inference.sampling import circuit_shares, forecast, sample
+from ..inference.sampling import allocate, circuit_shares, forecast, sample
 from ..inference.summary import Summary, exact_summary
 from ..inverters.phase_estimation.clock import AnyClock, as_clock
+from ..methods.base import Method
 from ..methods.estimator import Estimator, estimator_for
 from ..methods.hhl import HHL
+from ..problem.problem import Problem
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
+from ..runs.file import opened, settings_for
 from ..tools.inputs import whole_number
 from ..tools.limits import MAX_SHOTS
 from ..tuning.default import default_clock, default_method, needs_short_circuits
@@ -53,6 +57,7 @@ def estimate(  # type: ignore[misc]
     seed: Seed = None,
     clock: AnyClock | None = None,
     device: DeviceLike = None,
+    path: str | os.PathLike[str] | None = None,
 ) -> Estimate | list[Estimate]:
     """Run the method's circuits, and give the quantity with its error budget.
 
@@ -71,12 +76,15 @@ def estimate(  # type: ignore[misc]
         seed: an integer or a NumPy generator. Without one, the device's own.
         clock: by default ``Clock()``, or ``WalkClock()`` for an operator.
         device: a PennyLane device or its name, a Qiskit backend, or ``"model"``; ``"lightning.qubit"`` by default.
+        path: a JSON file that records a run with shots as it goes: its routed circuits, job ids and counts. The same
+            call carries on from it, and runs only what is missing. With more ``shots``, it adds the difference.
 
     Returns:
         The ``Estimate``, or a list of them for a list of quantities.
 
     Raises:
-        InputError: if an argument is bad, or the method cannot answer this quantity of this system.
+        InputError: if an argument is bad, or the method cannot answer this quantity of this system; if a job fails; or
+            if ``path`` is damaged, in use, or holds another question, method or device.
         TooLargeError: if the device cannot hold the circuits.
 
     >>> system = ph.LinearSystem([[2, 1], [1, 3]], [1, 2])
@@ -89,6 +97,10 @@ def estimate(  # type: ignore[misc]
             f"both shots and {'rtol' if rtol else 'atol'} are given, but that chooses the shots. Give one of them."
         )
     shots = None if shots is None else whole_number(shots, "shots", 1, MAX_SHOTS)
+    if path is not None and not (shots or precision):
+        raise InputError(
+            "path records shots, but exact probabilities take none. Give shots or rtol, or leave path out."
+        )
     several = isinstance(quantity, list | tuple)
     given = given_clock(method, clock)
     system = system_to_run(system, given, device, method, None if given else precision and precision.rtol)
@@ -112,20 +124,79 @@ def estimate(  # type: ignore[misc]
         backend = backend_for(device, [each for draft in drafts for each in draft.experiments])
     for draft in drafts:
         draft.check_unit()
-    shared, results = Shared(backend) if several else None, []
-    for problem in problems:
-        runs = shared.rewound() if shared else backend
-        pilot = PilotRuns(runs, clock, rng, shots) if shots or precision else None
-        chosen = default_method(problem, clock, backend) if method is None else start
-        estimator = estimator_for(problem, chosen, clock, pilot)
-        backend.check(estimator.experiments)
-        if precision and pilot:
-            # A row's tolerance was chosen to meet limits, so it stays as a given clock does.
-            fixed = isinstance(method, Resources) or bool(given and clock_of(estimator))
-            summary, cautions = _precise(estimator, runs, precision, fixed, pilot)
-        else:
-            summary, cautions = _run(estimator, runs, shots, rng), []
-        account = backend.account(summary.estimator.experiments, rng if summary.sampled else None)
+    call = _Call(backend, method, start, clock, given is not None, shots, precision, several)
+    if path is None:
+        results = call.results(problems, rng, origin, shots)
+    else:
+        questions = [system, *listed(quantity)]
+        settings = settings_for(questions, None if method is None else start, clock, device)
+        with opened(path, settings | {"pilot_budget": shots, "origin": origin.seed}, problems) as run:
+            # Pilots stay as they were in the first call, since other ones would choose other circuits.
+            backend.ledger, origin = run, replace(origin, seed=run.settings["origin"])
+            results = call.results(problems, run.generator(rng), origin, run.settings["pilot_budget"])
+        results = [replace(each, route=run.learned.get("route", each.route)) for each in results]
+    return results if several else results[0]
+
+
+@dataclass(frozen=True)
+class _Call:
+    """The checked arguments of `estimate`. `start` is the given `method` without its clock."""
+
+    backend: Backend
+    method: MethodLike | None
+    start: Method
+    clock: AnyClock
+    has_own_clock: bool
+    shots: int | None
+    precision: Precision | None
+    several: bool
+
+    def results(
+        self, problems: Sequence[Problem], rng: np.random.Generator, origin: Origin, pilot_budget: int | None
+    ) -> list[Estimate]:
+        """Plan every quantity before the first is run, so that all their jobs can wait in a queue together."""
+        pilots, estimators = [], []
+        for problem, runs in zip(problems, self._turns(), strict=False):
+            pilots.append(PilotRuns(runs, self.clock, rng, pilot_budget))
+            chosen = default_method(problem, self.clock, self.backend) if self.method is None else self.start
+            estimators.append(estimator_for(problem, chosen, self.clock, pilots[-1] if self._sampled else None))
+            self.backend.check(estimators[-1].experiments)
+        turns, shares = self._turns(), []
+        if self.shots:
+            shares = [circuit_shares(x, forecast(x, next(turns)) if x.needs_variances else None) for x in estimators]
+            circuits = [each.experiments for each in estimators]
+            next(turns).run_ahead(
+                [*zip(circuits, (allocate(x, self.shots) for x in shares), strict=True)], circuits, rng
+            )
+        results = []
+        for number, (estimator, pilot, runs) in enumerate(zip(estimators, pilots, turns, strict=False)):
+            cautions: list[str] = []
+            if self.precision:
+                # A row's tolerance was chosen to meet limits, so it stays as a given clock does.
+                fixed = isinstance(self.method, Resources) or bool(self.has_own_clock and clock_of(estimator))
+                summary, cautions = _precise(estimator, runs, self.precision, fixed, pilot)
+            elif self.shots:
+                summary = Summary(
+                    estimator, sample(estimator, runs, shares[number], self.shots, rng), True, runs.rounding
+                )
+            else:
+                summary = exact_summary(estimator, runs)
+            results.append(replace(self._concluded(summary, runs, pilot, cautions), _origin=origin))
+        return results
+
+    @property
+    def _sampled(self) -> bool:
+        return bool(self.shots or self.precision)
+
+    def _turns(self) -> Iterator[Backend]:
+        """Yield the backend for one quantity after another. Those of a list share the circuits that they can."""
+        shared = Shared(self.backend) if self.several else None
+        while True:
+            yield shared.rewound() if shared else self.backend
+
+    def _concluded(self, summary: Summary, runs: Backend, pilot: PilotRuns, cautions: list[str]) -> Estimate:
+        backend = self.backend
+        account = backend.account(summary.estimator.experiments, pilot.rng if summary.sampled else None)
         result = conclude(
             summary,
             device=backend.name,
@@ -135,18 +206,12 @@ def estimate(  # type: ignore[misc]
             expected=forecast(summary.estimator, runs) if summary.sampled and not summary.enough_shots else None,
             cautions=cautions,
         )
-        for spent, queries in pilot_of(method), (pilot.shots, pilot.queries) if pilot else (0, 0.0):
-            result = replace(result, pilot_shots=result.pilot_shots + spent, queries=result.queries + queries)
-        results.append(replace(result, _origin=origin))
-    return results if several else results[0]
-
-
-def _run(estimator: Estimator, backend: Backend, shots: int | None, rng: np.random.Generator) -> Summary:
-    if shots is None:
-        return exact_summary(estimator, backend)
-    expected = forecast(estimator, backend) if estimator.needs_variances else None
-    outcomes = sample(estimator, backend, circuit_shares(estimator, expected), shots, rng)
-    return Summary(estimator, outcomes, True, backend.rounding)
+        shots, queries = pilot_of(self.method)
+        return replace(
+            result,
+            pilot_shots=result.pilot_shots + shots + pilot.shots,
+            queries=result.queries + queries + pilot.queries,
+        )
 
 
 def _precise(

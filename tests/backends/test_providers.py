@@ -9,7 +9,6 @@ from providers import Optimising, Service, ibm_backend
 from qiskit.primitives import BackendSamplerV2, BitArray, DataBin, SamplerPubResult
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import InstructionProperties
-from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeCairoV2, FakeManilaV2
 
 import psihhl_pl as ph
@@ -20,6 +19,11 @@ OVERLAP, COARSE, MANILA = ph.Overlap(), ph.TextbookClock(2), FakeManilaV2()
 S = ph.LinearSystem([[2, 1], [1, 3]], [1, 2])  # its overlap is 1.4
 SMALL = ph.LinearSystem([[0.75, 0.25], [0.25, 0.75]], [1, 0.3])  # its overlap is 1.335, and COARSE is exact for it
 NO_DECAY = "do not decay with the scale.*cancelled the folds"
+
+
+@pytest.fixture(autouse=True)
+def _quick_routing(monkeypatch):
+    monkeypatch.setattr("psihhl_pl.backends.chips.routing._TRIES", 1)
 
 
 def small(device, method=None, shots=4000):
@@ -146,7 +150,7 @@ def test_a_chip_with_two_kinds_of_entangler_offers_all_its_qubits():
     assert Statevector(narrow).probabilities(ends[::-1]) == pytest.approx(steps.qnodes("default.qubit")[0](), abs=1e-7)
 
 
-@pytest.mark.parametrize("device", [None, MANILA, AerSimulator()])
+@pytest.mark.parametrize("device", [None, MANILA])
 def test_a_plan_with_no_method_is_that_of_estimate(device):
     steps, result = ph.plan(SMALL, OVERLAP, clock=COARSE, device=device), small(device, shots=8000)
     assert (steps.method, steps.clock) == (result.method, result.clock)

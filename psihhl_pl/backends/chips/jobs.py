@@ -64,6 +64,9 @@ class Jobs:
             raise KeyboardInterrupt(f"the run on {self.name} was stopped. {_whereabouts(ledger)}") from interrupt
         except InputError as error:  # the file cannot be written
             raise InputError(f"{error} {_job_ids(ledger)}") from None
+        except BaseException as error:
+            error.add_note(_whereabouts(ledger))
+            raise
         if attempt.failures:
             what, first = attempt.failures[0]
             cause = one_line(str(first) if isinstance(first, InputError) else f"{type(first).__name__}: {first}")
