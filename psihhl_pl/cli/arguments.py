@@ -90,6 +90,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "scale A's rows and columns to lower κ; results stay in your units",
     },
     "--seed": {"type": int, "metavar": "S", "help": "for the shots"},
+    "--path": {"metavar": "FILE", "help": "record the shots in this JSON file, and carry on from it"},
     "--steps": {"type": int, "metavar": "N", "help": "the most optimizer steps"},
     "--fixed": {
         "action": "append",
@@ -123,7 +124,7 @@ GRID_OPTIONS = ("spacing", "boundary", "shift")
 _GRID = ("--grid", *(f"--{name}" for name in GRID_OPTIONS))
 _EVERY = (*_SYSTEM, *_GRID, "--clock", "--clock-qubits", "--tolerance", "--device", "--gate-by-gate")
 _COMMANDS = {
-    "estimate": ("a quantity of x, with its error bar", (*_SHOTS, *_QUANTITY, *_METHOD)),
+    "estimate": ("a quantity of x, with its error bar", (*_SHOTS, "--path", *_QUANTITY, *_METHOD)),
     "tune": (
         "the α, γ and split with the least variance",
         (*_QUANTITY, *_METHOD, "--steps", "--fixed", "--pilot-shots", "--shots", "--seed", "--save"),

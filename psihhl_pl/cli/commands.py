@@ -25,7 +25,7 @@ Output = tuple[dict[str, Any], str]
 
 def estimate(arguments: Namespace) -> Output:
     system, quantity = question_of(arguments)
-    options = given(arguments, "shots", "rtol", "atol", "seed", "device")
+    options = given(arguments, "shots", "rtol", "atol", "seed", "device", "path")
     result = ph.estimate(system, quantity, method_of(arguments, system, quantity), clock=clock_of(arguments), **options)
     record, lines = estimate_report(system, quantity, result)
     if result.shots and result.clock:

@@ -22,6 +22,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import psihhl_pl as ph
 from psihhl_pl.backends import chip
 from psihhl_pl.backends.base import Backend
+from psihhl_pl.cli import main
 from psihhl_pl.files.saving import locked
 
 TESTS, OVERLAP, COARSE = Path(__file__).parents[1], ph.Overlap(), ph.TextbookClock(2)
@@ -316,6 +317,18 @@ def test_another_run_is_refused_and_the_file_is_left(change, message, path):
     with pytest.raises(ph.InputError, match=message):
         ph.estimate(**arguments | change | ({"method": ph.HHL()} if "quantity" in change else {}))
     assert path.read_bytes() == stored
+
+
+def test_the_command_line_records_a_run(path, capsys):
+    np.savez(system := path.with_name("system.npz"), A=[[2, 1], [1, 3]], b=[1, 2])
+    for shots in "1e4", "1e4", "2e4":
+        assert main(["estimate", str(system), "--method", "hhl", "--shots", shots, "--path", str(path), "--json"]) == 0
+    first, again, more = map(json.loads, capsys.readouterr().out.splitlines())
+    assert first == again
+    assert (more["shots"], [each["asked"] for each in json.loads(path.read_text())["batches"]]) == (
+        20_000,
+        [10_000] * 2,
+    )
 
 
 def test_a_second_run_is_locked_out(path):
