@@ -57,9 +57,22 @@ def landscape(
     device: DeviceLike = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The variance of a ``PsiHHL`` or ``Balanced`` over α and γ, with the paper's three angles marked.
+    """Draw the variance of a ``PsiHHL`` or ``Balanced`` over α and γ, with the paper's three angles marked.
 
-    Give a ``Tuning`` to see the tuner's path too. The variance is then that of the best split at each point.
+    Args:
+        system: the linear system.
+        quantity: the quantity whose variance is drawn.
+        method: a ``PsiHHL`` or ``Balanced``, or its ``Tuning``. A ``Tuning`` adds the tuner's path, and the variance
+            at each point is then that of the best split of the shots.
+        clock: the clock, as in ``variance``. By default a ``Tuning`` uses its own.
+        device: the device that evaluates the circuits, as in ``variance``.
+        ax: the axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if the method has no α, or ``variance`` refuses an argument.
 
     >>> best = ph.tune(ph.examples.toy(5), ph.Overlap(), ph.PsiHHL(gamma=0.5), clock=ph.TextbookClock(5))
     >>> ph.plot.landscape(ph.examples.toy(5), ph.Overlap(), best).get_xlabel()
@@ -101,9 +114,13 @@ def breakdown(cost: Resources, unit: str = "t_gates", *, ax: Axes | None = None)
     Args:
         cost: what ``resources`` returns, or a row of ``compare``.
         unit: ``"t_gates"``, ``"toffolis"``, ``"rotations"`` or ``"cnots"``. A part that has none is left out.
+        ax: the axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
 
     Raises:
-        InputError: if an argument is none of those.
+        InputError: if ``cost`` is not a ``Resources``, or ``unit`` is not one of the four.
 
     >>> cost = ph.resources(ph.LinearSystem(ph.operators.Laplacian(8)), ph.Overlap(), ph.HHL())
     >>> [label.get_text() for label in ph.plot.breakdown(cost, "toffolis").get_yticklabels()]
@@ -127,11 +144,14 @@ def breakdown(cost: Resources, unit: str = "t_gates", *, ax: Axes | None = None)
 
 
 def comparison(table: Comparison, *, ax: Axes | None = None) -> Axes:
-    """From a ``Comparison``: each method's total cost against its longest circuit.
+    """Draw each method's total cost against the length of its longest circuit.
 
     A line joins the methods that no other beats in both. Where ``table`` ranks by shots, a circuit's length is in
     queries. A method that would need infinitely many shots is left out.
 
+    Args:
+        table: the ``Comparison`` that ``compare`` returns.
+        ax: the axes to draw on. By default a new figure is made.
     Returns:
         The axes.
 
@@ -161,17 +181,23 @@ def comparison(table: Comparison, *, ax: Axes | None = None) -> Axes:
     style: dict[str, Any] = {"color": "black", "linewidth": 1, "markersize": 13, "mfc": "none"}
     ax.plot(*front.T, "o-", drawstyle="steps-post", label="no other beats it in both", **style)
     total = f"{UNITS[table.cost]} in all, for {100 * table.rtol:g}%"
-    _finished(ax, f"{UNITS[unit]} in the longest circuit", total).margins(0.1)
+    _label_log_axes(ax, f"{UNITS[unit]} in the longest circuit", total).margins(0.1)
     ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.8, frameon=False)
     return ax
 
 
 def extrapolation(result: Estimate, *, ax: Axes | None = None) -> Axes:
-    """From a result of ``Mitigated``: the value at each scale of the noise, and at 0 the mitigated one.
+    """Draw the value measured at each scale of the noise, and the mitigated value at scale 0.
 
     The bars are two standard errors each way, and at 0 the 95% interval. Each entry of a vector, and each part of a
     complex number, has a colour of its own.
 
+    Args:
+        result: the ``Estimate`` of a run of ``Mitigated``.
+        ax: the axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
     Raises:
         InputError: if the result is not that of one run of ``Mitigated``.
 
@@ -187,15 +213,15 @@ def extrapolation(result: Estimate, *, ax: Axes | None = None) -> Axes:
     scales, values, errors = (np.array(column) for column in zip(*result._curve, strict=True))
     values, errors = result._unit * values, 2 * abs(result._unit) * errors
     ends = np.reshape([result.value, *result.interval()], (3, -1))
-    found, low, high = np.stack([ends.real, ends.imag], axis=-1)
+    mitigated_value, low, high = np.stack([ends.real, ends.imag], axis=-1)
 
     ax = _axes(ax)
     for number, at in enumerate(np.ndindex(values.shape[1:])):
         style: dict[str, Any] = {"color": f"C{number}", "capsize": 3}
         measured = ax.errorbar(scales, values[:, *at], errors[:, *at], fmt="o-", **style)
-        ax.plot([0, 1], [found[at], values[0, *at]], ":", color=style["color"])
-        reach = [[found[at] - low[at]], [high[at] - found[at]]]
-        mitigated = ax.errorbar([0], [found[at]], reach, fmt="*", markersize=12, **style)
+        ax.plot([0, 1], [mitigated_value[at], values[0, *at]], ":", color=style["color"])
+        error_bar = [[mitigated_value[at] - low[at]], [high[at] - mitigated_value[at]]]
+        mitigated = ax.errorbar([0], [mitigated_value[at]], error_bar, fmt="*", markersize=12, **style)
         if number == 0:
             measured.set_label("measured")
             mitigated.set_label("mitigated, with its 95% interval" if result.reliable else "mitigated, not reliable")
@@ -206,32 +232,63 @@ def extrapolation(result: Estimate, *, ax: Axes | None = None) -> Axes:
 
 
 def error_by_shots(table: Iterable[Any], *, ax: Axes | None = None) -> Axes:
-    """From a ``SweepTable``: the relative error over the repeats, with a line for each method and system.
+    """Draw a sweep's root-mean-square relative error against shots, with a line for each method and system.
 
-    A marker is hollow where some repeat had too few shots to be reliable.
+    The mean is over the repeats. A marker is hollow where some repeat had too few shots to be reliable.
 
+    Args:
+        table: the ``SweepTable`` that ``sweep`` returns, or some of its rows.
+        ax: the axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if ``table`` is not from ``sweep``, or has no row to draw.
     >>> table = ph.sweep([ph.examples.toy(3)], ph.Overlap(), [ph.HHL()], shots=[10**3, 10**5], repeats=3)
     >>> ph.plot.error_by_shots(table).lines[0].get_xdata().tolist()
     [1000, 100000]
     """
     rows = _rows(table, "pfd", "shots")
-    return _finished(_lines(ax, rows, "shots", "system", rms_error, hollow=True), "shots", _ERROR)
+    return _label_log_axes(_draw_lines(ax, rows, "shots", "system", rms_error, hollow=True), "shots", _ERROR)
 
 
 def error_by_kappa(table: Iterable[Any], *, ax: Axes | None = None) -> Axes:
-    """From a ``SweepTable``: the relative error over the repeats, with a line for each method and shot count.
+    """Draw a sweep's root-mean-square relative error against κ, with a line for each method and shot count.
 
-    A marker is hollow where some repeat had too few shots to be reliable.
+    The mean is over the repeats. A marker is hollow where some repeat had too few shots to be reliable.
 
+    Args:
+        table: the ``SweepTable`` that ``sweep`` returns, or some of its rows.
+        ax: the axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if ``table`` is not from ``sweep``, or has no row to draw.
     >>> table = ph.sweep([ph.examples.toy(3), ph.examples.toy(4)], ph.Overlap(), [ph.HHL()], shots=10**5)
     >>> ph.plot.error_by_kappa(table).lines[0].get_xdata().tolist()
     [4.0, 8.0]
     """
-    return _finished(_lines(ax, _rows(table, "pfd"), "kappa", "shots", rms_error, hollow=True), _KAPPA, _ERROR)
+    return _label_log_axes(
+        _draw_lines(ax, _rows(table, "pfd"), "kappa", "shots", rms_error, hollow=True), _KAPPA, _ERROR
+    )
 
 
 def shots_by_kappa(table: Iterable[Any], *, rtol: float = 0.01, ax: Axes | None = None) -> Axes:
-    """From a ``SweepTable``: the shots for a relative standard error of ``rtol``, by each method's variance.
+    """Draw against κ the shots that each method of a sweep needs, as its variance predicts them.
+
+    Args:
+        table: the ``SweepTable`` that ``sweep`` returns, or some of its rows.
+        rtol: the relative standard error to reach.
+        ax: the axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if ``table`` is not from ``sweep`` or has no row to draw, or if ``rtol`` is not positive.
 
     >>> table = ph.sweep([ph.examples.toy(3)], ph.Overlap(), [ph.HHL()], clock=ph.TextbookClock(3))
     >>> round(ph.plot.shots_by_kappa(table, rtol=0.1).lines[0].get_ydata()[0])
@@ -239,22 +296,33 @@ def shots_by_kappa(table: Iterable[Any], *, rtol: float = 0.01, ax: Axes | None 
     """
     rtol = number_between(rtol, "rtol", 0, np.inf)
     rows = _rows(table, "variance", "pfd")
-    ax = _lines(ax, rows, "kappa", "method", lambda group: group[0].variance / abs(rtol * group[0].exact) ** 2)
-    return _finished(ax, _KAPPA, f"shots for a standard error of {100 * rtol:g}%")
+    ax = _draw_lines(ax, rows, "kappa", "method", lambda group: group[0].variance / abs(rtol * group[0].exact) ** 2)
+    return _label_log_axes(ax, _KAPPA, f"shots for a standard error of {100 * rtol:g}%")
 
 
 def postselection_by_kappa(table: Iterable[Any], *, ax: Axes | None = None) -> Axes:
-    """From a ``SweepTable``: the probability that the ancilla is 1. It is ``P(1)`` for HHL, else ``P′(1)``.
+    """Draw against κ the probability that the ancilla is 1: ``P(1)`` for HHL, and otherwise ``P′(1)``.
+
+    Args:
+        table: the ``SweepTable`` that ``sweep`` returns, or some of its rows.
+        ax: the axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: if ``table`` is not from ``sweep``, or has no row with that probability.
 
     >>> table = ph.sweep([ph.examples.toy(8)], ph.Overlap(), [ph.PsiHHL()], clock=ph.TextbookClock(8))
     >>> ph.plot.postselection_by_kappa(table).lines[0].get_ydata().round(2).tolist()
     [0.75]
     """
-    ax = _lines(ax, _rows(table, "p1_mixed"), "kappa", "method", lambda group: group[0].p1_mixed)
-    return _finished(ax, _KAPPA, "probability that the ancilla is 1")
+    ax = _draw_lines(ax, _rows(table, "p1_mixed"), "kappa", "method", lambda group: group[0].p1_mixed)
+    return _label_log_axes(ax, _KAPPA, "probability that the ancilla is 1")
 
 
 def _axes(ax: object) -> Axes:
+    """Return the user's axes after checking their type, or the axes of a new figure if `ax` is None."""
     if ax is None:
         return require("matplotlib.pyplot").subplots(layout="constrained")[1]
     if not isinstance(ax, require("matplotlib.axes").Axes):
@@ -263,6 +331,7 @@ def _axes(ax: object) -> Axes:
 
 
 def _rows(table: Any, *needed: str) -> list[Any]:
+    """Return the sweep's rows that have a value in each `needed` column, and refuse a table that has none."""
     rows = list(table) if np.iterable(table) else [table]
     if not all(hasattr(row, "sweep") for row in rows):
         raise InputError(f"the table is of type {type(table).__name__}. Give what ph.sweep returns.")
@@ -276,10 +345,11 @@ def _rows(table: Any, *needed: str) -> list[Any]:
 
 
 def rms_error(rows: Sequence[Any]) -> float:
+    """Return the root mean square of the rows' relative errors, in per cent."""
     return float(np.sqrt(np.mean([abs(row.pfd) ** 2 for row in rows])))
 
 
-def _lines(
+def _draw_lines(
     ax: Axes | None,
     rows: list[Any],
     x: str,
@@ -287,7 +357,10 @@ def _lines(
     height: Callable[[Sequence[Any]], float],
     hollow: bool = False,
 ) -> Axes:
-    """A line for each method and each value in the column `apart`, with a point for each system and `x`."""
+    """Draw a line for each method and each value in the column `apart`, with a point for each system and `x`.
+
+    `height` gives a point's y from its repeats. With `hollow`, a point with an unreliable repeat gets a hollow marker.
+    """
     ax = _axes(ax)
     several = apart != "method" and len({getattr(row, apart) for row in rows}) > 1
     lines: dict[tuple[str, Any], dict[tuple[Any, str], list[Any]]] = {}
@@ -310,11 +383,12 @@ def _lines(
 
 
 def _literal(label: str) -> str:
-    """matplotlib takes what is between dollars as mathematics, and hides a label that starts with _."""
+    """Escape a label, since matplotlib reads text between dollars as mathematics and hides a label starting with _."""
     return " " * label.startswith("_") + label.replace("$", r"\$")
 
 
-def _finished(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+def _label_log_axes(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+    """Give the axes logarithmic scales, labels, a grid and a legend, and return them."""
     ax.set(xscale="log", xlabel=xlabel, ylabel=ylabel)
     if any((np.asarray(line.get_ydata()) > 0).any() for line in ax.lines):
         ax.set_yscale("log", nonpositive="mask")

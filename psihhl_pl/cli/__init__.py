@@ -10,6 +10,7 @@ from .arguments import parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status: 0, or 2 after an error, or 130 after an interrupt."""
     try:
         arguments = parser().parse_args(argv)
         from .. import gate_by_gate
@@ -24,26 +25,26 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             def show(message: Warning | str, *_: object, **__: object) -> None:
                 warned.add(str(message))
-                _say(f"warning: {message}")
+                _print_to_stderr(f"warning: {message}")
 
             warnings.showwarning = show
             record, text = getattr(commands, arguments.command)(arguments)
         notes = [f"note: {note}" for note in record.get("notes", ()) if note not in warned]
         text = "\n".join([text, *notes]).replace("system.preconditioned()", "--precondition")
     except (InputError, TooLargeError) as error:
-        _say(f"error: {error}")
+        _print_to_stderr(f"error: {error}")
         return 2
     except MemoryError:
-        _say("error: the memory ran out. Use --device model, or a smaller system or clock.")
+        _print_to_stderr("error: the memory ran out. Use --device model, or a smaller system or clock.")
         return 2
     except KeyboardInterrupt:
-        _say("interrupted")
+        _print_to_stderr("interrupted")
         return 130
-    output = json.dumps(reports.plain(record)) if arguments.json else text
+    output = json.dumps(reports.json_ready(record)) if arguments.json else text
     encoding = sys.stdout.encoding or "utf-8"
     print(output.encode(encoding, "replace").decode(encoding))
     return 0
 
 
-def _say(message: str) -> None:
+def _print_to_stderr(message: str) -> None:
     print(f"psihhl: {one_line(message)}", file=sys.stderr)

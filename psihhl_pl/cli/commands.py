@@ -1,4 +1,4 @@
-"""What each command does. Each returns its JSON record and its text for people."""
+"""The commands of `psihhl`. Each function takes the parsed arguments, and returns a JSON record and a text report."""
 
 import os
 from argparse import Namespace
@@ -17,13 +17,14 @@ from ..verbs.arguments import system_to_run
 from ..verbs.comparison import settings_text
 from ..verbs.solve import is_zero, solve_system
 from .bill import bill
-from .options import clock_of, given, method_of, problem_given, question_of, start_of, system_of
+from .options import clock_of, given, initial_method, method_of, problem_given, question_of, system_of
 from .reports import entry_table, estimate_record, estimate_report, setting_report
 
 Output = tuple[dict[str, Any], str]
 
 
 def estimate(arguments: Namespace) -> Output:
+    """Estimate a quantity. After a run with shots, also report the shots that HHL and the paper's α would need."""
     system, quantity = question_of(arguments)
     options = given(arguments, "shots", "rtol", "atol", "seed", "device", "path")
     result = ph.estimate(system, quantity, method_of(arguments, system, quantity), clock=clock_of(arguments), **options)
@@ -64,7 +65,7 @@ def tune(arguments: Namespace) -> Output:
         inputs = filter(None, (arguments.A, arguments.b, arguments.state, arguments.operator))
         if os.path.exists(arguments.save) and any(os.path.samefile(arguments.save, path) for path in inputs):
             raise ph.InputError(f"--save would overwrite the input {arguments.save}. Choose another path.")
-    best = ph.tune(system, quantity, start_of(arguments), clock=clock_of(arguments), **options)
+    best = ph.tune(system, quantity, initial_method(arguments), clock=clock_of(arguments), **options)
     if arguments.save:
         best.save(arguments.save)
     record, lines = setting_report(system, quantity, best.method, best.clock)
@@ -105,6 +106,7 @@ def resources(arguments: Namespace) -> Output:
 
 
 def demo(arguments: Namespace) -> Output:
+    """Compare HHL, the paper's Psi-HHL and tuned Psi-HHL on the paper's toy system."""
     system, quantity, clock, shots = ph.examples.toy(8), ph.Overlap(), ph.TextbookClock(8), 10**7
     best, exact = ph.tune(system, quantity, ph.PsiHHL(), clock=clock), system.exact(quantity)
     rows, table = [], [["method", "setting", "b†A⁻¹b", "stderr", "kept", "shots for 1%"]]
@@ -134,6 +136,7 @@ def demo(arguments: Namespace) -> Output:
 
 
 def reproduce(arguments: Namespace) -> Output:
+    """Run the paper's studies, and list the files that they wrote."""
 
     from ..studies.reproduce import reproduce as run_studies
 

@@ -1,4 +1,4 @@
-"""From parsed arguments to the library's objects."""
+"""Building the library's objects from the parsed arguments."""
 
 from argparse import Namespace
 from dataclasses import replace
@@ -18,6 +18,7 @@ from .grid import grid_problem
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Return those of the named options that have a value, as keyword arguments."""
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
@@ -39,12 +40,13 @@ def problem_given(arguments: Namespace) -> tuple[Any, Any]:
 def system_of(arguments: Namespace, read: tuple[Any, Any] | None = None) -> ph.LinearSystem:
     """Return the system to solve. `read` is A and b, if the files have been read already."""
     A, b = read or problem_given(arguments)
-    walks = arguments.grid or arguments.clock == "walk"  # which gives QSVT and the filter the same encoding
+    walks = arguments.grid or arguments.clock == "walk"  # Then QSVT and the filter use the walk's encoding too.
     system = ph.LinearSystem(encode(A), b, arguments.bounds) if walks else from_file(A, b, arguments.bounds)
     return system.preconditioned(arguments.precondition) if arguments.precondition else system
 
 
 def question_of(arguments: Namespace) -> tuple[ph.LinearSystem, Quantity]:
+    """Return the system and the quantity that the arguments ask about."""
     system = system_of(arguments)
     return system, _quantity_of(arguments, system)
 
@@ -64,6 +66,7 @@ def _quantity_of(arguments: Namespace, system: ph.LinearSystem) -> Quantity:
 
 
 def clock_of(arguments: Namespace) -> AnyClock | None:
+    """Return the clock that the options describe, or None if the library should choose it."""
     if not given(arguments, "clock", "clock_qubits", "tolerance"):
         return None
     if arguments.clock != "textbook":
@@ -74,7 +77,8 @@ def clock_of(arguments: Namespace) -> AnyClock | None:
     return ph.TextbookClock(arguments.clock_qubits)
 
 
-def start_of(arguments: Namespace) -> ph.Method | ph.Tuning:
+def initial_method(arguments: Namespace) -> ph.Method | ph.Tuning:
+    """Return the method that the options describe, before any tuning, or the `Tuning` that `--setting` names."""
     settings = given(arguments, "alpha", "gamma", "norm", "readout")
     if arguments.setting:
         for name in [*settings, *given(arguments, "method", "rounds")]:
@@ -92,12 +96,16 @@ def start_of(arguments: Namespace) -> ph.Method | ph.Tuning:
 
 
 def _mitigated(method: ph.Method, arguments: Namespace) -> ph.Method:
+    """Return the method wrapped in `Mitigated` if `--mitigate` or `--calibrate` is given, and otherwise as it is."""
     return ph.Mitigated(method, calibrate=arguments.calibrate) if arguments.mitigate or arguments.calibrate else method
 
 
 def method_of(arguments: Namespace, system: ph.LinearSystem, quantity: Quantity) -> ph.Method | ph.Tuning | None:
-    """The user's setting as it is, or else their method with its α and γ tuned on the model."""
-    start = start_of(arguments)
+    """Return the method to run, with its α and γ tuned on the model unless the user fixed a setting.
+
+    If the options choose no method at all, return None, so that the library takes its default.
+    """
+    start = initial_method(arguments)
     if (
         isinstance(start, ph.Tuning)
         or given(arguments, "alpha", "gamma", "rounds")

@@ -1,4 +1,4 @@
-"""Results as JSON records and as lines for people."""
+"""Formatting results as JSON records and as lines of text."""
 
 import math
 from typing import Any
@@ -19,20 +19,21 @@ from ..verbs.arguments import system_to_run
 from ..verbs.comparison import settings_text
 
 
-def plain(value: Any) -> Any:
-    """For JSON: a complex number is [re, im], and an infinite one is null."""
+def json_ready(value: Any) -> Any:
+    """Return the value in types that JSON can hold. A complex number becomes [re, im], and inf or nan becomes None."""
     if isinstance(value, ph.Method | AnyClock):
         value = described(value)
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
+        return [json_ready(item) for item in value]
     if isinstance(value, complex):
-        return plain([value.real, value.imag])
+        return json_ready([value.real, value.imag])
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def named(method: ph.Method) -> str:
+def method_text(method: ph.Method) -> str:
+    """Return the method's name, its settings and its shares of the shots, on one line."""
     shares = f"shares {' : '.join(f'{x:.2f}' for x in method.split)}" if isinstance(method.split, tuple) else ""
     return ", ".join(filter(None, [name_of(method), settings_text(method), shares]))
 
@@ -40,6 +41,7 @@ def named(method: ph.Method) -> str:
 def setting_report(
     system: ph.LinearSystem, quantity: Quantity, method: ph.Method, clock: AnyClock | None
 ) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    """Return the JSON record and the labelled lines that describe the system, the method and the clock."""
     estimator = estimator_for(
         problem_of(system_to_run(system, clock, "model"), quantity), method, as_clock(clock, system)
     )
@@ -56,7 +58,10 @@ def setting_report(
     record |= {"c_over_lambda_min": ratio, "qubits": estimator.qubits, "kappa": system.kappa}
     lines = [
         ("system", f"{system.shape[0]}×{system.shape[1]}, κ = {system.kappa:.4g}"),
-        ("method", f"{named(method)}, {readout} readout" if estimator.problem.degree == 1 else named(method)),
+        (
+            "method",
+            f"{method_text(method)}, {readout} readout" if estimator.problem.degree == 1 else method_text(method),
+        ),
     ]
     if used is None:
         return record, [*lines, ("qubits", f"{estimator.qubits}")]
@@ -72,6 +77,7 @@ def estimate_record(result: ph.Estimate) -> dict[str, Any]:
 def estimate_report(
     system: ph.LinearSystem, quantity: Quantity, result: ph.Estimate
 ) -> tuple[dict[str, Any], list[Any]]:
+    """Return the JSON record and the labelled lines of an estimate. `entry_table` lists a vector's entries."""
     setting, setting_lines = setting_report(system, quantity, result.method, result.clock)
     record = estimate_record(result) | setting
     lines = []
@@ -97,6 +103,7 @@ def estimate_report(
 
 
 def entry_table(result: ph.Estimate) -> str:
+    """Return the table of a vector estimate's entries, after a blank line, or "" if the value is a scalar."""
     if not np.ndim(result.value):
         return ""
     columns = enumerate(zip(result.value, result.stderr, *result.interval(), strict=True))

@@ -1,4 +1,4 @@
-"""An upper bound on the shots, where there is no model."""
+"""An upper bound on the shots, for a system that is too large for the model."""
 
 import math
 
@@ -29,7 +29,7 @@ def least_value(problem: Problem) -> float:
 def most_shots(estimator: Estimator, allowed: float) -> tuple[float, np.ndarray]:
     """Return an upper bound on the shots for a standard error of `allowed` in the problem's units, and their shares.
 
-    It takes every score at its extreme, and every root at its steepest. It is infinite if nothing is `allowed`.
+    The bound takes every score at its extreme, and every square root at its steepest. It is infinite if `allowed` is 0.
     """
     core = estimator_for(estimator.problem, estimator.core, estimator.clock)
     problem, experiments = core.problem, core.experiments

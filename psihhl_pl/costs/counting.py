@@ -29,20 +29,21 @@ def each_circuit(
 
 
 def longest(estimator: Estimator, unit: str, device: Backend | None = None) -> float:
+    """Return the largest count of `unit` in any one of the plan's circuits."""
     return max(each_circuit(estimator, unit, device))
 
 
 def parts_of(estimator: Estimator, device: Backend | None, precision: float | None) -> dict[str, dict[str, int]]:
-    """Return each part's gates in each unit, in the circuit that has the most of that unit. The dearest is first."""
+    """Return each part's gates in each unit, in the circuit that has the most of that unit, costliest part first."""
     parts: dict[str, dict[str, int]] = {}
     for unit in GATE_UNITS:
         total, counts = max(
             zip(each_circuit(estimator, unit, device, precision), estimator.gate_counts, strict=True), key=itemgetter(0)
         )
         measure = _measure(unit, counts, estimator, precision)
-        found = {name: measure(own) for name, own in by_part(counts).items()}
-        for name, count in (found | {"routing": int(total) - measure(counts)}).items():
-            if count or name in found:
+        count_by_part = {name: measure(gates) for name, gates in by_part(counts).items()}
+        for name, count in (count_by_part | {"routing": int(total) - measure(counts)}).items():
+            if count or name in count_by_part:
                 parts.setdefault(name, dict.fromkeys(GATE_UNITS, 0))[unit] = int(count)
     return dict(sorted(parts.items(), key=lambda part: (-part[1]["t_gates"], -part[1]["cnots"])))
 

@@ -16,14 +16,17 @@ from ..gates.kinds import count_bare_t_gates, count_toffolis
 from ..tools.extras import require
 from ..tools.inputs import number_between
 
-BOUND, FORECAST = "upper bound", "forecast"  # what a number of shots may be, other than the model's own figure
+BOUND, FORECAST = "upper bound", "forecast"  # the caveats on a number of shots that the model did not give
 
-_FAILURE = 1e-3  # of a shot, from error correction, magic states and the rotations' precision together
-_DISTANCES = list(range(3, 52, 2))  # of the code. The estimator's own stop at 25, which is about 10⁸ Toffolis
-_T_GATES = list(range(5, 45))  # for one rotation. Its own stop at 20
-_SLOWDOWNS = [1.0, 1.25, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0]  # a slower machine needs fewer factories
-_NOISIEST = 1.5e-3  # near 2e-3 almost every distillation of magic states fails, and its search for a factory never ends
-_NOISIEST_FOR_NEWER_FACTORIES = 1e-3
+_FAILURE_PROBABILITY = (
+    1e-3  # the chance that a shot fails, through error correction, magic states or the rotations' precision
+)
+_DISTANCES = list(range(3, 52, 2))  # code distances. The estimator's defaults stop at 25, or about 10⁸ Toffolis.
+_T_GATES = list(range(5, 45))  # T gates for one rotation. The estimator's defaults stop at 20.
+_SLOWDOWNS = [1.0, 1.25, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0]  # A slower machine needs fewer factories.
+# Near an error rate of 2e-3 almost every distillation fails, and the estimator's search for a factory never ends.
+_MAX_ERROR_RATE = 1.5e-3
+_MAX_ERROR_RATE_FOR_NEWER_FACTORIES = 1e-3
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,13 @@ class Physical:
 
     Attributes:
         qubits: its physical qubits, with those of the factories of magic states.
-        seconds, total_seconds: the time of the longest circuit, and that of all the shots.
-        distance: that of the code which holds the logical qubits.
+        seconds, total_seconds: the run time of the longest circuit, and that of all the shots, in seconds.
+        distance: the distance of the code that holds the logical qubits.
         factory: how magic states are made: ``"distillation"``, ``"Litinski's distillation"`` or ``"cultivation"``.
         rotation_depth: the layers of rotations that the estimator was given.
         shots_caveat: ``"upper bound"`` or ``"forecast"`` if ``total_seconds`` is one, and otherwise empty.
-        frontier: every machine that no other beats in both qubits and time, smallest first. Their own are empty.
+        frontier: every machine that no other beats in both qubits and time, smallest first. Each of those
+            has an empty ``frontier``.
     """
 
     qubits: int
@@ -69,6 +73,8 @@ class Hardware(NamedTuple):
 
 
 class Machine(NamedTuple):
+    """One result of the estimator: physical qubits, seconds for one shot, code distance and kind of factory."""
+
     qubits: int
     seconds: float
     distance: int
@@ -76,10 +82,12 @@ class Machine(NamedTuple):
 
 
 def as_hardware(error_rate: float, gate_time: float, measurement_time: float) -> Hardware:
-    """Check the user's figures, whose times are in seconds."""
+    """Return the user's hardware figures checked, and with their times converted from seconds to nanoseconds."""
     error_rate = number_between(error_rate, "error_rate", 0, 1)
-    if error_rate > _NOISIEST:
-        raise TooLargeError(f"error_rate={error_rate:g} is past the estimator's range. Give {_NOISIEST:g} or less.")
+    if error_rate > _MAX_ERROR_RATE:
+        raise TooLargeError(
+            f"error_rate={error_rate:g} is past the estimator's range. Give {_MAX_ERROR_RATE:g} or less."
+        )
     times = {"gate_time": gate_time, "measurement_time": measurement_time}
     return Hardware(
         error_rate, *(round(1e9 * number_between(x, f"{name}, in seconds,", 0.999e-9, 1)) for name, x in times.items())
@@ -88,10 +96,10 @@ def as_hardware(error_rate: float, gate_time: float, measurement_time: float) ->
 
 def frontier_of(qubits: int, counts: Counter[str], rotation_depth: int, hardware: Hardware) -> list[Machine]:
     """Return the machines for one circuit that no other beats in both qubits and time, smallest first."""
-    os.environ.setdefault("QDK_PYTHON_TELEMETRY", "none")  # which it reads when it is imported
+    os.environ.setdefault("QDK_PYTHON_TELEMETRY", "none")  # The estimator reads this when it is imported.
     require("qdk.qre")
     toffolis, t_gates, rotations = count_toffolis(counts), count_bare_t_gates(counts), counts["rotation"]
-    # Its clock wraps round at 2⁶⁴ ns. A step takes a cycle of the code for each unit of distance.
+    # The estimator's run time overflows at 2⁶⁴ ns. A step takes a cycle of the code for each unit of distance.
     steps = qubits + t_gates + 4 * toffolis + (1 + _T_GATES[-1]) * rotations
     longest = steps * _DISTANCES[-1] * (5 * hardware.gate_time + hardware.measurement_time)
     if longest >= 2**64:
@@ -131,15 +139,15 @@ def _machines(
     )
     code = models.SurfaceCode.q(distance=_DISTANCES)
     factories = {"distillation": models.RoundBasedFactory.q(code_query=code, cache_dir=Path(_folder().name))}
-    if hardware.error_rate <= _NOISIEST_FOR_NEWER_FACTORIES:
+    if hardware.error_rate <= _MAX_ERROR_RATE_FOR_NEWER_FACTORIES:
         factories |= {"Litinski's distillation": models.Litinski19Factory.q(), "cultivation": models.GSJ24Factory.q()}
     traces = qre.PSSPC.q(num_ts_per_rotation=_T_GATES) * qre.LatticeSurgery.q(slow_down_factor=list(slowdowns))
     qubits = models.GateBased(**hardware._asdict())
-    with contextlib.redirect_stdout(io.StringIO()):  # it prints its own report of an empty table
+    with contextlib.redirect_stdout(io.StringIO()):  # The estimator prints a report if it finds no machine.
         return tuple(
             Machine(entry.qubits, entry.runtime / 1e9, _distance(entry), name)
             for name, factory in factories.items()
-            for entry in qre.estimate(application, qubits, code * factory, traces, max_error=_FAILURE)
+            for entry in qre.estimate(application, qubits, code * factory, traces, max_error=_FAILURE_PROBABILITY)
         )
 
 
@@ -149,5 +157,5 @@ def _distance(entry: Any) -> int:
 
 @cache
 def _folder() -> tempfile.TemporaryDirectory[str]:
-    """Return a folder for the factories that the estimator works out, which it would else keep in the user's home."""
+    """Return a temporary folder for the estimator's cache of factories, which would otherwise go in the user's home."""
     return tempfile.TemporaryDirectory(prefix="psihhl-")

@@ -43,6 +43,8 @@ _NOISELESS = "the shots are forecast without the device's noise, which can raise
 
 
 class CircuitCost(NamedTuple):
+    """One circuit of a plan, with its qubits, its CNOTs and its depth."""
+
     circuit: Circuit
     qubits: int
     cnots: int
@@ -51,12 +53,12 @@ class CircuitCost(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Pricing:
-    """What a record's figures are counted from.
+    """The plan and the options from which a `Resources` counts its figures.
 
     Attributes:
         shares: each circuit's share of the shots.
         chip: the backend whose routed gates count, if there is one.
-        precision: that of each rotation, if the user gave it.
+        precision: the error allowed in each rotation, if the user gave it.
         pilot: the shots and the queries that went into finding the method.
         relative_bias: the bias bound over the value, with a device's noise.
         notes: what the number of shots assumes.
@@ -72,32 +74,34 @@ class Pricing:
     _counts: dict[str, list[float]] = field(default_factory=dict)
 
     def each_circuit(self, unit: str) -> list[float]:
+        """Return each circuit's count of `unit`, which is computed only once."""
         if unit not in self._counts:
             self._counts[unit] = each_circuit(self.estimator, unit, self.chip, self.precision)
         return self._counts[unit]
 
     def depth(self, experiment: Experiment) -> int:
+        """Return the depth of one circuit, after routing if there is a chip."""
         routed = self.chip.routed_cost(experiment) if self.chip else None
         return routed[1] if routed else depth_of(experiment.gates(), experiment.qubits)
 
     @cached_property
-    def dearest(self) -> int:
+    def costliest(self) -> int:
         """The index of the circuit with the most T gates, which sets the size of an error-corrected machine."""
         return int(np.argmax(np.array(self.each_circuit("t_gates"), float)))
 
     @cached_property
     def rotation_depth(self) -> int:
-        """The layers of rotations in the `dearest` circuit. Folding its noise adds none."""
-        experiment = self.estimator.experiments[self.dearest].plain
+        """The layers of rotations in the `costliest` circuit, without the gates that noise folding adds."""
+        experiment = self.estimator.experiments[self.costliest].plain
         return rotation_depth_of(experiment.gates(), experiment.qubits)
 
 
 class _Shots:
-    """The field `shots`. It holds None where they are unknown, and reading it then says why."""
+    """The descriptor of the field `shots`. If the shots are unknown it holds None, and reading it raises the reason."""
 
     def __get__(self, record: object, owner: object = None) -> Any:
         if record is None:
-            raise AttributeError  # which tells the dataclass that the field has no default
+            raise AttributeError  # This tells the dataclass that the field has no default.
         if vars(record)["shots"] is None:
             raise InputError(vars(record)["pricing"].notes[0])
         return vars(record)["shots"]
@@ -113,10 +117,11 @@ def _counted(figure: Callable[["Resources"], Any]) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class Resources:
-    """What a plan costs. Gates are one-qubit gates and CNOTs, with every pair of qubits connected.
+    """The cost of a plan in shots, queries and gates. Gate counts assume that every pair of qubits is connected.
 
-    Gates are counted from a circuit's parts and how often each runs, when a figure is first read. For an operator that
-    works at any size. A large plain matrix has no gates, and reading their figures raises ``TooLargeError``.
+    Gates are one-qubit gates and CNOTs. They are counted when a figure is first read, from a circuit's parts and how
+    often each runs, so an operator of any size can be counted. A large plain matrix has no gates, and reading a gate
+    count then raises ``TooLargeError``.
 
     Every verb takes this record in place of a method, and then uses its clock by default. It is a dataclass:
     ``dataclasses.replace(cost, shots=…)`` prices another number of shots, and pandas makes a table of a list of them.
@@ -135,9 +140,13 @@ class Resources:
         queries: the most uses of A in any one circuit. A time evolution ``exp(iAt)`` counts ``‖A‖·t``.
         cnots, toffolis, rotations: the most in any one circuit. Rotations by a multiple of π/4 are not among them.
             An AND and its undoing by a measurement are one Toffoli.
-        t_gates: likewise, with four for each Toffoli, and with those that make up the rotations.
+        t_gates: the most T gates in any one circuit, with four for each Toffoli and those that make up the rotations.
         total_queries, total_cnots, total_toffolis, total_t_gates: the sums over all of ``shots``.
         notes: what the figures assume.
+
+    >>> cost = ph.resources(ph.LinearSystem(ph.operators.Laplacian(8)), ph.Overlap(), ph.HHL())
+    >>> cost.name, cost.diagonalised, cost.total_toffolis > cost.toffolis
+    ('HHL', False, True)
     """
 
     name: str
@@ -161,7 +170,7 @@ class Resources:
     total_toffolis: float = _counted(lambda self: self.total("toffolis"))
     total_t_gates: float = _counted(lambda self: self.total("t_gates"))
     notes: tuple[str, ...] = _counted(lambda self: self._notes)
-    # No field, so that a table leaves it out. `dataclasses.replace` still carries it over.
+    # `pricing` is not a field, so that a table leaves it out. `dataclasses.replace` still carries it over.
     if TYPE_CHECKING:
         pricing: Pricing = None  # type: ignore[assignment]
     else:
@@ -178,11 +187,34 @@ class Resources:
         return FORECAST if self.shots_are_forecast else BOUND if self.shots_are_bound else ""
 
     def longest(self, unit: str) -> Any:
-        """Return the most that any one circuit has of a ``unit``, such as ``"queries"`` or ``"seconds"``."""
+        """Return the largest amount of a unit in any one circuit.
+
+        Args:
+            unit: ``"queries"``, ``"cnots"``, ``"toffolis"``, ``"rotations"``, ``"t_gates"`` or ``"seconds"``.
+
+        Raises:
+            TooLargeError: if the gates cannot be counted.
+
+        >>> cost = ph.resources(ph.LinearSystem(ph.operators.Laplacian(8)), ph.Overlap(), ph.HHL())
+        >>> cost.longest("toffolis") == cost.toffolis
+        True
+        """
         return self.physical().seconds if unit == "seconds" else max(self.pricing.each_circuit(unit))
 
     def total(self, unit: str) -> float:
-        """Return the sum of a ``unit`` over all the shots."""
+        """Return the sum of a unit over all the shots.
+
+        Args:
+            unit: ``"shots"``, or any unit that `longest` takes.
+
+        Raises:
+            InputError: if the number of shots is unknown.
+            TooLargeError: if the gates cannot be counted.
+
+        >>> cost = ph.resources(ph.LinearSystem(ph.operators.Laplacian(8)), ph.Overlap(), ph.HHL())
+        >>> cost.total("toffolis") == cost.total_toffolis
+        True
+        """
         if unit == "shots":
             return self.shots
         if unit == "seconds":
@@ -197,7 +229,7 @@ class Resources:
     def parts(self) -> dict[str, dict[str, int]]:
         """The ``"toffolis"``, ``"rotations"``, ``"t_gates"`` and ``"cnots"`` of each part of the longest circuit.
 
-        The dearest part is first. Each unit is counted in the circuit that has the most of it, so the parts sum to
+        The costliest part is first. Each unit is counted in the circuit that has the most of it, so the parts sum to
         this record's figures. On a Qiskit backend, the part ``"routing"`` holds the two-qubit gates that the transpiler
         adds, less those that it saves.
         """
@@ -205,7 +237,7 @@ class Resources:
 
     @cached_property
     def circuits(self) -> tuple[CircuitCost, ...]:
-        """Each ``circuit`` with its own ``qubits``, ``cnots`` and ``depth``."""
+        """The costs of the plan's circuits. Each has its ``circuit``, ``qubits``, ``cnots`` and ``depth``."""
         pricing = self.pricing
         pairs = zip(pricing.estimator.experiments, pricing.each_circuit("cnots"), strict=True)
         return tuple(CircuitCost(each.circuit, each.qubits, int(cnots), pricing.depth(each)) for each, cnots in pairs)
@@ -214,27 +246,30 @@ class Resources:
     def depth(self) -> int:
         """The depth of the deepest circuit."""
         experiments = self.pricing.estimator.experiments
-        most = max(each.repeats for each in experiments)  # a ladder's lower rungs are never deeper
+        most = max(each.repeats for each in experiments)  # A circuit with fewer repeats is never deeper.
         return max(self.pricing.depth(each) for each in experiments if each.repeats == most)
 
     def physical(self, error_rate: float = 1e-3, gate_time: float = 5e-8, measurement_time: float = 1e-7) -> Physical:
         """Return the cost on a surface code, by Microsoft's estimator. It needs the extra ``physical``.
 
         Args:
-            error_rate: of a physical gate or measurement, 0.0015 at most.
-            gate_time, measurement_time: in seconds.
+            error_rate: the error rate of a physical gate or measurement, which may be 0.0015 at most.
+            gate_time: the time of a physical gate, in seconds.
+            measurement_time: the time of a physical measurement, in seconds.
 
         Returns:
             The machine with the least product of qubits and time, of those on which at most one shot in a thousand
             fails. It has the physical ``qubits``, the ``seconds`` of the longest circuit, ``total_seconds`` over all
             shots, the code's ``distance`` and the ``factory`` of magic states. Its ``frontier`` holds every machine
-            that no other beats in both qubits and time. ``shots_caveat`` marks ``total_seconds`` as this record's does.
+            that no other beats in both qubits and time. ``shots_caveat`` says whether ``total_seconds`` is an upper
+            bound or a forecast.
 
         Raises:
-            TooLargeError: if the circuit is past the estimator's range.
+            InputError: if an argument is out of range, the number of shots is unknown, or the extra is not installed.
+            TooLargeError: if the circuit or the error rate is past the estimator's range.
         """
         shots, pricing, hardware = self.shots, self.pricing, as_hardware(error_rate, gate_time, measurement_time)
-        counts, depth = pricing.estimator.gate_counts[pricing.dearest], pricing.rotation_depth
+        counts, depth = pricing.estimator.gate_counts[pricing.costliest], pricing.rotation_depth
         # The shorter circuits run on the same machine, in a time that follows their T gates.
         each = np.array(pricing.each_circuit("t_gates"), float)
         share = float(pricing.shares @ each / each.max()) if each.any() else 1.0
@@ -278,7 +313,7 @@ def priced(
     precision: float | None = None,
     pilot: tuple[int, float] = (0, 0.0),
 ) -> Resources:
-    """Return what the plan costs for that standard error.
+    """Return the `Resources` with which the estimator's plan reaches the standard error `error`.
 
     The shots follow from the exact probabilities of the `runner`, or from the model's if that is None. Where there is
     no model either, they are an upper bound. `device` is the backend whose gates count, if it routes them.
