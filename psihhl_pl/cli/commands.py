@@ -137,7 +137,6 @@ def demo(arguments: Namespace) -> Output:
 
 def reproduce(arguments: Namespace) -> Output:
     """Run the paper's studies, and list the files that they wrote."""
-
     from ..studies.reproduce import reproduce as run_studies
 
     try:

@@ -75,10 +75,6 @@ def as_csr(values: Array) -> Array:
     return values if isinstance(values, np.ndarray) else scipy.sparse.csr_array(values)
 
 
-def as_dense(values: Array) -> np.ndarray:
-    return values if isinstance(values, np.ndarray) else values.toarray()
-
-
 def as_floating(values: Array) -> Array:
     """Return the array as floats. Single precision is kept, since it tells how much asymmetry in A is rounding."""
     kind = values.dtype.type

@@ -6,7 +6,8 @@ A reading is taken when the file or the length of b shows it. If two stay likely
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Array, Table, as_dense, check_dense, complex_from
+from ..tools.matrices import dense
+from .arrays import Array, Table, check_dense, complex_from
 from .text import line_error
 from .triplets import declared_list_layout, from_abaqus, from_triplets, likely_list, names_pairs, triplet_order
 
@@ -45,7 +46,7 @@ def as_vector(b: Array | Table, length: int | None, layout: str | None) -> np.nd
         rows, columns = values.shape
         pairs = f", or for real and imaginary parts give {_layout_option('complex')}" if columns == 2 else ""
         raise InputError(f"b is {rows}×{columns}, not a vector. Keep one row or one column of numbers{pairs}.")
-    return as_dense(values).ravel()
+    return dense(values).ravel()
 
 
 def as_matrix(

@@ -7,7 +7,8 @@ columns, fills a truncated symmetric array with zeros, and crashes the process o
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Array, as_dense, check_dense, check_sparse, complex_from, from_positions
+from ..tools.matrices import dense
+from .arrays import Array, check_dense, check_sparse, complex_from, from_positions
 from .text import MAX_SKIPPED_LINES, Line, Lines, line_error, quoted, read_numbers
 from .triplets import has_mirror_image, with_mirror_images
 
@@ -51,7 +52,7 @@ def read_market(lines: Lines, name: str) -> Array:
     if symmetry == "general":
         return from_positions(values, rows, columns, shape)
     matrix = mirrored(values, rows, columns, shape, symmetry, numbers)
-    return matrix if sparse else as_dense(matrix)
+    return matrix if sparse else dense(matrix)
 
 
 def mirrored(

@@ -1,4 +1,4 @@
-"""What a person sees: a progress bar, which a log does not get, tables, and numbers with sensible digits."""
+"""Formatting for people: progress bars, tables, and numbers with sensible digits."""
 
 import html
 import math
@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 
 def progress(items: Iterable[Any] | None, description: str, show: bool = True, **options: Any) -> Any:
+    """Return a `tqdm` progress bar over `items`. It is shown only if `show` is true, in a terminal or a notebook."""
     terminal, notebook = sys.stderr is not None and sys.stderr.isatty(), "ipykernel" in sys.modules
     # A notebook keeps what was printed, so there a quick job prints nothing.
     hidden = not (show and (terminal or notebook))
@@ -20,7 +21,7 @@ def progress(items: Iterable[Any] | None, description: str, show: bool = True, *
 
 
 def aligned(lines: Sequence[Sequence[str]], text_columns: int) -> str:
-    """The first `text_columns` are set flush left, and the numbers after them flush right."""
+    """Return the rows as a text table, with the first `text_columns` columns flush left and the rest flush right."""
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join(
         "  ".join(
@@ -69,7 +70,7 @@ def each_entry(value: Any, text_of: Callable[[Any], str], most: int | None = Non
 
 
 def upper_bound(bound: float) -> str:
-    """Return a bound in two digits, rounded up so that it is still one."""
+    """Return a bound as text with two digits, rounded up so that it is still an upper bound."""
     return f"{float(Context(2, ROUND_CEILING).create_decimal(f'{bound:.12g}')):.2g}"
 
 
