@@ -44,7 +44,7 @@ def check_depth(experiments: Sequence[Experiment]) -> None:
 
 
 class Device(Backend):
-    """Unless it is an ideal simulator, circuits are lowered first, so that its noise meets hardware's gates."""
+    """An ideal simulator gets fused gates. Any other gets lowered ones, so that its noise meets hardware's gates."""
 
     def __init__(self, device: CheckedDevice) -> None:
         self._device, self.name, self.exact, self.max_shots = device, device.name, device.exact, device.max_shots
@@ -66,7 +66,8 @@ class Device(Backend):
         self.rounding, self.noisy = self._device.rounding, self._device.noisy
 
     def _gates(self, experiment: Experiment) -> list[qp.operation.Operator]:
-        return experiment.gates() if self._device.ideal else lower(experiment.gates())
+        gates = experiment.gates()
+        return self._device.fused(gates, experiment.qubits) if self._device.ideal else lower(gates)
 
     def check(self, experiments: Sequence[Experiment]) -> None:
         check_state(self._device.device, experiments)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import pennylane as qp
-import scipy.sparse
 
+from ..gates.blocks import DENSE_QUBITS, block_diagonal, native
 from ..gates.operation import Gate
 from ..inverters.base import Found, Inverter, Simulation
 from ..inverters.phase_estimation.inverter import PhaseEstimation
@@ -27,7 +27,6 @@ from .base import Backend, Curve, moments_of, taylor_path
 from .devices.checked import CheckedDevice
 
 _REMEMBERED = 2**22  # amplitudes
-BLOCK_QUBITS = 5  # of a dense gate, where a device takes no sparse one
 
 
 class Ideal(Backend):
@@ -160,9 +159,8 @@ class DeviceSimulation:
     """The `Simulation` of an ideal PennyLane device, whose wires are called 0, 1, 2, … here."""
 
     def __init__(self, device: qp.devices.Device) -> None:
-        self.device, self.name = device, device.name
+        self.device, self.name, self.qubits = device, device.name, len(device.wires or ())
         self.checked = CheckedDevice(device)
-        self.sparse = device.name in ("lightning.qubit", "default.qubit")
         self.ran = False
         self._last: dict[Hashable, Any] = {}
 
@@ -173,9 +171,9 @@ class DeviceSimulation:
         return self._last[key]
 
     def check_size(self, qubits: int, bins: int, what: str, remedy: str) -> None:
-        check_memory(80 * 2.0 ** max(qubits, len(self.device.wires or ())) + 200 * bins, what, remedy)
-        if not self.sparse:
-            check_gates(bins / 2**BLOCK_QUBITS * 16, f"the rotation on {self.name}")
+        check_memory(80 * 2.0 ** max(qubits, self.qubits) + 200 * bins, what, remedy)
+        if not self.checked.sparse:
+            check_gates(bins / 2**DENSE_QUBITS * 16, f"the rotation on {self.name}")
 
     @unrecorded()
     def run(self, state: np.ndarray, gates: Sequence[Gate]) -> np.ndarray:
@@ -183,20 +181,4 @@ class DeviceSimulation:
         return self.checked.state([qp.StatePrep(state, range(qubits)), *gates], qubits)
 
     def block_diagonal(self, blocks: np.ndarray, wires: Sequence[int]) -> list[Gate]:
-        count, width, _ = blocks.shape
-        columns = np.arange(count * width, dtype=np.int32).reshape(count, width).repeat(width, axis=0).ravel()
-        rows = np.arange(0, blocks.size + 1, width)
-        matrix = scipy.sparse.csr_matrix((blocks.ravel().astype(complex, copy=False), columns, rows))
-        if self.sparse:
-            return [qp.QubitUnitary(matrix, wires)]
-        controls, size = len(wires) - BLOCK_QUBITS, 2**BLOCK_QUBITS
-        if controls <= 0:
-            return [qp.QubitUnitary(matrix.toarray(), wires)]
-        return [
-            qp.ControlledQubitUnitary(
-                matrix[i * size : (i + 1) * size, i * size : (i + 1) * size].toarray(),
-                wires,
-                control_values=[int(bit) for bit in f"{i:0{controls}b}"],
-            )
-            for i in range(2**controls)
-        ]
+        return native(block_diagonal(blocks), wires, self.checked.sparse)

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
 import numpy as np
-import pennylane as qp
 
 from ..gates.lowering import lower
 from ..gates.operation import Gate
 from ..inverters.phase_estimation.derivatives import as_two_rotations
 from ..inverters.phase_estimation.operations import HHL, HHL2
-from ..inverters.phase_estimation.parts import EigenvalueRotation
+from ..inverters.phase_estimation.rotation import EigenvalueRotation
 from ..methods.experiments import Experiment
 from ..readouts.magnitude import squares
 from ..tools.queuing import unrecorded
@@ -65,7 +64,7 @@ class Partials:
         place = next(i for i, gate in enumerate(gates) if isinstance(gate, EigenvalueRotation))
         weight, (first, second) = as_two_rotations(gates[place], order)
         before, after = gates[:place], gates[place + 1 :]
-        return weight * (self._run([*before, *first, *after]) + self._run([*before, *second, *after]))
+        return weight * (self._run([*before, first, *after]) + self._run([*before, second, *after]))
 
     def _opened(self, angle: float, gamma: float) -> Iterator[Gate]:
         for gate in self._experiment.at(angle, gamma).gates():
@@ -73,11 +72,8 @@ class Partials:
 
     def _run(self, gates: list[Gate]) -> np.ndarray:
         qubits = self._experiment.qubits
-        # The identities fix the order of the wires on a device that has none of its own.
-        gates = self._device.placed([*map(qp.Identity, range(qubits)), *gates], qubits)
-        (state,) = qp.execute([qp.tape.QuantumScript(gates, [qp.state()])], self._device.device, cache=False)
-        return np.asarray(state, complex).reshape(2**qubits, -1)[:, 0]
+        return self._device.final_state(self._device.fused(gates, qubits), qubits)
 
     def _probabilities(self, experiment: Experiment) -> np.ndarray:
-        gates = experiment.gates()
-        return self._device.probabilities(lower(gates) if self._lowered else gates, self._experiment.qubits)
+        gates, qubits = experiment.gates(), experiment.qubits
+        return self._device.probabilities(lower(gates) if self._lowered else self._device.fused(gates, qubits), qubits)

@@ -1,7 +1,7 @@
 """An experiment as a QNode that returns `qp.probs` over all its wires."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,9 +12,7 @@ from pennylane.tape import QuantumScript
 
 from ..errors import InputError
 from ..gates.lowering import lower
-from ..gates.operation import Constant, Gate, Repeated, queued
-from ..inverters.phase_estimation.derivatives import ShiftedRotation
-from ..inverters.phase_estimation.parts import EigenvalueRotation
+from ..gates.operation import Constant, queued
 from ..methods.experiments import Experiment
 from ..tools.arrays import Array, differentiable, on_host
 from ..tools.inputs import is_traced
@@ -23,6 +21,7 @@ from ..tools.ranges import GAMMA
 from .device import check_state
 from .devices.checked import CheckedDevice
 from .devices.choice import DeviceLike, as_device
+from .fusing import fuse_circuit, opened, with_gates
 from .partials import Partials
 
 
@@ -42,9 +41,9 @@ def qnode_of(
 
 
 class _QNode(qp.QNode):
-    """On a simulator, JAX gets derivatives of any order from it, where PennyLane gives the first.
+    """A QNode that gives an ideal simulator fused gates, and gives JAX derivatives of any order on any simulator.
 
-    PennyLane makes a plain `QNode` of it for shots and for each transform. That one differentiates by `_shifts`.
+    With shots or a transform, and under other frameworks, it has first derivatives from `_shifts`.
     """
 
     def __init__(self, build: Callable[..., Experiment], device: CheckedDevice, lowered: bool) -> None:
@@ -59,13 +58,23 @@ class _QNode(qp.QNode):
         super().__init__(circuit, device.device, diff_method=_shifts)
         self._build, self._checked, self._lowered = build, device, lowered
 
+    def __copy__(self) -> "_QNode":
+        copied = super().__copy__()
+        copied.__class__ = _QNode  # PennyLane's copy, as for shots or a transform, is a plain QNode
+        return copied
+
     def __call__(self, *arguments: Array, **keywords: Array) -> Array:
-        untouched = self.device is self._checked.device and not self.compile_pipeline and "shots" not in keywords
-        if self._checked.exact and untouched and not (qp.capture.enabled() or qp.compiler.active()):
+        device = self._checked
+        untouched = self.device is device.device and self.diff_method is _shifts and not self.compile_pipeline
+        if not (device.exact and untouched) or qp.capture.enabled() or qp.compiler.active():
+            return super().__call__(*arguments, **keywords)
+        if not self.shots and "shots" not in keywords:
             experiment = self._build(*arguments, **keywords)
             if is_traced(experiment.parameters):
-                return _traced_probabilities(experiment, self._checked, self._lowered)
-        return super().__call__(*arguments, **keywords)
+                return _traced_probabilities(experiment, device, self._lowered)
+        # Only a run is fused, so that `qp.draw`, `qp.specs` and transforms see the templates.
+        run = fuse_circuit(self, device) if device.ideal and not self._lowered else self
+        return qp.QNode.__call__(run, *arguments, **keywords)
 
 
 def _traced_probabilities(experiment: Experiment, device: CheckedDevice, lowered: bool) -> jax.Array:
@@ -95,27 +104,13 @@ def _traced_probabilities(experiment: Experiment, device: CheckedDevice, lowered
     return function(*(jnp.asarray(given[i], dtype) for i in free))
 
 
-def _is_trained(gate: Gate) -> bool:
-    if isinstance(gate, Repeated):
-        return any(map(_is_trained, gate.one_step()))
-    return any(map(qp.math.requires_grad, gate.data))
-
-
-def _shiftable(gates: Iterable[Gate]) -> Iterator[Gate]:
-    for gate in gates:
-        opaque = gate.grad_method is None and gate.has_decomposition and not isinstance(gate, EigenvalueRotation)
-        yield from _shiftable(gate.decomposition()) if opaque and _is_trained(gate) else [gate]
-
-
 def _shiftable_tape(tape: QuantumScript) -> QuantumScript:
-    gates = list(_shiftable(tape.operations))
+    gates = list(opened(tape.operations))
     if is_traced([gate.data for gate in gates]):
-        gates = [Constant(wires=g.wires, gate=g) if g.data and not is_traced(g.data) else g for g in gates]
+        gates = [Constant(wires=g.wires, gates=(g,)) if g.data and not is_traced(g.data) else g for g in gates]
     if list(map(id, gates)) == list(map(id, tape.operations)):
         return tape  # PennyLane comes again with plain numbers, when only the tape knows which are trained.
-    tape = tape.copy(operations=gates)
-    tape.trainable_params = qp.math.get_trainable_indices(tape.get_parameters(trainable_only=False))
-    return tape
+    return with_gates(tape, gates)
 
 
 @unrecorded()
@@ -124,24 +119,15 @@ def _expand(tape: QuantumScript) -> tuple[list[QuantumScript], Callable[..., Any
     return list(map(_shiftable_tape, tapes)), combine
 
 
-def _shifted(gate: Gate) -> Gate:
-    if not isinstance(gate, EigenvalueRotation):
-        return gate
-    gamma = float(qp.math.toarray(gate.data[0]))
-    return ShiftedRotation(0.0, wires=gate.wires, rotation=qp.ops.functions.bind_new_parameters(gate, [gamma]))
-
-
 @unrecorded()
 def _shifted_tapes(tape: QuantumScript) -> tuple[list[QuantumScript], Callable[..., Any]]:
-    """Parameter shift, with four circuits for a rotation in place of two for each bin of the clock."""
+    """Return the circuits of parameter shift, or refuse a second derivative."""
     if is_traced(tape.get_parameters()):  # PennyLane would answer 0.
         raise InputError(
             "this QNode has only first derivatives once it has shots or a transform, or runs on a plugin. Use it as it "
-            "comes on a simulator, or build your own from ph.templates with max_diff=2."
+            "comes on a simulator."
         )
-    trained = {tape.get_operation(i)[1] for i in range(len(tape.trainable_params))}
-    gates = [_shifted(gate) if i in trained else gate for i, gate in enumerate(tape.operations)]
-    return qp.gradients.param_shift(tape.copy(operations=gates, trainable_params=tape.trainable_params))
+    return qp.gradients.param_shift(tape)
 
 
 _shifts = qp.transform(_shifted_tapes, expand_transform=_expand, final_transform=True)

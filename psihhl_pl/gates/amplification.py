@@ -43,9 +43,7 @@ def one_round(
 
 
 class Rounds(Repeated):
-    """`count` copies of the gates `step`, whose wires 0, 1, 2, … stand for this one's."""
+    """`count` copies of the gates `step`."""
 
-    @unrecorded()
     def one_step(self) -> list[Gate]:
-        moved = {old: new for old, new in enumerate(self.wires) if old != new}
-        return [gate.map_wires(moved) if moved else gate for gate in self.hyperparameters["step"]]
+        return list(self.hyperparameters["step"])

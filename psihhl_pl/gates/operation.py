@@ -39,6 +39,7 @@ class Part(qp.operation.Operation):
 
     grad_method: str | None = None
     part_name = ""  # what a breakdown of costs calls its gates; see `naming.py`
+    drawn_as: ClassVar[str | None] = None  # its label in a drawing, if that is not the name of its class
     resource_keys: ClassVar[set[str]] = {"example"}
 
     def __init__(self, *parameters: Scalar, wires: WiresLike, id: str | None = None, **hyperparameters: Any) -> None:
@@ -94,8 +95,15 @@ class Part(qp.operation.Operation):
         part._hyperparameters = held
         return part
 
+    def label(self, decimals: int | None = None, base_label: str | None = None, cache: Any = None) -> str:
+        return super().label(decimals, base_label or self.drawn_as, cache)
+
     def pieces(self) -> list[Gate]:
         """What lowering starts from: the decomposition, or a shorter form that is quicker to count."""
+        return self.decomposition()
+
+    def coarse_decomposition(self) -> list[Gate]:
+        """Return what a simulator fuses: the decomposition, in which multiplexed rotations may be left whole."""
         return self.decomposition()
 
     def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
@@ -125,13 +133,13 @@ def _rule_name(kind: type[Part]) -> str:
 
 
 class Constant(Part):
-    """A gate whose numbers are hidden from JAX, so that they stay NumPy's and in float64."""
+    """Gates whose numbers are hidden from JAX, so that they stay NumPy's and in float64."""
 
     num_params = 0
 
     @staticmethod
-    def compute_decomposition(wires: Wires, gate: Gate) -> list[Gate]:
-        return queued([gate])
+    def compute_decomposition(wires: Wires, gates: tuple[Gate, ...]) -> list[Gate]:
+        return queued(list(gates))
 
 
 class Unlisted(Part):
@@ -151,6 +159,9 @@ class Repeated(Part):
 
     def one_step(self) -> list[Gate]:
         raise NotImplementedError
+
+    def label(self, decimals: int | None = None, base_label: str | None = None, cache: Any = None) -> str:
+        return super().label(decimals, base_label or f"{self.name}×{self.hyperparameters['count']}", cache)
 
     def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
         return Counter({kind: n * self.hyperparameters["count"] for kind, n in count(self.one_step()).items()})

@@ -26,6 +26,7 @@ class Simulation(Protocol):
     """An ideal state-vector simulator, on which an inverter may run a shorter circuit that equals its own."""
 
     name: str
+    qubits: int  # the device's own, or 0 if it sizes itself
 
     def run(self, state: np.ndarray, gates: Sequence[Gate]) -> np.ndarray:
         """Return the state after `gates`, which must be native to the device."""

@@ -1,5 +1,6 @@
 """Formatting for people: progress bars, tables, and numbers with sensible digits."""
 
+import functools
 import html
 import math
 import re
@@ -18,6 +19,13 @@ def progress(items: Iterable[Any] | None, description: str, show: bool = True, *
     # A notebook keeps what was printed, so there a quick job prints nothing.
     hidden = not (show and (terminal or notebook))
     return tqdm(items, description, leave=False, disable=hidden, delay=0 if terminal else 3, **options)
+
+
+@functools.cache
+def say_once(advice: str) -> None:
+    """Print advice about a long run, above any progress bar, the first time that a process meets it."""
+    if sys.stderr is not None:
+        tqdm.write(f"psihhl_pl: {advice}", file=sys.stderr)
 
 
 def aligned(lines: Sequence[Sequence[str]], text_columns: int) -> str:

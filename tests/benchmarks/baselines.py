@@ -14,7 +14,7 @@ def _textbook(A, clock_qubits):
     return unitary, 2 * np.arcsin(np.r_[0, np.minimum(values[0] / bins, 1)])
 
 
-def _parities(probabilities, kept, size):
+def parities(probabilities, kept, size):
     first, second = np.indices((size, size))
     found = probabilities.reshape(2, -1, size, size)[kept, 0]
     return np.bincount((np.bitwise_count(first & second) % 2).ravel(), found.ravel())
@@ -41,7 +41,7 @@ def pennylane(A, b, clock_qubits, alpha):
             qp.Hadamard(pair[0])
         return qp.probs()
 
-    return np.array([_parities(circuit(mixed), mixed, len(A)) for mixed in (0, 1)])
+    return np.array([parities(circuit(mixed), mixed, len(A)) for mixed in (0, 1)])
 
 
 def aer(A, b, clock_qubits, alpha):
@@ -75,5 +75,5 @@ def aer(A, b, clock_qubits, alpha):
         circuit.h(system)
         circuit.save_probabilities()
         result = simulator.run(transpile(circuit, simulator, optimization_level=0), shots=1).result()
-        found.append(_parities(result.data()["probabilities"], mixed, len(A)))
+        found.append(parities(result.data()["probabilities"], mixed, len(A)))
     return np.array(found)

@@ -1,6 +1,6 @@
 """Time and peak memory, as ratios in one run: python tests/benchmarks/speed.py [study ...]
 
-Each job has a new process, warms up on a tiny system, and reports its best time from the arrays to the result.
+Each job has a new process, warms up on a tiny system, and reports its best CPU time from the arrays to the result.
 """
 
 import multiprocessing
@@ -41,10 +41,45 @@ def ours(A, b, clock_qubits, alpha, device="lightning.qubit"):
     return np.array([np.bincount(each.signs < 0, each.weights) for each in spy.call_args.args[0].outcomes])
 
 
+def qnodes(A, b, clock_qubits, alpha):
+    """The two QNodes of `ph.circuits`, built and run once."""
+    import psihhl_pl as ph
+
+    system, clock = ph.LinearSystem(A, b), ph.TextbookClock(clock_qubits)
+    found = ph.circuits.hhl1(system, clock=clock)(1.0), ph.circuits.hhl2(system, clock=clock)(alpha, 1.0)
+    return np.array([baselines.parities(each, kept, len(A)) for kept, each in enumerate(found)])
+
+
 def tuning(A, b, device):
     import psihhl_pl as ph
 
     return len(ph.tune(ph.LinearSystem(A, b), ph.Overlap(), ph.PsiHHL(), device=device).history["alpha"]) - 1
+
+
+def six_quantities(side, device):
+    """Of a grid with insulated edges and a small loss, as a sparse matrix. Its κ is 2,700."""
+    import psihhl_pl as ph
+
+    A = ph.operators.Laplacian((side, side), boundary="neumann") + 0.003 * ph.operators.Identity(side**2)
+    b, *others = np.random.default_rng(0).normal(size=(5, side**2))
+    quantities = [ph.Overlap(), ph.Norm(), *map(ph.Overlap, others[:3]), ph.Expectation(np.diag(others[3]))]
+    return [each.value for each in ph.estimate(ph.LinearSystem(A.matrix(), b), quantities, device=device)]
+
+
+def own_slope(clock_qubits, fused):
+    """The value and its slope in γ, by parameter shift in a user's own QNode."""
+    import pennylane as qp
+
+    import psihhl_pl as ph
+
+    @qp.qnode(qp.device("lightning.qubit"), diff_method="parameter-shift")
+    def circuit(gamma):
+        ph.templates.HHL(gamma, ph.LinearSystem(dense(4, 2)[0]), range(clock_qubits + 3), ph.Clock(clock_qubits))
+        return qp.expval(qp.Z(0))
+
+    with qp.Tracker(circuit.device) as tracker:
+        slope = qp.grad(ph.templates.fuse(circuit) if fused else circuit)(qp.numpy.array(0.8))
+    return tracker.totals["executions"], float(slope)
 
 
 def hadamards(qubits):
@@ -81,9 +116,9 @@ def _job(function, warm_up, arguments):
     before, times = _peak(), []
     while len(times) < 15 and sum(times) < 8:
         _forget()
-        start = time.perf_counter()
+        start = time.process_time()
         result = function(*arguments)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times), _peak(), _peak() - before, result
 
 
@@ -100,18 +135,38 @@ TINY = (*toy(3), 3, ALPHA)
 def contest():
     for name, system, qubits in ("toy(13)", toy(13), 13), ("64×64, 8 clock qubits", dense(64), 8):
         print(name)
-        seconds, expected = measure("psihhl_pl, by its shortcut", ours, TINY, *system, qubits, ALPHA)
-        whole, found = measure(
-            "psihhl_pl, gate by gate", ours, (*TINY, "gate by gate"), *system, qubits, ALPHA, "gate by gate"
-        )
-        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
-        for baseline in baselines.pennylane, baselines.aer:
-            theirs, found = measure(baseline.__name__, baseline, TINY, *system, qubits, ALPHA)
-            np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
+        jobs = {
+            "shortcut": (ours,),
+            "QNodes": (qnodes,),
+            "gate by gate": (ours, "gate by gate"),
+            "PennyLane's templates": (baselines.pennylane,),
+            "Qiskit Aer": (baselines.aer,),
+        }
+        runs = {
+            label: measure(label, job, (*TINY, *more), *system, qubits, ALPHA, *more)
+            for label, (job, *more) in jobs.items()
+        }
+        theirs, expected = runs.pop("PennyLane's templates")
+        for label, (seconds, found) in runs.items():
+            np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12)
             print(
-                f"    {theirs / seconds:.0f} times the shortcut's time, and {theirs / whole:.2f} times gate by gate's"
+                f"    {label}: {theirs / seconds:.3g} times PennyLane's speed, within {abs(found - expected).max():.0e}"
             )
-            print(f"    probabilities within {abs(found - expected).max():.0e}")
+
+
+def grid():
+    print("six quantities of a 32×32 grid")
+    seconds, found = measure("lightning", six_quantities, (2, None), 32, None)
+    model, expected = measure("model", six_quantities, (2, "model"), 32, "model")
+    np.testing.assert_allclose(found, expected, rtol=1e-8)
+    print(f"    {seconds / model:.1f} times the model's time")
+
+
+def slopes():
+    print("a slope in γ in a user's own QNode, with 10 clock qubits")
+    for fused in False, True:
+        _, (runs, slope) = measure("fused" if fused else "as it comes", own_slope, (2, fused), 10, fused)
+        print(f"    {slope:.12f} from {runs} runs")
 
 
 def largest():
@@ -193,6 +248,6 @@ def devices():
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (contest, largest, tunes, derivatives, growth, devices)}
+    studies = {study.__name__: study for study in (contest, grid, slopes, largest, tunes, derivatives, growth, devices)}
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -89,6 +89,30 @@ def test_a_templates_gradient_is_jaxs(framework, gates, device, diff_method, flo
     assert found == pytest.approx(jax_slopes(gates), abs=1e-7)  # PennyLane gives Torch a float32 expval
 
 
+@pytest.mark.parametrize(("qubits", "change"), [(4, lambda circuit: circuit), (10, ph.templates.fuse)])
+def test_the_value_and_its_slope_in_gamma_take_five_runs(framework, qubits, change):
+    @change
+    @qp.qnode(qp.device("lightning.qubit"), diff_method="parameter-shift")
+    def circuit(gamma):
+        ph.templates.HHL(gamma, SYSTEM, range(qubits + 2), ph.Clock(qubits))
+        return qp.probs(0)
+
+    with qp.Tracker(circuit.device) as tracker:
+        found = framework.slopes(lambda gamma: circuit(gamma)[1], [0.8])
+    assert tracker.totals["executions"] == 5
+    assert found == pytest.approx([(circuit(0.8 + 1e-5) - circuit(0.8 - 1e-5))[1] / 2e-5], abs=1e-7)
+
+
+@pytest.mark.parametrize("max_diff", [1, 2])
+def test_torch_is_refused_a_second_derivative_in_gamma(torch, max_diff):
+    circuit, point = own_qnode(hhl2, diff_method="parameter-shift").update(max_diff=max_diff), torch.tensor(0.8)
+    assert torch.autograd.functional.jacobian(lambda gamma: circuit(0.4, gamma), point) == pytest.approx(
+        jax_slopes(hhl2)[1], abs=1e-5
+    )
+    with pytest.raises(ph.InputError, match="only the first derivative"):
+        torch.autograd.functional.hessian(lambda gamma: circuit(0.4, gamma), point)
+
+
 @pytest.mark.parametrize("gamma", [0.8, 1.0])
 @pytest.mark.parametrize("name", ["hhl1", "hhl2", "cross_term"])
 def test_a_circuits_gradient_is_jaxs(framework, name, gamma, float64):

@@ -32,7 +32,7 @@ def inside(operations):
 def operations():
     mixed, turn = HHL2(0.4, 0.8, SYSTEM, WIRES, CLOCK), qp.RX(0.3, "x")
     trotter = HHL(0.8, PAULI, WIRES, CLOCK).decomposition()[0].decomposition()
-    held = [Constant(wires="x", gate=turn), Rounds(wires="x", step=(turn, qp.S("x"), qp.adjoint(turn)), count=3)]
+    held = [Constant(wires="x", gates=(turn,)), Rounds(wires="x", step=(turn, qp.S("x"), qp.adjoint(turn)), count=3)]
     held += [BlockEncoding(PAULI), QSVT(SYSTEM, tolerance=0.5), Filter(1.2, SYSTEM, tolerance=0.9)]
     return inside(
         [HHL(0.8, SYSTEM, WIRES, CLOCK), HHL1(1.0, SYSTEM, WIRES, CLOCK), mixed, mixed.adjoint(), *trotter, *held]

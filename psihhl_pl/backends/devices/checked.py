@@ -12,6 +12,7 @@ import numpy as np
 import pennylane as qp
 
 from ...errors import InputError, TooLargeError, one_line
+from ...gates.fusion import Fusion
 from ...gates.operation import Gate, Wire
 from ...tools.inputs import EPS
 from ...tools.limits import MAX_SHOTS, check_memory
@@ -44,6 +45,7 @@ class CheckedDevice:
     Attributes:
         name: that of the device inside any transforms.
         ideal: whether it is one of PennyLane's state-vector simulators, as it comes. Only those give a `state`.
+        sparse: whether it applies a sparse matrix as one gate.
         exact: whether it is known to give exact probabilities.
         samples: whether it draws its own shots. Else we draw them, from its `distribution`.
         ran: whether it has run a circuit. We simulate `default.mixed` ourselves, unless it is to run `gate_by_gate`.
@@ -64,6 +66,8 @@ class CheckedDevice:
         self.ideal = self.exact and self._class in STATE_VECTOR and not self._transformed
         self.samples, self.ran = self.gate_by_gate or not self._known, False
         self.max_shots = 10**7 if self.samples else MAX_SHOTS
+        self.sparse = self._class in ("LightningQubit", "DefaultQubit")
+        self._fusions: dict[int, Fusion] = {}
         self._deviation = 0.0  # of the probabilities of a test circuit, once it has run
         self._fresh = self._known and takes_our_seed(device)  # whether its samples are known to differ from run to run
 
@@ -108,6 +112,22 @@ class CheckedDevice:
         moved = dict(enumerate(wires)) if wires != list(range(qubits)) else None
         barrier = qp.Barrier(self.device.wires or wires)
         return [barrier if isinstance(gate, qp.Barrier) else gate.map_wires(moved) if moved else gate for gate in gates]
+
+    def fusion(self, qubits: int) -> Fusion:
+        """Return what fuses circuits of that width, if the device is `ideal`."""
+        return self._fusions.setdefault(qubits, Fusion(qubits, self.sparse))
+
+    def fused(self, gates: Sequence[Gate], qubits: int) -> list[Gate]:
+        """Return a whole circuit as a few large operations if the device is `ideal`, and otherwise as it is."""
+        return self.fusion(qubits)(gates, from_zero=True) if self.ideal else list(gates)
+
+    @unrecorded()
+    def final_state(self, gates: Sequence[Gate], qubits: int) -> np.ndarray:
+        """Return an ideal simulator's state after any gates."""
+        # The identities give every wire a place on a device that has none of its own.
+        tape = qp.tape.QuantumScript(self.placed([*gates, *map(qp.Identity, range(qubits))], qubits), [qp.state()])
+        (state,) = qp.execute([tape], self.device, cache=False)
+        return np.asarray(state, complex).reshape(2**qubits, -1)[:, 0]
 
     @unrecorded()
     def state(self, gates: Sequence[Gate], qubits: int) -> np.ndarray:

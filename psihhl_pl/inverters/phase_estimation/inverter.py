@@ -12,6 +12,7 @@ from ...errors import TooLargeError
 from ...gates.operation import Gate
 from ...spectra.evolution import Evolution
 from ...tools.arrays import Array
+from ...tools.display import say_once
 from ...tools.limits import MAX_CLOCK_QUBITS
 from ..base import Inverter, Simulation
 from . import parts
@@ -20,6 +21,8 @@ from .fit import meets
 from .operations import HHL, HHL1, HHL2
 from .schedule import RIPPLE, Schedule, rotation_tables
 from .shortcut import Shortcut
+
+_SLOW_QUBITS = 25  # from which a simulation takes seconds
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,8 @@ class PhaseEstimation(Inverter):
         return self.schedule.mean_tables(ratios, self.parameter, order)
 
     def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
+        if 1 + self.schedule.qubits + self.embedding.qubits >= _SLOW_QUBITS and self.embedding.model:
+            say_once('This state is slow to simulate. device="model" gives the same numbers much sooner.')
         return self._shortcut(simulation).amplitudes(self.parameter, order)
 
     @property
@@ -117,8 +122,7 @@ class PhaseEstimation(Inverter):
         if simulation is None:
             bins, weights, _ = self._kernel()
         else:
-            bins, weights = np.arange(size), np.abs(self._shortcut(simulation).estimated.reshape(size, -1)) ** 2
-            weights = weights.sum(axis=1, dtype=float)
+            bins, weights = np.arange(size), self._shortcut(simulation).bin_probabilities()
         if self.schedule.mirrored:
             bins, weights = np.r_[bins, -bins % size], np.r_[weights, weights] / 2
         bins, index = np.unique(bins.ravel(), return_inverse=True)
@@ -130,11 +134,16 @@ class PhaseEstimation(Inverter):
 
     def flag_probability(self, angle: float, simulation: Simulation | None) -> float:
         """The probability that the ancilla is 1 after ``RY(2·angle)``, whatever the clock shows."""
-        if simulation is not None:
-            weights, (wrong, right) = np.ones(()), self._shortcut(simulation).final(self.parameter)
-        else:
+        if simulation is None:
             _, weights, entries = self._kernel()
             wrong, right = rotation_tables(entries, self.parameter)
+        elif (shortcut := self._shortcut(simulation)).is_large:
+            weights, (wrong, right) = (
+                shortcut.bin_probabilities(),
+                rotation_tables(self.schedule.table(), self.parameter),
+            )
+        else:
+            weights, (wrong, right) = np.ones(()), shortcut.final(self.parameter)
         return float((weights * np.abs(np.sin(angle) * wrong + np.cos(angle) * right) ** 2).sum())
 
     def _clock_error(self) -> float:

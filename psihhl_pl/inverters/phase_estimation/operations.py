@@ -113,12 +113,11 @@ class VariedHHL(_Template):
         count = len(registers(system, clock).wires)
         control, own = wires[:-count], wires[-count:]
         with qp.QueuingManager.stop_recording():
-            forth, rotation, back = inversion(gamma, own, embedding_of(system), clock, control)
+            gates = inversion(gamma, own, embedding_of(system), clock, control, inverted)
             # The mixing commutes with the rotation, so the inverse keeps the order.
             mixing = [qp.RY((-2 if inverted else 2) * alpha, own[0]) for alpha in alphas]
             mixing = [qp.ctrl(gate, control) for gate in mixing] if control else mixing
-            gates = [forth, qp.adjoint(rotation) if inverted else rotation, back, *mixing]
-        return queued(gates)
+        return queued(gates + mixing)
 
 
 class HHL(_Template):

@@ -12,6 +12,10 @@ eigenvalue rotation and the inverses of the first two. Around that:
   the walk, with one of its two mirrored phases and without the block encoding's work wires.
 
 The final state is linear in the rotation's two tables, so a derivative in γ is one run with the tables' derivative.
+
+On a large state the device runs phase estimation alone, for a few eigenvectors at a time. Undoing phase estimation and
+finding the clock at 0 is the overlap with the state that it made. So the two tables act on an eigenvector by their
+means over the bins' probabilities, and no γ needs a run of its own.
 """
 
 import weakref
@@ -22,6 +26,7 @@ import numpy as np
 from ...gates.operation import Gate
 from ...problem.embedding import Embedding
 from ...spectra.evolution import Evolution
+from ...tools.display import progress
 from ...tools.queuing import unrecorded
 from ..base import Simulation
 from .parts import clock_state, inverse_fourier
@@ -29,6 +34,7 @@ from .schedule import Schedule, rotation_tables
 
 _DIAGONAL_QUBITS = 14  # a diagonal this wide still fits the cache
 _FOURIER_QUBITS = 4
+_RUN_QUBITS = 20  # of clock and system, past which a state is large
 
 
 class Shortcut:
@@ -37,28 +43,57 @@ class Shortcut:
         # The simulation holds this. A strong reference back would keep the state until Python next collects cycles.
         self._simulation, self._window = weakref.proxy(simulation), clock_state(schedule)
 
+    @property
+    def is_large(self) -> bool:
+        return self._schedule.qubits + self._embedding.qubits > _RUN_QUBITS
+
     @cached_property
-    def estimated(self) -> np.ndarray:
-        """The clock and system after phase estimation."""
+    def _start(self) -> np.ndarray:
         modes = self._evolution.modes
-        start = modes.padded(modes.to_eigenbasis(self._embedding.b.unit)).astype(complex)
-        return self._simulation.run(np.outer(self._window, start).ravel(), self._estimation(0))
+        return modes.padded(modes.to_eigenbasis(self._embedding.b.unit)).astype(complex)
+
+    @cached_property
+    def _estimated(self) -> np.ndarray:
+        """The clock and system after phase estimation."""
+        return self._simulation.run(np.outer(self._window, self._start).ravel(), self._estimation(0))
+
+    @cached_property
+    def _kernel(self) -> np.ndarray:
+        """`[bin, eigenvector]`: the probability that phase estimation of that eigenvector gives that bin."""
+        bins, size = self._schedule.size, len(self._start)
+        # A device with wires of its own simulates them all, however few are used.
+        width = min(size, max(1, 2 ** max(_RUN_QUBITS, self._simulation.qubits) // bins))
+        start, kernel = np.repeat(self._window / np.sqrt(width) + 0j, width), np.empty((bins, size))
+        for first in progress(range(0, size, width), "simulating phase estimation", unit=" runs"):
+            state = self._simulation.run(start, self._estimation(0, slice(first, first + width))).reshape(bins, width)
+            kernel[:, first : first + width] = width * (state.real**2 + state.imag**2)
+        return kernel
+
+    def bin_probabilities(self) -> np.ndarray:
+        """Return the probability of each of the clock's bins after phase estimation of b."""
+        if self.is_large:
+            return self._kernel @ np.abs(self._start) ** 2
+        return (np.abs(self._estimated.reshape(self._schedule.size, -1)) ** 2).sum(axis=1, dtype=float)
 
     @cached_property
     def _undo(self) -> list[Gate]:
         return self._estimation(1, inverse=True)
 
+    @cached_property
+    def _phases(self) -> np.ndarray:
+        return np.array([self._evolution.phases(power) for power in range(self._schedule.qubits)])
+
     @unrecorded()
-    def _estimation(self, first_wire: int, inverse: bool = False) -> list[Gate]:
-        """Phase estimation after the window and the change of basis."""
-        count = self._schedule.qubits
-        wires = list(range(first_wire, first_wire + count + self._embedding.qubits))
+    def _estimation(self, first_wire: int, eigenvectors: slice = slice(None), inverse: bool = False) -> list[Gate]:
+        """Return phase estimation after the window and the change of basis, on a register for those `eigenvectors`."""
+        count, turns = self._schedule.qubits, self._phases[:, eigenvectors]
+        wires = list(range(first_wire, first_wire + count + turns.shape[1].bit_length() - 1))
         clock, register, powers = wires[:count], wires[count:], []
         width = max(1, _DIAGONAL_QUBITS - len(register))
         for first in range(0, count, width):
             diagonal = np.ones((1, 2 ** len(register)), complex)
             for j in reversed(range(first, min(first + width, count))):
-                phases = np.exp((-1j if inverse else 1j) * self._evolution.phases(j))
+                phases = np.exp((-1j if inverse else 1j) * turns[j])
                 diagonal = np.vstack([diagonal, diagonal * phases])
             powers += self._diagonal(diagonal, [*clock[first : first + width], *register])
         fourier = self._fourier(clock, inverse)
@@ -88,10 +123,14 @@ class Shortcut:
         wrong, right = rotation_tables(self._schedule.table(), gamma, order)
         blocks = np.stack([wrong, -right, right, wrong], axis=1).reshape(-1, 2, 2)
         gates = self._simulation.block_diagonal(blocks, [*range(1, 1 + self._schedule.qubits), 0]) + self._undo
-        state = np.zeros(2 * len(self.estimated), self.estimated.dtype)
-        state[: len(self.estimated)] = self.estimated
+        state = np.zeros(2 * len(self._estimated), self._estimated.dtype)
+        state[: len(self._estimated)] = self._estimated
         return self._simulation.run(state, gates).reshape(2, self._schedule.size, -1)
 
     def amplitudes(self, gamma: float, order: int) -> np.ndarray:
         modes = self._evolution.modes
-        return np.array([modes.from_eigenbasis(row[modes.support]) for row in self._window @ self.final(gamma, order)])
+        if self.is_large:
+            rows = np.array(rotation_tables(self._schedule.table(), gamma, order)) @ self._kernel * self._start
+        else:
+            rows = self._window @ self.final(gamma, order)
+        return np.array([modes.from_eigenbasis(row[modes.support]) for row in rows])

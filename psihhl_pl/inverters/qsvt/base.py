@@ -16,6 +16,15 @@ class PolynomialInverter(BlockInverter):
         raise NotImplementedError
 
     @property
+    def angles(self) -> np.ndarray:
+        """All the phase angles, in the convention that the template's `angles` states."""
+        raise NotImplementedError
+
+    def signal(self, values: np.ndarray) -> np.ndarray:
+        """Return the polynomial's variable at these eigenvalues of the block."""
+        return values
+
+    @property
     def gain(self) -> float:
         return self.polynomial.gain
 

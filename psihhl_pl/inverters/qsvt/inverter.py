@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 import pennylane as qp
+from numpy.typing import ArrayLike
 from pennylane.wires import Wires, WiresLike
 
 from ...gates.arithmetic import gathered
@@ -46,6 +47,11 @@ class OddPolynomial(PolynomialInverter):
     def work(self) -> int:
         return self.encoding.work
 
+    @property
+    def angles(self) -> np.ndarray:
+        half = phases_of(self.polynomial)
+        return np.r_[half, half[::-1]]
+
     def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
         return transformation(self.embedding, self.polynomial, list(wires), control)
 
@@ -79,6 +85,7 @@ class QSVTInverse(BlockTemplate):
     """
 
     num_params = 0
+    drawn_as = "QSVT"
 
     def __init__(
         self, system: LinearSystem, wires: WiresLike | None = None, tolerance: float = 1e-3, id: str | None = None
@@ -91,6 +98,29 @@ class QSVTInverse(BlockTemplate):
         """What multiplies ``A⁺|ψ⟩``."""
         inverter = polynomial_inverter(**self.hyperparameters)
         return inverter.gain * inverter.embedding.spectrum.sign * inverter.embedding.spectrum.low
+
+    @property
+    def angles(self) -> np.ndarray:
+        """The phase angles ψ₀ … ψ_d in radians, where d is the number of queries. They read the same backwards.
+
+        For an eigenvalue λ of A, let ``x = signal(λ)``. The angles make a polynomial ``p(x) ≈ scale/λ``:
+
+        - If d is odd, p is the imaginary part of ``⟨0|exp(iψ₀Z)·R·exp(iψ₁Z) ⋯ R·exp(iψ_d Z)|0⟩``, with the reflection
+          ``R = [[x, √(1 − x²)], [√(1 − x²), −x]]``.
+        - If d is even, the circuit runs on an operator's walk, and p is ``⟨1|RY(2ψ₀)·D·RY(2ψ₁) ⋯ D·RY(2ψ_d)|0⟩``,
+          with ``D = exp(i·arccos(x)·Z)``.
+        """
+        return polynomial_inverter(**self.hyperparameters).angles
+
+    def signal(self, eigenvalues: ArrayLike) -> np.ndarray:
+        """Return the variable x of ``angles`` at eigenvalues of A, or at singular values if A is not Hermitian.
+
+        It is the eigenvalue of the block that ``BlockEncoding`` holds. On the walk it is ``√((λ − a)/(b − a))``,
+        where a and b are the least and the greatest eigenvalue that the operator's encoding allows.
+        """
+        inverter = polynomial_inverter(**self.hyperparameters)
+        values = inverter.embedding.spectrum.sign * np.asarray(eigenvalues, float)
+        return inverter.signal(values / inverter.encoding.total_normalisation)
 
     @staticmethod
     def compute_decomposition(wires: Wires, system: LinearSystem, tolerance: float) -> list[Gate]:

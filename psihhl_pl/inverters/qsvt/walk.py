@@ -53,10 +53,16 @@ class WalkPolynomial(PolynomialInverter):
             *flip_if(dict.fromkeys(control, 1) | {flag: 0}, marker),
         ]
 
-    def multipliers(self, values: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+    @property
+    def angles(self) -> np.ndarray:
+        return turns_of(self.polynomial).copy()
+
+    def signal(self, values: np.ndarray) -> np.ndarray:
         edge = self.polynomial.edge
-        sines = np.sqrt(np.clip((values - edge) / (1 - edge), 0, 1))
-        return np.outer([0, order == 0], realised_even(turns_of(self.polynomial), sines))
+        return np.sqrt(np.clip((values - edge) / (1 - edge), 0, 1))
+
+    def multipliers(self, values: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+        return np.outer([0, order == 0], realised_even(turns_of(self.polynomial), self.signal(values)))
 
 
 class Turns(Varied):
