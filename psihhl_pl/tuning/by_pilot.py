@@ -113,7 +113,7 @@ def _read(pilot: PilotRuns, experiment: Experiment, shots: int) -> Reading:
 def _by_two_vectors(
     start: Estimator, pilot: PilotRuns, shots: int, gammas: list[float], descend: Callable[[Objective, Method], Descent]
 ) -> Descent:
-    """Walk down the `gammas` while the least variance over α falls, and spend the remaining shots at the best."""
+    """Walk down the `gammas` while the variance falls, and spend the remaining shots at the best."""
     readings: dict[float, Reading] = {}
     methods: dict[float, Method] = {}
 
@@ -134,9 +134,12 @@ def _by_two_vectors(
     if gammas:
         trials = [changed(start.method, gamma=gamma) for gamma in gammas]
         best = first if trials[0] == start.method else measure(trials[0], survey)
+        # The variance is flat in α and the split near their best, so one setting of them serves to compare each γ.
+        setting = tuned(best).method
         for trial in trials[1:]:
             lower = measure(trial, survey)
-            if tuned(lower).least >= tuned(best).least:
+            here, above = (objective(x)(changed(setting, gamma=methods[x].gamma)) for x in (lower, best))
+            if here >= above:
                 break
             best = lower
     measure(methods[best], end - pilot.shots)

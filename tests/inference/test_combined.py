@@ -82,6 +82,17 @@ def test_every_verb_takes_it(tmp_path):
         swept(lambda x, y: y / x)
 
 
+def test_a_recorded_run_knows_its_function_and_its_shared_shots(tmp_path):
+    def run(function):
+        quantities = [ph.Combined(function, [FIRST, SECOND]), FIRST]
+        return ph.estimate(SYSTEM, quantities, ph.HHL(), shots=10**4, seed=0, path=tmp_path / "run.json", **MODEL)
+
+    first = ph.covariance(run(quotient))
+    assert first[0, 1] != 0 and ph.covariance(run(lambda x, y: x / y)) == pytest.approx(first)
+    with pytest.raises(ph.InputError, match="question"):
+        run(lambda x, y: y / x)
+
+
 def test_tuning_lowers_its_variance_by_a_true_gradient():
     system, options = ph.examples.toy(5), {"clock": ph.TextbookClock(5), **MODEL}
     quantity = ph.Combined(quotient, [ph.Overlap(), ph.Norm()])
