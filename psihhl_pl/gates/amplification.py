@@ -13,7 +13,10 @@ Pattern: TypeAlias = dict[int, int]  # the basis states that have these bits on 
 
 
 def negate(pattern: Pattern, work: int) -> list[Gate]:
-    """The phase −1 on `pattern`. The `work` wire starts and ends in 0, and keeps the CNOTs linear in the wires."""
+    """Return gates that multiply the basis states which match `pattern` by −1.
+
+    The `work` wire starts and ends in 0. With it, the number of CNOTs is linear in the number of wires.
+    """
     *controls, target = pattern
     flips = [qp.X(wire) for wire, bit in pattern.items() if not bit]
     if len(controls) < 2:
@@ -26,9 +29,10 @@ def negate(pattern: Pattern, work: int) -> list[Gate]:
 def one_round(
     circuit: Sequence[Gate], wires: Sequence[int], marked: Sequence[Pattern], work: int, control: int | None = None
 ) -> list[Gate]:
-    """Reflect about the unmarked states, and then about the state that `circuit` makes from 0 on `wires`.
+    """Return the gates of one round of amplitude amplification.
 
-    A state is marked if it matches an odd number of the patterns. Only the reflections need the `control`: without
+    They reflect about the unmarked states, and then about the state that `circuit` prepares from 0 on `wires`. A state
+    is marked if it matches an odd number of the patterns. Only the reflections need the `control`, because without
     them the circuit and its inverse cancel.
     """
     on = {} if control is None else {control: 1}
@@ -43,7 +47,7 @@ def one_round(
 
 
 class Rounds(Repeated):
-    """`count` copies of the gates `step`."""
+    """A block of `count` copies of the gates in the hyperparameter `step`."""
 
     def one_step(self) -> list[Gate]:
         return list(self.hyperparameters["step"])

@@ -37,13 +37,14 @@ class And(Part):
 
 
 def pattern_of(number: int, wires: Sequence[Wire]) -> dict[Wire, int]:
+    """Return the bit that each wire holds when the register holds `number`, with the first wire most significant."""
     return {wire: number >> place & 1 for place, wire in enumerate(reversed(wires))}
 
 
 def flip_if(
     pattern: Mapping[Wire, int], target: Wire, clean: Sequence[Wire] = (), idle: Sequence[Wire] = ()
 ) -> list[Gate]:
-    """Flip the `target` where the wires hold that pattern.
+    """Return gates that flip the `target` in the basis states that match `pattern`.
 
     With k controls it takes k − 1 Toffolis if there are k − 2 clean wires. With fewer it borrows `idle` ones, and
     takes about four times as many.
@@ -61,7 +62,7 @@ def flip_if(
 def and_of(
     pattern: Mapping[Wire, int], target: Wire, clean: Sequence[Wire] = (), idle: Sequence[Wire] = ()
 ) -> list[Gate]:
-    """Return `flip_if` for a `target` that is 0 before or after. Like `And`, it must be used in pairs."""
+    """Return the gates of `flip_if` for a `target` that is 0 before or after them. Use it in pairs, like `And`."""
     if len(pattern) != 2:
         return flip_if(pattern, target, clean, idle)
     flips = [qp.X(wire) for wire, bit in pattern.items() if not bit]
@@ -71,10 +72,11 @@ def and_of(
 def gathered(
     zeros: Sequence[Wire], ones: Sequence[Wire], clean: Sequence[Wire]
 ) -> tuple[list[Gate], list[Wire], list[Wire]]:
-    """Return gates that gather a test of many wires on clean ones, and the zeros and ones that are then left to test.
+    """Return gates that compute a test of many wires into `clean` ones, and the zeros and ones still to be tested.
 
-    The reversed gates undo them, if those wires have only served as controls in between. With a clean wire for each
-    control but one, that takes a Toffoli for each, and with fewer up to two. A test of two wires is left as it is.
+    The test is that the wires `zeros` are all 0 and the wires `ones` are all 1. The reversed gates undo the
+    computation, if those wires have only served as controls in between. With a clean wire for each control but one,
+    it takes one Toffoli for each control, and with fewer it takes up to two. A test of two wires is left as it is.
     """
     pattern, free, gates = dict.fromkeys(zeros, 0) | dict.fromkeys(ones, 1), list(clean), list[Gate]()
     while free and len(pattern) > (1 if gates else 2):
@@ -87,7 +89,7 @@ def gathered(
 
 
 def increment(number: Sequence[Wire], clean: Sequence[Wire], control: Sequence[Wire] = ()) -> list[Gate]:
-    """Add 1 where every `control` is 1, and drop the last carry.
+    """Return gates that add 1 to the register `number`, modulo its range, if every `control` is 1.
 
     On n wires, the controls included, it takes n − 2 Toffolis and n − 3 clean wires.
     """
@@ -108,7 +110,7 @@ def increment(number: Sequence[Wire], clean: Sequence[Wire], control: Sequence[W
 
 
 def add(amount: int, number: Sequence[Wire], clean: Sequence[Wire], control: Sequence[Wire] = ()) -> list[Gate]:
-    """Add any whole `amount`, as the fewest powers of two with either sign."""
+    """Return gates that add the integer `amount` to the register, as the fewest powers of two with either sign."""
     gates = []
     for end in range(len(number), 0, -1):
         if amount % 2:
@@ -122,15 +124,19 @@ def add(amount: int, number: Sequence[Wire], clean: Sequence[Wire], control: Seq
 def flip_from(
     least: int, number: Sequence[Wire], target: Wire, clean: Sequence[Wire], control: Sequence[Wire]
 ) -> list[Gate]:
-    """X on `target` if the number is `least` or more, which is when adding the rest of its range carries."""
+    """Return gates that flip `target` if the register `number` holds `least` or more, and every `control` is 1.
+
+    On n wires, that is exactly when adding 2^n − `least` gives a carry.
+    """
     rest = 2 ** len(number) - least
     return [*add(rest, [target, *number], clean, control), *add(-rest, number, clean, control)]
 
 
 def divide(divisor: int, number: Sequence[Wire], width: int, clean: Sequence[Wire]) -> list[Gate]:
-    """In place, by long division: the remainder on the last `width` wires, and the quotient before them.
+    """Return gates that divide the register `number` by `divisor` in place, by long division.
 
-    The quotient must fit there. It takes `width` − 1 clean wires.
+    The remainder ends on the last `width` wires, and the quotient on the wires before them, where it must fit. The
+    gates need `width` − 1 clean wires.
     """
     gates, rest = [], 2**width - divisor
     for first in range(len(number) - width if rest else 0):
@@ -145,7 +151,7 @@ def divide(divisor: int, number: Sequence[Wire], width: int, clean: Sequence[Wir
 
 
 def exchange_with_zero(other: int, number: Sequence[Wire], clean: Sequence[Wire], control: Wire) -> list[Gate]:
-    """Swap the basis states 0 and `other`, where the control is 1."""
+    """Return gates that swap the register's basis states 0 and `other` if the `control` is 1."""
     pivot, *ones = (wire for wire, bit in pattern_of(other, number).items() if bit)
     near = [qp.CNOT([pivot, wire]) for wire in ones]
     return [*near, *flip_if({control: 1} | {wire: 0 for wire in number if wire != pivot}, pivot, clean), *near]

@@ -12,7 +12,7 @@ from scipy.sparse import csr_matrix
 
 from .operation import Gate, Wire
 
-DENSE_QUBITS = 5  # of one gate, where a device takes no sparse matrix
+DENSE_QUBITS = 5  # the most qubits of one dense gate, on a device that takes no sparse matrix
 _LISTED_QUBITS = 10  # a wider gate is decomposed, and not asked for its matrix
 
 
@@ -35,13 +35,14 @@ class Block:
         return replace(self, gate=self.gate.adjoint() if self.gate.has_adjoint else qp.adjoint(self.gate))
 
     def moved(self, wire_map: Mapping[Wire, Wire]) -> "Block":
+        """Return the same block on the wires that `wire_map` gives."""
         if all(wire_map[wire] == wire for wire in self.wires):
             return self
         gate = None if self.gate is None else self.gate.map_wires(wire_map)
         return Block(tuple(wire_map[wire] for wire in self.wires), gate, self.product)
 
     def on(self, wires: Sequence[Wire]) -> csr_matrix:
-        """Return its matrix on `wires`, which include its own. The first is the most significant."""
+        """Return the block's matrix on `wires`, which include the block's own. The first is the most significant."""
         if tuple(wires) == self.wires:
             return self.matrix
         own_state, spread = np.zeros(1, np.int32), np.zeros(1, np.int32)
@@ -63,6 +64,7 @@ def has_matrix(gate: Gate) -> bool:
 
 
 def _matrix_of(gate: Any) -> csr_matrix:
+    """Return a gate's sparse matrix. A controlled gate's is built from its base's, and is never dense."""
     if not isinstance(gate, qp.ops.Controlled):
         return csr_matrix(np.asarray(gate.matrix(wire_order=gate.wires), complex))
     base = _matrix_of(gate.base).tocoo()
@@ -91,7 +93,7 @@ def multiplexed(gate: Gate) -> Block:
 
 
 class Multiplied(qp.operation.Operation):
-    """A matrix for a simulator to apply. It is no parameter, so JAX neither copies it nor rounds it to float32.
+    """An operation that applies a fixed matrix, which is not a parameter, so JAX neither copies nor rounds it.
 
     It takes the name of `QubitUnitary` on purpose, since Lightning accepts an operation by its name.
     """
@@ -101,7 +103,7 @@ class Multiplied(qp.operation.Operation):
 
     def __init__(self, matrix: csr_matrix | np.ndarray, wires: Sequence[Wire]) -> None:
         super().__init__(wires=wires)
-        self._name, self._held = "QubitUnitary", matrix
+        self._name, self._stored_matrix = "QubitUnitary", matrix
         self.hyperparameters["block"] = Block(tuple(wires), product=matrix)
 
     @property
@@ -110,29 +112,29 @@ class Multiplied(qp.operation.Operation):
 
     @property
     def has_matrix(self) -> bool:
-        return isinstance(self._held, np.ndarray)
+        return isinstance(self._stored_matrix, np.ndarray)
 
     @property
     def has_sparse_matrix(self) -> bool:
         return not self.has_matrix
 
     def matrix(self, wire_order: Sequence[Wire] | None = None) -> np.ndarray:
-        dense = self._held if isinstance(self._held, np.ndarray) else self._held.toarray()
+        dense = self._stored_matrix if isinstance(self._stored_matrix, np.ndarray) else self._stored_matrix.toarray()
         return qp.math.expand_matrix(dense, self.wires, wire_order)
 
     def sparse_matrix(self, wire_order: Sequence[Wire] | None = None, format: str = "csr") -> csr_matrix:
-        block = Block(tuple(self.wires), product=csr_matrix(self._held))
+        block = Block(tuple(self.wires), product=csr_matrix(self._stored_matrix))
         return block.on(list(self.wires if wire_order is None else wire_order)).asformat(format)
 
     @property
     def hash(self) -> int:
-        held, digest = self.sparse_matrix(), hashlib.sha256()
-        for array in held.data, held.indices, held.indptr:
+        matrix, digest = self.sparse_matrix(), hashlib.sha256()
+        for array in matrix.data, matrix.indices, matrix.indptr:
             digest.update(np.ascontiguousarray(array).data)
         return hash((self.wires, digest.digest()))
 
     def _flatten(self) -> tuple[tuple[()], tuple[Any, ...]]:
-        return (), (Block(tuple(self.wires), product=self._held),)
+        return (), (Block(tuple(self.wires), product=self._stored_matrix),)
 
     @classmethod
     def _unflatten(cls, data: Sequence[Any], metadata: tuple[Block]) -> "Multiplied":
@@ -153,9 +155,9 @@ def _bind(gate: Multiplied, parameters: Sequence[Any]) -> Multiplied:
 
 
 def native(matrix: csr_matrix, wires: Sequence[Wire], sparse: bool) -> list[Gate]:
-    """Return the gates that apply `matrix`.
+    """Return the operations by which the device applies `matrix`. `sparse` says whether it takes sparse matrices.
 
-    If the device takes no `sparse` matrix, this must be block diagonal outside its last `DENSE_QUBITS` wires.
+    If it does not, the matrix must be block diagonal outside its last `DENSE_QUBITS` wires.
     """
     controls, size = len(wires) - DENSE_QUBITS, 2**DENSE_QUBITS
     if 2 * matrix.nnz >= 4 ** len(wires) or (controls <= 0 and not sparse):

@@ -47,7 +47,7 @@ class AlmostAnd(AlmostToffoli):
 def controlled_rotation(
     angle: Scalar, axis: str, controls: Sequence[Wire], values: Sequence[bool], target: Wire
 ) -> list[Gate]:
-    """`rotation_if` in simpler gates, with no work wire."""
+    """Return simpler gates for a rotation about Y or Z if the controls have these `values`, with no work wire."""
     if len(controls) <= _MULTIPLEXED_CONTROLS:
         chosen = np.zeros((2,) * len(controls))
         chosen[tuple(map(int, values))] = 1
@@ -57,9 +57,9 @@ def controlled_rotation(
     rotation = qp.RY if axis == "Y" else qp.RZ
     half = [
         rotation(angle / 4, target),
-        *_borrowing(first, target, second),
+        *_flip_with_borrowed_wires(first, target, second),
         rotation(-angle / 4, target),
-        *_borrowing(second, target, first),
+        *_flip_with_borrowed_wires(second, target, first),
     ]
     flips = _flips(controls, values)
     return [*flips, *half, *half, *flips]
@@ -68,12 +68,15 @@ def controlled_rotation(
 def controlled_not(
     controls: Sequence[Wire], values: Sequence[bool], target: Wire, work: Sequence[Wire], zeroed: bool
 ) -> list[Gate]:
-    """X on `target` if the controls have these `values`. There is a `work` wire at least, and all are restored."""
+    """Return gates that flip `target` if the controls have these `values`.
+
+    At least one `work` wire is needed, and all of them are restored. `zeroed` says that they start in 0.
+    """
     flips = _flips(controls, values)
     if len(controls) <= 2 or (len(work) >= len(controls) - 2 and not zeroed):
-        return [*flips, *_borrowing(controls, target, work), *flips]
+        return [*flips, *_flip_with_borrowed_wires(controls, target, work), *flips]
     if len(work) >= len(controls) - 2:
-        ands = _ladder(controls, work)
+        ands = _and_ladder(controls, work)
         compute = [AlmostAnd(wires=wires) for wires in ands]
         return [*flips, *compute, qp.Toffoli([controls[-1], ands[-1][2], target]), *compute[::-1], *flips]
     if zeroed:
@@ -81,24 +84,28 @@ def controlled_not(
         turn = controlled_rotation(2 * np.pi, "Z", [*controls, target], [*values, True], work[0])
         return [qp.Hadamard(target), *turn, qp.Hadamard(target)]
     first, second = controls[: (len(controls) + 1) // 2], controls[(len(controls) + 1) // 2 :]
-    half = [*_borrowing(first, work[0], [*second, target]), *_borrowing([*second, work[0]], target, first)]
+    half = [
+        *_flip_with_borrowed_wires(first, work[0], [*second, target]),
+        *_flip_with_borrowed_wires([*second, work[0]], target, first),
+    ]
     return [*flips, *half, *half, *flips]
 
 
 def _flips(controls: Sequence[Wire], values: Sequence[bool]) -> list[Gate]:
+    """Return an X gate on each control whose required value is 0."""
     return [qp.X(wire) for wire, value in zip(controls, values, strict=True) if not value]
 
 
-def _ladder(controls: Sequence[Wire], work: Sequence[Wire]) -> list[tuple[Wire, Wire, Wire]]:
-    """The Toffolis that leave the AND of all controls but the last on a work wire."""
+def _and_ladder(controls: Sequence[Wire], work: Sequence[Wire]) -> list[tuple[Wire, Wire, Wire]]:
+    """Return the wires of the Toffolis that compute the AND of all controls but the last on a work wire."""
     return list(zip(controls[1:-1], [controls[0], *work], work, strict=False))
 
 
-def _borrowing(controls: Sequence[Wire], target: Wire, borrowed: Sequence[Wire]) -> list[Gate]:
-    """X if all k controls are 1, with k − 2 wires that may hold anything."""
+def _flip_with_borrowed_wires(controls: Sequence[Wire], target: Wire, borrowed: Sequence[Wire]) -> list[Gate]:
+    """Return gates that flip `target` if all k controls are 1, using k − 2 `borrowed` wires in any state."""
     if len(controls) <= 2:
         return [qp.ctrl(qp.X(target), controls)]
-    ands = _ladder(controls, borrowed)
+    ands = _and_ladder(controls, borrowed)
     toggle = [AlmostToffoli(wires=wires) for wires in ands[:0:-1] + ands]
     last = qp.Toffoli([controls[-1], ands[-1][2], target])
     return [last, *toggle, last, *toggle]

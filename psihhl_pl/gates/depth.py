@@ -29,17 +29,22 @@ def rotation_depth_of(gates: Iterable[Gate], qubits: int) -> int:
 
 
 class _Timing:
-    """Finds when each wire is next free, if every lowered gate takes one unit of time."""
+    """A schedule that finds when each wire is next free, if every lowered gate takes one unit of time.
+
+    A gate's effect on those times is linear in the (max, +) algebra. So a whole block of gates has a "map": a matrix
+    whose entry (i, j) is the longest path from input wire j to output wire i. Repeating a block takes a power of it.
+    """
 
     cnot_time = 1
 
     def __init__(self) -> None:
-        self.powers: dict[Hashable, list[np.ndarray]] = {}  # of each repeated step's map: 1, 2, 4, …
+        self.powers: dict[Hashable, list[np.ndarray]] = {}  # the powers 1, 2, 4, … of each repeated step's map
         self.toffolis: dict[str, np.ndarray] = {}  # the map of each kind, since lowering every one is slow
 
     def toffoli(self, gate: Gate) -> np.ndarray:
+        """Return the map of a Toffoli-like gate, which is computed once for each kind."""
         if gate.name not in self.toffolis:
-            self.toffolis[gate.name] = self.advance(_no_time(3), gate.wires, pieces_of([gate]))
+            self.toffolis[gate.name] = self.advance(_identity_map(3), gate.wires, pieces_of([gate]))
         return self.toffolis[gate.name]
 
     def duration(self, gate: Gate) -> int:
@@ -50,13 +55,13 @@ class _Timing:
         return 2 * rotations
 
     def advance(self, times: np.ndarray, rows: Sequence[Wire], gates: Iterable[Gate]) -> np.ndarray:
-        """Move each wire's time, a row, past the gates. That is linear in (max, +), so columns can hold a whole map."""
+        """Move `times`, which has a row for each wire in `rows`, past the gates. Its columns may hold a whole map."""
         row = {wire: i for i, wire in enumerate(rows)}
         for piece in pieces_of(gates, whole=_TOFFOLIS):
             wires = [row[wire] for wire in piece.wires]
             if isinstance(piece, Repeated):
                 for step in self.steps(piece):
-                    times[wires] = _after(step, times[wires])
+                    times[wires] = _max_plus_product(step, times[wires])
             elif isinstance(piece, qp.SelectPauliRot | Unlisted) and len(wires) > 1:
                 # The target is in every gate. Control j from the last first meets it after 2^j rotations, where it
                 # may make the target wait, and leaves as many before the end (the first control, at the end).
@@ -66,16 +71,16 @@ class _Timing:
                 delay = np.max([times[target], *(times[controls] + self.cnot_time - arrives[:, None])], axis=0)
                 times[controls], times[target] = delay + leaves[:, None], delay + leaves[-1]
             elif len(wires) == 3 and not isinstance(piece, qp.Barrier):
-                times[wires] = _after(self.toffoli(piece), times[wires])
+                times[wires] = _max_plus_product(self.toffoli(piece), times[wires])
             elif not isinstance(piece, qp.Barrier):
                 times[wires] = times[wires].max(axis=0) + self.duration(piece)
         return times
 
     def steps(self, block: Repeated) -> list[np.ndarray]:
-        """Return maps of the block's own wires, one for each binary 1 of its count."""
+        """Return maps on the block's wires that together repeat its step `count` times, one for each binary 1."""
         count, key = block.hyperparameters["count"], _step_key(block)
         if key not in self.powers:
-            self.powers[key] = [self.advance(_no_time(len(block.wires)), block.wires, block.one_step())]
+            self.powers[key] = [self.advance(_identity_map(len(block.wires)), block.wires, block.one_step())]
         powers = self.powers[key]
         while len(powers) < count.bit_length():
             # Once squaring has only added a constant, squaring again adds twice as much.
@@ -83,12 +88,12 @@ class _Timing:
             if len(powers) > 1 and np.array_equal(last, powers[-2] + (growth := last.max() - powers[-2].max())):
                 powers.append(last + 2 * growth)
             else:
-                powers.append(_after(last, last))
+                powers.append(_max_plus_product(last, last))
         return [power for place, power in enumerate(powers) if count >> place & 1]
 
 
 class _RotationTiming(_Timing):
-    """Only rotations take time."""
+    """A schedule in which only rotations take time."""
 
     cnot_time = 0
 
@@ -106,15 +111,17 @@ class _RotationTiming(_Timing):
 
 
 def _step_key(block: Repeated) -> Hashable:
+    """Return a key that is equal for blocks which repeat the same step, whatever their count."""
     if isinstance(block, Backwards):
         return "backwards", _step_key(block.hyperparameters["block"])
     return type(block), len(block.wires), *(x for name, x in block.hyperparameters.items() if name != "count")
 
 
-def _no_time(wires: int) -> np.ndarray:
-    """Return the map of no gates at all."""
+def _identity_map(wires: int) -> np.ndarray:
+    """Return the identity map, which is that of a circuit with no gates."""
     return np.where(np.eye(wires), 0, -np.inf)
 
 
-def _after(step: np.ndarray, times: np.ndarray) -> np.ndarray:
+def _max_plus_product(step: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Return the (max, +) product of the map `step` with `times`, which gives the times after that step."""
     return np.array([(row[:, None] + times).max(axis=0) for row in step])

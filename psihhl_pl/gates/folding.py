@@ -1,4 +1,4 @@
-"""More noise for the same circuit: a gate that is its own inverse acts the same after any pairs of itself."""
+"""Gate folding, which amplifies a circuit's noise by adding pairs of CNOTs that cancel."""
 
 from collections.abc import Sequence
 
@@ -9,15 +9,20 @@ from ..errors import InputError
 from ..tools.limits import check_gates
 from .operation import Gate
 
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and fall into step with no pattern of gates
-_MOST_MISSED = 0.2  # of the added noise, by rounding to whole gates. The error bar allows a third of the correction
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly modulo 1, and resonate with no pattern of gates.
+# Rounding to whole gates may miss this share of the added noise. The error bar allows a third of the correction.
+_MAX_ROUNDING_SHARE = 0.2
 
 
 def extra_gates(count: int, scale: float) -> int:
-    """The whole pairs' gates that bring `count` two-qubit gates nearest to `scale` times as many."""
+    """Return the even number of gates to add, so that `count` two-qubit gates become nearest to `scale` times as many.
+
+    Raises:
+        InputError: if the circuit has too few gates to come near that scale.
+    """
     wanted = (scale - 1) * count
     extra = 2 * round(wanted / 2)
-    if abs(extra - wanted) > _MOST_MISSED * wanted:
+    if abs(extra - wanted) > _MAX_ROUNDING_SHARE * wanted:
         raise InputError(
             f"the circuit has {count} two-qubit gates, too few to fold to a scale of {scale:g}. Use scales that are "
             "further apart, or odd whole ones, such as (1, 3, 5)."
@@ -26,19 +31,22 @@ def extra_gates(count: int, scale: float) -> int:
 
 
 def spread(pairs: int, count: int, phase: float = 0.0) -> list[int]:
-    """How many of the `pairs` follow each of `count` gates. The `phase` moves those that do not go round."""
+    """Return how many of the `pairs` to insert after each of `count` gates, as evenly as possible.
+
+    The `phase` shifts which gates get the pairs that are left over.
+    """
     each, left = divmod(pairs, max(count, 1))
     ranks = np.argsort(np.argsort((phase + _GOLDEN * np.arange(count)) % 1))
     return (each + (ranks < left)).tolist()
 
 
 def folded(gates: Sequence[Gate], scale: float, qubits: int) -> list[Gate]:
-    """Lowered gates, with `scale` times the CNOTs."""
+    """Return the lowered circuit with `scale` times its CNOTs, with barriers that stop a transpiler cancelling them."""
     count = sum(gate.name == "CNOT" for gate in gates)
     extra = extra_gates(count, scale)
     check_gates(len(gates) + extra, "this folded circuit")
-    # Barriers at scale 1 too: a CNOT that a transpiler saved only there would skew the ratios of the noise.
-    barrier, pairs, found = qp.Barrier(range(qubits)), iter(spread(extra // 2, count)), []
+    # Scale 1 gets barriers too: if a transpiler saved a CNOT only there, the ratios of the noise would be skewed.
+    barrier, pairs, result = qp.Barrier(range(qubits)), iter(spread(extra // 2, count)), []
     for gate in gates:
-        found += [gate, barrier] * (1 + 2 * next(pairs)) if gate.name == "CNOT" else [gate]
-    return found
+        result += [gate, barrier] * (1 + 2 * next(pairs)) if gate.name == "CNOT" else [gate]
+    return result

@@ -1,4 +1,4 @@
-"""A circuit as a few large operations, for an ideal state-vector simulator.
+"""Gate fusion, which turns a circuit into a few large operations for an ideal state-vector simulator.
 
 Every matrix here is a product of the real gates' matrices. Nothing is known of the system that they solve. Gates are
 multiplied where a rough model of Lightning's times, in nanoseconds, says that this pays.
@@ -19,34 +19,34 @@ from ..tools.queuing import unrecorded
 from .blocks import DENSE_QUBITS, Block, has_matrix, multiplexed, native
 from .operation import Gate, Part, Repeated, Varied, Wire
 
-_PYTHON = 1e5  # to pass one operation through PennyLane, or to call SciPy
-_SMALL_GATE, _SPARSE_GATE, _ENTRY = 0.5, 10, 1.3  # for each amplitude; the last for each entry in a matrix's row
-_MULTIPLICATION = 15  # of two entries, in a sparse product
-_MOST_MULTIPLICATIONS = 2**26  # in one product, which bounds its memory
-_MOST_WIRES = 20
+_CALL_OVERHEAD = 1e5  # the time to pass one operation through PennyLane, or to call SciPy
+_SMALL_GATE, _SPARSE_GATE, _ENTRY = 0.5, 10, 1.3  # times for each amplitude. The last is also for each entry in a row.
+_MULTIPLICATION = 15  # the time to multiply two entries in a sparse product
+_MAX_MULTIPLICATIONS = 2**26  # in one product, which bounds its memory
+_MAX_WIRES = 20
 _SMALL_MATRIX = 2**10  # rows, up to which a gate that recurs is widened only once
 _REPEATS = 256  # how often a step of a repeated block is taken to run
 _RESIDUE = 2.0**-52  # what rounding leaves of an entry that cancels
 
 
 class Fusion:
-    """Fuses the circuits of one simulator, and remembers the parts that they share.
+    """A fuser of gates for one simulator, which caches the parts that its circuits share.
 
     Args:
         qubits: the width of the simulator's state.
-        sparse: whether it applies sparse matrices.
+        sparse: whether the simulator applies sparse matrices.
     """
 
     def __init__(self, qubits: int, sparse: bool) -> None:
         self._qubits, self._amplitudes, self._sparse = qubits, 2.0**qubits, sparse
-        self._known: dict[object, tuple[qp.wires.Wires, list[Block]]] = {}
+        self._cache: dict[object, tuple[qp.wires.Wires, list[Block]]] = {}
 
     def __deepcopy__(self, memo: object) -> "Fusion":
         return self
 
     @unrecorded()
     def __call__(self, gates: Iterable[Gate], from_zero: bool = False) -> list[Gate]:
-        """Return the same unitary in fewer operations. No gate may be trained.
+        """Return the same unitary in fewer operations. No gate may have a trainable parameter.
 
         If the circuit runs `from_zero`, the gates that prepare each register become one `StatePrep`.
         """
@@ -63,6 +63,7 @@ class Fusion:
         return [block for gate in gates for block in self._blocks(gate, repeated)]
 
     def _blocks(self, gate: Gate, repeated: bool) -> list[Block]:
+        """Return the blocks that make up one gate. `repeated` says that the gate is in a step that runs often."""
         if isinstance(gate, qp.ops.Adjoint) and not isinstance(gate.base, qp.operation.StatePrepBase):
             return [block.inverse for block in reversed(self._blocks(gate.base, repeated))]
         if qp.math.get_interface(*gate.data) not in ("numpy", "scipy"):
@@ -70,21 +71,21 @@ class Fusion:
         if isinstance(gate, qp.SelectPauliRot):
             return [multiplexed(gate)]
         if isinstance(gate, Part):
-            return self._remembered(gate, repeated, lambda: self._of_part(gate, repeated))
+            return self._cached(gate, repeated, lambda: self._of_part(gate, repeated))
         kept = isinstance(gate, qp.Barrier) or (isinstance(gate, qp.operation.StatePrepBase) and not repeated)
         if kept or has_matrix(gate) or not gate.has_decomposition:
             return [Block(tuple(gate.wires), gate)]
         return self._all_blocks(gate.decomposition(), repeated)
 
-    def _remembered(self, part: Part, role: Hashable, find: Callable[[], list[Block]], *ignored: str) -> list[Block]:
-        """Return what `find` gave for any part that differs only in its wires and its `ignored` hyperparameters."""
-        held = tuple(value for name, value in part.hyperparameters.items() if name not in ignored)
-        if part.data or not _is_key(held):
+    def _cached(self, part: Part, role: Hashable, find: Callable[[], list[Block]], *ignored: str) -> list[Block]:
+        """Return `find()`, cached for parts that differ only in their wires and their `ignored` hyperparameters."""
+        settings = tuple(value for name, value in part.hyperparameters.items() if name not in ignored)
+        if part.data or not _is_key(settings):
             return find()
-        key = type(part), len(part.wires), held, role
-        if key not in self._known:
-            self._known[key] = part.wires, find()
-        wires, blocks = self._known[key]
+        key = type(part), len(part.wires), settings, role
+        if key not in self._cache:
+            self._cache[key] = part.wires, find()
+        wires, blocks = self._cache[key]
         wire_map = dict(zip(wires, part.wires, strict=True))
         moved = {block: block.moved(wire_map) for block in set(blocks)}
         return [moved[block] for block in blocks]
@@ -98,7 +99,7 @@ class Fusion:
         return self._multiplied(blocks, _REPEATS) if repeated else self._merged(blocks)
 
     def _of_varied(self, gates: list[Gate]) -> list[Block]:
-        """The steps share the gates that have no angle of their own, so each run of those is multiplied once."""
+        """Return the blocks of a `Varied` part's gates. Each run of gates that its steps share is multiplied once."""
         uses, known, blocks = Counter(map(id, gates)), dict[tuple[int, ...], list[Block]](), []
         for shared, group in itertools.groupby(gates, lambda gate: uses[id(gate)] > 1):
             run = list(group)
@@ -109,16 +110,16 @@ class Fusion:
         return blocks
 
     def _of_repeated(self, part: Repeated) -> list[Block]:
-        """Square the step while that pays, and repeat the last square."""
+        """Return the blocks of a repeated part: square its step while that saves time, and repeat the last square."""
 
         def step() -> list[Block]:
             return self._multiplied(self._all_blocks(part.one_step(), repeated=True), _REPEATS)
 
         count, blocks = part.hyperparameters["count"], list[Block]()
-        power = self._remembered(part, ("squared", 0), step, "count")
+        power = self._cached(part, ("squared", 0), step, "count")
         for squarings in range(1, count.bit_length()):
             squared = partial(self._multiplied, power * 2, max(_REPEATS, 2 * count))
-            square = self._remembered(part, ("squared", squarings), squared, "count") if len(power) == 1 else []
+            square = self._cached(part, ("squared", squarings), squared, "count") if len(power) == 1 else []
             if len(square) != 1:
                 break
             blocks, power, count = blocks + power * (count % 2), square, count // 2
@@ -136,20 +137,20 @@ class Fusion:
         return merged
 
     def _multiplied(self, blocks: list[Block], uses: int) -> list[Block]:
-        """Return their product as one block if that saves time over so many `uses`, and otherwise the blocks."""
+        """Return the blocks' product as one block if that saves time over `uses` runs, and otherwise the blocks."""
         wires: tuple[Any, ...] = tuple(dict.fromkeys(wire for block in blocks for wire in block.wires))
         if all(isinstance(wire, int) for wire in wires):
-            wires = tuple(sorted(wires))  # in which order a simulator reads its memory fastest
-        too_wide = len(wires) > (_MOST_WIRES if self._sparse else DENSE_QUBITS)
+            wires = tuple(sorted(wires))  # In this order a simulator reads its memory fastest.
+        too_wide = len(wires) > (_MAX_WIRES if self._sparse else DENSE_QUBITS)
         if len(blocks) < 2 or too_wide or not all(map(_can_multiply, blocks)):
             return blocks
         apart, size = sum(map(self._time, blocks)), 2 ** len(wires)
-        if _PYTHON * len(blocks) + _MULTIPLICATION * size * len(blocks) > uses * apart:
+        if _CALL_OVERHEAD * len(blocks) + _MULTIPLICATION * size * len(blocks) > uses * apart:
             return blocks
         product, widened = blocks[0].on(wires), cache(lambda block: block.on(wires))
         for done, block in enumerate(blocks[1:], 1):
             work = product.nnz * block.matrix.nnz / block.matrix.shape[0]
-            if work > _MOST_MULTIPLICATIONS or _MULTIPLICATION * work * (len(blocks) - done) > uses * apart:
+            if work > _MAX_MULTIPLICATIONS or _MULTIPLICATION * work * (len(blocks) - done) > uses * apart:
                 return blocks
             product = (widened(block) if size <= _SMALL_MATRIX else block.on(wires)) @ product
             product.data[np.abs(product.data) < _RESIDUE] = 0
@@ -157,15 +158,15 @@ class Fusion:
         return [Block(wires, product=product)] if self._product_time(product) < apart else blocks
 
     def _time(self, block: Block) -> float:
-        """Return how long the simulator takes to apply it."""
+        """Return the modelled time in nanoseconds for the simulator to apply the block."""
         if block.gate is None:
             return self._product_time(block.matrix)
         dense = isinstance(block.gate, qp.QubitUnitary)
-        return _PYTHON + self._amplitudes * (_ENTRY * 2 ** len(block.wires) if dense else _SMALL_GATE)
+        return _CALL_OVERHEAD + self._amplitudes * (_ENTRY * 2 ** len(block.wires) if dense else _SMALL_GATE)
 
     def _product_time(self, matrix: csr_matrix) -> float:
         size = matrix.shape[0]
-        return _PYTHON + self._amplitudes * min(_SPARSE_GATE + _ENTRY * matrix.nnz / size, _ENTRY * size)
+        return _CALL_OVERHEAD + self._amplitudes * min(_SPARSE_GATE + _ENTRY * matrix.nnz / size, _ENTRY * size)
 
 
 def _in_float64(value: np.ndarray) -> np.ndarray:

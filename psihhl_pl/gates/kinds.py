@@ -1,4 +1,4 @@
-"""The kinds of gate that a fault-tolerant machine tells apart, where T gates are dear and Clifford gates all but free.
+"""The kinds of gate that a fault-tolerant machine tells apart, where T gates are costly and Clifford gates nearly free.
 
 A count holds the lowered gates as "CNOT", "Clifford", "T" and "rotation". Beside those it has the unitary "Toffoli"
 gates that some of them came from, the "T in Toffolis", and how many of the Toffolis are one end of an "AND".
@@ -17,16 +17,20 @@ ALMOST_TOFFOLI = Counter({"CNOT": 3, "Clifford": 2, "T": 4, "Toffoli": 1, "T in 
 ONE_END_OF_AND = Counter(AND=1)
 
 _T_GATES_OF_TOFFOLI = 4  # with one ancilla and a measurement (Jones, arXiv:1212.5069)
-_PRECISION = 1e-9  # of each rotation; `qp.estimator`'s own default
-_ROUNDING = 1e-12  # in an angle
+_PRECISION = 1e-9  # the error allowed in each rotation, which is also `qp.estimator`'s default
+_ROUNDING = 1e-12  # the rounding error allowed in an angle, in radians
 
 
 def all_gates(counts: Counter[str]) -> int:
+    """Return the total number of lowered gates in a count."""
     return counts["CNOT"] + counts["Clifford"] + counts["T"] + counts["rotation"]
 
 
 def rotation_kinds(angles: Scalar, count: int) -> Counter[str]:
-    """A multiple of π/2 is a Clifford gate, and any other of π/4 takes one T gate. An angle may not be known yet."""
+    """Count `count` rotations by kind: Clifford at a multiple of π/2, T at an odd multiple of π/4, or else "rotation".
+
+    Angles whose values are not known yet, such as traced ones, all count as "rotation".
+    """
     if not _are_known(angles, count):
         return Counter(rotation=count)
     eighths, exact = _in_eighths(angles)
@@ -50,7 +54,7 @@ def _in_eighths(angles: Scalar) -> tuple[np.ndarray, np.ndarray]:
 
 
 def precision_for(counts: Counter[str], tolerance: float) -> float:
-    """Of each rotation, so that all of them together meet the `tolerance`."""
+    """Return the error allowed in each rotation: 1e-9, or less if all together would exceed `tolerance`."""
     return min(_PRECISION, tolerance / max(counts["rotation"], 1))
 
 

@@ -1,4 +1,4 @@
-"""Circuits in one-qubit gates and CNOTs, and what they cost."""
+"""Lowering circuits to one-qubit gates and CNOTs, and counting the gates that this gives."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,7 +21,7 @@ _BASIC = {"CNOT", "Hadamard", "PauliX", "PauliY", "PauliZ", "S", "T", "Adjoint(T
 
 
 class Backwards(Repeated):
-    """The inverse of a repeated block, which is as quick to count."""
+    """The inverse of a `Repeated` block. It too is counted without being written out."""
 
     def one_step(self) -> list[Gate]:
         return inverse(self.hyperparameters["block"].one_step())
@@ -31,7 +31,11 @@ class Backwards(Repeated):
 
 
 def pieces_of(gates: Iterable[Gate], remember: bool = True, whole: tuple[type, ...] = ()) -> Iterator[Gate]:
-    """Yield basic gates, blocks that are too long to write out just for counting, and the kinds to keep `whole`."""
+    """Decompose the gates, and yield basic gates, multiplexers, repeated blocks and gates of the types in `whole`.
+
+    Multiplexers and repeated blocks are kept because they are too long to write out just for counting. With
+    `remember`, the synthesis of each dense unitary is cached.
+    """
     for gate in gates:
         base, inverted = _without_adjoints(gate)
         if isinstance(base, qp.Barrier | Unlisted):
@@ -45,12 +49,12 @@ def pieces_of(gates: Iterable[Gate], remember: bool = True, whole: tuple[type, .
         elif _is_multiplexer(base):
             yield qp.SelectPauliRot(-base.data[0], **base.hyperparameters) if inverted else base
         else:
-            simpler = _simpler(base, remember)
+            simpler = _decomposed_once(base, remember)
             yield from pieces_of(inverse(simpler) if inverted else simpler, remember, whole)
 
 
 def _without_adjoints(gate: Gate) -> tuple[Gate, bool]:
-    """And whether they invert it."""
+    """Return the gate inside any `Adjoint` wrappers, and whether the wrappers invert it."""
     inverted = False
     while isinstance(gate, qp.ops.Adjoint):
         gate, inverted = gate.base, not inverted
@@ -67,8 +71,8 @@ def _is_multiplexer(gate: Gate) -> bool:
     return isinstance(gate, qp.SelectPauliRot) and gate.hyperparameters["rot_axis"] != "X"
 
 
-def _simpler(gate: Gate, remember: bool = True) -> Sequence[Gate]:
-    """PennyLane's decomposition, unless we know of fewer gates."""
+def _decomposed_once(gate: Gate, remember: bool = True) -> Sequence[Gate]:
+    """Return one level of the gate's decomposition: ours if it has fewer gates, and otherwise PennyLane's."""
     if isinstance(gate, qp.GlobalPhase | qp.Identity):
         return []
     if isinstance(gate, Part):
@@ -89,20 +93,21 @@ def _simpler(gate: Gate, remember: bool = True) -> Sequence[Gate]:
 
 @lru_cache(maxsize=4)
 def _synthesised(matrix: bytes, wires: qp.wires.Wires) -> tuple[Gate, ...]:
-    """Remembered, since every circuit of a plan changes to the same eigenbasis and back."""
+    """Decompose a dense unitary. It is cached, since all circuits of a plan change to one eigenbasis and back."""
     unitary = qp.QubitUnitary(np.frombuffer(matrix, complex).reshape(2 ** len(wires), -1).copy(), wires)
     return tuple(pieces_of(unitary.decomposition(), remember=False))
 
 
 @unrecorded()
 def lower(gates: Iterable[Gate]) -> list[Gate]:
-    """The same circuit up to a global phase. Barriers stay."""
+    """Return the circuit in one-qubit gates and CNOTs, up to a global phase. Barriers are kept."""
     gates = list(gates)
     check_gates(all_gates(gate_counts(gates)), "this circuit")
     return _written_out(pieces_of(gates))
 
 
 def _written_out(pieces: Iterable[Gate]) -> list[Gate]:
+    """Return the pieces as basic gates, with each repeated block and multiplexer expanded."""
     lowered = []
     for piece in pieces:
         if isinstance(piece, Repeated):
@@ -130,6 +135,7 @@ def gate_counts(gates: Iterable[Gate]) -> Counter[str]:
 
 
 def _counted(gate: Gate) -> Counter[str]:
+    """Count the lowered gates of one gate by kind."""
     if isinstance(gate, Part):
         return gate.counted(gate_counts)
     if isinstance(gate, qp.Barrier):
@@ -142,7 +148,7 @@ def _counted(gate: Gate) -> Counter[str]:
             gray_angles(gate.data[0], len(gate.wires) - 1), size
         )
     if gate.name not in _BASIC:
-        return gate_counts(_simpler(gate))
+        return gate_counts(_decomposed_once(gate))
     return (
         rotation_kinds(gate.data[0], 1)
         if gate.data

@@ -63,7 +63,7 @@ def by_part(counts: Counter[str]) -> dict[str, Counter[str]]:
 
 
 def _split(counts: Counter[str]) -> dict[tuple[str, str], Counter[str]]:
-    """Return the counts by outermost and innermost name. Both are empty for the gates that have none."""
+    """Return the counts by outermost and innermost name. Both names are empty for gates in no named part."""
     parts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     unnamed: Counter[str] = Counter()
     for key, count in counts.items():

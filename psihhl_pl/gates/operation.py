@@ -20,21 +20,21 @@ Scalar: TypeAlias = Any  # a number, an array of NumPy, JAX or autograd, or a JA
 
 
 def queued(gates: list[Gate]) -> list[Gate]:
-    """Gates that were built while nothing recorded, as a decomposition must give them: in order, to any QNode."""
-    # Copies, since queuing the inverse of a gate would take that gate itself out of the queue.
+    """Add gates that were built outside a recording to the active queue in order, if there is one, and return them."""
+    # Copies are queued, since queuing the inverse of a gate would take that gate itself out of the queue.
     return [qp.apply(copy.copy(gate)) for gate in gates] if qp.QueuingManager.recording() else gates
 
 
 def resources_of(gates: Iterable[Gate]) -> Counter[Hashable]:
-    """The gates by kind, as PennyLane's graph of decompositions counts them."""
+    """Count the gates by kind, in the form that PennyLane's decomposition graph uses."""
     return Counter(qp.resource_rep(type(gate), **gate.resource_params) for gate in gates)
 
 
 class Part(qp.operation.Operation):
-    """An operation of ours: scalar parameters, and hyperparameters that say which system it is for.
+    """The base of the library's operations, which have scalar parameters and describe their system in hyperparameters.
 
-    A subclass gives `compute_decomposition` or `decomposition`, whose kinds of gate must not depend on the
-    parameters' values. That is registered for `qp.decomposition.enable_graph()` here.
+    A subclass defines `compute_decomposition` or `decomposition`, whose kinds of gate must not depend on the
+    parameters' values. This class registers that decomposition for `qp.decomposition.enable_graph()`.
     """
 
     grad_method: str | None = None
@@ -72,17 +72,18 @@ class Part(qp.operation.Operation):
 
     @property
     def resource_params(self) -> dict[str, "Part"]:
-        """An operation that stands for all that differ from this one only in their wires and parameters."""
+        """An example operation, which stands for all that differ from this one only in wires and parameters."""
         with qp.QueuingManager.stop_recording():
             example = self._unflatten([0.5] * len(self.data), (self.wires, self.hyperparameters))
             return {"example": example.map_wires({wire: i for i, wire in enumerate(self.wires)})}
 
     def resources(self) -> dict[Hashable, int]:
+        """Count the gates of the decomposition by kind, for PennyLane's decomposition graph."""
         with qp.QueuingManager.stop_recording():
             return resources_of(self.decomposition())
 
     def map_wires(self, wire_map: Mapping[Wire, Wire]) -> Self:
-        """On other wires, with any gates that it holds."""
+        """Return a copy on other wires, in which any gates among the hyperparameters are moved too."""
 
         def moved(value: object) -> object:
             if isinstance(value, qp.operation.Operator):
@@ -90,16 +91,16 @@ class Part(qp.operation.Operation):
             return tuple(map(moved, value)) if type(value) is tuple else value
 
         with qp.QueuingManager.stop_recording():
-            held = {name: moved(value) for name, value in self.hyperparameters.items()}
+            hyperparameters = {name: moved(value) for name, value in self.hyperparameters.items()}
             part = super().map_wires(wire_map)
-        part._hyperparameters = held
+        part._hyperparameters = hyperparameters
         return part
 
     def label(self, decimals: int | None = None, base_label: str | None = None, cache: Any = None) -> str:
         return super().label(decimals, base_label or self.drawn_as, cache)
 
     def pieces(self) -> list[Gate]:
-        """What lowering starts from: the decomposition, or a shorter form that is quicker to count."""
+        """Return the gates that lowering starts from: the decomposition, or a shorter form that is quicker to count."""
         return self.decomposition()
 
     def coarse_decomposition(self) -> list[Gate]:
@@ -107,7 +108,10 @@ class Part(qp.operation.Operation):
         return self.decomposition()
 
     def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
-        """Its lowered gates by kind, given the function that counts a list. It may know them without being built."""
+        """Count this operation's lowered gates by kind, using the function `count` to count a list of gates.
+
+        A subclass that knows its counts may return them without building any gates.
+        """
         return count(self.pieces())
 
     def decomposition(self) -> list[Gate]:
@@ -121,19 +125,20 @@ class Part(qp.operation.Operation):
 
 
 def _in_row_order(gate: Gate) -> Gate:
-    """Catalyst's gradients fail on a matrix that is stored by columns, as a transposed one is."""
+    """Return a dense unitary with its matrix stored by rows, since Catalyst's gradients fail on a transposed one."""
     if gate.name not in ("QubitUnitary", "Adjoint(QubitUnitary)") or is_traced(gate.data):
         return gate
     return qp.QubitUnitary(np.ascontiguousarray(gate.matrix()), gate.wires)
 
 
 def _rule_name(kind: type[Part]) -> str:
+    """Return a name for a new decomposition rule, distinct from those already filed under this class's name."""
     count = len(qp.list_decomps(kind))
     return f"decomposition {count + 1}" if count else "decomposition"
 
 
 class Constant(Part):
-    """Gates whose numbers are hidden from JAX, so that they stay NumPy's and in float64."""
+    """A wrapper that hides its gates' numbers from JAX, so that they stay NumPy arrays in float64."""
 
     num_params = 0
 
@@ -143,7 +148,7 @@ class Constant(Part):
 
 
 class Unlisted(Part):
-    """A multiplexed rotation with too many angles to write out. None is taken to be a Clifford gate's."""
+    """A multiplexed rotation with too many angles to write out. Every angle is counted as a non-Clifford rotation."""
 
     num_params = 0
 
@@ -153,7 +158,7 @@ class Unlisted(Part):
 
 
 class Repeated(Part):
-    """`count` copies of `one_step`, which are counted without being written out."""
+    """A block of `count` copies of the gates of `one_step`, which is counted without being written out."""
 
     num_params = 0
 
@@ -179,7 +184,7 @@ class Repeated(Part):
 
 @qp.ops.functions.bind_new_parameters.register
 def _bind(part: Part, parameters: Sequence[Scalar]) -> Part:
-    """A gradient rule may shift a parameter out of its range."""
+    """Rebuild a `Part` with new parameters and no range check, since a gradient rule may shift one out of range."""
     return part._unflatten(parameters, (part.wires, part.hyperparameters))
 
 
@@ -187,15 +192,16 @@ Step = Callable[..., list[Gate]]
 
 
 class Varied(Repeated):
-    """`count` steps with the same gates but their own angles. Counting them never asks for the angles."""
+    """A block of `count` steps with the same gates but different angles. Counting it never computes the angles."""
 
     angles_per_step = 1
 
     def step(self) -> Step:
-        """The function from one step's angles to its gates. Gates with no angle are best made once, and shared."""
+        """Return the function from one step's angles to its gates. It should share the gates that have no angle."""
         raise NotImplementedError
 
     def angles(self) -> Iterable[Iterable[float]]:
+        """Return the angles of each step in turn."""
         raise NotImplementedError
 
     def one_step(self) -> list[Gate]:

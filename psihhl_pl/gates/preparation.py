@@ -12,7 +12,7 @@ from .operation import Gate, Scalar, Wire
 
 
 def prepare(vector: np.ndarray, wires: Sequence[Wire]) -> list[Gate]:
-    """Gates from |0⟩ to the unit `vector`, global phase included.
+    """Return gates that take |0⟩ to the unit `vector`, including its global phase.
 
     Unlike PennyLane's preparations, this keeps tiny amplitudes to rounding and spends no CNOT on real signs.
     """
@@ -32,7 +32,7 @@ def prepare(vector: np.ndarray, wires: Sequence[Wire]) -> list[Gate]:
 
 
 def uniform(size: int, wires: Sequence[Wire]) -> list[Gate]:
-    """From |0⟩ to equal amplitudes on the first `size` basis states, in a few gates a wire.
+    """Return gates that take |0⟩ to equal amplitudes on the first `size` basis states, with a few gates a wire.
 
     Each binary 1 of `size` stands for a block of states. The wires of those bits first choose the block, in unary.
     """
@@ -50,7 +50,7 @@ def uniform(size: int, wires: Sequence[Wire]) -> list[Gate]:
 
 
 def diagonal(phases: np.ndarray, wires: Sequence[Wire]) -> list[Gate]:
-    """Gates that multiply basis state j by exp(i·phases[j]), global phase included."""
+    """Return gates that multiply basis state j by exp(i·phases[j]), including the global phase."""
     gates = []
     for i in reversed(range(len(wires))):
         if (angles := phases[1::2] - phases[::2]).any():
@@ -60,15 +60,16 @@ def diagonal(phases: np.ndarray, wires: Sequence[Wire]) -> list[Gate]:
 
 
 def inverse(gates: Sequence[Gate]) -> list[Gate]:
-    """The gates that undo `gates`. Where they share a gate, so does the result."""
+    """Return the gates that undo `gates`. A gate object that appears several times gets one shared inverse."""
     inverses = {key: qp.adjoint(gate) for key, gate in {id(gate): gate for gate in gates}.items()}
     return [inverses[id(gate)] for gate in reversed(gates)]
 
 
 def gray_angles(angles: Scalar, controls: int) -> Scalar:
-    """Of a multiplexer's rotations: the Walsh-Hadamard transform of the last axis, normalised, in Gray-code order.
+    """Return the angles of the plain rotations that make up a multiplexer with these `angles`.
 
-    PennyLane's own uses matrix products, on which JAX 0.7.1 aborts when it compiles a QNode for lightning.
+    They are the normalised Walsh-Hadamard transform of the last axis, in Gray-code order. PennyLane's own transform
+    uses matrix products, on which JAX 0.7.1 aborts when it compiles a QNode for lightning.
     """
     for _ in range(controls):
         even, odd = angles[..., ::2], angles[..., 1::2]
@@ -78,7 +79,7 @@ def gray_angles(angles: Scalar, controls: int) -> Scalar:
 
 
 def multiplexer(angles: Scalar, wires: WiresLike, axis: str) -> list[Gate]:
-    """`SelectPauliRot` as rotations and CNOTs in Gray-code order.
+    """Return the decomposition of `SelectPauliRot` into rotations and CNOTs, in Gray-code order.
 
     PennyLane's own form drops small angles, so its depth is not known, and breaks gradients under `qp.ctrl` and
     `qp.adjoint`.

@@ -1,4 +1,4 @@
-"""Circuits as OpenQASM 2 that a strict parser takes."""
+"""Writing circuits as OpenQASM 2 that a strict parser accepts."""
 
 from collections.abc import Iterable
 
@@ -22,7 +22,7 @@ _NAMES = {
 
 
 def to_openqasm(gates: Iterable[Gate], qubits: int) -> str:
-    """Lowered gates on the wires 0 … qubits−1. Wire `i` is `q[i]`, and is measured into `c[i]`.
+    """Return lowered gates on wires 0 … qubits−1 as OpenQASM 2, where wire `i` is `q[i]`, measured into `c[i]`.
 
     `qp.to_openqasm` drops barriers, and writes 1e-05 where the standard demands a decimal point.
     """
@@ -35,5 +35,6 @@ def to_openqasm(gates: Iterable[Gate], qubits: int) -> str:
 
 
 def _real(number: float) -> str:
+    """Return the number as text with a decimal point, which OpenQASM 2 requires."""
     text = repr(number)
     return text if "." in text else text.replace("e", ".0e")
