@@ -17,7 +17,7 @@ from ..tools.ranges import GAMMA
 from .base import Curve, Orders, partial_derivative, real_path, taylor_path
 from .devices.checked import CheckedDevice
 
-_INSIDE = float(GAMMA.off_the_ends(1.0))
+_INSIDE = float(GAMMA.interior_point(1.0))
 _REMEMBERED = 2**24  # amplitudes
 
 

@@ -204,7 +204,7 @@ def _checked_split(split: Array) -> Array:
         shares = np.asarray(split, float)
     except (TypeError, ValueError):
         shares = np.zeros(0)
-    if shares.ndim != 1 or len(shares) < 2 or not _SHARE.holds(shares).all():
+    if shares.ndim != 1 or len(shares) < 2 or not _SHARE.contains(shares).all():
         raise InputError(f'split is {split!r}. Give None, "optimal", or a positive share for each of 2 or more stages.')
     total = shares.sum()
     return tuple((shares if abs(total - 1) < 1e-12 else shares / total).tolist())

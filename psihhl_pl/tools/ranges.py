@@ -25,7 +25,7 @@ class Range:
         excluded: the ends that do not belong to the range.
         scale: the coordinate in which the tuner moves: the value itself, its logarithm or its arccosine.
         plain: the value at which the method is simplest, which the tuner tries last.
-        steep: a further upper limit for `clip`. Above it, one huge gradient would stall Adam for many steps.
+        clip_max: a further upper limit for `clip`. Above it, one huge gradient would stall Adam for many steps.
         strict: whether no gates exist outside the range, so that even a value in training may not leave it.
     """
 
@@ -36,7 +36,7 @@ class Range:
     excluded: tuple[float, ...] = (-math.inf, math.inf)
     scale: Literal["linear", "log", "cosine"] = "linear"
     plain: float | None = None
-    steep: float = math.inf
+    clip_max: float = math.inf
     strict: bool = False
 
     @property
@@ -44,7 +44,7 @@ class Range:
         """A value inside the range, which stands in for a value that is not known."""
         return float(np.clip(0.5, *self.inner))
 
-    def holds(self, value: Array) -> Array:
+    def contains(self, value: Array) -> Array:
         """Return whether the value, or each of its entries, lies in the range."""
         inside = (value >= self.low) & (value <= self.high)
         for end in self.excluded:
@@ -58,14 +58,14 @@ class Range:
                 return
             value = np.asarray(qp.math.toarray(value)).tolist()
         known = np.asarray(value)
-        if known.dtype.kind not in "iuf" or not np.all(self.holds(known)):
+        if known.dtype.kind not in "iuf" or not np.all(self.contains(known)):
             raise InputError(f"{name} is {repr(value) if known.size < 5 else 'partly out of range'}. {self.remedy}")
 
     def clip(self, value: Array) -> Array:
         """Return the value clipped to the limits within which gradient descent is safe."""
-        return jnp.clip(value, self.inner[0], min(self.inner[1], self.steep))
+        return jnp.clip(value, self.inner[0], min(self.inner[1], self.clip_max))
 
-    def off_the_ends(self, value: Array) -> Array:
+    def interior_point(self, value: Array) -> Array:
         """Return the point at which to take a derivative: `value`, or the inner limit if `value` is at an end."""
         xp = namespace(value)
         return xp.where(value <= self.low, self.inner[0], xp.where(value >= self.high, self.inner[1], value))
@@ -84,4 +84,4 @@ class Range:
 
 ALPHA = Range(0, math.pi / 2, (1e-6, 1.5), "Give radians, with 0 ≤ alpha < π/2.", (math.pi / 2,), plain=0.0)
 # The variance is smooth in arccos γ, but in γ it has an infinite slope at γ = 1, like a square root.
-GAMMA = Range(0, 1, (1e-3, 1 - 1e-5), "Give 0 < gamma ≤ 1.", (0,), "cosine", plain=1.0, steep=1 - 1e-4, strict=True)
+GAMMA = Range(0, 1, (1e-3, 1 - 1e-5), "Give 0 < gamma ≤ 1.", (0,), "cosine", plain=1.0, clip_max=1 - 1e-4, strict=True)

@@ -46,7 +46,7 @@ def by_pilot(start: Estimator, pilot: PilotRuns, fixed: Collection[str], descend
         else:
             # The counts are of one inverter, so no descent on them may change it.
             fixed = {*fixed, name}
-            gammas += [gamma for gamma in _GAMMAS if name == "gamma" and within.holds(gamma)]
+            gammas += [gamma for gamma in _GAMMAS if name == "gamma" and within.contains(gamma)]
     if _fits_two_vectors(start):
         return _by_two_vectors(start, pilot, shots, gammas, lambda objective, each: descend(objective, each, fixed))
     return _by_trials(start, pilot, shots, _candidates(start, free, gammas), "split" not in fixed)

@@ -35,7 +35,7 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
 
     def moved(orders: tuple[int, ...], x: tuple[Array, ...]) -> list[Array]:
         """A leaf at an end of its range has its slope taken just inside. The other leaves stay where they are."""
-        return [within.off_the_ends(y) if n else y for within, n, y in zip(free.values(), orders, x, strict=True)]
+        return [within.interior_point(y) if n else y for within, n, y in zip(free.values(), orders, x, strict=True)]
 
     def partial(orders: tuple[int, ...], *x: Array) -> Array:
         if not any(orders):
@@ -61,9 +61,11 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
     def traced(orders: tuple[int, ...]) -> Callable[..., Array]:
         def function(*x: Array) -> Array:
             x = tuple(y.astype(float) for y in x)
-            allowed = jnp.stack([within.holds(y) for within, y in zip(free.values(), x, strict=True)]).all()
+            allowed = jnp.stack([within.contains(y) for within, y in zip(free.values(), x, strict=True)]).all()
             # Each leaf is made safe by itself, so that under vmap it does not gain the others' axes.
-            safe = (jnp.where(r.holds(y), y, r.typical) for r, y in zip(free.values(), moved(orders, x), strict=True))
+            safe = (
+                jnp.where(r.contains(y), y, r.typical) for r, y in zip(free.values(), moved(orders, x), strict=True)
+            )
             return jnp.where(allowed, partial(orders, *safe) * unit * unit, jnp.nan).astype(dtype)
 
         return sealed(function)
@@ -71,7 +73,7 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
     def evaluate(orders: tuple[int, ...], *x: Array) -> Array:
         found = traced(orders)(*x) if is_traced(x) else held_in(known(orders, *map(float, x)), dtype, any(orders))
         for within, order, y in zip(free.values(), orders, x, strict=True):
-            if order == sum(orders) == 1 and within.steep < np.inf and (is_traced(y) or y >= within.high):
+            if order == sum(orders) == 1 and within.clip_max < np.inf and (is_traced(y) or y >= within.high):
                 found = jnp.where(y >= within.high, jnp.minimum(found, _STEEPEST * evaluate(value, *x)), found)
         return found
 

@@ -207,7 +207,7 @@ def _made_safe(objective: Objective, method: Method, free: dict[str, Range]) -> 
     if not free:
         raise InputError(f"with all its settings fixed, the method cannot be made safe: {refusal}")
     name, within = next(iter(free.items()))
-    low, high = within.low if within.holds(within.low) else within.inner[0], settings_of(method)[name]
+    low, high = within.low if within.contains(within.low) else within.inner[0], settings_of(method)[name]
     for _ in range(14):
         middle = (low + high) / 2
         low, high = (low, middle) if objective.refusal(changed(method, **{name: middle})) else (middle, high)

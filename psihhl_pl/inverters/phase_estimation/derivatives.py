@@ -127,7 +127,7 @@ class _Recipe:
         if _is_differentiated_again(gamma):
             raise _second_derivative()
         rotation = qp.ops.functions.bind_new_parameters(self._rotation, [_value(gamma)])
-        weight = _largest(_slopes(rotation)) / 4 if np.all(GAMMA.holds(rotation.data[0])) else np.nan
+        weight = _largest(_slopes(rotation)) / 4 if np.all(GAMMA.contains(rotation.data[0])) else np.nan
         return [[np.sign(code) * weight, 0, code] for code in _CODES]
 
 
@@ -161,7 +161,7 @@ class ShiftedRotation(Part):
     def compute_decomposition(
         gamma: Scalar, code: Scalar, wires: Wires, inverted: bool, fuse: Fuse | None, **held: Any
     ) -> list[Gate]:
-        rotation = EigenvalueRotation(float(GAMMA.off_the_ends(_value(gamma))), wires=wires, **held)
+        rotation = EigenvalueRotation(float(GAMMA.interior_point(_value(gamma))), wires=wires, **held)
         slopes, code = _slopes(rotation), _value(code)
         tilts = np.multiply.outer(np.where(np.abs(code) == _CODES[0], 1, -1), np.arccos(slopes / _largest(slopes)))
         fuse = None if code.ndim else fuse  # PennyLane may ask for the four circuits as one batch
@@ -210,6 +210,6 @@ def _largest(slopes: np.ndarray) -> float:
 
 def _slopes(rotation: EigenvalueRotation) -> np.ndarray:
     """Return the slope of each bin's angle, 2·arcsin r. At γ = 1 it is taken just inside."""
-    gamma = float(GAMMA.off_the_ends(rotation.data[0]))
+    gamma = float(GAMMA.interior_point(rotation.data[0]))
     (wrong, right), (wrong_slope, right_slope) = (rotation_tables(_table(rotation), gamma, order) for order in (0, 1))
     return 2 * (wrong * right_slope - right * wrong_slope)
