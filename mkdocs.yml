@@ -53,12 +53,13 @@ nav:
       - tutorials/6-which-solver-is-cheapest.md
       - tutorials/7-differentiating-through-the-solver.md
       - tutorials/8-the-heat-equation.md
-      - tutorials/9-what-would-it-cost.md
+      - tutorials/9-a-real-problem.md
   - Guides:
       - files.md
       - error-budget.md
       - qsvt-and-filter.md
       - operators.md
+      - equations.md
       - cost.md
       - large-systems.md
       - gradients.md

@@ -16,10 +16,11 @@ PROMISED = {
     "Operator": "matrix times parameters spectral_facts block_encoding bounds normalisation H",
     "Inverter": "work gain queries gates response simulate qubits",
     "Readout": "extra gates signs probabilities own_scores signal register prepared",
+    "Field": "array norm",
     "Problem": "sign_known",
     "PhaseEstimation": "work gain queries",
     "Resources": "circuits depth physical",
-} | dict.fromkeys(["Banded", "Encoded", "Identity", "Laplacian"], "matrix")
+} | dict.fromkeys(["Banded", "Diffusion", "Encoded", "Identity", "Laplacian"], "matrix")
 
 
 def on_files(files, config):

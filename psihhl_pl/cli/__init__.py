@@ -1,6 +1,7 @@
 """The command ``psihhl``. PennyLane and JAX are imported only once the arguments have been parsed."""
 
 import json
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -30,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = show
             record, text = getattr(commands, arguments.command)(arguments)
         notes = [f"note: {note}" for note in record.get("notes", ()) if note not in warned]
-        text = "\n".join([text, *notes]).replace("system.preconditioned()", "--precondition")
+        text = re.sub(r'system.preconditioned\("?(\w*)"?\)', _as_option, "\n".join([text, *notes]))
     except (InputError, TooLargeError) as error:
         _print_to_stderr(f"error: {error}")
         return 2
@@ -48,3 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _print_to_stderr(message: str) -> None:
     print(f"psihhl: {one_line(message)}", file=sys.stderr)
+
+
+def _as_option(call: re.Match[str]) -> str:
+    return f"--precondition {call[1]}".strip()

@@ -1,6 +1,7 @@
 """The command line's grammar."""
 
 import argparse
+import json
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -73,9 +74,17 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--boundary": {
         "nargs": "+",
         "metavar": "KIND",
-        "help": "dirichlet (the default), neumann or periodic, for all axes or each",
+        "help": "dirichlet (the default), neumann, periodic or a pair such as dirichlet-neumann, for all axes or each",
     },
     "--shift": {"type": float, "metavar": "S", "help": "add this multiple of the identity to the grid's operator"},
+    "--coefficient": {
+        "type": json.loads,
+        "metavar": "VALUES",
+        "help": "the material, as a small array such as [[1,10],[10,1]] that is stretched over the grid or the period",
+    },
+    "--period": {"type": _count, "nargs": "+", "metavar": "P", "help": "the points after which the material repeats"},
+    "--source": {"type": json.loads, "metavar": "VALUES", "help": "b, as a small array that is stretched likewise"},
+    "--region": {"type": json.loads, "metavar": "VALUES", "help": "the overlap's state, as such a small array"},
     "--a-name": {"metavar": "NAME", "help": "the variable, sheet or range of cells that holds A"},
     "--b-name": {"metavar": "NAME", "help": 'likewise for b; "" takes none from A\'s file'},
     "--layout": {"help": "how to read a table that has two readings; the error that asks for it lists them"},
@@ -86,8 +95,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--precondition": {
         "nargs": "?",
         "const": "auto",
-        "choices": ("auto", "jacobi", "ruiz"),
-        "help": "scale A's rows and columns to lower κ; results stay in your units",
+        "choices": ("auto", "jacobi", "ruiz", "multilevel"),
+        "help": "lower κ by scaling, or by a grid's multilevel frame; results stay in your units",
     },
     "--seed": {"type": int, "metavar": "S", "help": "for the shots"},
     "--path": {"metavar": "FILE", "help": "record the shots in this JSON file, and carry on from it"},
@@ -115,13 +124,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--device": {"help": "a PennyLane device, or model (default: lightning.qubit)"},
     "--gate-by-gate": {"action": "store_true", "help": "have the device run the whole circuits and draw the shots"},
 }
-_QUANTITY = ("--quantity", "--state", "--operator", "--normalized")
+_QUANTITY = ("--quantity", "--region", "--state", "--operator", "--normalized")
 _NOISE = ("--mitigate", "--calibrate")
 _METHOD = ("--method", "--alpha", "--gamma", "--norm", "--readout", "--rounds", *_NOISE, "--setting")
 _SHOTS = ("--shots", "--rtol", "--atol", "--seed")
 _SYSTEM = ("--a-name", "--b-name", "--layout", "--symmetric", "--bounds", "--precondition")
-GRID_OPTIONS = ("spacing", "boundary", "shift")
-_GRID = ("--grid", *(f"--{name}" for name in GRID_OPTIONS))
+GRID_OPTIONS = ("spacing", "boundary", "shift", "coefficient", "period", "source", "region")
+_GRID = ("--grid", *(f"--{name}" for name in GRID_OPTIONS if name != "region"))
 _EVERY = (*_SYSTEM, *_GRID, "--clock", "--clock-qubits", "--tolerance", "--device", "--gate-by-gate")
 _COMMANDS = {
     "estimate": ("a quantity of x, with its error bar", (*_SHOTS, "--path", *_QUANTITY, *_METHOD)),

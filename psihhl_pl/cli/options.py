@@ -19,7 +19,7 @@ from .grid import grid_problem
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     """Return those of the named options that have a value, as keyword arguments."""
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
 _FILE_OPTIONS = "a_name", "b_name", "layout", "symmetric"
@@ -53,9 +53,14 @@ def question_of(arguments: Namespace) -> tuple[ph.LinearSystem, Quantity]:
 
 def _quantity_of(arguments: Namespace, system: ph.LinearSystem) -> Quantity:
     name = arguments.quantity or ("expectation" if arguments.operator else "overlap")
-    for option, owner in (("state", "overlap"), ("operator", "expectation"), ("normalized", "expectation")):
+    owners = {"state": "overlap", "region": "overlap", "operator": "expectation", "normalized": "expectation"}
+    for option, owner in owners.items():
         if getattr(arguments, option) and name != owner:
             raise ph.InputError(f"--{option} belongs to the {owner}, not the {name}. Leave one of them out.")
+    if arguments.region is not None:
+        if arguments.state:
+            raise ph.InputError("--state and --region both give the overlap's state. Leave one of them out.")
+        return ph.Overlap(ph.operators.Field(arguments.region, tuple(arguments.grid)))
     if name == "overlap":
         return ph.Overlap(arguments.state and read_vector(arguments.state, system.shape[1]))
     if name != "expectation":

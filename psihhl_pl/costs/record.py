@@ -38,6 +38,10 @@ _NO_SLOPE = (
     "values is not known. Count each of its quantities with atol=, or a smaller system."
 )
 _BOUND = "there is no model of this system, so shots and every total are upper bounds."
+_FORECAST = (
+    "the shots, the variance and the bias bound are a forecast, from the same problem on a coarser grid of {} points. "
+    "The gates are those of the full grid."
+)
 _DIAGONALISED = "the gates are built from A's eigenvectors, and so hold the answer already."
 _NOISELESS = "the shots are forecast without the device's noise, which can raise them."
 
@@ -133,7 +137,7 @@ class Resources:
             was asked for. It is infinite if the value may be 0 and there is no ``atol``. Past the model's limits,
             reading it or a total raises ``InputError`` unless there is ``atol`` or the value has a known lower bound.
         shots_are_bound: true where there is no model. ``shots`` is then an upper bound for that standard error.
-        shots_are_forecast: true where ``shots`` is extrapolated, and so neither exact nor a bound.
+        shots_are_forecast: true where ``shots`` comes from a coarser grid, and so is neither exact nor a bound.
         variance, bias_bound: the variance for one shot, and the bound on the bias; ``None`` where there is no model.
         qubits: the width of the widest circuit.
         diagonalised: whether the gates are built from A's eigenvectors, and so hold the answer already.
@@ -282,7 +286,8 @@ class Resources:
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         own = [text for each in self.pricing.estimator.inverters for text in (*each.cautions(), *each.notes())]
-        return tuple(dict.fromkeys([*self.pricing.notes, *own, *[_DIAGONALISED] * self.diagonalised]))
+        notes = *self.pricing.notes, *self.pricing.estimator.problem.notes, *own, *[_DIAGONALISED] * self.diagonalised
+        return tuple(dict.fromkeys(notes))
 
     def __repr__(self) -> str:
         figures, note = [], ""
@@ -343,6 +348,8 @@ def priced(
         notes += [MAY_BE_ZERO] * bool(vanishes and noiseless.magnitude and not atol)
     if shots is not None:
         shots = pilot[0] + (max(math.ceil(shots - 1e-6), len(shares)) if shots <= MAX_SHOTS else shots)
+    if coarse := problem.embedding.model and problem.embedding.model.forecast_from:
+        notes.append(_FORECAST.format("×".join(map(str, coarse))))
     chip = device if device and device.needs_shots else None  # any other's outcomes are not kept alive
     return Resources(
         name=name_of(estimator.method),
@@ -350,6 +357,7 @@ def priced(
         method=estimator.method,
         clock=clock_of(estimator),
         shots_are_bound=summary is None,
+        shots_are_forecast=bool(coarse),
         variance=variance,
         bias_bound=bias_bound,
         qubits=estimator.qubits,

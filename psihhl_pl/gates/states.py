@@ -1,6 +1,8 @@
-"""A vector of the user's, given as numbers or as the gates that prepare it."""
+"""A vector of the user's, given as numbers, as the gates that prepare it, or as a recipe for such gates."""
 
 import hashlib
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,22 +23,99 @@ from ..tools.inputs import (
 )
 from ..tools.limits import MAX_SPARSE_DIMENSION
 from ..tools.queuing import dequeued, unrecorded
+from .operation import Gate, Part, Wire
 from .preparation import uniform
+from .registers import scratch_used
 
 _MAX_SIMULATED_QUBITS = 20  # of a user's gates, which then take seconds
+_MOST_LISTED = 64  # amplitudes of a recipe. So few take fewer gates when they are listed, and no work wires
+
+
+class Recipe:
+    """A vector of `size` entries that is prepared by a few gates, without being listed.
+
+    Its gates take `ancillas` and `scratch` wires at 0, and leave them so when they start from |0⟩. On any other state
+    they still clear the scratch wires. `digest` tells it from any other.
+    """
+
+    size: int
+    ancillas: int
+
+    @property
+    def norm(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def real(self) -> bool:
+        raise NotImplementedError
+
+    @property
+    def digest(self) -> str:
+        raise NotImplementedError
+
+    def array(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def gates(self, ancillas: list[Wire], scratch: list[Wire], system: list[Wire], control: list[Wire]) -> list[Gate]:
+        """Return the gates from |0⟩ to the unit vector. They act only where the `control`, no wire or one, is 1."""
+        raise NotImplementedError
+
+    @cached_property
+    @unrecorded()
+    def scratch(self) -> int:
+        wires: list[Wire] = list(range(self.ancillas + qubits_for(self.size)))
+        ancillas, system = wires[: self.ancillas], wires[self.ancillas :]
+        return scratch_used(lambda plenty: self.gates(ancillas, plenty, system, ["control"]))
+
+    @cached_property
+    def gate_counts(self) -> dict[int, Counter[str]]:
+        """The counts of its gates so far, by the number of their wires."""
+        return {}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Recipe) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+
+class FromRecipe(Part):
+    """A recipe's gates, on any control, its ancillas, its scratch wires and the system. PennyLane hashes `digest`."""
+
+    num_params = 0
+
+    @staticmethod
+    def compute_decomposition(wires: Sequence[Wire], recipe: Recipe, digest: str) -> list[Gate]:
+        each, controls = iter(wires), len(wires) - recipe.ancillas - recipe.scratch - qubits_for(recipe.size)
+        control, ancillas, scratch = (
+            [next(each) for _ in range(n)] for n in (controls, recipe.ancillas, recipe.scratch)
+        )
+        return recipe.gates(ancillas, scratch, list(each), control)
+
+    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
+        known = self.hyperparameters["recipe"].gate_counts
+        if len(self.wires) not in known:
+            known[len(self.wires)] = super().counted(count)
+        return known[len(self.wires)]
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A vector of length `norm`. It has `gates` on wires 0 … n−1 if any are known, and `entries` unless too long."""
+    """A vector of length `norm`. It has `entries` unless it is too long, and may have `gates` on wires 0 … n−1.
+
+    One that has a `recipe` has neither, and is listed only when its `vector` is read.
+    """
 
     norm: float
     entries: np.ndarray | None
     gates: tuple[Any, ...] | None = None
     is_uniform: bool = False
+    recipe: Recipe | None = None
 
-    @property
+    @cached_property
     def vector(self) -> np.ndarray:
+        if self.recipe:
+            return as_vector(self.recipe.array().ravel(), "the state")
         if self.entries is None and self.is_uniform and self.norm**2 < MAX_SPARSE_DIMENSION + 1:
             return np.ones(round(self.norm**2))
         if self.entries is None:
@@ -51,18 +130,39 @@ class State:
         scaled = self.vector / power_of_two(self.vector)
         return scaled / np.linalg.norm(scaled)
 
+    @property
+    def work(self) -> int:
+        """The number of work wires that its preparation needs."""
+        return self.recipe.ancillas + self.recipe.scratch if self.recipe else 0
+
+    @property
+    def real(self) -> bool:
+        if self.recipe:
+            return self.recipe.real
+        return self.is_uniform or (self.entries is not None and not np.iscomplexobj(self.entries))
+
     @cached_property
     def digest(self) -> str:
         """A hash of its entries and gates, which is the same in every process."""
+        if self.recipe:
+            return self.recipe.digest
         gates = self.gates or ()
         digest = hashlib.sha256(repr((self.norm, [(gate, gate.wires) for gate in gates])).encode())
         for array in (*(() if self.entries is None else [self.entries]), *(x for gate in gates for x in gate.data)):
             digest.update(np.ascontiguousarray(array.toarray() if hasattr(array, "toarray") else array).data)
         return digest.hexdigest()
 
-    @property
-    def real(self) -> bool:
-        return self.is_uniform or (self.entries is not None and not np.iscomplexobj(self.entries))
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, State) and self.digest == other.digest)
+
+    def __hash__(self) -> int:
+        return hash(self.norm)
+
+
+def from_recipe(recipe: Recipe, most_listed: int = _MOST_LISTED) -> State:
+    if recipe.size <= most_listed:
+        return State(recipe.norm, as_vector(recipe.array().ravel(), "the state"))
+    return State(recipe.norm, None, recipe=recipe)
 
 
 def as_gates(value: Any) -> tuple[Any, ...] | None:
@@ -96,19 +196,19 @@ def _called(function: Any) -> tuple[Any, ...]:
 
 
 def as_state(value: Any, size: int, name: str, fits: str) -> State:
-    """`fits` says what has `size` entries, for the message."""
+    """Check a vector of `size` entries. `fits` says what has `size` entries, for the message."""
     gates = as_gates(value)
     if gates is not None:
         return _prepared(gates, size, name)
-    entries = count_entries(value, name)
-    if entries <= 1 or entries == size:
+    entries = value.size if isinstance(value, Recipe) else count_entries(value, name)
+    if not isinstance(value, Recipe) and (entries <= 1 or entries == size):
         vector = as_vector(value, name)
         entries = len(vector)
     if entries != size:
         raise InputError(f"{name} has {entries} entries, but {fits}. Make the shapes match.")
-    if not vector.any():
+    if not (value.norm if isinstance(value, Recipe) else vector.any()):
         raise InputError(f"{name} is zero, so it is no quantum state and the answer is 0. Give a nonzero {name}.")
-    return State(length(vector), vector)
+    return from_recipe(value) if isinstance(value, Recipe) else State(length(vector), vector)
 
 
 def all_ones(size: int, *, plain: bool = False) -> State:

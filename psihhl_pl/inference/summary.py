@@ -92,7 +92,7 @@ def propagate_now(estimator: Estimator, tables: Tables, rounding: float) -> Prop
         raw, smooth = (np.concatenate([x, x[:extra]]) for x in (raw, smooth))
         mixing = mixing and mixing._replace(matrix=np.pad(mixing.matrix, (0, extra)))
     found = in_float64(_propagate_alone, estimator.formula, *estimator.arguments, raw, smooth, shots, rounding, mixing)
-    return jax.tree.map(lambda x: x[..., :entries, :], found) if extra else found
+    return jax.tree.map(lambda x: x[..., :-extra, :], found) if extra else found
 
 
 class Summary:

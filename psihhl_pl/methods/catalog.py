@@ -28,8 +28,8 @@ def candidates() -> list[Method]:
 
 def amplifications(plain: Estimator) -> list[Estimator]:
     """`plain` under one round of amplification, if it is a method and readout that is worth it."""
-    # Where the sign is known, the best readout is the one that adds no wire.
-    best_readout = not (plain.problem.sign_known and plain.experiments[0].readout.extra)
+    # Where the sign is known, the best readout is the one that undoes b.
+    best_readout = not (plain.problem.sign_known and plain.readout != "uncompute")
     if not (isinstance(plain.method, HHL | QSVT | Filter) and best_readout):
         return []
     return [estimator_for(plain.problem, Amplified(plain.method, 1), plain.clock)]

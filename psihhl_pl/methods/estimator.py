@@ -318,7 +318,7 @@ def _combined(problem: CombinedProblem, method: Method, clock: AnyClock) -> Comb
         pools += [pool.mapped(partial(operator.add, first)) for pool in group.pools]
         experiments += [replace(each, stage=prefix + each.stage) for each in group.experiments]
         layouts += [each._replace(name=prefix + each.name) for each in group.formula.layouts]
-        if group.problem.by_entry and all(x.scores < group.problem.entries for x in group.formula.layouts):
+        if group.problem.by_entry and all(x.scores < group.problem.measured_entries for x in group.formula.layouts):
             raise InputError('within Combined, Solution needs the "hadamard" readout. Use a method that has it.')
     if split and several and len(layouts) not in (len(split), len(groups)) and len(split) != len(groups):
         raise wrong_split(split, [layout.name for layout in layouts])

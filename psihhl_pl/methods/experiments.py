@@ -156,7 +156,11 @@ class Experiment:
         """The correction holds a score for each bitstring, entry and moment, and a few arrays of that size."""
         if self.calibrated:
             problem = self.readout.problem
-            size = 2.0**self.qubits * (problem.entries if problem.vector else 1) * self.readout.extremes().shape[1]
+            size = (
+                2.0**self.qubits
+                * (problem.measured_entries if problem.vector else 1)
+                * self.readout.extremes().shape[1]
+            )
             remedy = "Use a smaller clock or system, or Mitigated(method, calibrate=False)."
             check_memory(256 * size, f"correcting the misread bits of {self.qubits} wires", remedy)
 

@@ -12,7 +12,7 @@ from ..inverters.base import Inverter
 from ..inverters.filter.inverter import NORM, KernelFilter
 from ..inverters.phase_estimation.clock import AnyClock
 from ..problem.problem import Problem
-from ..problem.quantities import Norm, problem_of
+from ..problem.quantities import SolvedNorm, problem_of
 from ..readouts.magnitude import Share
 from ..tools.arrays import Array
 from ..tools.inputs import is_traced
@@ -36,7 +36,8 @@ class Filter(BlockMethod):
     Args:
         tolerance: the relative bias allowed. ``x`` gets half of it.
         norm: the guess, in your units, which ``tune`` tunes. With ``None``, a run with shots finds it by a pilot on
-            the device, and everything else takes it from the model.
+            the device, and everything else takes it from the model. In the multilevel frame it is a guess of ``‖y‖``,
+            where ``x = F·y``.
 
     Raises:
         InputError: unless ``0 < tolerance < 1`` and ``norm`` is ``None`` or above 0.
@@ -101,7 +102,7 @@ class Filter(BlockMethod):
     def _piloted(self, problem: Problem, pilot: Pilot, low: float, high: float) -> Self:
         """Start midway. Each round's share says where ‖x‖ is, or that it is at least 28 times further on."""
         shots = _PILOT_SHOTS if pilot.budget is None else min(_PILOT_SHOTS, pilot.budget // _PILOT_ROUNDS)
-        norm, plain = math.sqrt(low) * math.sqrt(high), problem_of(problem.system, Norm())
+        norm, plain = math.sqrt(low) * math.sqrt(high), problem_of(problem.system, SolvedNorm())
         for _ in range(_PILOT_ROUNDS if shots >= len(plain.bases) and high > low else 0):
             kept = shots * pilot(plain, Filter(_PILOT_TOLERANCE, norm), shots).outputs["share"].item()
             last, norm = norm, float(np.clip(norm * math.sqrt((shots - kept + 0.5) / (kept + 0.5)), low, high))

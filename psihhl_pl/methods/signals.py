@@ -161,7 +161,7 @@ class CombinedFormula(Formula):
             signal, own = signals[group], signals[group][slice(*columns)]
             parts = kind.finish(jnp.append(own, signal[-1]) if kind.degree == 2 else own, outputs.positive)
             if mixing is not None:
-                value = Form((len(mixing),), len(parts) // len(mixing)).value(parts)
+                value = Form(mixing.shape[-1:], len(parts) // mixing.shape[-1]).value(parts)
                 parts = real_numbers(mixing * value if mixing.ndim == 1 else mixing @ value)
             numbers.append(parts.reshape(form.size))
         free = jnp.concatenate(numbers)

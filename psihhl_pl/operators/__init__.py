@@ -6,10 +6,23 @@ block encoding.
 
 from .banded import Banded, Identity
 from .base import Operator
+from .diffusion import Diffusion
 from .encoded import Encoded
 from .facts import SpectralFacts
+from .field import Field
 from .kronecker import kron
 from .laplacian import Laplacian
 from .reading import encode
 
-__all__ = ["Banded", "Encoded", "Identity", "Laplacian", "Operator", "SpectralFacts", "encode", "kron"]
+__all__ = [
+    "Banded",
+    "Diffusion",
+    "Encoded",
+    "Field",
+    "Identity",
+    "Laplacian",
+    "Operator",
+    "SpectralFacts",
+    "encode",
+    "kron",
+]

@@ -14,7 +14,7 @@ import scipy.sparse
 from ..errors import InputError, TooLargeError
 from ..tools.caching import cached_property
 from ..tools.inputs import EPS, as_array, is_ours, length, shape_of, whole_number
-from ..tools.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION, check_dimensions, check_expression
+from ..tools.limits import MAX_DIMENSION, MAX_ROWS, MAX_SPARSE_DIMENSION, check_dimensions, check_expression
 from ..tools.matrices import Entries, fingerprint_of, is_hermitian
 from . import combining
 from .encoding import Encoding
@@ -22,7 +22,6 @@ from .entries import by_entries
 from .facts import Bounds, SpectralFacts, of_gram, of_multiple, of_product, of_sum
 from .grid import Grid
 
-_MOST_ROWS = 2**60  # an outcome's number must fit 64 bits, with a dilation and a flag
 _LONGEST_EXPRESSION = 1000  # characters
 
 
@@ -156,7 +155,7 @@ class Operator:
         return type(self).__name__
 
     def grid(self) -> Grid | None:
-        """Return its axes if it is a Laplacian plus a multiple of the identity, and otherwise None."""
+        """Return its axes if it is a Laplacian or a Diffusion plus a multiple of the identity, and otherwise None."""
         return None
 
     def check_unchanged(self) -> None:
@@ -312,7 +311,8 @@ class Sum(Operator):
         if not self.terms:
             return SpectralFacts((0.0, 0.0) if self.shape[0] == self.shape[1] else None)
         norms = [abs(factor) * term.norm_bound for factor, term in self.terms]
-        return of_sum([of_multiple(term.facts, factor) for factor, term in self.terms], norms)
+        found = of_sum([of_multiple(term.facts, factor) for factor, term in self.terms], norms)
+        return found if found.bounds or not (grid := self.grid()) else grid.gap_facts() or found
 
     def block_encoding(self) -> Encoding:
         found = combining.summed([combining.scaled(term.encoding, factor) for factor, term in self.terms])
@@ -338,12 +338,12 @@ class Sum(Operator):
         return all(term.real and not factor.imag for factor, term in self.terms)
 
     def grid(self) -> Grid | None:
-        grids = [(factor.real, grid) for factor, term in self.terms if not factor.imag and (grid := term.grid())]
-        with_axes = [(factor, grid.axes) for factor, grid in grids if grid.axes]
+        grids = [grid.times(factor.real) for factor, term in self.terms if not factor.imag and (grid := term.grid())]
+        with_axes = [grid for grid in grids if grid.axes]
         if len(grids) < len(self.terms) or len(with_axes) > 1:
             return None
-        axes = tuple(axis._replace(weight=factor * axis.weight) for factor, own in with_axes for axis in own)
-        return Grid(axes, sum(factor * grid.shift for factor, grid in grids), self.factor_rounding)
+        shift = math.fsum(grid.shift for grid in grids)
+        return (with_axes or [Grid(())])[0]._replace(shift=shift, rounding=self.factor_rounding)
 
     def describe(self) -> str:
         texts = [("" if c == 1 else "-" if c == -1 else f"{c:.6g} * ") + x.expression for c, x, _ in self.written]
@@ -407,6 +407,11 @@ class Gram(Product):
         check_finite(self.norm_bound)
         factor = self.children[1]
         return of_gram(factor.facts, factor.norm_bound, wide=factor.shape[1] > factor.shape[0])
+
+    def block_encoding(self) -> Encoding:
+        factor = self.children[1]
+        check_finite(factor.normalisation * factor.normalisation)
+        return combining.with_own_adjoint(factor.encoding, factor.shape)
 
 
 class Adjoint(Operator):
@@ -505,4 +510,4 @@ def _bracketed(operator: Operator) -> str:
 
 
 def as_size(value: object, name: str) -> int:
-    return whole_number(value, name, 1, _MOST_ROWS)
+    return whole_number(value, name, 1, MAX_ROWS)

@@ -1,8 +1,9 @@
 """Block encodings from others: multiples, sums, products, adjoints and Kronecker products (arXiv:1806.01838)."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pennylane as qp
@@ -10,7 +11,9 @@ import pennylane as qp
 from ..gates.arithmetic import and_of, divide, flip_if, pattern_of
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import inverse, prepare
+from ..gates.registers import scratch_used, to_digits
 from ..tools.inputs import qubits_for
+from ..tools.queuing import unrecorded
 from .encoding import Encoding, EncodingWires, no_gates
 
 Shape: TypeAlias = tuple[int, int]
@@ -31,8 +34,10 @@ def scaled(encoding: Encoding, factor: complex) -> Encoding:
             qp.Z(place.control) if abs(phase) == np.pi else qp.PhaseShift(phase, place.control),
         ]
 
+    low, high = sorted(complex(factor).real * limit for limit in encoding.limits)
     return replace(
         encoding,
+        exact_limits=(low, high) if encoding.exact_limits and not complex(factor).imag else None,
         normalisation=encoding.normalisation * abs(factor),
         gates=gates if phase else encoding.gates,
         shift=encoding.shift * factor,
@@ -46,11 +51,13 @@ def adjoint(encoding: Encoding) -> Encoding:
 
 
 def summed(terms: Sequence[Encoding]) -> Encoding:
-    """Their multiples of the identity stay apart."""
+    """Return the encoding of the sum. The terms' multiples of the identity stay out of the block."""
     shift, parts = sum(term.shift for term in terms), [term for term in terms if term.normalisation]
-    if len(parts) < 2:
-        return replace(parts[0], shift=shift) if parts else identity(shift)
-    return replace(_selected([_in_place(part) for part in parts]), shift=shift)
+    if not parts:
+        return identity(shift)
+    low, high = (math.fsum(term.limits[side] for term in terms) for side in (0, 1))
+    found = parts[0] if len(parts) == 1 else _selected([_in_place(part) for part in parts])
+    return replace(found, shift=shift, exact_limits=(low, high))
 
 
 def unshifted(encoding: Encoding) -> Encoding:
@@ -80,6 +87,54 @@ def multiplied(left: Encoding, right: Encoding, shapes: tuple[Shape, Shape]) -> 
 
     ancillas, scratch = extra + left.ancillas + right.ancillas, max(left.scratch, right.scratch)
     return Encoding(left.normalisation * right.normalisation, ancillas, scratch, gates, self_inverse=False)
+
+
+class Factor(NamedTuple):
+    """The `gates` of a block encoding of G. Its block is where the wires `zeros` are 0, and it leaves `clean` at 0."""
+
+    gates: list[Gate]
+    zeros: list[Wire]
+    clean: list[Wire]
+
+
+def gram(
+    factor: Callable[[list[Wire], list[Wire], list[Wire]], Factor], normalisation: float, ancillas: int, qubits: int
+) -> Encoding:
+    """Return the encoding of G†G, whose edge is at 0, so that a walk on it takes √κ steps.
+
+    `factor(ancillas, scratch, system)` gives a unitary U whose block is G over the root of the `normalisation`. With Π
+    the projector on that block, U†(2Π − I)U is its own inverse, and its block is 2·G†G/normalisation − I.
+    """
+
+    def gates(place: EncodingWires) -> list[Gate]:
+        unitary, zeros, clean = factor(place.ancillas, place.scratch, place.system)
+        if not zeros:
+            return []
+        # Only the reflection needs the control. It gives −1 on the block, and then −1 everywhere.
+        last, pattern = zeros[-1], dict.fromkeys(place.control, 1) | dict.fromkeys(zeros[:-1], 0)
+        turn = [qp.X(last), qp.Hadamard(last)]
+        sign = qp.Z(place.control) if place.control else qp.GlobalPhase(np.pi, wires=last)
+        return [*unitary, *turn, *flip_if(pattern, last, clean), *turn[::-1], sign, *inverse(unitary)]
+
+    with unrecorded():
+        own, system = list(range(ancillas)), list(range(ancillas, ancillas + qubits))
+        scratch = scratch_used(lambda plenty: gates(EncodingWires(list(own), plenty, list(system), ["control"])))
+    return Encoding(normalisation / 2, ancillas, scratch, gates, shift=normalisation / 2)
+
+
+def with_own_adjoint(encoding: Encoding, shape: Shape) -> Encoding:
+    """Return the encoding of G†G, from that of a G of that `shape`."""
+    if not encoding.normalisation:
+        return identity(abs(encoding.shift) ** 2)
+    inner, columns = _in_place(unshifted(encoding)), qubits_for(shape[1])
+    extra = qubits_for(max(shape)) - columns  # where G has more rows than columns
+
+    def factor(ancillas: list[Wire], scratch: list[Wire], system: list[Wire]) -> Factor:
+        return Factor(
+            inner.within(ancillas[extra:], scratch, [*ancillas[:extra], *system], []), ancillas[extra:], scratch
+        )
+
+    return gram(factor, inner.normalisation**2, extra + inner.ancillas, columns)
 
 
 def kronecker(first: Encoding, second: Encoding, shapes: tuple[Shape, Shape]) -> Encoding:
@@ -119,11 +174,7 @@ def in_digits(encoding: Encoding, digits: Sequence[tuple[int, int]], extra: int)
     """Of an `encoding` that takes its index as digits. Each but the first has a base and a number of wires."""
 
     def basis(place: EncodingWires) -> list[Gate]:
-        gates, number = [], place.system
-        for base, width in reversed(digits):
-            gates += divide(base, number, width, place.scratch)
-            number = number[:-width]
-        return gates
+        return to_digits(digits, place.system, place.scratch)
 
     scratch = max([encoding.scratch, *(width - 1 for base, width in digits if base != 2**width)])
     return replace(encoding, scratch=scratch, basis=basis, padding_wires=extra)

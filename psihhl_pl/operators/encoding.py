@@ -35,6 +35,7 @@ class Encoding:
         basis: builds the change into that basis. A circuit applies it once before all its queries, and undoes it after.
         padding_wires: the wires by which the system is wider in that basis. They are 0 outside it.
         self_inverse: whether the unitary is its own inverse.
+        exact_limits: the `limits`, where a sum knows them better than its rounded shift and normalisation do.
     """
 
     normalisation: float
@@ -45,6 +46,7 @@ class Encoding:
     padding_wires: int = 0
     shift: complex = 0.0
     self_inverse: bool = True
+    exact_limits: tuple[float, float] | None = None
 
     @property
     def work(self) -> int:
@@ -57,9 +59,14 @@ class Encoding:
         return abs(self.shift) + self.normalisation
 
     @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest eigenvalue that a Hermitian operator with this encoding can have."""
+        return self.exact_limits or (self.shift.real - self.normalisation, self.shift.real + self.normalisation)
+
+    @property
     def edge(self) -> float:
-        """The least eigenvalue that a Hermitian operator with this encoding can have. The walk's phase is 0 there."""
-        return self.shift.real - self.normalisation
+        """The lower of the `limits`, where the walk's phase is 0."""
+        return self.limits[0]
 
     def place(self, wires: Sequence[Wire], control: Sequence[Wire] = ()) -> EncodingWires:
         """Divide `wires`, which are the work wires and then the system, by role."""

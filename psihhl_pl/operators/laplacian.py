@@ -11,17 +11,16 @@ import numpy as np
 import pennylane as qp
 import scipy.sparse
 
-from ..errors import InputError
 from ..gates.arithmetic import exchange_with_zero, flip_if, increment, pattern_of
 from ..gates.operation import Gate, Wire
-from ..tools.inputs import brief, number_between, qubits_for
+from ..tools.inputs import qubits_for
 from ..tools.limits import check_sparse
 from ..tools.matrices import Entries
-from .base import Operator, as_size
+from .base import Operator
 from .combining import hermitian_part, in_digits, on_wires, scaled, summed
 from .encoding import Encoding, EncodingWires
 from .facts import SpectralFacts
-from .grid import BOUNDARIES, Axis, Grid
+from .grid import Axis, Grid, as_axes, settings_text
 
 
 class Laplacian(Operator):
@@ -30,8 +29,8 @@ class Laplacian(Operator):
     Args:
         shape: the points on each axis: a whole number, or a tuple whose last axis runs fastest.
         spacing: between points; one number, or one for each axis.
-        boundary: ``"dirichlet"``; ``"neumann"``, with 1 in the two corners; or ``"periodic"``. Or one for each axis,
-            whose two ends are alike.
+        boundary: ``"dirichlet"``; ``"neumann"``, with 1 in the two corners; or ``"periodic"``. Or a list with one for
+            each axis, where an axis may have a pair such as ``("dirichlet", "neumann")``: its low and its high end.
 
     Raises:
         InputError: if an argument is none of those.
@@ -48,22 +47,17 @@ class Laplacian(Operator):
         self,
         shape: int | Sequence[int],
         spacing: float | Sequence[float] = 1.0,
-        boundary: str | Sequence[str] = "dirichlet",
+        boundary: Any = "dirichlet",
     ) -> None:
-        sides = [as_size(side, "a side of the grid") for side in _each(shape, 0, "shape")]
-        spacings = [number_between(x, "spacing", 1e-100, 1e100) for x in _each(spacing, len(sides), "spacing")]
-        boundaries = _each(boundary, len(sides), "boundary")
-        if not all(isinstance(name, str) and name in BOUNDARIES for name in boundaries):
-            raise InputError(f'boundary is {brief(boundary)}. Give "dirichlet", "neumann" or "periodic".')
-        size = as_size(math.prod(sides), "the number of points")
-        self.shape, self._axes = (size, size), tuple(map(Axis, sides, boundaries, [h**-2 for h in spacings]))
+        self._axes = as_axes(shape, spacing, boundary)
+        self.shape = (math.prod(axis.size for axis in self._axes),) * 2
 
     def matrix(self) -> Entries:
         check_sparse(*self.shape, (2 * len(self._axes) + 1) * self.shape[0], "A")
         return functools.reduce(lambda slow, fast: scipy.sparse.kronsum(fast, slow, "csr"), map(_line, self._axes))
 
     def spectral_facts(self) -> SpectralFacts:
-        least, greatest = np.sum([axis.ends() for axis in self._axes], axis=0).tolist()
+        least, greatest = np.sum([axis.extremes() for axis in self._axes], axis=0).tolist()
         seconds = [float(axis.eigenvalues(np.ones(1))[0]) for axis in self._axes if axis.size > 1]
         low = least or min(seconds, default=0)
         return SpectralFacts((least, greatest), (low, max(low, greatest)) if low else None, singular=not least)
@@ -76,39 +70,22 @@ class Laplacian(Operator):
         return in_digits(summed(parts), digits[1:], ends[-1] - qubits_for(self.shape[0]))
 
     def grid(self) -> Grid:
-        return Grid(self._axes, 0.0)
+        return Grid(self._axes)
 
     def describe(self) -> str:
-        sides, boundaries, weights = zip(*self._axes, strict=True)
-        texts = [_shown(sides)]
-        if set(weights) != {1}:
-            texts.append(f"spacing={_shown([float(f'{weight**-0.5:.6g}') for weight in weights], short=True)}")
-        if set(boundaries) != {"dirichlet"}:
-            texts.append(f"boundary={_shown(boundaries, short=True)}")
-        return f"Laplacian({', '.join(texts)})"
+        sides = self.grid().shape
+        return f"Laplacian({', '.join([str(sides[0] if len(sides) == 1 else sides), *settings_text(self._axes)])})"
 
     def parameters(self) -> tuple[object, ...]:
         return tuple(map(tuple, self._axes))
 
 
-def _each(given: Any, axes: int, name: str) -> list[Any]:
-    """One for each of the `axes`, or for as many as are given if that is 0."""
-    if not (isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0):
-        return [given] * max(axes, 1)
-    if not len(given) or axes not in (0, len(given)):
-        raise InputError(f"{name} is {brief(given)}. Give one, or one for each of the grid's axes.")
-    return list(given)
-
-
-def _shown(values: Sequence[object], short: bool = False) -> str:
-    return repr(values[0] if len(set(values) if short else values) == 1 else tuple(values))
-
-
 def _line(axis: Axis) -> scipy.sparse.csr_array:
     size, here = axis.size, np.arange(axis.size)
     neighbours = np.r_[here - 1, here + 1]
-    if axis.boundary != "dirichlet":
-        neighbours = neighbours % size if axis.boundary == "periodic" else np.clip(neighbours, 0, size - 1)
+    # Past a Neumann end a point is its own neighbour, and past a Dirichlet end it has none.
+    low, high = (end == "dirichlet" for end in axis.ends)
+    neighbours = neighbours % size if axis.boundary == "periodic" else np.clip(neighbours, -low, size - 1 + high)
     inside = (neighbours >= 0) & (neighbours < size)
     adjacent = scipy.sparse.csr_array(
         (np.ones(inside.sum()), (np.tile(here, 2)[inside], neighbours[inside])), (size, size)
@@ -122,7 +99,8 @@ def _encoded(axis: Axis) -> Encoding:
     if axis.boundary == "periodic" and axis.size != 2**width:
         half = hermitian_part(Encoding(1.0, 0, width - 1, partial(_round_the_ring, axis.size), self_inverse=False))
     else:
-        half = Encoding(1.0, 2 if axis.boundary == "dirichlet" else 1, width - 1, partial(_neighbours, axis))
+        mixed = axis.ends[0] != axis.ends[1] and axis.size == 2**width
+        half = Encoding(1.0, 2 if "dirichlet" in axis.ends else 1, width - 1 + mixed, partial(_neighbours, axis))
     return replace(scaled(half, -2 * axis.weight), shift=2 * axis.weight)
 
 
@@ -137,13 +115,19 @@ def _neighbours(axis: Axis, place: EncodingWires) -> list[Gate]:
     (second, *dropped), clean, number, control = place
     *upper, lowest = number
     complement = [qp.X(lowest), *(qp.CNOT([lowest, wire]) for wire in upper), qp.X(lowest)]
+    (low, high), full, active = axis.ends, axis.size == 2 ** len(number), dict.fromkeys(control, 1)
     # The increment's last carry marks the pair that wraps round, so it drops a Dirichlet low end for one Toffoli.
-    move = [*complement, *increment([*dropped, *upper], clean, [*control, second]), *complement]
-    gates = [*move, *flip_if(dict.fromkeys(control, 1), lowest)]
-    if axis.boundary == "neumann":
+    # Where the points fill the wires, that same pair is the high end's.
+    by_carry = low == "dirichlet" and (high == low or not full)
+    move = [*complement, *increment([*dropped[:by_carry], *upper], clean, [*control, second]), *complement]
+    gates = [*move, *flip_if(active, lowest)]
+    if low != "periodic" and not by_carry:
         gates += _flip_on_pair(2 ** len(number) - 1, lowest, place)
-    if axis.boundary != "periodic" and axis.size != 2 ** len(number):  # else that same pair is the high end's
-        gates += _flip_on_pair(axis.size - 1, dropped[0] if dropped else lowest, place)
+    if low != "periodic" and not full:
+        gates += _flip_on_pair(axis.size - 1, dropped[0] if high == "dirichlet" else lowest, place)
+    elif low != high:
+        point = 0 if low == "dirichlet" else axis.size - 1
+        gates += flip_if(active | {second: 1} | pattern_of(point, number), dropped[0], clean)
     return [qp.Hadamard(second), *gates, qp.Hadamard(second)]
 
 

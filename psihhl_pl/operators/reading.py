@@ -25,6 +25,7 @@ from ..tools.limits import check_dimensions
 from ..tools.queuing import unrecorded
 from .base import Operator
 from .facts import Bounds
+from .field import Field
 from .matrix import Matrix, as_dense, as_linear_map
 from .pauli import PauliSum, Words, pauli_terms
 
@@ -84,7 +85,15 @@ def read_equation(
         _check_options(A, bounds, definite, steps)
         A = Matrix(as_linear_map(A, "A"), precision(A), plain=True)
     rows = A.shape[0]
+    check_same_grid(A, b, "b")
     return A, all_ones(rows, plain=A.plain) if b is None else as_state(b, rows, "b", f"A has {rows} rows"), labels
+
+
+def check_same_grid(operator: Operator, state: object, name: str) -> None:
+    """Refuse a field whose grid has as many points as the operator's, but other sides."""
+    grid = operator.grid()
+    if isinstance(state, Field) and grid and min(len(grid.shape), len(state.shape)) > 1 and grid.shape != state.shape:
+        raise InputError(f"{name} is a field on {state.shape} points, but A's grid is {grid.shape}. Make them match.")
 
 
 def as_given(operator: Operator) -> object:
@@ -153,4 +162,8 @@ def _operator_qubits(A: qp.operation.Operator, b: Any) -> int:
     if not all(isinstance(wire, numbers.Integral) for wire in A.wires):
         return len(A.wires)
     named = 1 + max((int(wire) for wire in wires if isinstance(wire, numbers.Integral)), default=0)
-    return named if prepared or b is None else max(named, qubits_for(count_entries(b, "b")))
+    return (
+        named
+        if prepared or b is None
+        else max(named, qubits_for(b.size if isinstance(b, Field) else count_entries(b, "b")))
+    )

@@ -28,6 +28,12 @@ class RightFactor:
     side: np.ndarray | None = None
     least: float = 1.0
 
+    @property
+    def size(self) -> int:
+        """The number of entries of `y`."""
+        assert self.side is not None
+        return self.side.shape[-1]
+
     def around(self, operator: Entries) -> Entries:
         """Return side†·operator·side."""
         assert self.side is not None
@@ -57,6 +63,10 @@ class Readback:
         """Return x = R·y."""
         return y
 
+    def sides(self) -> tuple[object, object] | None:
+        """Return L and R, for the user."""
+        return None
+
     def least_gain(self, gain: float) -> float:
         """Return R's least singular value over `gain`, or 1 if it is not known."""
         return 1.0
@@ -85,6 +95,9 @@ class Scaling(Readback):
 
     def solution(self, y: np.ndarray) -> np.ndarray:
         return _times(self.right, y)
+
+    def sides(self) -> tuple[object, object]:
+        return self.left, self.right
 
     def least_gain(self, gain: float) -> float:
         if isinstance(self.right, LinearOperator):

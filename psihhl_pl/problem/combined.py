@@ -128,7 +128,7 @@ def _grouped(members: list[Problem]) -> tuple[Problem, list[Problem], list[slice
             what = f"the covariance of a solution of {first.entries:,} entries"
             check_memory(4000 * first.entries**2, what, "Combine Overlaps with the entries that you need.")
             group = FlatSolutionProblem(**{each.name: getattr(first, each.name) for each in fields(first)})
-        return group, members, [slice(0, first.entries * first.parts)]
+        return group, members, [slice(0, first.measured_entries * first.parts)]
     widths = tuple(member.bases[0].extremes().shape[1] for member in members)
     if len(members) == 1:
         return first, members, spans(widths)

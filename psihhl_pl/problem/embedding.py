@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pennylane as qp
 
+from ..gates.arithmetic import flip_if
 from ..gates.naming import PREPARATION, named
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import prepare
-from ..gates.states import State
+from ..gates.states import FromRecipe, State
 from ..operators.base import Operator
 from ..operators.scaling import Readback
 from ..spectra.oracles import Oracle
@@ -72,18 +73,34 @@ class Embedding:
 
     def vector(self, state: State, start: int = 0) -> np.ndarray:
         """Return a state's amplitudes from basis state `start` on, or what stands for them in a compact model."""
-        return self.model.stand_ins[state] if self.model and self.model.stand_ins else self.place(state.unit, start)
+        return self.modes.stand_ins[state] if self.model and self.model.states else self.place(state.unit, start)
 
     def in_eigenbasis(self, state: State, start: int = 0) -> np.ndarray:
         return self.modes.to_eigenbasis(self.vector(state, start))
 
-    def prepare(self, state: State, register: Sequence[Wire], offset: int = 0) -> list[Gate]:
-        """Return the gates that put `state` on the system's `register`, from basis state `offset` on."""
+    def prepare(
+        self,
+        state: State,
+        register: Sequence[Wire],
+        offset: int = 0,
+        work: Sequence[Wire] = (),
+        control: Sequence[Wire] = (),
+    ) -> list[Gate]:
+        """Return the gates that put `state` on the system's `register`, from basis state `offset` on.
+
+        A recipe takes its ancillas from the first of the `work` wires, and its scratch wires from the last. With too
+        few of them its amplitudes are listed. The gates act only where the `control`, no wire or one, is 1.
+        """
+        own, recipe = register[-qubits_for(self.matrix.shape[1 if offset else 0]) :], state.recipe
+        if recipe and len(work) >= state.work:
+            wires = [*control, *work[: recipe.ancillas], *work[len(work) - recipe.scratch :], *own]
+            move = flip_if(dict.fromkeys(control, 1), register[0]) if offset else []
+            return named(PREPARATION, [*move, FromRecipe(wires=wires, recipe=recipe, digest=recipe.digest)])
         if state.gates is None:
-            return named(PREPARATION, prepare(self.place(state.unit, offset), register))
-        own = register[-qubits_for(self.matrix.shape[1 if offset else 0]) :]
-        gates = [gate.map_wires(dict(enumerate(own))) for gate in state.gates]
-        return named(PREPARATION, [qp.X(register[0]), *gates] if offset else gates)
+            gates = prepare(self.place(state.unit, offset), register)
+        else:
+            gates = [qp.X(register[0])] * bool(offset) + [gate.map_wires(dict(enumerate(own))) for gate in state.gates]
+        return named(PREPARATION, [qp.ctrl(gate, control) for gate in gates] if control else gates)
 
     @cached_property
     def modelled_solution(self) -> np.ndarray:
@@ -113,8 +130,9 @@ class Embedding:
 
     @cached_property
     def _identity(self) -> str:
-        states = (self.b, *(self.model.stand_ins if self.model else ()))
-        return f"<Embedding {self.operator.digest[:32]} {[state.digest[:32] for state in states]} {self.spectrum}>"
+        states = [state.digest[:32] for state in (self.b, *(self.model.states if self.model else ()))]
+        variant = self.oracle.scratch, self.model and self.model.forecast_from
+        return f"<Embedding {self.operator.digest[:32]} {states} {self.spectrum} {variant}>"
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "modes"}  # Ritz vectors are large

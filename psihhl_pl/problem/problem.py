@@ -98,6 +98,11 @@ class Problem:
         return self.system.shape[1] if self.by_entry else 1
 
     @property
+    def measured_entries(self) -> int:
+        """The number of entries that the circuits measure. In the multilevel frame it is more than the value has."""
+        return self.embedding.matrix.shape[1] if self.by_entry else self.entries
+
+    @property
     def unit(self) -> float:
         """The user's value for a value of 1 here."""
         # Multiplied in turn, since a square alone could overflow.
@@ -206,10 +211,10 @@ class SolutionProblem(Problem):
     vector = by_entry = True
 
     def scale(self, length: float) -> float:
-        return length / self.entries**0.5
+        return length / self.measured_entries**0.5
 
     def bias(self, accuracy: Accuracy) -> float:
-        return self.scale(accuracy._replace(longest=accuracy.value * self.entries**0.5).moved)
+        return self.scale(accuracy._replace(longest=accuracy.value * self.measured_entries**0.5).moved)
 
 
 class FlatSolutionProblem(SolutionProblem):

@@ -12,10 +12,10 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..errors import InputError, TooLargeError
-from ..gates.states import State, all_ones, as_gates, as_state
+from ..gates.states import Recipe, State, all_ones, as_gates, as_state
 from ..operators.base import Operator
 from ..operators.matrix import as_dense
-from ..operators.reading import numbered
+from ..operators.reading import check_same_grid, numbered
 from ..operators.scaling import RightFactor
 from ..tools.inputs import EPS, as_matrix, as_operator, as_sparse, as_vector, length, shape_of
 from ..tools.limits import MAX_DIMENSION, check_memory
@@ -37,9 +37,9 @@ from .system import (
     Value,
     as_quantity,
     as_system,
-    compacted,
     embedding_of,
     for_entries,
+    for_overlaps,
     runnable,
 )
 
@@ -62,7 +62,7 @@ def _real_x(system: LinearSystem) -> bool:
 
 def _factor(state: State, b: State) -> complex | None:
     """Return the number that `state` is times `b`, up to rounding, if there is one."""
-    if state is b:
+    if state is b or (state.recipe and state == b):
         return 1.0
     if state.entries is None or b.entries is None or len(state.entries) != len(b.entries):
         return None
@@ -79,8 +79,8 @@ def _number(value: complex, real: bool) -> float | complex:
 class Overlap(_Measured):
     """``state†x``, with nothing normalised; by default ``b†x``.
 
-    ``state`` is a vector or a PennyLane state preparation. The overlap of arXiv:2407.21641 is ``−C`` times
-    this, and its transition matrix element ``⟨x|W|ζ⟩`` is the conjugate of this for ``state = W|ζ⟩``.
+    ``state`` is a vector, an ``operators.Field`` or a PennyLane state preparation. The overlap of arXiv:2407.21641 is
+    ``−C`` times this, and its transition matrix element ``⟨x|W|ζ⟩`` is the conjugate of this for ``state = W|ζ⟩``.
 
     >>> ph.LinearSystem([[2, 0], [0, 4]], [2, 2]).exact(ph.Overlap([0, 1]))
     0.5
@@ -89,7 +89,7 @@ class Overlap(_Measured):
     state: Any = None
 
     def __post_init__(self) -> None:
-        if self.state is not None:
+        if self.state is not None and not isinstance(self.state, Recipe):
             gates = as_gates(self.state)
             state = as_vector(self.state, "state") if gates is None else qp.tape.QuantumScript(gates)
             object.__setattr__(self, "state", state)
@@ -98,6 +98,7 @@ class Overlap(_Measured):
         """Return the state, the factor that it is times b if there is one, and whether the value is real."""
         (rows, columns), state = system.shape, system._b
         if self.state is not None:
+            check_same_grid(system._given.operator, self.state, "state")
             state = as_state(numbered(self.state, system._labels, "state"), columns, "state", f"x has {columns}")
         elif rows != columns:
             raise InputError(
@@ -111,14 +112,14 @@ class Overlap(_Measured):
     def _problem(self, system: LinearSystem) -> Problem:
         given, factor, real = self._state(system)
         if not (factor and system._solved.operator.hermitian):
-            system = for_entries(system)
+            system = for_entries(system, overlap=True)
         readback, hermitian, state, shrink = system._solved.readback, system._solved.operator.hermitian, given, 1.0
         if readback:
             state = readback.dual(given)
             factor = _factor(state, readback.rhs(system._b))
             shrink = 1.0 if factor and hermitian else readback.least_gain(state.norm / given.norm)
-        if factor and hermitian:
-            system = compacted(system, ())
+        if hermitian or state.work:
+            system = for_overlaps(system, () if factor else (state,))
         embedding = embedding_of(system)
         sign = embedding.spectrum.sign
         if factor is None or (factor.imag and not hermitian):
@@ -173,7 +174,7 @@ class Expectation(_Measured):
             assert right is not None
             # Whether the value is real is for the user's operator to say, since scaling can hide its skew part.
             parts = self._measurement(system)[0][0].extremes().shape[1]
-            self._measurements[key] = measurement(right.around(self._entries(system)), size, real, False, parts)
+            self._measurements[key] = measurement(right.around(self._entries(system)), right.size, real, False, parts)
         return self._measurements[key]
 
     def _problem(self, system: LinearSystem) -> Problem:
@@ -215,8 +216,9 @@ def _listed(op: LinearOperator) -> np.ndarray:
 def _metric(right: RightFactor) -> list[Basis]:
     """Return the basis that measures R†R, for an R of norm 1."""
     assert right.side is not None
-    size = len(right.side)
-    return measurement(right.around(scipy.sparse.eye_array(size, format="csr")), size, False, False, 1)[0]
+    return measurement(
+        right.around(scipy.sparse.eye_array(len(right.side), format="csr")), right.size, False, False, 1
+    )[0]
 
 
 @dataclass(frozen=True)
@@ -231,11 +233,20 @@ class Norm(_Measured):
         system = for_entries(system)
         right = system._solved.readback.right_factor
         if right.side is None:
-            return NormProblem(compacted(system, ()), right.norm, bases=(Basis(system.shape[1]),))
+            return NormProblem(for_overlaps(system, ()), right.norm, bases=(Basis(system.shape[1]),))
         return ScaledNormProblem(system, right.norm, bases=tuple(_metric(right)), shrink=right.least)
 
     def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
         return length(x)
+
+
+@dataclass(frozen=True)
+class SolvedNorm(_Measured):
+    """The length of the vector that the circuits solve for, whose circuits count only the shots that are kept."""
+
+    def _problem(self, system: LinearSystem) -> Problem:
+        system = for_overlaps(for_entries(system, overlap=True), ())
+        return NormProblem(system, 1.0, bases=(Basis(system._solved.operator.shape[1]),))
 
 
 @dataclass(frozen=True)
@@ -247,7 +258,8 @@ class Solution(_Measured):
     """
 
     def _problem(self, system: LinearSystem) -> Problem:
-        system, size = for_entries(system), system.shape[1]
+        system = for_entries(system)
+        size = system._solved.operator.shape[1]
         check_memory(2000 * size, f"a solution of {size:,} entries", "Ask for an Overlap or the Norm.")
         embedding, uniform = embedding_of(system), all_ones(size, plain=True)
         right, parts = embedding.readback.right_factor, 1 if embedding.matrix.real and embedding.b.real else 2

@@ -15,8 +15,8 @@ from ..files.read import read_system
 from ..files.sources import Source
 from ..gates.states import State, as_state
 from ..operators.reading import as_given, read_equation
-from ..operators.scaling import Scaling
 from ..spectra import preconditioning
+from ..spectra.forecast import forecast_model
 from ..spectra.spectrum import as_bounds
 from ..tools.limits import MAX_DIMENSION
 from .embedding import Embedding
@@ -47,8 +47,8 @@ class LinearSystem:
             may be larger if it is square and invertible, and then runs on the model alone. A Hermitian sum of Pauli
             words with ``bounds`` may be of any size: it is evolved by second-order Trotter steps, and must be
             invertible. Or an ``operators.Operator`` of any size, whose gates come from no diagonalisation.
-        b: a vector, or the PennyLane gates that prepare one (an operation, a list or a function without
-            arguments). All ones by default.
+        b: a vector, an ``operators.Field``, or the PennyLane gates that prepare one (an operation, a list or a
+            function without arguments). All ones by default.
         bounds: known limits ``(lo, hi)`` of the nonzero singular values. Only they and the eigenvalues'
             signs then shape the clock. A ``LinearOperator`` needs them.
         definite: ``"positive"`` or ``"negative"``, if you know that of a Pauli sum, a sparse matrix or a
@@ -80,7 +80,8 @@ class LinearSystem:
         # The matrix as it was given, and the one that the circuits solve with, which may be preconditioned.
         self._given = self._solved = preconditioning.analyse(operator, bounds, definite)
         self._settled = False  # whether that choice stays whatever the quantity, as for a residual's system
-        self._overlaps: tuple[State, ...] | None = None  # the states beside b that a compact model must know
+        self._overlaps: tuple[State, ...] | None = None  # the states beside b that the quantity needs
+        self._forecasts = False  # whether a coarser grid may stand in for the model, since no value is asked for
         self._embeddings: dict[object, Embedding] = {}
 
     @classmethod
@@ -148,8 +149,7 @@ class LinearSystem:
     @property
     def preconditioner(self) -> tuple[Any, Any] | None:
         """``(L, R)`` if the circuits solve ``(L·A·R)·y = L·b`` for ``x = R·y``. A diagonal is a vector."""
-        scaling = self._solved.readback
-        return (scaling.left, scaling.right) if isinstance(scaling, Scaling) else None
+        return self._solved.readback.sides()
 
     def preconditioned(self, by: Any = "auto") -> LinearSystem:
         """The same ``A``, ``b`` and ``x``, but the circuits invert a better conditioned matrix, ``L·A·R``.
@@ -160,8 +160,10 @@ class LinearSystem:
         Args:
             by: ``"jacobi"`` scales the diagonal to 1, and ``"ruiz"`` the largest entry of each row and column;
                 both keep a Hermitian ``A`` Hermitian. ``"auto"`` takes the least κ of those two and of none.
-                Or give a matrix ``M ≈ A⁻¹``, or a tuple ``(left, right)``. Each may be dense, sparse, a
-                ``LinearOperator`` or a diagonal's entries, and one side may be ``None``.
+                ``"multilevel"`` is for a ``Laplacian`` or ``Diffusion``, plus a multiple of the identity that is not
+                negative, and leaves a κ that grows only with the logarithm of the grid. Or give a matrix ``M ≈ A⁻¹``,
+                or a tuple ``(left, right)``. Each may be dense, sparse, a ``LinearOperator`` or a diagonal's entries,
+                and one side may be ``None``.
 
         Returns:
             A ``LinearSystem`` with its own ``kappa``.
@@ -191,7 +193,11 @@ class LinearSystem:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LinearSystem):
             return False
-        return self is other or (digest_of(self), self._overlaps) == (digest_of(other), other._overlaps)
+        return self is other or (digest_of(self), self._variant) == (digest_of(other), other._variant)
+
+    @property
+    def _variant(self) -> tuple[object, ...]:
+        return self._overlaps, self._forecasts
 
     def __hash__(self) -> int:
         return hash((self._solved.operator, self._b.digest))
@@ -211,10 +217,12 @@ def as_system(system: object) -> LinearSystem:
 
 def embedding_of(system: LinearSystem) -> Embedding:
     """Return the record of what runs for a system. It finds the spectrum, and is built once."""
-    solved, key = system._solved, (system._solved, system._overlaps)
+    solved, key = system._solved, (system._solved, *system._variant)
     if key not in system._embeddings:
-        b, oracle = solved.readback.rhs(system._b), solved.oracle
-        model = solved.model(b, system._overlaps)
+        b, others = solved.readback.rhs(system._b), system._overlaps
+        model, oracle = solved.model(b, others), solved.oracle.preparing([b, *(others or ())])
+        if system._forecasts and others is not None and (model is None or model.slow):
+            model = forecast_model(system._given, solved, (b, *others)) or model
         system._embeddings[key] = Embedding(oracle.operator, b, solved.readback, oracle.spectrum, model, oracle)
     return system._embeddings[key]
 
@@ -233,21 +241,29 @@ def runnable(
     return system._with(_solved=preconditioning.runnable(system._solved, simulated_qubits, clock_qubits, tolerance))
 
 
-def for_entries(system: LinearSystem) -> LinearSystem:
+def for_entries(system: LinearSystem, *, overlap: bool = False) -> LinearSystem:
     """Return the system as it runs for any quantity but b†x: with a scaling that keeps the entries of x."""
     if system._settled or not system._solved.readback:
         return system._with(_overlaps=None)
-    solved = preconditioning.for_entries(system._given, system._solved, system._b)
+    solved = preconditioning.for_entries(system._given, system._solved, system._b, overlap=overlap)
     return system._with(_solved=solved, _overlaps=None)
 
 
-def compacted(system: LinearSystem, states: tuple[State, ...]) -> LinearSystem:
-    """Return the system with a compact model, if it has one, for a quantity that needs only `b` and those `states`."""
-    if not system._solved.may_be_compact:
-        return system
+def for_overlaps(system: LinearSystem, states: tuple[State, ...]) -> LinearSystem:
+    """Return the system for a quantity that needs only `b` and those `states`.
+
+    It has the work wires to prepare them, and a compact model if there is one.
+    """
     found = system._with(_overlaps=states)
-    model = embedding_of(found).model
-    return found if model and model.stand_ins else system
+    if any(state.work for state in states):
+        return found
+    model = embedding_of(found).model if system._solved.may_be_compact else None
+    return found if model and model.states else system._with(_overlaps=None)
+
+
+def with_forecasts(system: LinearSystem, allowed: bool) -> LinearSystem:
+    """Return the system for a verb that only plans, where a forecast is `allowed`, or for one that gives a value."""
+    return system._with(_forecasts=allowed and system._solved.may_be_compact)
 
 
 def with_b(system: LinearSystem, b: np.ndarray, *, settled: bool = False) -> LinearSystem:

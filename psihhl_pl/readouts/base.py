@@ -142,9 +142,15 @@ class Readout:
         """The places for each kept value of the flag: the system's basis states where they matter, else one."""
         return 2 ** self.widths[2] if self.problem.by_entry or self.problem.degree == 2 else 1
 
-    def prepare(self, state: State, register: Sequence[int], offset: int = 0) -> list[Gate]:
-        """The gates that put ``state`` on ``register``, from basis state ``offset`` on."""
-        return self.problem.embedding.prepare(state, register, offset)
+    def prepare(
+        self, state: State, register: Sequence[int], offset: int = 0, control: Sequence[int] = ()
+    ) -> list[Gate]:
+        """Return the gates that put ``state`` on ``register``, from basis state ``offset`` on, where ``control`` is 1.
+
+        A field's gates borrow the inverter's work wires, so they must come while those are all 0.
+        """
+        work = range(self.widths[0], self.widths[0] + self.inverter.work)
+        return self.problem.embedding.prepare(state, register, offset, work, control)
 
     def prepared(self) -> list[Gate]:
         """The gates up to the kept state."""
@@ -203,7 +209,7 @@ class Readout:
             classes = places // self.places * 2 + (1 - signs) // 2
             index, length = places % self.places * len(ends) + classes, self.places * len(ends)
             weights = xp.bincount(index, found, **{"minlength" if xp is np else "length": length})
-            weights = weights.reshape(self.places, -1)[self.problem.embedding.offset :][: self.problem.entries]
+            weights = weights.reshape(self.places, -1)[self.problem.embedding.offset :][: self.problem.measured_entries]
             parts = [weights, xp.maximum(total - weights.sum(axis=1, keepdims=True), 0)]
         else:
             scores = np.vstack([scores, self.scores(signs, places)])

@@ -49,13 +49,14 @@ class Hadamard(Readout):
         assert reference is not None
         if reference is start and not embedding.offset:
             return [qp.Hadamard(control), *self.prepare(start, register)]
-        if start.gates is None and (reference.gates is None or problem.by_entry):
+        listed = start.gates is None and (reference.gates is None or problem.by_entry)
+        if listed and not (start.recipe or reference.recipe):
             return prepare(np.r_[problem.reference_vector, embedding.place(start.unit)] / 2**0.5, [control, *register])
         return [
             qp.Hadamard(control),
-            *(qp.ctrl(gate, control) for gate in self.prepare(reference, register, embedding.offset)),
+            *self.prepare(reference, register, embedding.offset, [control]),
             qp.X(control),
-            *(qp.ctrl(gate, control) for gate in self.prepare(start, register)),
+            *self.prepare(start, register, control=[control]),
         ]
 
     def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
@@ -79,7 +80,7 @@ class Hadamard(Readout):
         """The place of each entry of x, if each has a score of its own."""
         problem = self.problem
         flat = problem.by_entry and not problem.vector
-        return problem.embedding.offset + np.arange(problem.entries) if flat else None
+        return problem.embedding.offset + np.arange(problem.measured_entries) if flat else None
 
     def own_extremes(self) -> np.ndarray:
         places = np.zeros(1, int) if self._entries is None else self._entries

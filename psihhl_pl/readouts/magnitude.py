@@ -59,7 +59,8 @@ class Swap(Magnitude):
     def gates(self) -> list[Gate]:
         second = [wire + self.extra for wire in self.register]
         test = [gate for pair in zip(self.register, second, strict=True) for gate in (qp.CNOT(pair), qp.H(pair[0]))]
-        return [*self.prepared(), *named(READOUT, [*self.prepare(self.problem.rhs, second), *test])]
+        copy, test = named(READOUT, self.prepare(self.problem.rhs, second)), named(READOUT, test)
+        return [*copy, *self.prepared(), *test] if self.problem.rhs.work else [*self.prepared(), *copy, *test]
 
     def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
         odd = [{wire: 1, wire + self.extra: 1} for wire in register]
@@ -79,15 +80,21 @@ class Uncompute(Magnitude):
     name = "uncompute"
     scoring = (1,)
 
+    @property
+    def extra(self) -> int:
+        """The work wires for undoing a field. The inverter's will not do, since they tell which shots are kept."""
+        return self.problem.rhs.work if self.problem.embedding.oracle.walks else 0
+
     def gates(self) -> list[Gate]:
-        undo = [qp.adjoint(gate) for gate in reversed(self.prepare(self.problem.rhs, self.register))]
-        return [*self.prepared(), *named(READOUT, undo)]
+        own = range(self.inverter.qubits, self.inverter.qubits + self.extra)
+        gates = self.problem.embedding.prepare(self.problem.rhs, self.register, work=own)
+        return [*self.prepared(), *named(READOUT, [qp.adjoint(gate) for gate in reversed(gates)])]
 
     def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
-        return [dict.fromkeys(register, 0)]
+        return [dict.fromkeys(range(register[0], register[-1] + 1 + self.extra), 0)]
 
     def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
-        return np.where(system, -1, 1)
+        return np.where((system != 0) | (extra != 0), -1, 1)
 
     def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
         return np.maximum(signs, 0.0)[:, None]

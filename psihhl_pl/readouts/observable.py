@@ -30,7 +30,8 @@ class Observable(Readout):
 
     @unrecorded()
     def _rotation(self) -> list[Gate]:
-        return self.problem.bases[self.basis].gates(self.register[-qubits_for(self.problem.system.shape[1]) :])
+        own = self.register[-qubits_for(self.problem.embedding.matrix.shape[1]) :]
+        return self.problem.bases[self.basis].gates(own)
 
     def gates(self) -> list[Gate]:
         return [*self.prepared(), *named(READOUT, self._rotation())]

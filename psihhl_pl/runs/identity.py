@@ -11,6 +11,7 @@ import scipy.sparse
 
 from ..backends.devices.choice import is_qiskit_backend
 from ..backends.devices.fingerprint import fingerprint
+from ..gates.states import Recipe
 from ..problem.combined import Combined, CombinedProblem
 from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, digest_of
@@ -38,6 +39,8 @@ def plain(value: Any, migrate: Callable[[Any], Any] = lambda value: value, syste
         return digest_of(value)
     if isinstance(value, qp.devices.Device) or is_qiskit_backend(value):
         return plain(fingerprint(value))
+    if isinstance(value, Recipe):
+        return value.digest
     if isinstance(value, qp.tape.QuantumScript):
         return plain(value.operations)
     if isinstance(value, qp.operation.Operator):

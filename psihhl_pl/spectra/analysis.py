@@ -74,6 +74,10 @@ class Analysis:
         """Return A⁺b, classically."""
         raise NotImplementedError
 
+    def solution(self, b: State) -> np.ndarray:
+        """Return the user's `x` for the user's `b`, classically."""
+        return self.readback.solution(self.solve(self.readback.rhs(b).vector))
+
     @cached_property
     def oracle(self) -> Oracle:
         operator = self.operator

@@ -1,96 +1,212 @@
-"""The spectrum of a sum over a grid's axes as a product state sees it, with no vector of the grid's size."""
+"""The spectrum of a Laplacian plus a multiple of the identity, as fields see it, with no vector of the grid's size.
 
+An eigenvalue is a sum of one from each axis, which is counted here from that axis's least. The lowest sums are listed.
+For all others, each axis's eigenvalues are shared out between the two nearest nodes of a geometric scale, and so is
+each sum of two nodes. Weights stay positive, and no node lies under the least sum.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qp
 import scipy.fft
+import scipy.sparse
 
 from ..gates.states import State, as_state
+from ..operators.field import Field, field_of
 from ..operators.grid import Axis, Grid
-from ..tools.arrays import TINY
 from ..tools.inputs import EPS, qubits_for
 from ..tools.queuing import unrecorded
+from .compact import Measure, compact_modes
 from .spectrum import Model, Modes, Spectrum
 
-_CELL = 1.125  # from one cell of eigenvalues to the next
-# Two Gauss nodes in such a cell give the mean of 1/λ within 4e-6, and the root of that of 1/λ² within this.
-_CELL_ERROR = 1e-5
-_LISTED_MODES = 2**14  # of a long axis. Past them a sum over the modes is an integral, to 1e-9
+_STEP = 1.005  # from one node to the next
+_SHARING_ERROR = 1e-5  # that sharing out leaves in the mean of 1/λ, and in the root of that of 1/λ²
+_NEAR = math.ceil(-math.log(_STEP - 1) / math.log(_STEP))  # nodes. Adding one further below moves less than a step
+_LONGEST_AXIS, _SHORTENED = 2**21, 2**20 - 1
+_MOST_LISTED = 2**22  # of the lowest sums
+_MOST_RANK, _MOST_CORE = 16, 32  # of a field on one axis, and on all but the first
 
 
-def grid_model(grid: Grid, spectrum: Spectrum, b: State) -> Model | None:
-    """Return a compact model of a few hundred eigenvalues, or None unless `b` is a product over the axes."""
-    states = [None] * len(grid.axes) if b.is_uniform or not grid.axes else _factors(grid, b)
-    # Cells are even in the logarithm of the distance from where the operator would be singular.
-    sign = np.sign(grid.axes[0].weight if grid.axes else grid.shift)
-    floors = [axis._replace(weight=abs(axis.weight)).ends()[0] for axis in grid.axes]
-    values, weights = np.array([sign * grid.shift + sum(floors)]), np.ones(1)
-    if states is None or values[0] < 0:
+class _Tensor(NamedTuple):
+    """A unit state, as a small `core` whose index on each axis chooses a column of that axis's `factors`."""
+
+    core: np.ndarray
+    factors: list[np.ndarray]
+    error: float = 0.0
+
+
+def grid_model(grid: Grid, spectrum: Spectrum, states: tuple[State, ...]) -> Model | None:
+    """Return a compact model for those states, of which b is the first, or None unless they all have a structure."""
+    if grid.coefficient or (states[1:] and not grid.axes):
         return None
-    for axis, floor, state in zip(grid.axes, floors, states, strict=True):
-        own, shares = _axis_measure(axis, state)
-        own, shares = _condensed(np.maximum(sign * own - floor, 0), shares)
-        values, weights = _condensed(np.add.outer(values, own).ravel(), np.outer(weights, shares).ravel())
-    ratios = np.where(values == 0, 0, np.clip(values / spectrum.high, 1 / spectrum.kappa, 1))
-    cancelled = grid.rounding + 8 * EPS * max(-sign * grid.shift, 0)
-    rounding = 2 * len(grid.axes) * _CELL_ERROR + 8 * EPS + cancelled / spectrum.low
-    modes = partial(Modes, qubits_for(len(ratios)), np.arange(len(ratios)), ratios, np.eye(len(ratios)), rounding)
-    return Model(modes, stand_ins={b: modes().padded(np.sqrt(weights / weights.sum()))})
+    upright = grid.times(grid.sign)
+    listed = math.prod(2 * axis.count_below(axis.extremes()[0] + _listed_below(upright)) for axis in upright.axes)
+    tensors = [found for state in states if grid.axes and (found := _as_tensor(grid, state))]
+    if grid.axes and (listed > _MOST_LISTED or len(tensors) < len(states)):
+        return None
+    return Model(partial(_modes, upright, grid.sign * spectrum.sign, spectrum, states, tensors), states=states)
 
 
-def _axis_measure(axis: Axis, state: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """Return eigenvalues, and the weights on them of a unit `state`, or of the uniform one."""
-    if state is not None:
-        transforms = {
-            "dirichlet": partial(scipy.fft.dst, type=1),
-            "neumann": scipy.fft.dct,
-            "periodic": scipy.fft.fft,
-        }
-        weights = np.abs(transforms[axis.boundary](state, norm="ortho")) ** 2
-        return axis.eigenvalues(np.arange(axis.size)), weights
-    if axis.boundary != "dirichlet":
-        return np.zeros(1), np.ones(1)
-    # Only every other mode is even. The later ones are summed by the midpoint rule, in steps of a thousandth.
-    count = (axis.size + 1) // 2
-    modes, widths = np.arange(min(count, _LISTED_MODES), dtype=float), np.ones(min(count, _LISTED_MODES))
-    if count > _LISTED_MODES:
-        edges = np.geomspace(_LISTED_MODES, count, 2 + int(1000 * np.log(count / _LISTED_MODES))) - 0.5
-        modes, widths = np.r_[modes, np.sqrt(edges[1:] * edges[:-1])], np.r_[widths, np.diff(edges)]
-    weights = widths / np.tan(np.pi * (2 * modes + 1) / (2 * axis.size + 2)) ** 2
-    return axis.eigenvalues(2 * modes), weights / weights.sum()
+def _modes(grid: Grid, sign: int, spectrum: Spectrum, states: tuple[State, ...], tensors: list[_Tensor]) -> Modes:
+    error = 8 * EPS + (grid.rounding + 8 * EPS * max(-grid.shift, 0)) / spectrum.low
+    if not grid.axes:
+        return compact_modes(Measure(np.array([sign * grid.shift]), np.ones(1), [], error), spectrum, states)
+    unit = max(axis.weight for axis in grid.axes)  # in which no eigenvalue underflows
+    scaled = Grid(tuple(axis._replace(weight=axis.weight / unit) for axis in grid.axes), grid.shift / unit)
+    sums, (weights, *overlaps) = _eigenvalue_sums(scaled, tensors)
+    # A negative shift magnifies the error, by up to four times where the sums are not listed.
+    error += len(grid.axes) * _SHARING_ERROR * (2 if grid.shift >= 0 else 5) + sum(each.error for each in tensors)
+    values = unit * sums + sum(axis.extremes()[0] for axis in grid.axes) + grid.shift
+    return compact_modes(Measure(sign * values, weights.real, overlaps, error), spectrum, states)
 
 
-def _factors(grid: Grid, b: State) -> list[np.ndarray] | None:
-    """Return each axis's state, if each has wires of its own and no gate joins two."""
-    widths = [qubits_for(axis.size) for axis in grid.axes]
-    if b.gates is None or any(axis.size != 2**width for axis, width in zip(grid.axes, widths, strict=True)):
+def _listed_below(grid: Grid) -> float:
+    """Return the eigenvalue of an axis up to which sums are listed: 0, and those that a shift brings near it."""
+    top = sum(axis.extremes()[1] for axis in grid.axes)
+    return max(-4 * grid.shift if -grid.shift < 2 * top else 0, _least_positive(grid) / 2)
+
+
+def _least_positive(grid: Grid) -> float:
+    values = [value for axis in grid.axes for value in axis.eigenvalues(np.arange(min(axis.size, 2))) if value > 0]
+    return float(min(values, default=1.0))
+
+
+def _eigenvalue_sums(grid: Grid, tensors: list[_Tensor]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Return sums of the axes' eigenvalues and, for each state, its overlap there with the first state."""
+    limit, floor = _listed_below(grid), _least_positive(grid) * _SHARING_ERROR
+    top = max(sum(axis.extremes()[1] for axis in grid.axes), floor)
+    nodes = floor * _STEP ** np.arange(int(math.log(top / floor) / math.log(_STEP)) + 3 * len(grid.axes))
+    values = [_eigenvalues(axis, len(factor)) for axis, factor in zip(grid.axes, tensors[0].factors, strict=True)]
+    sharings, low = [_sharing(each, nodes) for each in values], [each <= limit for each in values]
+    transformed = [[_in_modes(*pair) for pair in zip(grid.axes, each.factors, strict=True)] for each in tensors]
+
+    def shared(state: int, kept: Sequence[np.ndarray | slice]) -> np.ndarray:
+        """Return the overlap at each node, from the `kept` modes of each axis."""
+        table = np.multiply.outer(tensors[state].core.conj(), tensors[0].core)
+        table = table.transpose([x for axis in range(len(values)) for x in (axis, len(values) + axis)]).reshape(1, -1)
+        for axis, (sharing, modes) in enumerate(zip(sharings, kept, strict=True)):
+            own, first, part = transformed[state][axis][modes], transformed[0][axis][modes], sharing[:, modes]
+            weights = np.hstack([part @ (column.conj()[:, None] * first) for column in own.T])
+            table = table.reshape(len(table), weights.shape[1], -1)
+            table = _added(table, weights, nodes) if axis else weights @ table[0]
+        return table[:, 0]
+
+    def listed(state: int) -> np.ndarray:
+        found = tensors[state].core
+        for factor, modes in zip(transformed[state], low, strict=True):
+            found = np.tensordot(found, factor[modes], (0, 1))
+        return found.ravel()
+
+    overlaps = [shared(state, [slice(None)] * len(values)) for state in range(len(tensors))]
+    if not all(modes.any() for modes in low):
+        return nodes, overlaps
+    counted_twice = [shared(state, low) for state in range(len(tensors))]
+    real = (nodes > limit / _STEP ** (len(values) + 1)) & (
+        abs(overlaps[0] - counted_twice[0]) > 1e-12 * abs(overlaps[0])
+    )
+    sums = functools.reduce(np.add.outer, [each[modes] for each, modes in zip(values, low, strict=True)]).ravel()
+    return np.r_[sums, nodes[real]], [
+        np.r_[listed(state).conj() * listed(0), (overlap - twice)[real]]
+        for state, (overlap, twice) in enumerate(zip(overlaps, counted_twice, strict=True))
+    ]
+
+
+def _sharing(values: np.ndarray, nodes: np.ndarray) -> scipy.sparse.csc_array:
+    """Return the matrix that shares each value's weight between the nodes on either side, and so keeps its mean."""
+    below = np.maximum(np.searchsorted(nodes, values, "right") - 1, 0)
+    up = np.maximum(values / nodes[below] - 1, 0) / (_STEP - 1)
+    entries, rows = np.column_stack([1 - up, up]).ravel(), np.column_stack([below, below + 1]).ravel()
+    return scipy.sparse.csc_array((entries, rows, 2 * np.arange(len(values) + 1)), (len(nodes), len(values)))
+
+
+def _added(table: np.ndarray, weights: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """Share out the sum of each two nodes, with the weight Σₖ `table[node, k, …]`·`weights[node, k]`."""
+    count, product = len(nodes), partial(np.einsum, "nkr,nk->nr")
+    found = np.zeros((count + _NEAR, table.shape[2]), np.result_type(table, weights))
+    for gap in range(min(_NEAR, count)):
+        pairs = product(table[gap:], weights[: count - gap]) + (product(table[:-gap], weights[gap:]) if gap else 0)
+        steps = int(math.log1p(_STEP**-gap) / math.log(_STEP))
+        up = ((1 + _STEP**-gap) / _STEP**steps - 1) / (_STEP - 1)
+        found[gap + steps : count + steps] += (1 - up) * pairs
+        found[gap + steps + 1 : count + steps + 1] += up * pairs
+
+    def far_below(array: np.ndarray, power: int) -> np.ndarray:
+        return np.cumsum((array.T * nodes**power).T, axis=0)[:-_NEAR]
+
+    pairs, means = (
+        product(table[_NEAR:], far_below(weights, power)) + product(far_below(table, power), weights[_NEAR:])
+        for power in (0, 1)
+    )
+    up = means / nodes[_NEAR:, None] / (_STEP - 1)
+    found[_NEAR:count] += pairs - up
+    found[_NEAR + 1 : count + 1] += up
+    return found[:count]
+
+
+def _eigenvalues(axis: Axis, count: int) -> np.ndarray:
+    """Return the eigenvalues of an axis's modes, less the least, in the order of a transform of `count` points."""
+    modes = np.arange(count)
+    values = axis.eigenvalues(np.minimum(modes, count - modes) if axis.boundary == "periodic" else modes)
+    return values - values[0]
+
+
+def _in_modes(axis: Axis, columns: np.ndarray) -> np.ndarray:
+    """Return each column's amplitudes on the axis's eigenvectors."""
+    if axis.ends[0] == axis.ends[1]:
+        transform = {"dirichlet": partial(scipy.fft.dst, type=1), "neumann": scipy.fft.dct, "periodic": scipy.fft.fft}
+        return transform[axis.boundary](columns, axis=0, norm="ortho")
+    # Mirrored at its Neumann end, the axis has two Dirichlet ends, and only the even modes.
+    columns = columns if axis.ends[0] == "dirichlet" else columns[::-1]
+    return scipy.fft.dst(np.vstack([columns, columns[::-1]]), type=1, axis=0, norm="ortho")[::2] / 2**0.5
+
+
+def _as_tensor(grid: Grid, state: State) -> _Tensor | None:
+    field = field_of(state, grid.shape)
+    return _field_tensor(field) if field else _product_tensor(grid, state)
+
+
+def _field_tensor(field: Field) -> _Tensor | None:
+    """Return a field with as few columns on each axis as its rank there.
+
+    On a very long axis, fewer points give the smooth modes the same amplitudes, unless the field repeats.
+    """
+    long = [blocks for blocks in field.blocks if blocks.size > _LONGEST_AXIS]
+    if any(blocks.period < blocks.size for blocks in long):
+        return None
+    sides = [_SHORTENED if side > _LONGEST_AXIS else side for side in field.shape]
+    field = field.resampled(sides, [min(x.period, side) for x, side in zip(field.blocks, sides, strict=True)])
+    core, factors = field.values / field.norm, []
+    for blocks in field.blocks:
+        columns, sizes, _ = np.linalg.svd(core.reshape(len(core), -1), full_matrices=False)
+        columns = columns[:, sizes > 1e-13 * sizes[0]]
+        if columns.shape[1] > _MOST_RANK:
+            return None
+        core = np.tensordot(core, columns.conj(), (0, 0))
+        factors.append(columns[blocks.of(np.arange(blocks.size))])
+    error = 4 * sum(len(blocks.starts) for blocks in long) / _SHORTENED
+    return _Tensor(core, factors, error) if core[0].size <= _MOST_CORE else None
+
+
+def _product_tensor(grid: Grid, state: State) -> _Tensor | None:
+    """Return the state of gates that each stay on one axis, if each axis has wires of its own."""
+    widths = [qubits_for(side) for side in grid.shape]
+    if state.gates is None or any(side != 2**width for side, width in zip(grid.shape, widths, strict=True)):
         return None
     owners, starts = np.repeat(np.arange(len(widths)), widths), np.cumsum([0, *widths]).tolist()
-    if any(len(set(owners[gate.wires.tolist()])) > 1 for gate in b.gates):
+    if any(len(set(owners[gate.wires.tolist()])) > 1 for gate in state.gates):
         return None
-    states = []
-    for i, axis in enumerate(grid.axes):
-        own = {starts[i] + wire: wire for wire in range(widths[i])}
+    factors = []
+    for axis, side in enumerate(grid.shape):
+        own = {starts[axis] + wire: wire for wire in range(widths[axis])}
         with unrecorded():
-            gates = [gate.map_wires(own) for gate in b.gates if gate.wires and gate.wires[0] in own]
-            state = as_state([qp.Identity(0), *gates], axis.size, "b", "")
-        if state.entries is None:
+            gates = [x.map_wires(own) for x in state.gates if (x.wires[0] in own if x.wires else axis == 0)]
+            factor = as_state([qp.Identity(0), *gates], side, "the state", "")
+        if factor.entries is None:
             return None
-        states.append(state.unit)
-    return states
-
-
-def _condensed(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the two-point Gauss rule of each cell, which keeps its first three moments."""
-    values, weights = values[weights > TINY], weights[weights > TINY]
-    cells = np.unique(np.floor(np.log(np.maximum(values, 1e-300)) / np.log(_CELL)), return_inverse=True)[1]
-    total = np.bincount(cells, weights)
-    mean = np.bincount(cells, weights * values) / total
-    away = (values - mean[cells]) / np.maximum(mean[cells], 1e-300)
-    spread, skew = (np.bincount(cells, weights * away**power) / total for power in (2, 3))
-    spread = np.maximum(spread, TINY)
-    middle = skew / spread / 2
-    half = np.sqrt(middle**2 + spread)
-    nodes = np.r_[mean * (1 + middle - half), mean * (1 + middle + half)]
-    return nodes, np.maximum(np.r_[total * (half + middle), total * (half - middle)], 0) / np.tile(2 * half, 2)
+        factors.append(factor.unit[:, None])
+    return _Tensor(np.ones((1,) * len(factors)), factors)

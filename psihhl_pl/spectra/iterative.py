@@ -21,6 +21,7 @@ from .grid import grid_model
 from .lanczos import MAX_KAPPA, SPARE, products_of, singular, spectrum_limits, subspace
 from .spectrum import Model, Modes, Spectrum, check_bounds, is_zero, not_definite
 
+_QUICK_WORK = 3 * 10**9  # multiplications: about ten seconds, for both runs
 _BLOCK_ROWS = 2**14
 _STEPS = 17  # ln(2/ε), for the 10⁻⁷ to which the iteration holds x
 
@@ -41,24 +42,30 @@ class IterativeAnalysis(Analysis):
 
     def model(self, b: State, states: tuple[State, ...] | None) -> Model | None:
         grid, own = self.operator.grid(), self.operator.bounds
-        if grid and own and states is not None and (compact := grid_model(grid, self.spectrum, b)):
+        if grid and own and states is not None and (compact := grid_model(grid, self.spectrum, (b, *states))):
             if self.bounds:
                 check_bounds(self.bounds, *own, 0)
             return compact
-        return Model(partial(self._ritz_pairs, b)) if self._within_reach() else None
+        if (
+            self.size > MAX_SPARSE_DIMENSION
+            or isinstance(self.operator, PauliSum)
+            or (self.known and self.known.singular)
+        ):
+            return None
+        iterations = self._most_iterations()
+        if iterations >= min(MAX_ITERATIONS, MAX_WORK / (5 * self.size)):
+            return None
+        return Model(partial(self._ritz_pairs, b), slow=5 * self.size * iterations > _QUICK_WORK)
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         return self._solution(self._ritz_pairs(State(length(b), b)), b)
 
-    def _within_reach(self) -> bool:
-        """Return whether the Lanczos iteration reaches x within its limits, by Chebyshev's bound on its steps."""
-        if self.size > MAX_SPARSE_DIMENSION or isinstance(self.operator, PauliSum):
-            return False
+    def _most_iterations(self) -> float:
+        """Return Chebyshev's bound on the steps in which the Lanczos iteration reaches x, or 0 if κ is unknown."""
         if self.known is None:
-            return True
+            return 0
         size, kappa = self.size, self.known.kappa
-        iterations = min(2 * size, _STEPS * kappa) if self.known.signed else min(size, _STEPS * math.sqrt(kappa) / 2)
-        return not self.known.singular and iterations < min(MAX_ITERATIONS, MAX_WORK / (5 * size))
+        return min(2 * size, _STEPS * kappa) if self.known.signed else min(size, _STEPS * math.sqrt(kappa) / 2)
 
     @property
     def _trusts_bounds(self) -> bool:

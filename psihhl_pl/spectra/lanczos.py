@@ -3,7 +3,7 @@
 The Lanczos vectors are neither stored nor orthogonalised again, so memory does not grow with the iterations.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -27,12 +27,16 @@ SPARE = 8  # vectors of an indefinite operator's subspace that may be left out
 
 @dataclass(frozen=True)
 class Products:
-    """A Hermitian operator of norm near 1. One product costs about `cost` multiplications."""
+    """A Hermitian operator of norm near 1. One product costs about `cost` multiplications.
+
+    With a `metric` B, the operator is `times` after B, and is Hermitian in the inner product u†·B·v.
+    """
 
     times: Callable[[np.ndarray], np.ndarray]
     size: int
     cost: int
     dtype: type
+    metric: Callable[[np.ndarray], np.ndarray] | None = None
 
 
 def products_of(operator: Operator, scale: float) -> Products:
@@ -106,28 +110,43 @@ class Tridiagonal:
 
 
 def _steps(operator: Products, start: np.ndarray) -> Iterator[tuple[np.ndarray, float, float]]:
-    """Each Lanczos vector, with its diagonal entry and the one below that."""
-    previous, vector, beta = start, start, 0.0
-    add = scipy.linalg.get_blas_funcs("axpy", (start,))  # in place
+    """Yield each Lanczos vector, times any metric, with its diagonal entry and the one below that."""
+    metric, add = operator.metric, scipy.linalg.get_blas_funcs("axpy", (start,))  # in place
+
+    def normalised(vector: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        dual = metric(vector) if metric else vector
+        norm = abs(float(np.vdot(vector, dual).real)) ** 0.5
+        vector *= 1 / (norm or 1)
+        return vector, dual / (norm or 1) if metric else vector, norm
+
+    (vector, dual, _), previous, beta = normalised(start.copy()), start, 0.0
     while True:
-        following = add(previous, operator.times(vector), a=-beta)
-        alpha = float(np.vdot(vector, following).real)
-        following = add(vector, following, a=-alpha)
-        beta = float(np.linalg.norm(following))
-        yield vector, alpha, beta
-        following *= 1 / beta
-        previous, vector = vector, following
+        following = add(previous, operator.times(dual), a=-beta)
+        alpha = float(np.vdot(dual, following).real)
+        following, next_dual, beta = normalised(add(vector, following, a=-alpha))
+        yield dual, alpha, beta
+        previous, vector, dual = vector, following, next_dual
 
 
 def _growing(
-    operator: Products, start: np.ndarray, job: str, growth: float, remedy: str, work: int = 0
+    operator: Products,
+    start: np.ndarray,
+    job: str,
+    growth: float,
+    remedy: str,
+    work: int = 0,
+    visit: Callable[[np.ndarray], None] = lambda vector: None,
 ) -> Iterator[Tridiagonal]:
-    """The tridiagonal matrix, each time that it has grown by `growth`. It raises at the limit on iterations."""
+    """Yield the tridiagonal matrix each time that it has grown by `growth`, and raise at the limit on iterations.
+
+    `visit` sees each Lanczos vector.
+    """
     limit, due = min(MAX_ITERATIONS, max((work or MAX_WORK) // operator.cost, 1)), 4.0
     entries, largest = np.empty((2, limit)), 0.0
     with progress(None, job, unit=" products") as bar:
-        for count, (_, alpha, beta) in enumerate(islice(_steps(operator, start), limit), 1):
+        for count, (vector, alpha, beta) in enumerate(islice(_steps(operator, start), limit), 1):
             bar.update()
+            visit(vector)
             entries[:, count - 1], largest = (alpha, beta), max(largest, abs(alpha), beta)
             if beta <= 64 * EPS * largest or count >= due or count == limit:
                 due = count * growth + 2
@@ -148,13 +167,14 @@ def singular() -> TooLargeError:
     )
 
 
-def spectrum_limits(operator: Products, remedy: str) -> tuple[float, float, set[int]]:
+def spectrum_limits(operator: Products, remedy: str, unevenness: float = 1.0) -> tuple[float, float, set[int]]:
     """The least and the greatest size of an eigenvalue, each within 1% and on the safe side, and their signs.
 
-    It iterates from a random vector until an eigenvalue outside the limits could have hidden only by chance.
+    It iterates from a random vector until an eigenvalue outside the limits could have hidden only by chance. That
+    vector's mean weight on one eigenvector may be `unevenness` times less than on another.
     """
     start: np.ndarray = np.random.default_rng(0).normal(size=operator.size).astype(operator.dtype)
-    hidden = _MISSED**2 / operator.size
+    hidden = _MISSED**2 / operator.size / unevenness
     for found in _growing(operator, start / np.linalg.norm(start), "bounding A's spectrum", 1.15, remedy):
         inner, outer, signs = _extremes(found, hidden)
         margin = 1e-12 if found.complete else _MARGIN
@@ -195,6 +215,30 @@ def _twice(found: Tridiagonal, reach: float) -> bool:
     earlier = Tridiagonal(found.diagonal[:-1], found.beside[:-1])
     negatives = earlier.negatives()
     return bool(np.abs(earlier.eigenpairs(negatives - 1, negatives)[0]).min() <= reach)
+
+
+def quadrature(
+    operator: Products, b: np.ndarray, others: Sequence[np.ndarray], remedy: str
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray], float]:
+    """Run a definite operator with a metric from `b`, until its inverse has converged.
+
+    Return the Ritz values, b's weight on each, each other vector's overlap with that part of b, and the relative error
+    of x. All the vectors are normalised in the metric.
+    """
+    assert operator.metric is not None
+    units = [vector / np.vdot(vector, operator.metric(vector)).real ** 0.5 for vector in others]
+    seen: list[list[complex]] = []
+
+    def visit(vector: np.ndarray) -> None:
+        seen.append([np.vdot(unit, vector) for unit in units])
+
+    for found in _growing(operator, b, "solving the model", 1.1, remedy, visit=visit):
+        x, least = found.solve(np.eye(1, len(found.diagonal))[0]), found.eigenpairs(0, 0)[0][0]
+        # The least Ritz value may not have converged, and the margin allows for that.
+        if (error := abs(found.beside[-1] * x[-1]) / least / np.linalg.norm(x)) <= _ERROR / 100:
+            break
+    values, vectors = scipy.linalg.eigh_tridiagonal(found.diagonal, found.beside[:-1])
+    return values, vectors[0] ** 2, [row @ vectors * vectors[0] for row in np.array(seen).T], 100 * float(error)
 
 
 def subspace(operator: Products, b: np.ndarray, low: float, high: float, signed: bool, remedy: str) -> np.ndarray:

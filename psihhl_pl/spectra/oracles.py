@@ -1,7 +1,7 @@
 """How the circuits reach the operator that they invert: by its own gates, its eigenvectors or its Pauli words."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -11,6 +11,7 @@ import scipy.sparse
 
 from ..errors import InputError, TooLargeError
 from ..gates.operation import Gate
+from ..gates.states import State
 from ..operators.base import Operator
 from ..operators.combining import unshifted
 from ..operators.encoding import Encoding, EncodingWires
@@ -34,22 +35,32 @@ _DENSE_EXCESS = 1.05
 class Oracle:
     """The gates of a Hermitian `operator`. This class takes them from the operator's own tree.
 
-    `eigenbasis` holds all the eigenpairs if there are few enough, and a simulator then has a shortcut.
+    `eigenbasis` holds all the eigenpairs if there are few enough, and a simulator then has a shortcut. The
+    encodings have `scratch` scratch wires at least.
     """
 
     walks: ClassVar[bool] = True  # whether its circuits use the walk by default
     has_pauli_readout: ClassVar[bool] = True  # whether Pauli words are measured in groups, and never diagonalised
 
-    def __init__(self, operator: Operator, spectrum: Spectrum, eigenbasis: Model | None) -> None:
-        self.operator, self.spectrum, self.eigenbasis = operator, spectrum, eigenbasis
+    def __init__(self, operator: Operator, spectrum: Spectrum, eigenbasis: Model | None, scratch: int = 0) -> None:
+        self.operator, self.spectrum, self.eigenbasis, self.scratch = operator, spectrum, eigenbasis, scratch
         self.gate_counts: dict[Hashable, Counter[str]] = {}  # of the operations that have been counted
 
-    @property
+    def preparing(self, states: Sequence[State]) -> "Oracle":
+        """Return an oracle whose work wires are enough to prepare each of these states too."""
+        recipes = [state.recipe for state in states if state.recipe and self.walks]
+        if not recipes:
+            return self
+        own = self.shifted_encoding
+        needed = max(recipe.scratch + max(recipe.ancillas - own.ancillas, 0) for recipe in recipes)
+        return self if needed <= own.scratch else Oracle(self.operator, self.spectrum, self.eigenbasis, needed)
+
+    @cached_property
     def shifted_encoding(self) -> Encoding:
         """The operator's own encoding, which the walk uses. It is its own inverse, and leaves the shift out."""
         if not self.operator.children[0].normalisation:
             raise is_zero()
-        return self.operator.encoding
+        return replace(self.operator.encoding, scratch=max(self.operator.encoding.scratch, self.scratch))
 
     @cached_property
     def encoding(self) -> Encoding:
@@ -83,12 +94,12 @@ class Oracle:
         return TooLargeError(
             f"A is past the model's limits. Above {MAX_DIMENSION} rows it must be regular, with at most "
             f"{MAX_SPARSE_DIMENSION:,} rows and a κ that the Lanczos iteration can reach; or a Laplacian plus a "
-            "multiple of the identity, for Overlap() or Norm() with b a product over the axes. ph.resources and "
-            "ph.plan need no model."
+            "multiple of the identity with no frame, for Overlap or Norm with fields for b and the state. "
+            "ph.resources and ph.plan need no model."
         )
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name not in ("encoding", "_by_shifts")}
+        return {name: value for name, value in vars(self).items() if not isinstance(value, Encoding)}  # of closures
 
 
 class EigenvectorOracle(Oracle):

@@ -24,8 +24,9 @@ from .analysis import Analysis
 from .dense import DenseAnalysis
 from .equilibration import jacobi, one_sided, ruiz
 from .iterative import IterativeAnalysis
+from .multilevel import FramedAnalysis, framed, unsupported
 
-NAMES = "auto", "jacobi", "ruiz"
+NAMES = "auto", "jacobi", "ruiz", "multilevel"
 _WORTH_A_NOTE = 10  # the gain in κ
 _MODEL_BITS = 30  # of κ. Above this, rounding alone can take the default tolerance
 _NEARLY_HERMITIAN = 1e-3  # the skew part's share of the norm
@@ -45,8 +46,11 @@ def precondition(matrix: Analysis, by: object) -> Analysis:
     if not isinstance(by, str):
         return _given(matrix, by)
     if by not in NAMES:
-        raise InputError(f'by is {brief(by)}. Give "auto", "jacobi", "ruiz", a matrix M ≈ A⁻¹ or a pair (left, right).')
+        names = ", ".join(f'"{name}"' for name in NAMES)
+        raise InputError(f"by is {brief(by)}. Give {names}, a matrix M ≈ A⁻¹ or a pair (left, right).")
     operator = matrix.operator
+    if by == "multilevel":
+        return matrix.derived("frame", lambda: framed(operator))
     if by == "auto" and ((_is_large(operator) and not operator.plain) or operator.entries is None):
         return matrix
     if operator.entries is None:
@@ -81,12 +85,16 @@ def runnable(matrix: Analysis, simulated_qubits: float, clock_qubits: int | None
     return _hermitian_within(better, tolerance)
 
 
-def for_entries(given: Analysis, solved: Analysis, b: State) -> Analysis:
+def for_entries(given: Analysis, solved: Analysis, b: State, *, overlap: bool) -> Analysis:
     """Return `solved`, or the `given` matrix with its rows scaled where scaling the columns would lose x's entries.
 
     The circuits hold y to a share of its norm, and x = R·y magnifies that error by ‖R‖‖y‖/‖x‖. With boundary values
     fixed by a penalty of 1e30 this is 1e15. L·b stands for y, as κ is small once scaled.
+
+    For anything but an `overlap`, a multilevel frame is packed, so that y can be measured entry by entry.
     """
+    if isinstance(solved, FramedAnalysis) and not overlap:
+        return given.derived("packed frame", lambda: framed(given.operator, packed=True))
     scaling = solved.readback
     if not isinstance(scaling, Scaling) or scaling.origin == "given":
         return solved
@@ -126,11 +134,28 @@ def notes(given: Analysis, solved: Analysis) -> list[str]:
         )
     elif advice := symmetry_advice(solved):
         found.append(advice)
+    if solved.spectrum.source == "coarser grids":
+        found.append("the least eigenvalue in the multilevel frame is extrapolated from coarser grids, with a margin.")
+    if not readback and _is_large(operator) and not unsupported(operator):
+        found += _frame_advice(given)
     if readback or not operator.plain or operator.entries is None or _is_example(operator):
         return found
     if least_kappa(operator.entries) >= 3 and given.kappa >= _WORTH_A_NOTE and (better := _better(given)):
         found.append(f"system.preconditioned() would cut κ from {given.kappa:.3g} to {better.kappa:.3g}.")
     return found
+
+
+def _frame_advice(matrix: Analysis) -> list[str]:
+    """Say what the multilevel frame would gain, if that is tenfold, judging by its usual least eigenvalue."""
+    grid, node = matrix.operator.grid(), framed(matrix.operator).operator
+    assert grid is not None
+    best_case = all(axis.boundary == "dirichlet" and (axis.size + 1).bit_count() == 1 for axis in grid.axes)
+    least = min(axis.weight for axis in grid.axes) * (grid.coefficient.values.min() if grid.coefficient else 1)
+    kappa = node.norm_bound / ((2 if best_case else 0.5) * least)
+    advice = (
+        f'system.preconditioned("multilevel") would cut κ from {matrix.kappa:.3g} to about {float(f"{kappa:.2g}"):g}.'
+    )
+    return [advice] if matrix.kappa >= _WORTH_A_NOTE * kappa else []
 
 
 def summary(given: Analysis, solved: Analysis) -> str:
@@ -369,7 +394,7 @@ def classical_solution(given: Analysis, solved: Analysis, b: State) -> np.ndarra
         return given.solve(b.vector)
     x, residual, solved = np.zeros(operator.shape[1]), b.vector, runnable(solved, math.inf, None, 0.0)
     for _ in range(_REFINEMENTS):
-        step = solved.readback.solution(solved.solve(solved.readback.rhs(State(length(residual), residual)).vector))
+        step = solved.solution(State(length(residual), residual))
         x = x + step
         residual = b.vector - operator.times(x)
         if length(step) <= 1e-6 * length(x) or not residual.any():

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pennylane as qp
+import scipy.linalg
 
 from ..errors import InputError
 from ..gates.naming import BASIS, named
@@ -14,6 +15,7 @@ from ..gates.states import State
 from ..operators.facts import Bounds
 from ..tools.caching import cached_property
 from ..tools.inputs import brief, number_between
+from ..tools.limits import check_gates
 from ..tools.matrices import is_diagonal
 
 
@@ -22,7 +24,7 @@ class Spectrum:
     """All that a clock may know: the limits of the nonzero eigenvalues' sizes, and their signs.
 
     The circuits invert `sign` times the operator, so that a negative definite one is positive there. The `source` of
-    the limits is the user's bounds, the operator's parts, or a computation.
+    the limits is the user's bounds, the operator's parts, a computation, or those of coarser grids.
     """
 
     low: float
@@ -30,7 +32,7 @@ class Spectrum:
     signed: bool
     singular: bool
     sign: int = 1
-    source: Literal["user", "parts", "computed"] = field(default="computed", compare=False)
+    source: Literal["user", "parts", "computed", "coarser grids"] = field(default="computed", compare=False)
 
     @property
     def kappa(self) -> float:
@@ -42,7 +44,8 @@ class Modes:
     """Eigenpairs of a Hermitian operator on `qubits`: all of them, or as many as one right-hand side needs.
 
     `vectors` act on the basis states `support`; `ratios` are their eigenvalues over the upper bound. `rounding` is how
-    far, relative to the smallest eigenvalue, this operator may be from the user's matrix.
+    far, relative to the smallest eigenvalue, this operator may be from the user's matrix. In a compact model the
+    operator is a small diagonal one, and `stand_ins` holds the vectors that replace the true states.
     """
 
     qubits: int
@@ -50,24 +53,31 @@ class Modes:
     ratios: np.ndarray
     vectors: np.ndarray
     rounding: float
+    stand_ins: Mapping[State, np.ndarray] = field(default_factory=dict)
 
     def to_eigenbasis(self, vector: np.ndarray) -> np.ndarray:
         placed = np.pad(vector, (0, 2**self.qubits - len(vector)))
         return _times(self.vectors.T, placed[self.support].conj()).conj()
 
     def from_eigenbasis(self, coefficients: np.ndarray) -> np.ndarray:
-        return self.padded(_times(self.vectors, coefficients))
+        return self.padded(_times(self.vectors, coefficients[: len(self.ratios)]))
 
     def padded(self, values: np.ndarray, padding: float = 0) -> np.ndarray:
         """Put `values` on the support, and `padding` on the other basis states."""
         placed = np.full(2**self.qubits, padding, values.dtype)
-        placed[self.support] = values
+        placed[self.support[: len(values)]] = values
         return placed
 
     def change_of_basis(self, register: Sequence[Wire]) -> list[Gate]:
-        """Return the gates that change into the eigenbasis. All the eigenpairs must be here."""
+        """Return the gates that change into the eigenbasis. Only null vectors may be missing here."""
+        check_gates(4.0**self.qubits / 64, f"a dense gate on {self.qubits} qubits")
         vectors = np.eye(2**self.qubits, dtype=self.vectors.dtype)
-        vectors[np.ix_(self.support, self.support)] = self.vectors
+        null = (
+            scipy.linalg.null_space(self.vectors.conj().T)
+            if len(self.ratios) < len(self.support)
+            else self.vectors[:, :0]
+        )
+        vectors[np.ix_(self.support, self.support)] = np.hstack([self.vectors, null])
         if is_diagonal(vectors) and (vectors.diagonal() == 1).all():
             return []
         return named(BASIS, [qp.QubitUnitary(vectors.conj().T.astype(complex), register)])
@@ -77,13 +87,18 @@ class Modes:
 class Model:
     """The eigenpairs that give the circuits' probabilities in closed form. They are found when first asked for.
 
-    A `complete` model has every eigenpair, and any other only enough to stand for them on `b`. A compact model is of a
-    small diagonal operator in place of the true one, and `stand_ins` holds the vectors that replace the true states.
+    Attributes:
+        complete: whether it has every eigenpair that a state can reach. Any other has enough to stand for them on `b`.
+        states: for a compact model, the only states that it knows, of which `b` is the first.
+        slow: whether finding it takes more than some seconds.
+        forecast_from: the sides of the coarser grid that it is of, if it serves only to forecast the shots.
     """
 
     find_modes: Callable[[], Modes]
     complete: bool = False
-    stand_ins: Mapping[State, np.ndarray] = field(default_factory=dict)
+    states: tuple[State, ...] = ()
+    slow: bool = False
+    forecast_from: tuple[int, ...] | None = None
 
     @cached_property
     def modes(self) -> Modes:

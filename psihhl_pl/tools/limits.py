@@ -9,10 +9,13 @@ from ..errors import TooLargeError
 
 MAX_DIMENSION = 4096
 MAX_SPARSE_DIMENSION = 2**24
+MAX_ROWS = 2**60  # of an operator. An outcome's number must fit 64 bits, with a dilation and a flag
+MAX_FIELD_VALUES = 2**16
 MAX_NONZEROS = 2**26
 MAX_ITERATIONS = 100_000  # of one Lanczos run
 MAX_WORK = 10**11  # a Lanczos run's iterations times the matrix's nonzeros. This much takes some minutes.
 MAX_CLOCK_QUBITS = 40
+MAX_WALK_QUBITS = 70  # of a walk's clock, whose steps are counted and take no angle from float64
 MAX_DEPTH = 100  # of an operator's tree, whose recursions must fit Python's stack
 MAX_LEAVES = 10_000  # of that tree, each counted as often as it is used
 MAX_GATES = 2_000_000

@@ -13,7 +13,8 @@ from ..errors import InputError
 from ..inference.precision import Precision
 from ..inverters.phase_estimation.clock import AnyClock, WalkClock, as_clock
 from ..methods.base import Method, changed, settings_of
-from ..problem.system import LinearSystem, as_system, runnable
+from ..problem.problem import Problem
+from ..problem.system import LinearSystem, as_system, runnable, with_forecasts
 from ..tools.inputs import is_traced, number_between
 from ..tuning.record import Tuning
 
@@ -51,12 +52,19 @@ def clock_for(method: MethodLike | None, clock: AnyClock | None, system: LinearS
 
 
 def system_to_run(
-    system: LinearSystem, clock: object, device: DeviceLike, method: object = None, rtol: object = None
+    system: LinearSystem,
+    clock: object,
+    device: DeviceLike,
+    method: object = None,
+    rtol: object = None,
+    *,
+    planning: bool = False,
 ) -> LinearSystem:
     """Return the system, scaled if the default clock for it would take a simulator long, and Hermitian if it nearly is.
 
     The model has no limit on qubits. But it too gets the scaled system with a clock that is too small for the unscaled,
-    so that a Tuning from a device means the same on the model.
+    so that a Tuning from a device means the same on the model. A verb that is only `planning`, and gives no value, may
+    get a forecast from a coarser grid in the model's place.
     """
     system = as_system(system)
     size, on_model = getattr(clock, "qubits", None), isinstance(device, str) and device == "model"
@@ -64,7 +72,14 @@ def system_to_run(
     own = settings_of(as_method(method, traced=True)).get("tolerance") if method is not None else None
     asked = getattr(clock, "tolerance", None), own, rtol
     tolerance = min([_TOLERANCE, *(x for x in asked if isinstance(x, float) and x > 0)])
-    return runnable(system, math.inf if fixed or (on_model and not size) else _MOST_QUBITS, size, tolerance)
+    found = runnable(system, math.inf if fixed or (on_model and not size) else _MOST_QUBITS, size, tolerance)
+    return with_forecasts(found, planning)
+
+
+def planning_device(device: DeviceLike, problem: Problem) -> DeviceLike:
+    """Return the device to plan on. If none is named for a grid that no simulator could hold, that is the model."""
+    model = problem.embedding.model
+    return "model" if device is None and model and model.states else device
 
 
 def pilot_of(method: MethodLike | None) -> tuple[int, float]:

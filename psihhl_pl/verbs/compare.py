@@ -26,7 +26,7 @@ from ..tools.limits import MAX_SHOTS
 from ..tuning.budget import Budget
 from ..tuning.descent import descend
 from ..tuning.objective import Objective
-from .arguments import MethodLike, as_method, given_clock, system_to_run
+from .arguments import MethodLike, as_method, given_clock, planning_device, system_to_run
 from .comparison import UNITS, Comparison
 
 
@@ -74,8 +74,8 @@ def compare(
     given = {"cnots": max_cnots, "queries": max_queries}
     limits = {unit: number_between(x, f"max_{unit}", 0, np.inf) for unit, x in given.items() if x not in (None, np.inf)}
     shared = next(filter(None, (given_clock(method, clock) for method in methods or ())), clock)
-    problem = problem_of(system_to_run(system, shared, device), quantity)
-    device, choosing = as_device(device), bool(limits) or cost != "shots"
+    problem = problem_of(system_to_run(system, shared, device, planning=True), quantity)
+    device, choosing = as_device(planning_device(device, problem)), bool(limits) or cost != "shots"
     starts, backend = _starts(problem, methods, clock, as_clock(shared, system), device)
     planner = Model() if problem.has_model else backend
     budget = Budget(cost, limits, rtol, shared is None, planner, backend)

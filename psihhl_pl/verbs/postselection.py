@@ -10,7 +10,7 @@ from ..inverters.phase_estimation.inverter import PhaseEstimation
 from ..methods.base import BlockMethod, Method, layers
 from ..methods.experiments import Stage
 from ..problem.problem import Problem
-from ..problem.quantities import Norm, Overlap, problem_of
+from ..problem.quantities import Overlap, SolvedNorm, problem_of
 from ..problem.system import LinearSystem
 from ..tools.inputs import is_ours
 from .arguments import MethodLike, as_method, clock_for, system_to_run
@@ -48,7 +48,7 @@ def postselection(
     """
     clock = clock_for(method, clock, system)
     system = system_to_run(system, clock, device)
-    problem, method = problem_of(system, Norm()), as_method(method)
+    problem, method = problem_of(system, SolvedNorm()), as_method(method)
     core = layers(method)[-1]
     if isinstance(core, BlockMethod):
         raise InputError(

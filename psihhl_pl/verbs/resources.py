@@ -49,7 +49,7 @@ def resources(
     (9, 78, 94)
     """
     unasked, clock = method is None and clock is None, clock_for(method, clock, system)
-    system = system_to_run(system, clock, device or "model", method, rtol)
+    system = system_to_run(system, clock, device or "model", method, rtol, planning=True)
     error, device = as_precision(rtol, atol) or Precision(0.01, 0.0), as_device(device)
     precision = None if precision is None else number_between(precision, "precision", 0, 1)
     problem = problem_of(system, quantity)

@@ -26,7 +26,7 @@ from ..tuning.least_error import least_error
 from ..tuning.objective import Objective
 from ..tuning.pilot import PilotRuns
 from ..tuning.record import Tuning
-from .arguments import MethodLike, Seed, as_method, as_rng, clock_for, listed, system_to_run
+from .arguments import MethodLike, Seed, as_method, as_rng, clock_for, listed, planning_device, system_to_run
 
 
 def tune(
@@ -72,10 +72,11 @@ def tune(
     """
     family = isinstance(system, list | tuple)
     clock = clock_for(method, clock, next(iter(listed(system)), None))
-    problems = [problem_of(system_to_run(member, clock, device, method), quantity) for member in listed(system)]
+    members = [system_to_run(member, clock, device, method, planning=True) for member in listed(system)]
+    problems = [problem_of(member, quantity) for member in members]
     if not problems:
         raise InputError("the list of systems is empty. Give one system at least.")
-    start, device = as_method(method), as_device(device)
+    start, device = as_method(method), as_device(planning_device(device, problems[0]))
     fixed = _checked_names(fixed, start)
     steps = None if steps is None else whole_number(steps, "steps", 0, 10**9)
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):

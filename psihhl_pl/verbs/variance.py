@@ -14,7 +14,7 @@ from ..tools.arrays import Array
 from ..tools.inputs import EPS, is_traced
 from ..tuning.derivatives import as_jax, held_in
 from ..tuning.objective import Objective, from_moments
-from .arguments import MethodLike, as_method, clock_for, system_to_run
+from .arguments import MethodLike, as_method, clock_for, planning_device, system_to_run
 
 
 def variance(
@@ -49,10 +49,11 @@ def variance(
     (-37.5, -491.1)
     """
     clock = clock_for(method, clock, system)
-    system = system_to_run(system, clock, device, method)
+    system = system_to_run(system, clock, device, method, planning=True)
     problem, method = problem_of(system, quantity), as_method(method, traced=True)
     unknown = {i: within.typical for i, (_, within, x) in enumerate(leaves_of(method)) if is_traced(x) or np.ndim(x)}
-    backend = backend_for(device, estimator_for(problem, with_leaves(method, unknown), clock).experiments)
+    experiments = estimator_for(problem, with_leaves(method, unknown), clock).experiments
+    backend = backend_for(planning_device(device, problem), experiments)
     return as_jax(Objective([problem], clock, backend), method, problem.unit)
 
 

@@ -3,6 +3,7 @@
 import json
 import shlex
 
+import grids
 import numpy as np
 import pytest
 
@@ -27,6 +28,13 @@ def test_each_axis_has_its_spacing_and_boundary(capsys):
     first, second = np.array([[2, -1], [-1, 2]]), 4 * np.array([[1, -1, 0], [-1, 2, -1], [0, -1, 1]])
     matrix = np.kron(first, np.eye(3)) + np.kron(np.eye(2), second) + 0.5 * np.eye(6)
     np.testing.assert_allclose(record["value"], np.linalg.solve(matrix, np.ones(6)), rtol=2e-3)
+
+
+def test_a_material_a_source_and_a_region_in_the_frame(capsys):
+    fields = "--coefficient [1,4] --period 2 --source [1,0] --region [0,1] --boundary neumann-dirichlet"
+    record = answer(f"estimate --grid 6 {fields} --precondition multilevel --method hhl --device model", capsys)
+    matrix = grids.diffusion(np.tile([1.0, 4], 3), [1], [("neumann", "dirichlet")]).toarray()
+    assert record["value"] == pytest.approx(np.linalg.solve(matrix, np.repeat([1, 0], 3))[3:].sum(), rel=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,10 @@ class _Layout:
         self.ancillas, register = place.ancillas, place.system
         self.control = list(control)
         self.inside = _Test(self.ancillas, control, place.scratch, PHASES)
-        self.at_zero = _Test([*self.ancillas, flag, *register], control, place.scratch, REFLECTIONS)
+        # A field's gates may need more ancillas than the encoding has, and then take scratch wires for them.
+        taken = max(embedding.b.recipe.ancillas - len(self.ancillas), 0) if embedding.b.recipe else 0
+        zeros = [*self.ancillas, *place.scratch[:taken], flag, *register]
+        self.at_zero = _Test(zeros, control, place.scratch[taken:], REFLECTIONS)
         query = Query(wires=[flag, *own], embedding=embedding)
         self.forwards, self.backwards = (
             [query, *named(QUERIES, [qp.X(flag), qp.CRY(angle, [flag, self.ancillas[0]]), qp.X(flag)])]
@@ -67,7 +70,8 @@ def _prepare_b(embedding: Embedding, place: EncodingWires) -> list[Gate]:
     """Return the gates from |0⟩ to b, in the encoding's working basis."""
     if modes := embedding.oracle.encoding_modes:
         return prepare(modes.padded(modes.to_eigenbasis(embedding.b.unit)), place.system)
-    return [*embedding.prepare(embedding.b, place.system[-embedding.qubits :]), *embedding.oracle.encoding.basis(place)]
+    gates = embedding.prepare(embedding.b, place.system[-embedding.qubits :], work=[*place.ancillas, *place.scratch])
+    return [*gates, *embedding.oracle.encoding.basis(place)]
 
 
 class FilterRounds(Varied):

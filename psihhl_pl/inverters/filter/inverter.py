@@ -11,6 +11,7 @@ from pennylane.wires import Wires, WiresLike
 
 from ...errors import InputError
 from ...gates.operation import Gate, Scalar
+from ...operators.scaling import Scaling
 from ...problem.system import LinearSystem, as_system
 from ...tools.arrays import Array, differentiable, in_float64
 from ...tools.inputs import EPS, is_traced, length
@@ -64,9 +65,9 @@ class KernelFilter(BlockInverter):
 
     @cached_property
     def unit(self) -> float:
-        """The user's ‖x‖ that t = 1 stands for."""
+        """The user's ‖x‖ that t = 1 stands for. In the multilevel frame, which has no x to list, it is ‖y‖."""
         embedding, unit = self.embedding, self.start.norm / self.encoding.normalisation
-        if not embedding.readback:
+        if not isinstance(embedding.readback, Scaling):
             return unit
         # The filter sees y, not x = R·y. The model converts the user's guess, which only chooses a setting.
         y = embedding.modes.from_eigenbasis(embedding.modelled_solution)[embedding.offset :][

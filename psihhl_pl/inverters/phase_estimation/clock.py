@@ -12,18 +12,16 @@ from ...problem.system import LinearSystem, walks_by_default
 from ...spectra.evolution import Evolution
 from ...spectra.spectrum import Spectrum
 from ...tools.inputs import number_between, whole_number
-from ...tools.limits import MAX_CLOCK_QUBITS
+from ...tools.limits import MAX_CLOCK_QUBITS, MAX_WALK_QUBITS
 from .fit import fit, least_qubits, meets
 from .schedule import Schedule
-from .walk import Walk, WalkSchedule, fewest_qubits, fit_walk
+from .walk import Walk, WalkSchedule, fewest_qubits, fit_walk, most_qubits
 
 
-def _checked_qubits(qubits: object) -> int:
+def _checked_qubits(qubits: object, most: int = MAX_CLOCK_QUBITS) -> int:
     qubits = whole_number(qubits, "the clock's qubits", 1, np.inf)
-    if qubits > MAX_CLOCK_QUBITS:
-        raise TooLargeError(
-            f"a clock of {qubits} qubits is finer than float64 can drive. Use {MAX_CLOCK_QUBITS} at most."
-        )
+    if qubits > most:
+        raise TooLargeError(f"a clock of {qubits} qubits is finer than float64 can drive. Use {most} at most.")
     return qubits
 
 
@@ -34,14 +32,16 @@ class FittedClock:
     qubits: int | None = None
     tolerance: float = 1e-3
 
+    _most_qubits: ClassVar[int] = MAX_CLOCK_QUBITS
+
     def __post_init__(self) -> None:
         if self.qubits is not None:
-            object.__setattr__(self, "qubits", _checked_qubits(self.qubits))
+            object.__setattr__(self, "qubits", _checked_qubits(self.qubits, self._most_qubits))
         object.__setattr__(self, "tolerance", number_between(self.tolerance, "tolerance", 0.999999e-9, 1))
 
-    def _too_long(self, spectrum: Spectrum) -> TooLargeError:
+    def _too_long(self, spectrum: Spectrum, most: int = MAX_CLOCK_QUBITS) -> TooLargeError:
         return TooLargeError(
-            f"κ = {spectrum.kappa:.3g} needs a clock of more than {MAX_CLOCK_QUBITS} qubits for a tolerance of "
+            f"κ = {spectrum.kappa:.3g} needs a clock of more than {most} qubits for a tolerance of "
             f"{self.tolerance:g}. Lower κ with a better preconditioner or by regularising A, or raise the tolerance."
         )
 
@@ -87,17 +87,20 @@ class WalkClock(FittedClock):
     WalkClock(qubits=7, tolerance=0.001)
     """
 
+    _most_qubits = MAX_WALK_QUBITS
+
     def _schedule(self, spectrum: Spectrum, encoding: Encoding) -> Schedule:
         radius = encoding.normalisation / spectrum.high
         edge = encoding.edge / spectrum.high
         scaled = Spectrum(1 / spectrum.kappa, 1.0, spectrum.signed, spectrum.singular)
-        for qubits in (
-            [self.qubits] if self.qubits else range(fewest_qubits(scaled, edge, radius), MAX_CLOCK_QUBITS + 1)
-        ):
+        most = most_qubits(scaled, edge, radius)
+        if self.qubits:
+            _checked_qubits(self.qubits, most)
+        for qubits in [self.qubits] if self.qubits else range(fewest_qubits(scaled, edge, radius), most + 1):
             schedule, error = fit_walk(qubits, scaled, edge, radius, self.tolerance)
             if self.qubits or meets(error, self.tolerance):
                 return schedule
-        raise self._too_long(spectrum)
+        raise self._too_long(spectrum, most)
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,14 @@ from ...gates.operation import Gate, Repeated, Wire
 from ...problem.embedding import Embedding
 from ...spectra.evolution import Evolution
 from ...spectra.spectrum import Spectrum
+from ...tools.limits import MAX_CLOCK_QUBITS, MAX_WALK_QUBITS
 from ..queries import step_of_walk
 from .fit import Solved, TableFit
-from .schedule import Schedule
+from .schedule import Schedule, kernel_weights
 
 _LEAST_CONSTANT = 0.6  # of the lower bound. 0.85 would halve the shots, but take four times the queries
 _FITTED_BEYOND = 40  # bins on the far side of the lower bound that get a value of their own
+_FAR = 2**34  # the bin up to which a very long clock is modelled bin by bin
 _HOPELESS = 20  # tolerances of error, which no other window would mend
 _NEAR_SAMPLES = 48  # bins from the lower bound in which every ripple of the error is sampled
 
@@ -38,7 +40,20 @@ class WalkSchedule(Schedule):
     values: tuple[float, ...] = ()
     tail: tuple[float, ...] = ()
 
-    mirrored = True
+    @property
+    def mirrored(self) -> bool:  # type: ignore[override]
+        return self.qubits <= MAX_CLOCK_QUBITS  # a longer clock's `spread` gives the lower half alone
+
+    def spread(self, positions: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """On a clock whose bins float64 cannot tell apart, the low bins and the kernel are those of a shorter one.
+
+        Far above them the table is C/λ, and the kernel is a point on that scale. So it is stretched to get there.
+        """
+        if self.qubits <= MAX_CLOCK_QUBITS:
+            return super().spread(positions, gamma)
+        bins, weights = kernel_weights(np.minimum(positions, _FAR), MAX_CLOCK_QUBITS, self.beta, self.rough(gamma))
+        stretched = np.minimum(bins, 2**MAX_CLOCK_QUBITS - bins) * np.maximum(positions / _FAR, 1)[:, None]
+        return np.minimum(stretched, self.size / 2), weights
 
     def angles(self, ratios: np.ndarray) -> np.ndarray:
         return 2 * np.arcsin(np.sqrt(np.clip((ratios - self.edge) / (2 * self.radius), 0, 1)))
@@ -61,21 +76,26 @@ class WalkSchedule(Schedule):
         found = []
         for ends in self.sides():
             near, far = self.positions(ends)
-            reach = abs(far - near)
+            reach = abs(far - near) if self.mirrored else min(abs(far - near), _FAR / 2)
             starts = np.r_[
                 np.arange(_NEAR_SAMPLES),
                 np.geomspace(1, 1 + reach, 2 * int(np.log2(1 + reach)) + 2),
                 reach - np.arange(6),
             ]
             away = (np.unique(np.floor(starts))[:, None] + np.arange(8) / 8).ravel()
-            found += [ends, self.eigenvalues(near + np.sign(far - near) * away[(away > 0) & (away < reach)])]
+            found += [
+                ends if reach == abs(far - near) else ends[:1],
+                self.eigenvalues(near + np.sign(far - near) * away[(away > 0) & (away < reach)]),
+            ]
         return np.concatenate(found)
 
     def locate(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each bin: its index in `values` or −1, and in the tail 1/λ times each term of its correction."""
-        k, index, first = np.minimum(bins, self.size - bins), np.full(bins.shape, -1), 0
+        k, index, first = np.minimum(bins, float(self.size) - bins), np.full(bins.shape, -1), 0
         for start, stop in self.ranges:
-            index = np.where((start <= k) & (k < stop), np.round(k).astype(np.int64) - start + first, index)
+            index = np.where(
+                (start <= k) & (k < stop), np.round(np.minimum(k, stop)).astype(np.int64) - start + first, index
+            )
             first += stop - start
         values, turn = self.eigenvalues(k), 2 * np.pi / self.size
         outside = (k < self.ranges[0][0]) | (k >= self.ranges[-1][1])
@@ -170,3 +190,9 @@ class Walk(Evolution):
     def phases(self, power: int) -> np.ndarray:
         turns = self.schedule.angles(self.modes.padded(self.modes.ratios, 1)) / (2 * np.pi)
         return 2 * np.pi * (turns * 2.0**power % 1)
+
+
+def most_qubits(spectrum: Spectrum, edge: float, radius: float) -> int:
+    """Return the longest clock that can be fitted. Past 40 qubits, the least eigenvalues must lie in its low bins."""
+    turns = np.arcsin(np.sqrt(np.clip((spectrum.low - edge) / (2 * radius), 1e-300, 1))) / np.pi
+    return int(np.clip(np.log2(_FAR / 4 / turns), MAX_CLOCK_QUBITS, MAX_WALK_QUBITS))
