@@ -1,1 +1,1 @@
-"""Outcome probabilities and counts, from a PennyLane device or the model."""
+"""The backends, which give a circuit's outcome probabilities and counts from a device or from the model."""

@@ -1,7 +1,8 @@
-"""What a backend gives: a circuit's outcomes, and the one rule for their derivatives.
+"""The base class of the backends, and the one rule for the derivatives of a circuit's outcomes.
 
-In the flag's angle a derivative is a parameter shift, which is exact on any device. In the inverter's parameter it is a
-central stencil along a path: the real circuits, or the Taylor polynomial of their state, along which it is exact.
+A derivative in the ancilla's rotation angle is a parameter shift, which is exact on any device. A derivative in the
+inverter's parameter is a central finite difference along a path. That path is either the real circuits, or the Taylor
+polynomial of their state, along which the difference is exact.
 """
 
 import math
@@ -19,15 +20,21 @@ from ..tools.limits import MAX_SHOTS
 from .ledger import Ledger, Piece, from_labels, labelled
 from .length import Account
 
-Orders = tuple[int, int]  # in the angle, and in the inverter's parameter
+Orders = tuple[int, int]  # a derivative's order in the angle, and its order in the inverter's parameter
 Request = tuple[Sequence[Experiment], Sequence[int]]  # experiments, and the shots of each
 
-_AMPLIFIED_STEP = 1e-4  # over the repeats: a five-point stencil's error then meets rounding
-_STEPS_OF_ROOM = 50  # a step this much smaller than the distance to a root's edge keeps four digits of its slope
+_AMPLIFIED_STEP = 1e-4  # divided by the repeats, this makes a five-point stencil's error as small as rounding
+_STEPS_OF_ROOM = 50  # a step this many times smaller than the distance to a branch point keeps four digits of a slope
 
 
 class Curve(NamedTuple):
-    """What is measured `at` a change of the parameter. The stencil takes `reach` steps to each side."""
+    """A measured quantity as a function of a change in the inverter's parameter, ready for a finite difference.
+
+    Attributes:
+        at: the function from the change to the measured values.
+        step: the spacing of the stencil's points.
+        reach: the number of points that the stencil takes on each side of 0.
+    """
 
     at: Callable[[float], np.ndarray]
     step: float
@@ -35,6 +42,7 @@ class Curve(NamedTuple):
 
 
 def partial_derivative(experiment: Experiment, orders: Orders, path: Callable[[Experiment, int], Curve]) -> np.ndarray:
+    """Return the derivative of the given `orders` of what `path` measures, at the experiment's parameters."""
     (angle, parameter), terms = experiment.parameters, []
     for turn, factor in _turns(orders[0]):
         at, step, reach = path(experiment.at(angle + turn, parameter), orders[1])
@@ -43,7 +51,10 @@ def partial_derivative(experiment: Experiment, orders: Orders, path: Callable[[E
 
 
 def real_path(experiment: Experiment, order: int, run: Callable[[Experiment], np.ndarray], rounding: float) -> Curve:
-    """Its step balances the stencil's error against the device's `rounding`."""
+    """Return the curve that calls `run` on the real circuit at nearby values of the inverter's parameter.
+
+    The step balances the stencil's truncation error against the device's `rounding`.
+    """
     angle, parameter = experiment.parameters
     if not order:
         return Curve(lambda _: run(experiment), 1.0, 0)
@@ -54,9 +65,13 @@ def real_path(experiment: Experiment, order: int, run: Callable[[Experiment], np
 def taylor_path(
     experiment: Experiment, states: Sequence[np.ndarray], measure: Callable[[np.ndarray], np.ndarray]
 ) -> Curve:
-    """`states` are the state and its derivatives. Unless it is amplified, what is measured is quadratic in it."""
+    """Return the curve that applies `measure` to the Taylor polynomial of the circuit's state.
+
+    `states` holds the state and its successive derivatives in the inverter's parameter. Unless the circuit is
+    amplified, what is measured is quadratic in the state, so the stencil is exact.
+    """
     terms, order = [state / math.factorial(k) for k, state in enumerate(states)], len(states) - 1
-    # The step at which no term outweighs the state, whose digits would be lost.
+    # The step is small enough that no term outweighs the state, whose digits would otherwise be lost.
     rates = [float(np.linalg.norm(term)) ** (1 / k) for k, term in enumerate(terms) if k > 1]
     step, reach = 1 / max([1 / (abs(experiment.inverter.parameter) or 1), *rates]), order
     if order and experiment.repeats > 1:
@@ -68,7 +83,10 @@ def taylor_path(
 
 @cache
 def _turns(order: int) -> list[tuple[float, float]]:
-    """Shifts of the angle, and their weights. A probability has only the frequencies 1 and 2 in it."""
+    """Return the (shift, weight) pairs of the parameter-shift rule for a derivative of this order in the angle.
+
+    Five shifts are enough, because a probability has only the frequencies 1 and 2 in the angle.
+    """
     shifts, frequencies = 2 * np.pi / 5 * np.arange(-2, 3), np.arange(-2, 3)
     weights = (np.exp(-1j * np.outer(shifts, frequencies)) @ (1j * frequencies) ** order).real / 5
     return [(float(shift), float(weight)) for shift, weight in zip(shifts, weights, strict=True) if abs(weight) > 1e-9]
@@ -76,7 +94,10 @@ def _turns(order: int) -> list[tuple[float, float]]:
 
 @cache
 def _stencil(order: int, reach: int) -> list[tuple[int, float]]:
-    """Steps and their weights, exact for a polynomial of degree 2·reach: the derivatives of Lagrange's basis at 0."""
+    """Return the (offset, weight) pairs of a central finite difference for a derivative of this order.
+
+    The weights are the derivatives of Lagrange's basis at 0, so they are exact for a polynomial of degree 2·reach.
+    """
     steps, weights = range(-reach, reach + 1), []
     for step in steps:
         others = [other for other in steps if other != step]
@@ -86,21 +107,21 @@ def _stencil(order: int, reach: int) -> list[tuple[int, float]]:
 
 
 class Backend:
-    """The outcomes of experiments. It lives for one call of a verb, and remembers what it ran."""
+    """A source of the outcomes of experiments. A backend lives for one call of a verb, and caches what it ran."""
 
     name: str
     rounding = EPS
     exact = True  # whether it is known to give exact probabilities
-    max_shots = MAX_SHOTS  # where rtol gives up
-    noisy: bool | None = False  # None if we cannot know
-    samples = False  # whether a device draws the shots
+    max_shots = MAX_SHOTS  # the number of shots at which a run with rtol gives up
+    noisy: bool | None = False  # whether the device has noise, or None if that cannot be known
+    samples = False  # whether the device draws the shots itself
     needs_shots = False  # whether its `probabilities` are only a forecast, and no result
     jitter = 0.0  # how far its probabilities may jump, beyond rounding, when a parameter changes a little
-    ledger: Ledger | None = None  # where shots are entered, and those of an earlier call are found
+    ledger: Ledger | None = None  # records this call's counts, and holds those of an earlier call
 
     @property
     def route(self) -> str:
-        """What has made the outcomes so far: "gates", "shortcut" or "formulas"."""
+        """The way in which the outcomes have been computed so far: "gates", "shortcut" or "formulas"."""
         return "formulas"
 
     @property
@@ -115,14 +136,17 @@ class Backend:
         """Refuse experiments that cannot run, before anything is allocated."""
 
     def probabilities(self, experiment: Experiment) -> Outcomes:
+        """Return the exact probabilities of the experiment's outcomes."""
         raise NotImplementedError
 
     def counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> Outcomes:
+        """Return the outcomes of `shots` new shots of the experiment."""
         return experiment.drawn(self.probabilities(experiment), shots, rng)
 
     def all_counts(
         self, experiments: Sequence[Experiment], shots: Sequence[int], rng: np.random.Generator
     ) -> list[Outcomes]:
+        """Return the outcomes of each experiment's shots. With a ledger, run only the shots that it lacks."""
         if (ledger := self.ledger) is None:
             return [self.counts(each, count, rng) for each, count in zip(experiments, shots, strict=True)]
         found = []
@@ -153,33 +177,36 @@ class Backend:
     def run_ahead(
         self, runs: Sequence[Request], accounts: Sequence[Sequence[Experiment]], rng: np.random.Generator
     ) -> None:
-        """Hear of the coming calls of `all_counts` and `account`. A backend with a queue sends their jobs together."""
+        """Announce the coming calls of `all_counts` and `account`, so that a chip can queue their jobs together."""
 
     def account(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
-        """Of the experiments that have run. Without `rng` it may spend no shots."""
+        """Return a report on the noise in experiments that have run. With no `rng`, no shots are spent on it."""
         return Account()
 
     def routed_cost(self, experiment: Experiment) -> tuple[int, int] | None:
-        """Its two-qubit gates and its depth, if this backend has gates and connections of its own."""
+        """Return the routed circuit's two-qubit gate count and depth, or None if this backend routes nothing."""
         return None
 
     def flag_probability(self, experiment: Experiment) -> float:
-        """The probability that phase estimation's ancilla is 1, whatever the clock shows."""
+        """Return the probability that phase estimation's ancilla is 1, whatever the clock register holds."""
         raise NotImplementedError
 
     def path(self, experiment: Experiment, order: int) -> Curve:
-        """Of its moments, for the derivative of that order in the inverter's parameter."""
+        """Return the curve of the experiment's moments, for a derivative of that order in the inverter's parameter."""
         return self._real_path(lambda moved: moments_of(moved, self.probabilities(moved)), experiment, order)
 
     def _real_path(self, run: Callable[[Experiment], Array], experiment: Experiment, order: int) -> Curve:
         return real_path(experiment, order, run, max(self.rounding, self.jitter))
 
     def moments(self, experiments: Sequence[Experiment]) -> list[Array]:
-        """Each one's exact moments, as JAX functions of its parameters, to any order."""
+        """Return each experiment's exact moments, which JAX can differentiate in its parameters to any order."""
         return self.shifted_moments(experiments)
 
     def shifted_moments(self, experiments: Sequence[Experiment]) -> list[Array]:
-        """`moments`, whose derivatives come from more runs. JAX has next to nothing to trace or compile for these."""
+        """Return the same values as `moments`, with derivatives that come from running shifted circuits.
+
+        JAX has next to nothing to trace or compile for these.
+        """
         return [self._shifted(experiment) for experiment in experiments]
 
     def _shifted(self, experiment: Experiment) -> Array:
@@ -189,7 +216,7 @@ class Backend:
         return _traced(experiment, self.path, moments_of(experiment, Outcomes(nothing, nothing, np.zeros(0))).shape)
 
     def readings(self, experiment: Experiment) -> Outcomes:
-        """`probabilities` of a calibrated experiment, as a JAX function of its parameters."""
+        """Return a calibrated experiment's probabilities, which JAX can differentiate in its parameters."""
         if not is_traced(experiment.parameters):
             return self.probabilities(experiment)
         path = partial(self._real_path, lambda moved: self.probabilities(moved).everything)
@@ -197,6 +224,8 @@ class Backend:
 
 
 def _traced(experiment: Experiment, path: Callable[[Experiment, int], Curve], shape: tuple[int, ...]) -> Array:
+    """Return what `path` measures as a JAX array of that `shape`, whose derivatives are computed on the host."""
+
     def derivative(orders: Orders, *x: Array) -> Array:
         return on_host(lambda *y: partial_derivative(experiment.at(*y), orders, path), shape, *x)
 

@@ -1,4 +1,7 @@
-"""A Qiskit backend, running the real circuits: routed once, then folded and twirled. Importing this imports Qiskit."""
+"""The backend that runs the real circuits on a Qiskit backend. They are routed once, then folded and twirled.
+
+Importing this module imports Qiskit.
+"""
 
 import math
 from collections.abc import Sequence
@@ -23,17 +26,17 @@ from .devices.choice import Device, compiled_for, qiskit_backend, transpile_opti
 from .ledger import Ledger, Piece, from_labels
 from .length import ECHO_SHOTS, Account, echoed
 
-_TWIRLS = 48  # circuits in a run, over all its experiments. On a simulator each takes its own time
-_LEAST_TWIRLS = 4  # of one experiment, to tell how much they differ
+_TWIRLS = 48  # the twirled circuits in a run, over all its experiments; each one costs a simulator time
+_LEAST_TWIRLS = 4  # the fewest twirls of one experiment that show how much its twirls differ
 
 
 class Chip(Backend):
-    """Its `probabilities` are those of its noise model, simulated here. Only `counts` reach the backend."""
+    """A Qiskit backend. Only `counts` run on it; `probabilities` come from simulating its noise model locally."""
 
     ledger: Ledger
     exact, samples, needs_shots, max_shots = False, True, True, 10**7
     rounding = 1e-12  # the transpiler drops a gate that is this near to doing nothing
-    jitter = 1e-6  # it also finds other one-qubit gates for a nearby angle, and they have other noise
+    jitter = 1e-6  # the transpiler may choose other one-qubit gates for a nearby angle, which have other noise
 
     def __init__(self, device: Device) -> None:
         backend, compiled, options = qiskit_backend(device), compiled_for(device), transpile_options(device)
@@ -69,7 +72,7 @@ class Chip(Backend):
             )
 
     def circuit(self, experiment: Experiment) -> QuantumCircuit:
-        """Folded, but not twirled."""
+        """Return the experiment as a measured Qiskit circuit that is routed and folded, but not twirled."""
         routed = self._routed(experiment)
         if experiment.scale:
             routed = routed._replace(circuit=folded(routed.circuit, experiment.scale, self._target))
@@ -102,7 +105,10 @@ class Chip(Backend):
     def all_counts(
         self, experiments: Sequence[Experiment], shots: Sequence[int], rng: np.random.Generator
     ) -> list[Outcomes]:
-        """The total is met exactly, and each experiment's shots to within those of a few twirls."""
+        """Return each experiment's outcomes.
+
+        The total number of shots is met exactly, and each experiment's number to within the shots of a few twirls.
+        """
         work: Work = {}
         pieces = self._requested(experiments, shots, work, rng)
         self._finish(work, rng)
@@ -146,7 +152,10 @@ class Chip(Backend):
     def _requested(
         self, experiments: Sequence[Experiment], shots: Sequence[int], work: Work, rng: np.random.Generator
     ) -> list[list[Piece]]:
-        """Return each experiment's pieces: those that the ledger has, and new ones for the rest. All join `work`."""
+        """Return each experiment's pieces, and add them all to `work`.
+
+        The pieces that the ledger holds come first, and new ones make up the missing shots.
+        """
         if sum(shots) > 100 * self.max_shots:
             raise InputError(f"{sum(shots):.2g} shots would take a chip days. Give {100 * self.max_shots:.0e} at most.")
         keys = [self.ledger.key(each) for each in experiments]
@@ -174,13 +183,16 @@ class Chip(Backend):
         return experiment.known_bit is None and self.noisy is not False
 
     def _divided(self, experiments: Sequence[Experiment], shots: Sequence[int]) -> list[list[int]]:
-        """Return the shots of each experiment's pieces."""
+        """Split each experiment's shots among its twirls, and return the shots of each resulting circuit."""
         if any(twirls := [self._is_twirled(each) for each in experiments]):
             return divided(shots, [_LEAST_TWIRLS if twirl else 1 for twirl in twirls], _TWIRLS, self._jobs.most_shots)
         return [divided([count], [1], 1, self._jobs.most_shots)[0] for count in shots]
 
     def _echoes(self, experiments: Sequence[Experiment], work: Work) -> list[Piece]:
-        """Return the two echoes of the longest circuit, which join `work`; or none if the gates' noise is known."""
+        """Return the two echo circuits of the longest circuit, and add them to `work`.
+
+        No echoes are needed, and the list is empty, if the backend states the noise of every two-qubit gate used.
+        """
         plain = list(dict.fromkeys(each.plain for each in experiments))
         if all(self._faults(each) is not None for each in plain):
             return []
@@ -197,6 +209,7 @@ class Chip(Backend):
         return found
 
     def _echo(self, experiment: Experiment, gate: str) -> QuantumCircuit:
+        """Return the measured echo circuit that starts with `gate`, "x" or "h", on every measured qubit."""
         routed = self._routed(experiment)
         layer = self._router.layer(routed, gate).circuit
         circuit = layer.compose(echo(routed.circuit))
@@ -207,7 +220,7 @@ class Chip(Backend):
         self._ran = True
 
     def _faults(self, plain: Experiment) -> float | None:
-        """Return the circuit's faults by the error rates that were stated when it ran, or None if there were none."""
+        """Return the mean faults in a shot, by the error rates stated when the circuit ran, or None if none were."""
         if entered := self.ledger.routes.get(self.ledger.key(plain)):
             return entered["faults"]
         return self._stated_faults(self._routed(plain))
@@ -216,13 +229,14 @@ class Chip(Backend):
         return self._noise.faults(routed.circuit) if self._noise.covers(routed.circuit) else None
 
     def _enter_route(self, plain: Experiment) -> None:
-        """Enter the route of a circuit that is about to run, so that later shots use it even after a recalibration."""
+        """Record a circuit's routing in the ledger, so that later shots use it even after a recalibration."""
         routed = self._routed(plain)
         before, now = self._faults(plain), self._stated_faults(routed)
         faults = None if before is None or now is None else max(before, now)
         self.ledger.routes[self.ledger.key(plain)] = {"faults": faults, **routed.written()}
 
     def _routed(self, experiment: Experiment) -> Routed:
+        """Return the routed circuit before folding. A calibration circuit only prepares its bit on the same qubits."""
         plain = experiment.plain
         if plain not in self._routes:
             entered = self.ledger.routes.get(self.ledger.key(plain))

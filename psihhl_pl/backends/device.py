@@ -1,4 +1,4 @@
-"""Any PennyLane device, running the real circuits gate by gate."""
+"""The backend that runs the real circuits, gate by gate, on any PennyLane device."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ def check_wires(device: qp.devices.Device, experiments: Sequence[Experiment]) ->
 
 
 def check_state(device: qp.devices.Device, experiments: Sequence[Experiment]) -> None:
-    """Refuse what a simulator that we know cannot hold."""
+    """Raise an error if the device has too few wires, or is a known simulator whose state would not fit in memory."""
     checked, qubits = CheckedDevice(device), max(each.qubits for each in experiments)
     problem = experiments[0].readout.problem
     remedy = (
@@ -36,7 +36,7 @@ def check_state(device: qp.devices.Device, experiments: Sequence[Experiment]) ->
 
 
 def check_depth(experiments: Sequence[Experiment]) -> None:
-    """Refuse a ladder's deepest circuit before its shallow ones are built and run."""
+    """Raise an error if an amplified circuit has too many gates, before the shallower ones are built and run."""
     known: dict[Experiment, Counter[str]] = {}
     for each in experiments:
         if each.repeats > 1:
@@ -44,7 +44,11 @@ def check_depth(experiments: Sequence[Experiment]) -> None:
 
 
 class Device(Backend):
-    """An ideal simulator gets fused gates. Any other gets lowered ones, so that its noise meets hardware's gates."""
+    """A PennyLane device that runs whole circuits.
+
+    An ideal simulator gets fused gates. Any other device gets one-qubit gates and CNOTs, so that its noise acts on the
+    gates that hardware would run.
+    """
 
     def __init__(self, device: CheckedDevice) -> None:
         self._device, self.name, self.exact, self.max_shots = device, device.name, device.exact, device.max_shots
@@ -77,7 +81,7 @@ class Device(Backend):
 
     def _all_probabilities(self, experiment: Experiment) -> np.ndarray:
         found = self._device.probabilities(self._gates(experiment), experiment.qubits)
-        # Only now does a plugin's precision show, and any noise that it hides.
+        # A plugin shows its precision, and any noise that it hides, only once it has run.
         self.rounding, self.noisy = self._device.rounding, self._device.noisy
         return found
 
@@ -104,7 +108,7 @@ class Device(Backend):
     def account(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
         if self.noisy is False:
             return Account()
-        # Only a mitigated result claims to cover the noise, so only that is worth the echoes.
+        # Only a mitigated result claims to cover the noise, so only its circuits get echoes.
         plain = [each.plain for each in experiments if each.scale == 1]
         found = self._echoed(plain, rng)._replace(misreads=self._device.misreads) if plain else Account()
         if self.noisy and rng is not None and not self.samples:
@@ -112,6 +116,7 @@ class Device(Backend):
         return found
 
     def _echoed(self, plain: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
+        """Run the two echoes of the longest circuit, and return the gate faults that they show."""
         longest, experiment = max(((lower(each.gates()), each) for each in plain), key=lambda pair: len(pair[0]))
         survivals, qubits = [], experiment.qubits
         for gates, bit in zip(echoes(longest, qubits), "10", strict=True):
@@ -128,5 +133,5 @@ class Device(Backend):
         return float(self._all_probabilities(experiment).reshape(2, -1)[1].sum())
 
     def shifted_moments(self, experiments: Sequence[Experiment]) -> list[Array]:
-        self._device.check_sampling()  # these give the variance of a shot
+        self._device.check_sampling()  # the moments give a shot's variance, so the device must have real shots
         return super().shifted_moments(experiments)

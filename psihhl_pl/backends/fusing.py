@@ -19,6 +19,7 @@ Batch = tuple[list[QuantumScript], Callable[..., Any]]
 
 
 def is_trained(gate: Gate) -> bool:
+    """Return whether any of the gate's parameters needs a gradient."""
     if isinstance(gate, Repeated):
         return any(map(is_trained, gate.one_step()))
     return any(map(qp.math.requires_grad, gate.data))
@@ -32,6 +33,7 @@ def opened(gates: Iterable[Gate]) -> Iterator[Gate]:
 
 
 def with_gates(tape: QuantumScript, gates: Sequence[Gate]) -> QuantumScript:
+    """Return a copy of the tape with these gates, and with its trainable parameters found anew."""
     tape = tape.copy(operations=gates)
     tape.trainable_params = qp.math.get_trainable_indices(tape.get_parameters(trainable_only=False))
     return tape
@@ -55,7 +57,7 @@ def _fused(gates: Iterable[Gate], fusion: Fusion, from_zero: bool = False) -> li
 @qp.transform
 @unrecorded()
 def fuse_circuit(tape: QuantumScript, device: CheckedDevice) -> Batch:
-    """Fuse the whole of one of the library's own circuits."""
+    """Fuse all the untrained gates of a tape that holds one of the library's own circuits."""
     tapes, combine = qp.transforms.broadcast_expand(tape)
     # JAX would round a StatePrep's amplitudes to float32.
     from_zero, fusion = not is_traced([gate.data for gate in tape.operations]), device.fusion(tape.num_wires)
@@ -68,6 +70,12 @@ def fuse(qnode: qp.QNode) -> qp.QNode:
     Their matrices are products of the template's real gates, so results are the same to rounding. Your own gates stay
     as they are. Gradients come from parameter shift, which replaces ``diff_method="best"``. Apply it after any other
     transform, since the large operations have no decomposition.
+
+    Args:
+        qnode: a QNode on an ideal state-vector simulator.
+
+    Returns:
+        A QNode that takes the same arguments and returns the same measurements.
 
     Raises:
         InputError: unless the device is ``lightning.qubit``, ``lightning.kokkos`` or ``default.qubit`` without noise;
@@ -102,6 +110,7 @@ def fuse(qnode: qp.QNode) -> qp.QNode:
 @qp.transform
 @unrecorded()
 def _fuse_templates(tape: QuantumScript, device: CheckedDevice) -> Batch:
+    """Fuse each of the library's templates on a user's tape, and leave the other gates as they are."""
     unordered = device.device.wires is None and set(tape.wires) != set(range(tape.num_wires))
     if unordered and not all(measurement.wires for measurement in tape.measurements):
         raise InputError(

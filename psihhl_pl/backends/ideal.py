@@ -1,7 +1,8 @@
-"""The backends that know an inverter's two vectors: ideal simulators, and the model.
+"""The backends that work from an inverter's two output vectors: the ideal simulators, and the model.
 
-Every circuit of a plan shares its inverter, and what follows touches only the flag and the system. So its outcome
-probabilities follow from |w⟩ and |r⟩, with no control and no second register.
+Every circuit of a plan shares its inverter, and the gates after it touch only the ancilla and the system register. So a
+circuit's outcome probabilities follow from the wrong branch |w⟩ and the right branch |r⟩ of the inverter's output, with
+no control qubit and no second register.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -26,23 +27,27 @@ from ..tools.queuing import unrecorded
 from .base import Backend, Curve, moments_of, taylor_path
 from .devices.checked import CheckedDevice
 
-_REMEMBERED = 2**22  # amplitudes
+_REMEMBERED = 2**22  # the most amplitudes that a backend caches
 
 
 class Ideal(Backend):
+    """A noiseless backend that computes outcomes from the inverter's branches |w⟩ and |r⟩."""
+
     simulation: Simulation | None = None
 
     def __init__(self) -> None:
         self._known: dict[tuple[Inverter, int], np.ndarray] = {}
 
     def _run(self, inverter: Inverter, order: int) -> np.ndarray:
-        """|w⟩ and |r⟩, or their derivative in the inverter's parameter."""
+        """Compute |w⟩ and |r⟩, or their derivatives of that order in the inverter's parameter."""
         raise NotImplementedError
 
     def _traced(self, inverter: Inverter) -> Array:
+        """Return |w⟩ and |r⟩ as a JAX function of the inverter's traced parameter."""
         raise NotImplementedError
 
     def amplitudes(self, inverter: Inverter, order: int = 0) -> Array:
+        """Return |w⟩ and |r⟩, or their derivatives of that order, from the cache if they are there."""
         found = self._known.get((inverter, order))
         if found is None:
             found = self._run(inverter, order)
@@ -53,6 +58,7 @@ class Ideal(Backend):
         return found
 
     def reference(self, problem: Problem) -> np.ndarray:
+        """Return the vector with which the readout takes the solution's overlap."""
         return problem.reference_vector
 
     def probabilities(self, experiment: Experiment) -> Outcomes:
@@ -91,7 +97,7 @@ class Ideal(Backend):
 
 
 class Model(Ideal):
-    """The closed-form twin of the circuits, with no state vector. Under tracing it is pure JAX."""
+    """The backend that evaluates the circuits in closed form, with no state vector. Under tracing it is pure JAX."""
 
     name = "model"
 
@@ -108,7 +114,10 @@ class Model(Ideal):
 
 
 class TwoVectors(Ideal):
-    """A stand-in with given |w⟩ and |r⟩, and b as the first axis. A readout of squares sees only their products."""
+    """A stand-in backend whose |w⟩ and |r⟩ are given, in a basis whose first vector is b.
+
+    That is enough for a readout of squared magnitudes, which depends only on the inner products of those vectors.
+    """
 
     name = "stand-in"
 
@@ -124,6 +133,8 @@ class TwoVectors(Ideal):
 
 
 class Simulator(Ideal):
+    """The backend that takes the shortcut: an ideal simulator runs only the inverter, to give |w⟩ and |r⟩."""
+
     simulation: "DeviceSimulation"
 
     def __init__(self, device: qp.devices.Device) -> None:

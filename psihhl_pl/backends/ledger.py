@@ -1,4 +1,4 @@
-"""The account of one call's shots: which circuits were asked for, in which jobs they ran, and what they gave."""
+"""The record of one call's shots: which circuits were asked for, in which jobs they ran, and what they gave."""
 
 import hashlib
 import re
@@ -18,7 +18,14 @@ from ..tools.inputs import qubits_for
 
 @dataclass(eq=False)
 class Piece:
-    """One circuit as a device gets it, such as one twirl. It measures `bits` bits, and has a `place` in its `job`."""
+    """One circuit as it is sent to a device, such as one twirl of an experiment.
+
+    Attributes:
+        shots: the number of shots that the circuit runs for.
+        bits: the number of bits that it measures.
+        job, place: the id of its job and its index in that job, once it has been sent.
+        counts: its shots by outcome, once they have been collected.
+    """
 
     shots: int
     bits: int
@@ -33,7 +40,11 @@ class Piece:
 
 @dataclass(eq=False)
 class Batch:
-    """The pieces that answer one request for shots of a circuit. On a chip their shots are only near those `asked`."""
+    """The pieces that answer one request for shots of a circuit.
+
+    `circuit` is the circuit's key in the ledger, and `asked` is the number of shots that were requested. On a chip the
+    pieces' shots add up only roughly to that number.
+    """
 
     circuit: str
     asked: int
@@ -41,12 +52,16 @@ class Batch:
 
 
 class Ledger:
-    """A ledger in memory. A request for shots first claims the batches that are there, and each is claimed once.
+    """A record of batches of shots, kept in memory.
+
+    A request for shots first claims the batches that are recorded already. Each batch can be claimed only once, so no
+    shot is counted twice.
 
     Attributes:
         path: the file that `save` writes, if there is one.
         routes: the routed circuits of a chip, by key.
-        learned: what a device showed of itself by running, which a call that runs nothing cannot find out again.
+        learned: the route, noise and rounding that a device showed by running. A call that runs nothing could not find
+            them out again.
     """
 
     path: str | None = None
@@ -66,14 +81,14 @@ class Ledger:
             problem = experiment.readout.problem
             number = next((n for n, each in enumerate(self._problems) if each is problem), None)
             text = repr((number, _description(experiment)))
-            # Experiments can differ in what has no stable text, such as a user's transform. Those go by their order.
+            # Experiments may differ only in a transform, which has no stable text. Their order tells them apart.
             self._alike[text] += 1
             digest = hashlib.sha256(f"{text}{self._alike[text]}".encode()).hexdigest()
             self._keys[experiment] = f"{name_of(experiment)}_{digest[:12]}"
         return self._keys[experiment]
 
     def claim(self, key: str, shots: int) -> list[Batch]:
-        """Return the circuit's earliest unclaimed batches, until they hold `shots` or there are no more."""
+        """Claim and return the circuit's earliest unclaimed batches, until they hold `shots` or there are no more."""
         found = []
         for batch in self.batches.get(key, ()):
             if shots > 0 and batch not in self.claimed:
@@ -83,7 +98,7 @@ class Ledger:
         return found
 
     def add(self, key: str, asked: int, pieces: list[Piece]) -> Batch:
-        """Enter a new batch, which is claimed already."""
+        """Record a new batch, mark it as claimed, and return it."""
         batch = Batch(key, asked, pieces)
         self.batches.setdefault(key, []).append(batch)
         self.claimed.add(batch)
@@ -94,11 +109,11 @@ class Ledger:
         return [piece for batches in self.batches.values() for batch in batches for piece in batch.pieces]
 
     def save(self) -> None:
-        """Make all that has been entered outlast the process, if there is a file."""
+        """Write the ledger to its file. A ledger in memory has no file, so this does nothing."""
 
 
 def name_of(experiment: Experiment) -> str:
-    """Return a name such as `hhl1_swap_basis0_scale3`."""
+    """Return a readable name for the experiment, such as `hhl1_swap_basis0_scale3`."""
     cells = experiment.circuit.cells()
     return "_".join(str(x) if isinstance(x, str) else f"{name}{x:g}" for name, x in cells.items())
 
@@ -113,7 +128,10 @@ def _description(experiment: Experiment) -> list[object]:
 
 
 def labelled(outcomes: Outcomes) -> dict[str, int]:
-    """Return counts by bitstring if all of those are known, and otherwise by sign and place."""
+    """Return the counts by bitstring if whole bitstrings are known.
+
+    Otherwise each kept outcome is labelled by its sign and its index, as in `+3`, and the rest count as `rejected`.
+    """
     if outcomes.everything is not None:
         wires = qubits_for(len(outcomes.everything))
         return {f"{bits:0{wires}b}": int(outcomes.everything[bits]) for bits in np.flatnonzero(outcomes.everything)}

@@ -1,4 +1,4 @@
-"""How long circuits are for a device, in *faults*: the mean number of gates that go wrong in a shot.
+"""How long circuits are for a device, measured in *faults*: the mean number of gates that go wrong in a shot.
 
 A device that states no error rates runs two *echoes*. Each has as many two-qubit gates as the circuit, in pairs that
 cancel, so it must give back the state that it was given: all ones in the first, and all pluses in the second.
@@ -14,18 +14,20 @@ from ..gates.operation import Gate
 from ..readouts.outcomes import Outcomes
 from ..tools.queuing import unrecorded
 
-ECHO_SHOTS = 500  # which tell one or two faults to within a tenth
+ECHO_SHOTS = 500  # enough to measure one or two faults to within a tenth
 _SEEN = 4 / 3  # each echo misses the third of the faults that leave its state as it is
 
 
 class Account(NamedTuple):
-    """What a backend says of a run.
+    """A backend's report on the noise in a run.
 
     Attributes:
-        faults, evidence: the faults of its longest circuit, and how they are known.
-        shots: what finding that out took.
-        misreads: whether the device is known to misread bits.
-        probabilities: for a noisy simulator, those that each circuit's shots were drawn from.
+        faults: the mean number of gates that go wrong in a shot of the longest circuit.
+        evidence: a phrase for messages that says how `faults` is known.
+        notes: remarks for the result's notes, such as which qubits were used.
+        shots: the shots that were spent on measuring `faults`.
+        misreads: whether the device is known to have readout errors.
+        probabilities: for a noisy simulator, the probabilities from which each circuit's shots were drawn.
     """
 
     faults: float = 0.0
@@ -38,7 +40,7 @@ class Account(NamedTuple):
 
 @unrecorded()
 def echoes(gates: Sequence[Gate], qubits: int) -> list[list[Gate]]:
-    """For lowered gates. The first should read all ones, and the second all zeros."""
+    """Return the two echoes of a lowered circuit. Without noise the first reads all ones, and the second all zeros."""
     barrier, cnots = qp.Barrier(range(qubits)), [gate for gate in gates if gate.name == "CNOT"]
     pairs = [each for gate in cnots[::2] for each in (gate, barrier) * 2]
     flips, turns = ([gate(wire) for wire in range(qubits)] for gate in (qp.X, qp.H))
@@ -46,6 +48,6 @@ def echoes(gates: Sequence[Gate], qubits: int) -> list[list[Gate]]:
 
 
 def echoed(survivals: Sequence[float], shots: int) -> Account:
-    """From the share of each echo's shots that came back right."""
+    """Return the faults that the echoes show, given the share of each echo's shots that read the expected bits."""
     faults = -sum(math.log(max(each, 1 / ECHO_SHOTS)) for each in survivals) / _SEEN
     return Account(faults, "two circuits with known answers", shots=shots)

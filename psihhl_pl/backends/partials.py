@@ -18,11 +18,14 @@ from .base import Curve, Orders, partial_derivative, real_path, taylor_path
 from .devices.checked import CheckedDevice
 
 _INSIDE = float(GAMMA.interior_point(1.0))
-_REMEMBERED = 2**24  # amplitudes
+_REMEMBERED = 2**24  # the most amplitudes that are cached
 
 
 class Partials:
-    """For a simulator with exact probabilities. It remembers its last runs, which derivatives of one point share."""
+    """A callable that gives any partial derivative of a circuit's probabilities, on a simulator with exact ones.
+
+    It caches the states of its last runs, because the derivatives at one point share them.
+    """
 
     def __init__(self, experiment: Experiment, device: CheckedDevice, lowered: bool) -> None:
         self._experiment, self._device, self._lowered = experiment, device, lowered
@@ -33,7 +36,7 @@ class Partials:
     def __call__(self, orders: Orders, angle: float, parameter: float) -> np.ndarray:
         inverter = self._experiment.inverter
         if orders[1] and inverter.at(parameter).room == 0:
-            # At an end of its range there may be no slope, so take the one just inside.
+            # At an end of the parameter's range there may be no slope, so take the slope just inside.
             parameter = max(parameter * _INSIDE, parameter / _INSIDE, key=lambda x: inverter.at(x).room)
         return partial_derivative(self._experiment.at(angle, parameter), orders, partial(self._path, angle))
 
@@ -50,14 +53,20 @@ class Partials:
         return real_path(experiment, order, self._probabilities, self._device.rounding)
 
     def _turned(self, start: float, angle: float, gamma: float, order: int) -> np.ndarray:
-        """The state is a + b·cos(angle) + c·sin(angle), so three runs give it at every angle."""
+        """Return the state at `angle`, or its derivative of that order in γ, from cached runs around `start`.
+
+        The state is a + b·cos(angle) + c·sin(angle), so three runs give it at every angle.
+        """
         if angle == start:
             return self._state(start, gamma, order)
         runs = start + 2 * np.pi / 3 * np.arange(3)
         return (1 + 2 * np.cos(angle - runs)) / 3 @ np.array([self._state(each, gamma, order) for each in runs])
 
     def _run_state(self, angle: float, gamma: float, order: int) -> np.ndarray:
-        """The state is linear in the rotation's matrix, so its derivative in γ is a sum of two circuits' states."""
+        """Simulate the circuit's state, or its derivative of that order in γ.
+
+        The state is linear in the eigenvalue rotation's matrix, so a derivative is a sum of two circuits' states.
+        """
         gates = list(self._opened(angle, gamma))
         if not order:
             return self._run(gates)
@@ -67,6 +76,7 @@ class Partials:
         return weight * (self._run([*before, first, *after]) + self._run([*before, second, *after]))
 
     def _opened(self, angle: float, gamma: float) -> Iterator[Gate]:
+        """Yield the circuit's gates with the HHL templates decomposed once, which exposes the eigenvalue rotation."""
         for gate in self._experiment.at(angle, gamma).gates():
             yield from gate.decomposition() if isinstance(gate, HHL | HHL2) else [gate]
 

@@ -28,13 +28,16 @@ from .partials import Partials
 def qnode_of(
     experiment: Experiment, device: DeviceLike, lowered: bool = False, at: Callable[..., Experiment] | None = None
 ) -> qp.QNode:
-    """Its arguments go to `at`, which gives the experiment for them. With no `at` it takes none."""
+    """Return a QNode that runs the experiment on the device, in one-qubit gates and CNOTs if `lowered`.
+
+    The QNode passes its arguments to `at`, which returns the experiment for them. With no `at` it takes no arguments.
+    """
     device = as_device(device)
     if isinstance(device, str):
         raise InputError('the model is no PennyLane device, so it has no QNodes. Use device="lightning.qubit".')
     check_state(device, [experiment])
 
-    def qnode_of_a_plan() -> Experiment:  # the name is for Python's error, if it is given arguments
+    def qnode_of_a_plan() -> Experiment:  # Python shows this name if the QNode is wrongly given arguments
         return experiment
 
     return _QNode(at or qnode_of_a_plan, CheckedDevice(device), lowered)
@@ -78,6 +81,7 @@ class _QNode(qp.QNode):
 
 
 def _traced_probabilities(experiment: Experiment, device: CheckedDevice, lowered: bool) -> jax.Array:
+    """Return the circuit's probabilities as a JAX array whose derivatives of any order come from `Partials`."""
     dtype, size, given = jax.dtypes.canonicalize_dtype(float), 2**experiment.qubits, experiment.parameters
     # A number that is not traced stays out of JAX, which might round it to float32.
     free = [i for i, x in enumerate(given) if is_traced(x) or np.ndim(x)]
@@ -105,11 +109,12 @@ def _traced_probabilities(experiment: Experiment, device: CheckedDevice, lowered
 
 
 def _shiftable_tape(tape: QuantumScript) -> QuantumScript:
+    """Return the tape with its trained gates decomposed, and its constants hidden from parameter shift."""
     gates = list(opened(tape.operations))
     if is_traced([gate.data for gate in gates]):
         gates = [Constant(wires=g.wires, gates=(g,)) if g.data and not is_traced(g.data) else g for g in gates]
     if list(map(id, gates)) == list(map(id, tape.operations)):
-        return tape  # PennyLane comes again with plain numbers, when only the tape knows which are trained.
+        return tape  # PennyLane calls again with plain numbers, and then only the tape knows which are trained.
     return with_gates(tape, gates)
 
 

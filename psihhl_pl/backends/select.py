@@ -1,4 +1,4 @@
-"""From the user's `device=` to a backend."""
+"""The choice of a backend for the user's `device=`."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backend:
-    """A backend that can run `experiments`."""
+    """Return the backend that runs `experiments` on `device`, or raise an error if they cannot run there."""
     device = as_device(device)
     backend: Backend
     for each in () if isinstance(device, str) else experiments:
@@ -35,7 +35,7 @@ def backend_for(device: DeviceLike, experiments: Sequence[Experiment]) -> Backen
 
 
 def chip_for(device: DeviceLike) -> "Chip | None":
-    """If the device is a Qiskit backend, or holds one that we run ourselves."""
+    """Return a `Chip` if the device is a Qiskit backend or holds one that we run ourselves, and otherwise None."""
     device = as_device(device)
     device = device.device if isinstance(device, GateByGate) else device
     if qiskit_backend(device) is None:
@@ -46,7 +46,11 @@ def chip_for(device: DeviceLike) -> "Chip | None":
 
 
 def _has_shortcut(experiment: Experiment) -> bool:
-    """Our tests hold our own shortcuts against the gates. A user vouches for theirs by giving `simulate`."""
+    """Return whether an ideal simulator may take the shortcut for this experiment.
+
+    The tests compare the library's shortcuts with the real gates. A user vouches for the shortcut of their own inverter
+    by defining `simulate`.
+    """
     inverter = experiment.inverter
     vouched = is_ours(type(inverter)) or not is_ours(inverter.simulate)
     return vouched and inverter.simulable and experiment.ours

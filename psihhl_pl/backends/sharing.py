@@ -1,4 +1,4 @@
-"""Several quantities of one system, measured by the same runs where their circuits are the same."""
+"""The backend that lets several quantities of one system share the runs of the circuits that they have in common."""
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
@@ -12,7 +12,11 @@ from .base import Backend, Request
 
 
 class Shared(Backend):
-    """Within one quantity every run is fresh. After `rewind`, the next quantity gets the earlier ones' outcomes."""
+    """A wrapper around a backend that reuses outcomes between quantities.
+
+    Within one quantity every run is fresh. After `rewound`, the next quantity gets the outcomes of the earlier
+    quantities wherever it asks for the same circuit with the same shots.
+    """
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
@@ -22,7 +26,7 @@ class Shared(Backend):
         self._uses: Counter[Hashable] = Counter()
 
     def rewound(self) -> "Shared":
-        """Begin the next quantity, which gets the runs of the earlier ones again."""
+        """Begin the next quantity, which may reuse the runs of the earlier ones, and return this backend."""
         self._uses.clear()
         return self
 
@@ -52,7 +56,7 @@ class Shared(Backend):
     def run_ahead(
         self, runs: Sequence[Request], accounts: Sequence[Sequence[Experiment]], rng: np.random.Generator
     ) -> None:
-        """Each of `runs` is one quantity's. The backend hears only of the circuits that it will have to run."""
+        """Announce to the wrapped backend only the circuits that it must run. `runs` has a request per quantity."""
         seen, fresh = set(self._known), []
         for experiments, shots in runs:
             keys = self.rewound()._keys(experiments, shots)
@@ -62,6 +66,7 @@ class Shared(Backend):
         self._backend.run_ahead(fresh, accounts, rng)
 
     def _keys(self, experiments: Sequence[Experiment], shots: Sequence[int]) -> list[Hashable]:
+        """Return a cache key for each run, which counts how often this quantity has asked for the same run."""
         keys: list[Hashable] = []
         for run in zip(map(_circuit, experiments), shots, strict=True):
             self._uses[run] += 1
@@ -70,7 +75,7 @@ class Shared(Backend):
 
 
 def _circuit(experiment: Experiment) -> tuple[object, ...]:
-    """All that it is, but for its name and for what of the problem it does not measure."""
+    """Return a key for the circuit, which leaves out its name and the parts of the problem that it does not measure."""
     readout = experiment.readout
     own = tuple(getattr(readout, each.name) for each in fields(readout) if each.name != "problem")
     changes = experiment.transforms, experiment.scale, experiment.calibrated, experiment.known_bit

@@ -1,4 +1,4 @@
-"""More noise for a routed circuit, in the chip's own gates. It must not be transpiled again."""
+"""Gate folding and twirling of a routed circuit, in the chip's own gates. The results must not be transpiled again."""
 
 import math
 
@@ -10,11 +10,11 @@ from qiskit.transpiler import Target
 
 from ...gates.folding import extra_gates, spread
 
-_VIRTUAL = ("rz", "p", "u1", "z", "s", "sdg", "t", "tdg")  # a change of frame: no pulse, and so no noise
+_VIRTUAL = ("rz", "p", "u1", "z", "s", "sdg", "t", "tdg")  # these only change the frame, so they have no noise
 
 
 def folded(circuit: QuantumCircuit, scale: float, target: Target) -> QuantumCircuit:
-    """With `scale` times its gates of either width, and barriers that keep them from being cancelled."""
+    """Return the circuit with `scale` times its one- and two-qubit gates, and barriers that stop them cancelling."""
     fenced = []
     for step in _with_pulses(_with_entanglers(circuit, scale, 0.0), scale * _pulses(circuit), target).data:
         fenced.append(step)
@@ -24,9 +24,10 @@ def folded(circuit: QuantumCircuit, scale: float, target: Target) -> QuantumCirc
 
 
 def twirled(circuit: QuantumCircuit, scale: float, target: Target, rng: np.random.Generator) -> QuantumCircuit:
-    """Folded, with random Paulis that cancel round each two-qubit gate. Its repeated error then acts as random noise.
+    """Return the circuit folded to `scale`, with random Pauli gates that cancel around each two-qubit gate.
 
-    The Paulis merge with the one-qubit gates, so those are folded last, to `scale` times what a twirl has at scale 1.
+    A gate's coherent error then acts as random noise. The Paulis merge with the one-qubit gates, so those are folded
+    last, to `scale` times the number that a twirled circuit has at scale 1.
     """
 
     def twirl(plain: QuantumCircuit) -> QuantumCircuit:
@@ -39,12 +40,13 @@ def twirled(circuit: QuantumCircuit, scale: float, target: Target, rng: np.rando
 
 
 def echo(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Every second two-qubit gate, twice: about as many of them, which together do nothing."""
+    """Return a circuit that runs every second two-qubit gate twice. It has about as many of them, and does nothing."""
     halves = [step for step in circuit.data if _is_entangler(step)][::2]
     return _like(circuit, [step for step in halves for _ in range(2)])
 
 
 def _like(circuit: QuantumCircuit, steps: list[CircuitInstruction]) -> QuantumCircuit:
+    """Return a circuit of `steps` on the same qubits as `circuit`."""
     found = circuit.copy_empty_like()
     for step in steps:
         found._append(step)  # Qiskit documents this as public, for instructions that need no check
@@ -64,6 +66,7 @@ def _pulses(circuit: QuantumCircuit) -> int:
 
 
 def _with_entanglers(circuit: QuantumCircuit, scale: float, phase: float) -> QuantumCircuit:
+    """Return the circuit with its two-qubit gates folded to `scale`. `phase` shifts which of them are folded."""
     count = circuit.num_nonlocal_gates()
     pairs, found = iter(spread(extra_gates(count, scale) // 2, count, phase)), []
     for step in circuit.data:
@@ -72,7 +75,7 @@ def _with_entanglers(circuit: QuantumCircuit, scale: float, phase: float) -> Qua
 
 
 def _with_pulses(circuit: QuantumCircuit, wanted: float, target: Target) -> QuantumCircuit:
-    """With about `wanted` one-qubit pulses, unless it has more already."""
+    """Return the circuit with its one-qubit pulses folded to about `wanted` in all, unless it has more already."""
     count = _pulses(circuit)
     pairs, found = iter(spread(max(round((wanted - count) / 2), 0), count)), []
     for step in circuit.data:
@@ -83,7 +86,7 @@ def _with_pulses(circuit: QuantumCircuit, wanted: float, target: Target) -> Quan
 
 
 def _there_and_back(step: CircuitInstruction, target: Target) -> list[CircuitInstruction]:
-    """Its inverse and itself; nothing if the chip has no such inverse."""
+    """Return the gate's inverse followed by the gate, or nothing if the chip lacks that inverse."""
     inverse = step.operation.inverse()
     if step.name == "sx" and "rz" in target:
         turn = step.replace(operation=RZGate(math.pi), params=[math.pi])

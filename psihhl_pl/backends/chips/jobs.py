@@ -1,4 +1,7 @@
-"""A backend's jobs: kept within its limits, all sent before any is awaited, and entered in the ledger at each step."""
+"""The sending and collecting of a Qiskit backend's jobs.
+
+Jobs keep within the backend's limits. All are sent before any is awaited, and the ledger records each step.
+"""
 
 import contextlib
 import itertools
@@ -18,14 +21,15 @@ from .providers import circuit_name, has_failed, provider_for, says_lost, says_n
 
 _SHOTS_IN_A_JOB = 2_000_000  # IBM's service takes five times as many
 
-Work = dict[Piece, Callable[[], QuantumCircuit]]  # each piece, with what builds its circuit
+Work = dict[Piece, Callable[[], QuantumCircuit]]  # each piece, with the function that builds its circuit
 
 
 def divided(shots: Sequence[int], least: Sequence[int], aim: int, most_shots: int) -> list[list[int]]:
-    """Each of `shots` as the shots of `least` circuits or more, of about `aim` in all.
+    """Split each entry of `shots` among several circuits, and return the shots of those circuits.
 
-    A job gives all its circuits the same shots, and each job costs time. So all get the same to within one, and
-    exactly the same where a few more circuits make it so.
+    Entry i gets `least[i]` circuits or more, there are about `aim` circuits in all, and none has over `most_shots`
+    shots. A job gives all its circuits the same shots, and each job costs time. So all circuits get the same shots to
+    within one, and exactly the same where a few more circuits make that possible.
     """
     total, given = sum(shots), np.array(shots)
     aim = max(aim, -(-total // most_shots))
@@ -39,7 +43,12 @@ def divided(shots: Sequence[int], least: Sequence[int], aim: int, most_shots: in
 
 
 class Jobs:
-    """The jobs of one backend. `most_shots` is its limit for one circuit, and `most_circuits` for one job."""
+    """The job queue of one backend.
+
+    Attributes:
+        most_shots: the backend's limit on the shots of one circuit.
+        most_circuits: its limit on the circuits in one job.
+    """
 
     def __init__(self, device: Device) -> None:
         backend = qiskit_backend(device)
@@ -79,7 +88,7 @@ class _Job(NamedTuple):
 
 
 class _Attempt:
-    """One call of `Jobs.finish`. Providers raise exceptions of every kind, and each is kept in `failures`."""
+    """The state of one call of `Jobs.finish`. Providers raise exceptions of every kind, and `failures` keeps each."""
 
     def __init__(self, jobs: Jobs, work: Work, ledger: Ledger, rng: np.random.Generator) -> None:
         self._jobs, self._work, self._ledger, self._rng = jobs, work, ledger, rng
@@ -151,7 +160,7 @@ class _Attempt:
             yield from (group[first : first + size] for first in range(0, len(group), size))
 
     def _collect(self, job: _Job, retry: bool) -> None:
-        """Await the job, and enter its counts. With `retry`, what it has lost is no failure, but is sent again."""
+        """Await the job, and record its counts. With `retry`, a lost circuit is marked unsent, and is no failure."""
         name, results = f"the job {job.pieces[0].job}", []
         with self._noting_failure(name):
             try:
@@ -170,6 +179,7 @@ class _Attempt:
 
 
 def _release(pieces: Sequence[Piece]) -> None:
+    """Mark the pieces as unsent, so that they go into a new job."""
     for piece in pieces:
         piece.job = piece.place = None
 
@@ -182,6 +192,7 @@ def _job_ids(ledger: Ledger) -> str:
 
 
 def _whereabouts(ledger: Ledger) -> str:
+    """Return the sentences that tell a user which jobs hold their shots, and how to resume the run."""
     if ledger.path is None:
         return f"{_job_ids(ledger)} With path=, estimate keeps every job and count, and the same call carries on."
     return f"{_job_ids(ledger)} All is recorded in {ledger.path}, so repeat the call to carry on."

@@ -1,4 +1,4 @@
-"""What a backend says of its own noise. Nothing runs on it here."""
+"""The noise that a Qiskit backend states for itself. Nothing in this module runs on the backend."""
 
 from functools import cached_property
 from typing import Any
@@ -19,7 +19,7 @@ Qubits = tuple[int, ...]
 
 
 def steps(circuit: QuantumCircuit) -> list[tuple[Instruction, Qubits]]:
-    """Its gates, each with the numbers of its qubits."""
+    """Return the circuit's gates, each with the indices of its qubits. Barriers and measurements are left out."""
     numbers = {qubit: number for number, qubit in enumerate(circuit.qubits)}
     gates = (step for step in circuit.data if step.name not in ("barrier", "measure"))
     return [(step.operation, tuple(numbers[qubit] for qubit in step.qubits)) for step in gates]
@@ -29,7 +29,7 @@ class StatedNoise:
     """An Aer simulator's noise model, or any other backend's error rates.
 
     Attributes:
-        noisy: None for a backend that states no rates, and is no simulator that we know.
+        noisy: whether the backend has noise. It is None if the backend states no rates and is no Aer simulator.
         noisy_gates: the names of the gates that a noise model acts on.
     """
 
@@ -47,7 +47,7 @@ class StatedNoise:
 
     @property
     def misreads(self) -> bool:
-        """Whether the backend states that it misreads bits."""
+        """Whether the backend states that it has readout errors."""
         if self._simulated:
             return bool(self._misreadings)
         return any(each and each.error for each in self._target.get("measure", {}).values())
@@ -58,10 +58,11 @@ class StatedNoise:
         return self._simulated or (bool(self.noisy) and all(self._rate(*each) for each in pairs))
 
     def faults(self, circuit: QuantumCircuit) -> float:
-        """The mean number of its gates that go wrong in one shot."""
+        """Return the mean number of the circuit's gates that go wrong in one shot."""
         return sum(self._rate(gate, qubits) for gate, qubits in steps(circuit)) if self.noisy else 0.0
 
     def _rate(self, gate: Instruction, qubits: Qubits) -> float:
+        """Return the probability that the gate goes wrong on these qubits."""
         size = 2 ** len(qubits)
         if self._simulated:
             return float(1 - np.trace(self._channel(gate, qubits)) / size**2)
@@ -70,7 +71,10 @@ class StatedNoise:
         return (stated.error or 0.0) * (size + 1) / size if stated else 0.0
 
     def probabilities(self, circuit: QuantumCircuit, measured: Qubits) -> np.ndarray:
-        """Of each reading of the `measured` qubits, the first most significant, as a mean over all twirls."""
+        """Return the noisy outcome probabilities of the `measured` qubits, averaged over all twirls.
+
+        The first measured qubit is the most significant bit.
+        """
         known: dict[tuple[object, ...], density.Block] = {}
         blocks = []
         for gate, qubits in steps(circuit):
@@ -81,9 +85,10 @@ class StatedNoise:
         return on_each_wire(misreadings, density.probabilities_after(blocks, list(measured)))
 
     def _block(self, gate: Instruction, qubits: Qubits) -> density.Block:
+        """Return the qubits and the Pauli transfer matrix of the gate followed by its noise."""
         error = self._channel(gate, qubits)
         if len(qubits) == 2:
-            error = np.diag(np.diag(error))  # all that twirling leaves of it
+            error = np.diag(np.diag(error))  # twirling leaves only the diagonal
         # Qiskit's first qubit is its least significant.
         return list(qubits[::-1]), error @ density.transfer_matrix(gate.to_matrix()[None])
 
@@ -94,7 +99,7 @@ class StatedNoise:
         return require("qiskit_aer.noise").NoiseModel.from_backend(self._backend)
 
     def _channel(self, gate: Instruction, qubits: Qubits) -> np.ndarray:
-        """The Pauli transfer matrix of the noise that follows the gate."""
+        """Return the Pauli transfer matrix of the noise that follows the gate."""
         if (gate.name, qubits) not in self._channels:
             alone = QuantumCircuit(max(qubits) + 1)
             alone.append(gate, qubits)
@@ -105,6 +110,6 @@ class StatedNoise:
 
     @cached_property
     def _misreadings(self) -> dict[int | None, np.ndarray]:
-        """`[true bit, read bit]` by qubit, and under None for all the others."""
+        """Each qubit's readout matrix, indexed `[true bit, read bit]`. The key None stands for all other qubits."""
         errors = (each for each in self._model.to_dict()["errors"] if each["type"] == "roerror")
         return {each.get("gate_qubits", [[None]])[0][0]: np.array(each["probabilities"]) for each in errors}

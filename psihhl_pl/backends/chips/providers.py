@@ -49,12 +49,16 @@ def has_failed(job: Any) -> bool:
 
 
 class Provider:
-    """A backend that takes circuits by its own `run`. Only counts are read, since memory has no common form."""
+    """The adapter for a backend that takes circuits through its own `run`.
+
+    Only counts are read, because providers have no common format for the memory of single shots.
+    """
 
     def __init__(self, backend: BackendV2, options: Mapping[str, Any]) -> None:
         self._backend, self._options = backend, options
 
     def send(self, circuits: list[QuantumCircuit], shots: int, rng: np.random.Generator) -> Any:
+        """Submit the circuits as one job, and return the job without waiting for it."""
         options = {name: value for name, value in self._options.items() if name in self._backend.options}
         if "seed_simulator" in self._backend.options:  # a fixed seed would give each job the same samples
             options["seed_simulator"] = int(rng.integers(2**31))
@@ -76,6 +80,7 @@ class Provider:
         return found
 
     def _given(self, result: Any, place: int, size: int) -> Mapping[Any, int]:
+        """Return the raw counts of the circuit at `place` in a job of `size` circuits."""
         names: Sequence[object] = [dict(each.header or {}).get("name") for each in result.results]
         if circuit_name(place) in names:
             place = names.index(circuit_name(place))
@@ -86,12 +91,13 @@ class Provider:
         return result.get_counts(place)
 
     def _is_whole(self, total: int, shots: int, outcomes: int) -> bool:
+        """Return whether `total` shots, over that many distinct `outcomes`, account for the requested `shots`."""
         # IonQ's counts are probabilities times the shots, each rounded.
         return abs(total - shots) <= min(outcomes / 2, shots / 100)
 
 
 class IBMProvider(Provider):
-    """IBM's service, which takes circuits only through its sampler."""
+    """The adapter for IBM's service, which takes circuits only through its sampler."""
 
     def __init__(self, backend: BackendV2, options: Mapping[str, Any], session: Any) -> None:
         super().__init__(backend, options)

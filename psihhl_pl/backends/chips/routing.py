@@ -1,4 +1,4 @@
-"""A circuit in a chip's own gates, on good qubits of it. It is the best of several tries by Qiskit's transpiler."""
+"""The routing of a circuit onto good qubits of a chip, in its own gates, as the best of several transpiler runs."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from .noise import Qubits, StatedNoise, steps
 
 _ENTANGLERS = ("cx", "ecr", "cz")  # each is its own inverse, and Qiskit can twirl it
 _TRIES = 12  # the best of these has about a sixth fewer gates than the first, and more tries gain little
-_GATES_TRIED = 20_000  # over all tries, which then take seconds
+_GATES_TRIED = 20_000  # the most gates over all tries, which keeps routing to seconds
 
 
 class Routed(NamedTuple):
@@ -32,20 +32,20 @@ class Routed(NamedTuple):
 
     @property
     def qubits(self) -> list[int]:
-        """All that it uses."""
+        """The chip's qubits that the circuit acts on or measures, in increasing order."""
         return sorted({*self.ends, *(qubit for _, qubits in steps(self.circuit) for qubit in qubits)})
 
     def emptied(self) -> "Routed":
         return self._replace(circuit=self.circuit.copy_empty_like())
 
     def measured(self) -> QuantumCircuit:
-        """With wire i in bit i of the register `c`."""
+        """Return the circuit with wire i measured into bit i of the register `c`."""
         whole = QuantumCircuit(self.circuit.num_qubits, len(self.ends)).compose(self.circuit)
         whole.measure(self.ends, range(len(self.ends)))
         return whole
 
     def written(self) -> dict[str, Any]:
-        """Return it as a run's file holds it: each gate's name, qubits and angles."""
+        """Return the circuit as a run's file stores it: its `ends`, and each gate's name, qubits and angles."""
         gates = [[gate.name, list(qubits), list(map(float, gate.params))] for gate, qubits in steps(self.circuit)]
         return {"ends": list(self.ends), "gates": gates}
 
@@ -61,7 +61,7 @@ class Routed(NamedTuple):
 
 
 def native_target(target: Target, coupling: CouplingMap | None, preferred: Sequence[str], name: str) -> Target:
-    """Return `target` with its one-qubit gates and one two-qubit gate for each pair, `preferred` if it can be."""
+    """Return `target` with only its one-qubit gates and one two-qubit gate per pair, a `preferred` one if it can."""
     entanglers = sorted((each for each in _ENTANGLERS if each in target), key=lambda each: each not in preferred)
     if not entanglers:
         raise InputError(
@@ -100,7 +100,7 @@ def _with_one_entangler(target: Target) -> Target:
 
 
 def _bare(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Its gates alone, with no measurement and no record of its layout."""
+    """Return the circuit's gates alone, with no measurement and no record of its layout."""
     found = QuantumCircuit(circuit.num_qubits)
     for gate, qubits in steps(circuit):
         found.append(gate, qubits, copy=False)
@@ -108,9 +108,10 @@ def _bare(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 class Router:
-    """Circuits with the same CNOTs get the same qubits and the same SWAPs, so that their noise is alike.
+    """A callable that routes circuits for one chip.
 
-    Its seeds are fixed, so that a plan, its cost and its run agree on the circuits.
+    Circuits with the same CNOTs get the same qubits and the same SWAPs, so that their noise is alike. The transpiler's
+    seeds are fixed, so that a plan, its cost and its run agree on the circuits.
     """
 
     def __init__(self, target: Target, noise: StatedNoise, layout: Sequence[int] | None) -> None:
@@ -119,7 +120,7 @@ class Router:
         self._choices: dict[tuple[object, ...], tuple[list[int] | None, int]] = {}
 
     def __call__(self, gates: Sequence[Gate], qubits: int) -> Routed:
-        """For lowered gates on the wires 0 … qubits−1."""
+        """Route lowered gates that act on the wires 0 … qubits−1."""
         circuit = qasm2.loads(to_openqasm(gates, qubits))
         skeleton = qubits, *(tuple(gate.wires) for gate in gates if gate.name == "CNOT")
         if skeleton not in self._choices:
@@ -129,14 +130,14 @@ class Router:
         return Routed(_bare(whole), tuple(ends[bit] for bit in whole.clbits))
 
     def layer(self, like: Routed, name: str) -> Routed:
-        """Only the gate of that name, on each qubit that `like` reads."""
+        """Return a circuit of one gate of that `name` on each qubit that `like` measures."""
         gates = like.emptied().circuit
         getattr(gates, name)(like.ends)
         native = self._transpiled(gates, list(range(gates.num_qubits)), 0)
         return like._replace(circuit=_bare(native))
 
     def _choice(self, circuit: QuantumCircuit) -> tuple[list[int] | None, int]:
-        """The qubits to start on, and then the seed of the SWAPs, that give the fewest faults."""
+        """Return the initial layout, and then the transpiler's seed for the SWAPs, that give the fewest faults."""
         layout = None if self._layout is None else list(self._layout)[: circuit.num_qubits]
         if self._target.build_coupling_map() is None:
             return layout, 0

@@ -1,6 +1,6 @@
-"""Inside JAX's callbacks the processor flushes subnormal numbers to 0.
+"""A guard for Qiskit's transpiler inside JAX's callbacks, where the processor flushes subnormal numbers to 0.
 
-Qiskit 2.3 then rewrites some blocks of two-qubit gates into wrong ones, with no error.
+With that flushing, Qiskit 2.3 rewrites some blocks of two-qubit gates into wrong ones, and raises no error.
 """
 
 import ctypes
@@ -18,7 +18,7 @@ def are_flushed() -> bool:
 
 @contextmanager
 def kept() -> Iterator[None]:
-    """Turns the flushing off for this thread, where we know how."""
+    """Keep subnormal numbers in this thread while the block runs. This works only on Linux."""
     if sys.platform != "linux" or not are_flushed():
         yield
         return

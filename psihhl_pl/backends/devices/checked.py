@@ -1,4 +1,4 @@
-"""A user's device, held to one contract: right outcomes, or an error that names the cause."""
+"""A wrapper that holds a user's device to one contract: right outcomes, or an error that names the cause."""
 
 import contextlib
 import warnings
@@ -32,24 +32,24 @@ from .choice import (
 )
 from .seeds import seeded, takes_our_seed
 
-_BATCH = 1_000_000  # shots in one execution: a device holds every sample at once
+_BATCH = 1_000_000  # the most shots in one execution, since a device holds every sample at once
 _GIVE_SHOTS = "Give shots= to estimate and pilot_shots= to tune, or use a simulator."
 _SINGLE = float(np.finfo(np.float32).eps)
 _WIDEST_NOISY = 14  # more wires than a density matrix can have
-_GATES = 100  # how far rounding grows over a circuit that runs gate by gate
+_GATES = 100  # the factor by which rounding grows over a circuit that runs gate by gate
 
 
 class CheckedDevice:
-    """Runs circuits that are given on the wires 0 … n−1 on the device's first n wires, whatever their labels.
+    """A PennyLane device that takes circuits on the wires 0 … n−1, and runs them on its own first n wires.
 
     Attributes:
-        name: that of the device inside any transforms.
-        ideal: whether it is one of PennyLane's state-vector simulators, as it comes. Only those give a `state`.
+        name: the name of the device inside any transforms.
+        ideal: whether it is an unmodified state-vector simulator of PennyLane's. Only those give a `state`.
         sparse: whether it applies a sparse matrix as one gate.
         exact: whether it is known to give exact probabilities.
-        samples: whether it draws its own shots. Else we draw them, from its `distribution`.
+        samples: whether it draws its own shots. Otherwise we draw them from its `distribution`.
         ran: whether it has run a circuit. We simulate `default.mixed` ourselves, unless it is to run `gate_by_gate`.
-        max_shots: the most that a run should grow to.
+        max_shots: the most shots that a run should grow to.
     """
 
     def __init__(self, device: Device | GateByGate) -> None:
@@ -68,25 +68,25 @@ class CheckedDevice:
         self.max_shots = 10**7 if self.samples else MAX_SHOTS
         self.sparse = self._class in ("LightningQubit", "DefaultQubit")
         self._fusions: dict[int, Fusion] = {}
-        self._deviation = 0.0  # of the probabilities of a test circuit, once it has run
+        self._deviation = 0.0  # the error in a test circuit's probabilities, once that has run
         self._fresh = self._known and takes_our_seed(device)  # whether its samples are known to differ from run to run
 
     @property
     def rounding(self) -> float:
-        """The rounding error of a circuit's amplitudes. A plugin's shows once it has given probabilities."""
+        """The rounding error of a circuit's amplitudes. A plugin's is known only once it has given probabilities."""
         single = 100 * EPS < self._deviation < 10 * _SINGLE
         unit = _SINGLE if single else float(np.finfo(getattr(self.device, "c_dtype", complex)).eps)
         return unit if self.ideal else _GATES * unit
 
     @property
     def noisy(self) -> bool | None:
-        """None if we cannot know."""
+        """Whether the device has noise, or None if that cannot be known."""
         if self._transformed or has_noise_model(self.device) or self._deviation >= 10 * _SINGLE:
             return True
         return False if self._class in (*STATE_VECTOR, "DefaultMixed") else None
 
     def wires(self, qubits: int) -> list[Wire]:
-        """The labels that the wires 0 … qubits−1 get."""
+        """Return the device's labels for the wires 0 … qubits−1, or raise an error if it has too few."""
         if self.device.wires is not None and len(self.device.wires) < qubits:
             raise InputError(
                 f"the device has {len(self.device.wires)} wires, but the circuits need {qubits}. Give it {qubits} "
@@ -95,7 +95,7 @@ class CheckedDevice:
         return list(self.device.wires or range(qubits))[:qubits]
 
     def check(self, qubits: int, what: str, remedy: str) -> None:
-        """Refuse circuits of this width if the device cannot run them. `what` and `remedy` are for lack of memory."""
+        """Raise an error if the device cannot run this many qubits. `what` and `remedy` word the error about memory."""
         self.wires(qubits)
         inner = untransformed(self.device)
         if isinstance(inner, qp.devices.DefaultMixed):
@@ -107,14 +107,17 @@ class CheckedDevice:
 
     @unrecorded()
     def placed(self, gates: Sequence[Gate], qubits: int) -> list[Gate]:
-        """The gates on the device's wires. A barrier goes across them all, the only kind that Qiskit's plugin takes."""
+        """Return the gates mapped to the device's wires.
+
+        Each barrier is widened to all the wires, because Qiskit's plugin takes no other kind.
+        """
         wires = self.wires(qubits)
         moved = dict(enumerate(wires)) if wires != list(range(qubits)) else None
         barrier = qp.Barrier(self.device.wires or wires)
         return [barrier if isinstance(gate, qp.Barrier) else gate.map_wires(moved) if moved else gate for gate in gates]
 
     def fusion(self, qubits: int) -> Fusion:
-        """Return what fuses circuits of that width, if the device is `ideal`."""
+        """Return the cached `Fusion` for circuits of that width. It is meant only for an `ideal` device."""
         return self._fusions.setdefault(qubits, Fusion(qubits, self.sparse))
 
     def fused(self, gates: Sequence[Gate], qubits: int) -> list[Gate]:
@@ -131,10 +134,10 @@ class CheckedDevice:
 
     @unrecorded()
     def state(self, gates: Sequence[Gate], qubits: int) -> np.ndarray:
-        """An ideal simulator's state after gates that are native to it, the first of which spans all wires in order.
+        """Return an ideal simulator's state after native gates, the first of which spans all wires in order.
 
-        The device's own preprocessing would only copy them. Without it, Lightning still knows its wires by their
-        labels, but `default.qubit` knows only the tape's.
+        This skips the device's own preprocessing, which would only copy the gates. Without it, Lightning still knows
+        its wires by their labels, but `default.qubit` knows only the tape's.
         """
         gates = gates if self._class == "DefaultQubit" else self.placed(gates, qubits)
         tape = qp.tape.QuantumScript(gates, [qp.state()])
@@ -142,7 +145,7 @@ class CheckedDevice:
 
     @unrecorded()
     def probabilities(self, gates: Sequence[Gate], qubits: int) -> np.ndarray:
-        """The exact probability of each outcome, with wire 0 as the most significant bit."""
+        """Return the exact probability of each outcome, with wire 0 as the most significant bit."""
         if self.device.shots:
             raise InputError(f"{self.name} was given shots, so it has no exact probabilities. {_GIVE_SHOTS}")
         self._check_results(gates)
@@ -150,14 +153,17 @@ class CheckedDevice:
         return self._probabilities(gates, qubits)
 
     def probe_noise(self) -> None:
-        """Let `noisy` and `rounding` take in a test circuit, if the device is a plugin that was given no shots."""
+        """Update `noisy` and `rounding` from a test circuit, if the device is a plugin that was given no shots."""
         if not (self._known or self.device.shots):
             self._check_results([])
             self._deviation = self.deviation
 
     @unrecorded()
     def distribution(self, gates: Sequence[Gate], qubits: int) -> np.ndarray:
-        """What its own shots would be drawn from. A noise model may misread those, and not `probabilities`."""
+        """Return the probabilities from which the device would draw its own shots.
+
+        They can differ from `probabilities`, because a noise model may add readout errors only to shots.
+        """
         self._check_results(gates)
         self.check_sampling()
         if not self._transformed or self._class == "DefaultTensor":
@@ -170,7 +176,7 @@ class CheckedDevice:
     @cached_property
     @unrecorded()
     def deviation(self) -> float:
-        """How far the probabilities of a small test circuit are from the truth. Refuses a device that samples them."""
+        """The largest error in a small test circuit's probabilities. A device that samples them is refused."""
         gates = [qp.RY(1.0, 0), qp.RY(2.0, 1), qp.CNOT([0, 1])]
         truth = np.kron(np.cos([0.5, np.pi / 2 - 0.5]), np.cos([1, np.pi / 2 - 1]))[[0, 1, 3, 2]] ** 2
         with self._explained(None), warnings.catch_warnings(action="ignore"):
@@ -184,7 +190,7 @@ class CheckedDevice:
 
     @unrecorded()
     def counts(self, gates: Sequence[Gate], qubits: int, shots: int, rng: np.random.Generator) -> dict[str, int]:
-        """The shots of each bitstring, with wire 0 leftmost. They are independent of all earlier ones."""
+        """Return the shots of each bitstring, with wire 0 leftmost. They are independent of all earlier shots."""
         self._check_results(gates)
         self.check_sampling()
         if not self.samples:
@@ -204,7 +210,7 @@ class CheckedDevice:
         return dict(total)
 
     def check_sampling(self) -> None:
-        """Refuse a device whose results are no samples of one circuit. Call it before drawing shots for it."""
+        """Refuse a device whose results are not samples of one circuit. Call this before drawing shots for it."""
         if len(self._transformed_pair) > 1:
             raise InputError(
                 f"a transform on {self.name} combines several circuits, as mitigate_with_zne does, so it has no "
@@ -214,7 +220,7 @@ class CheckedDevice:
     @cached_property
     @unrecorded()
     def _transformed_pair(self) -> list[qp.tape.QuantumScript]:
-        """What the device's transforms make of two CNOTs with a barrier between; nothing if it has none."""
+        """The tapes that the device's transforms make of two CNOTs around a barrier. With no transforms it is empty."""
         if not self._transformed:
             return []
         gates, shots = [qp.CNOT([0, 1]), qp.Barrier([0, 1]), qp.CNOT([0, 1])], None if self._known else 1
@@ -223,7 +229,7 @@ class CheckedDevice:
 
     @property
     def keeps_folds(self) -> bool:
-        """Whether its transforms leave folded gates in place, and do not extrapolate by themselves."""
+        """Whether the device's transforms leave folded gates in place, and do not extrapolate by themselves."""
         return len(self._transformed_pair) <= 1 and not self._cancels_folds
 
     @property
@@ -232,7 +238,7 @@ class CheckedDevice:
 
     @property
     def misreads(self) -> bool:
-        """Whether it is known to have noise on its measurements."""
+        """Whether the device is known to have readout errors."""
         return bool(getattr(untransformed(self.device), "readout_err", None)) or any(self._before_measuring[1])
 
     @property
@@ -258,6 +264,7 @@ class CheckedDevice:
             ]
 
     def _check_results(self, gates: Sequence[Gate]) -> None:
+        """Refuse a device that would give meaningless results for these gates."""
         inner = untransformed(self.device)
         if self._class == "NullQubit":
             raise InputError('null.qubit computes nothing. Use "lightning.qubit"; to count gates, use ph.resources.')
@@ -292,11 +299,12 @@ class CheckedDevice:
         return found
 
     def _executed(self, tape: qp.tape.QuantumScript) -> np.ndarray:
-        """For a tape that the device has preprocessed already."""
+        """Execute a tape that the device has preprocessed already."""
         self.ran = True
         return self.device.execute([tape])[0]
 
     def _mixed(self, tape: qp.tape.QuantumScript) -> Any:
+        """Return a preprocessed tape's probabilities on `default.mixed`, by our faster simulation if it applies."""
         inner = untransformed(self.device)
         # PennyLane 0.45 fails on its own readout_prob, which is this channel.
         flips = [qp.BitFlip(inner.readout_err, wire) for wire in tape.measurements[0].wires if inner.readout_err]
@@ -305,7 +313,10 @@ class CheckedDevice:
         return density.probabilities([*tape.operations, *flips], tape.measurements[0].wires.tolist())
 
     def _tensor(self, tape: qp.tape.QuantumScript) -> np.ndarray:
-        """`default.tensor` measures only its state, with the wires in their standard order whatever its own."""
+        """Return a preprocessed tape's probabilities on `default.tensor`.
+
+        That device measures only its state, and gives it in the standard order of the wires, whatever its own order.
+        """
         wires = tape.measurements[0].wires
         tape = qp.tape.QuantumScript([*map(qp.Identity, wires), *tape.operations], [qp.state()])
         weights = np.abs(self._executed(tape)) ** 2
@@ -323,7 +334,10 @@ class CheckedDevice:
         return counts
 
     def _refuse_replays(self, qubits: int, rng: np.random.Generator) -> None:
-        """Equal counts may be chance, but not three times over for fair coins."""
+        """Raise an error if three runs of a circuit of fair coins all give the same counts.
+
+        Two equal runs of another circuit may be chance, but three equal runs of this one are not.
+        """
         coins = [qp.H(wire) for wire in range(qubits)]
         first = self._sampled(coins, qubits, 200, rng)
         if all(self._sampled(coins, qubits, 200, rng) == first for _ in range(2)):
@@ -334,7 +348,7 @@ class CheckedDevice:
 
     @contextlib.contextmanager
     def _explained(self, shots: int | None) -> Iterator[None]:
-        """Plugins fail with exceptions of every kind."""
+        """Turn an exception from the device into an `InputError` with a remedy. Plugins raise every kind."""
         try:
             yield
         except (InputError, TooLargeError, MemoryError, Warning):
@@ -349,6 +363,6 @@ class CheckedDevice:
 
 
 def _are_frequencies(found: np.ndarray) -> bool:
-    """Whether all are whole multiples of one over some number of shots."""
+    """Return whether the probabilities look sampled: all are multiples of 1/n, for some n up to a million."""
     shots = int(np.lcm.reduce([Fraction(p).limit_denominator(10**6).denominator for p in found[:3]]))
     return shots <= 10**6 and bool(np.abs(found * shots - np.round(found * shots)).max() < 1e-7)

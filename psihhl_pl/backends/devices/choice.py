@@ -11,25 +11,28 @@ from ...errors import InputError
 Device: TypeAlias = Any  # qp.devices.Device, whose plugins each add attributes of their own
 
 STATE_VECTOR = {"DefaultQubit", "LightningQubit", "LightningKokkos"}
-# With these Qiskit's plugin asks Aer for a state, and draws the shots itself.
+# With these methods, Qiskit's plugin asks Aer for a state, and draws the shots itself.
 STATE_METHODS = ("statevector", "unitary")
 
 
 def untransformed(device: Device) -> Device:
-    """The device inside any wrappers such as `qp.add_noise`."""
+    """Return the device inside any wrappers such as `qp.add_noise`."""
     while hasattr(device, "original_device"):
         device = device.original_device
     return device
 
 
 def own_class(device: Device) -> str | None:
-    """The name of the innermost device's class, if that is PennyLane's own. A subclass may do anything."""
+    """Return the name of the innermost device's class if that class is PennyLane's own, and otherwise None.
+
+    A user's subclass gives None, because it may do anything.
+    """
     kind = type(untransformed(device))
     return kind.__name__ if kind.__module__.partition(".")[0] in ("pennylane", "pennylane_lightning") else None
 
 
 def qiskit_options(device: Device) -> dict[str, Any]:
-    """The options that a device of the Qiskit plugin gives its backend; for any other device, none."""
+    """Return the options that a device of the Qiskit plugin gives its backend. Any other device has none."""
     inner = untransformed(device)
     if not inner.name.startswith("qiskit."):
         return {}
@@ -37,7 +40,10 @@ def qiskit_options(device: Device) -> dict[str, Any]:
 
 
 def is_instance(thing: object, module: str, name: str) -> bool:
-    """For a class of a package that need not be installed. One that was never imported has made no objects."""
+    """Return whether `thing` is an instance of the class `module.name`, without importing the module.
+
+    The package need not be installed, since a module that was never imported has made no objects.
+    """
     return isinstance(thing, getattr(sys.modules.get(module), name, ()))
 
 
@@ -50,20 +56,20 @@ def is_aer(backend: object) -> bool:
 
 
 def is_ibm(backend: object) -> bool:
-    """Whether it is a real chip of IBM's service."""
+    """Return whether the backend is a real chip of IBM's service."""
     return is_instance(backend, "qiskit_ibm_runtime", "IBMBackend")
 
 
 def is_remote(device: Device) -> bool:
-    """Whether it is the Qiskit plugin's `qiskit.remote`."""
+    """Return whether the device is the Qiskit plugin's `qiskit.remote`."""
     return is_instance(device, "pennylane_qiskit.qiskit_device", "QiskitDevice")
 
 
 def qiskit_backend(device: Device) -> Any:
-    """The backend that we route for and run ourselves, be it the device or inside it; else None.
+    """Return the Qiskit backend that we route for and run ourselves, or None if the device has no such backend.
 
-    The plugin's simulator stays a PennyLane device while it has no noise and all its qubits are connected, or while
-    it computes states.
+    The backend is either the device itself or the one inside it. The plugin's simulator stays a PennyLane device while
+    it has no noise and all its qubits are connected, or while it computes states.
     """
     if is_qiskit_backend(device):
         return device
@@ -79,7 +85,7 @@ def qiskit_backend(device: Device) -> Any:
 
 
 def transpile_options(device: Device) -> dict[str, Any]:
-    """What a user has told the Qiskit plugin's transpiler. `qiskit.remote` has no public name for them."""
+    """Return the user's options for the Qiskit plugin's transpiler. `qiskit.remote` has no public name for them."""
     return getattr(device, "_transpile_args" if is_remote(device) else "transpile_args", {})
 
 
@@ -89,24 +95,24 @@ def runtime_options(device: Device) -> dict[str, Any]:
 
 
 def compiled_for(device: Device) -> Any:
-    """The backend whose gates and connections a Qiskit backend's or plugin's circuits must keep to."""
+    """Return the backend whose gates and connections the circuits of a Qiskit backend or plugin must keep to."""
     return device if is_qiskit_backend(device) else device.compile_backend or device.backend
 
 
 def has_noise_model(device: Device) -> bool:
-    """Noise that no tape shows."""
+    """Return whether the device has noise that no tape shows: a readout error, or a Qiskit noise model."""
     model = qiskit_options(device).get("noise_model")
     return bool(getattr(untransformed(device), "readout_err", None)) or (model is not None and not model.is_ideal())
 
 
 def preprocessed(device: Device, tape: qp.tape.QuantumScript) -> tuple[list[qp.tape.QuantumScript], Any]:
-    """The tapes that the device would run for this one, and the function that combines their results."""
+    """Return the tapes that the device would run for this one, and the function that combines their results."""
     tapes, combine = device.preprocess()[0]([tape])
     return list(tapes), combine
 
 
 class QiskitBackend(Protocol):
-    """Stands for Qiskit's `BackendV2`, which need not be installed."""
+    """The type that stands for Qiskit's `BackendV2` in annotations, since Qiskit need not be installed."""
 
     name: str
     target: Any
@@ -127,10 +133,13 @@ DeviceLike: TypeAlias = qp.devices.Device | QiskitBackend | GateByGate | str | N
 
 
 def gate_by_gate(device: DeviceLike = None) -> GateByGate:
-    """``device`` with no shortcut, for any verb's ``device=``: it runs the plan's whole circuits, shots included.
+    """Mark a device so that it takes no shortcut: it runs the plan's whole circuits, and draws the shots itself.
 
     Args:
         device: a PennyLane device or its name; ``"lightning.qubit"`` by default.
+
+    Returns:
+        The marked device, which any verb takes as ``device=``.
 
     Raises:
         InputError: for ``"model"``, which has no gates, or a name that is no device's.
@@ -145,7 +154,7 @@ def gate_by_gate(device: DeviceLike = None) -> GateByGate:
 
 
 def as_device(device: DeviceLike) -> qp.devices.Device | QiskitBackend | GateByGate | str:
-    """A PennyLane device, a Qiskit backend, or "model"."""
+    """Return a verb's `device=` as a device object or "model". A name makes a device, and None `lightning.qubit`."""
     if is_qiskit_backend(device):
         return device
     device = "lightning.qubit" if device is None else device

@@ -1,4 +1,4 @@
-"""The outcome probabilities of `default.mixed`, by exact identities that make it far faster.
+"""A density-matrix simulator that gives the exact outcome probabilities of `default.mixed`, far faster.
 
 The density matrix is kept as its real coefficients on the Pauli words, so a gate or a channel is one real matrix.
 Neighbouring ones are merged before they meet the state. A wire joins the state only with its first gate, and after
@@ -14,8 +14,8 @@ import pennylane as qp
 
 from ...gates.operation import Gate, Wire
 
-_WIDEST = 3  # wires of one gate or channel
-_MERGED = 2  # wires of a merged block: wider ones cost more to build than they save
+_WIDEST = 3  # the most wires of one gate or channel
+_MERGED = 2  # the most wires of a merged block; wider ones cost more to build than they save
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _ZERO = np.array([1.0, 0, 0, 1])
 _MEASURED = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
@@ -32,7 +32,7 @@ def can_simulate(tape: qp.tape.QuantumScript) -> bool:
 
 
 def probabilities(gates: Sequence[Gate], measured: Sequence[Wire]) -> np.ndarray:
-    """The probability of each outcome of the `measured` wires, with the first as the most significant bit."""
+    """Return the probability of each outcome of the `measured` wires, with the first as the most significant bit."""
     known: dict[tuple[object, ...], np.ndarray] = {}
     blocks = []
     for gate in gates:
@@ -46,7 +46,7 @@ def probabilities(gates: Sequence[Gate], measured: Sequence[Wire]) -> np.ndarray
 
 
 def probabilities_after(steps: Sequence[Block], measured: Sequence[Wire]) -> np.ndarray:
-    """`probabilities`, for gates and channels that are given by their `transfer_matrix`."""
+    """Return the outcome probabilities of the `measured` wires after steps given as Pauli transfer matrices."""
     blocks = _merged(steps)
     last = {wire: index for index, (wires, _) in enumerate(blocks) for wire in wires}
     state, axes = np.ones(()), list[Wire]()
@@ -67,7 +67,10 @@ def probabilities_after(steps: Sequence[Block], measured: Sequence[Wire]) -> np.
 
 
 def _merged(steps: Sequence[Block]) -> list[Block]:
-    """The circuit as few blocks. Each waits until a gate needs its wires, so that they stay idle for long."""
+    """Merge neighbouring steps into few blocks.
+
+    Each block is delayed until a later gate needs its wires, so that the wires stay out of the state for long.
+    """
     done: list[Block] = []
     waiting: dict[Wire, Block] = {}
     for wires, own in steps:
@@ -88,7 +91,7 @@ def _merged(steps: Sequence[Block]) -> list[Block]:
 
 
 def _promptly_measured(done: list[Block], final: list[Block]) -> list[Block]:
-    """Each final block moves up to the last gate before it on its wires, which then leave the state early."""
+    """Move each `final` block up to the last earlier block on its wires, so that they leave the state early."""
     last = {wire: index for index, (wires, _) in enumerate(done) for wire in wires}
     places = [max(last.get(wire, -1) for wire in wires) for wires, _ in final]
     order = [*enumerate(done), *zip((len(done) if place < 0 else place for place in places), final, strict=True)]
@@ -96,6 +99,7 @@ def _promptly_measured(done: list[Block], final: list[Block]) -> list[Block]:
 
 
 def _widened(block: Block, wires: list[Wire]) -> np.ndarray:
+    """Return the block's matrix on `wires`, in that order, with the identity on those that it does not act on."""
     own, matrix = block
     if own == wires:
         return matrix
@@ -106,7 +110,10 @@ def _widened(block: Block, wires: list[Wire]) -> np.ndarray:
 
 
 def transfer_matrix(kraus: np.ndarray) -> np.ndarray:
-    """Entry (i, j) is tr(Pᵢ · channel(Pⱼ)) / 2ⁿ, for the Pauli words P."""
+    """Return the Pauli transfer matrix of a channel, given its Kraus operators.
+
+    Entry (i, j) is tr(Pᵢ · channel(Pⱼ)) / 2ⁿ, for the Pauli words P.
+    """
     size = kraus.shape[-1]
     words = _words(size.bit_length() - 1)
     acting = np.einsum("kab,kcd->acbd", kraus, kraus.conj()).reshape(words.shape)
@@ -115,4 +122,5 @@ def transfer_matrix(kraus: np.ndarray) -> np.ndarray:
 
 @cache
 def _words(qubits: int) -> np.ndarray:
+    """Return a matrix with each flattened Pauli word on that many qubits as a row."""
     return np.array([reduce(np.kron, word).ravel() for word in itertools.product(_PAULIS, repeat=qubits)])

@@ -1,4 +1,4 @@
-"""What tells one device from another, so that a sweep never mixes their rows."""
+"""A fingerprint that tells one device from another, so that a sweep never mixes their rows."""
 
 import contextlib
 import itertools
@@ -31,21 +31,22 @@ from .choice import (
 
 _PROBED_WIRES = 14  # more than a density matrix can have
 _RARE = (qp.H, qp.Y, qp.Z, qp.T)
-_TRUNCATION = ("max_bond_dim", "cutoff")  # of default.tensor
-_NO_EFFECT = {"seed_simulator", "seed_transpiler", "memory", "shots"}  # on the distribution of the outcomes
+_TRUNCATION = ("max_bond_dim", "cutoff")  # the options by which default.tensor truncates its state
+_NO_EFFECT = {"seed_simulator", "seed_transpiler", "memory", "shots"}  # these leave the outcomes' distribution as it is
 
 
 @unrecorded()
 def fingerprint(device: Device) -> list[Any]:
-    """Nested lists of text, numbers, arrays and tapes, the same in every process and whatever the seed.
+    """Return nested lists of text, numbers, arrays and tapes that identify the device in any process, with any seed.
 
-    Stored sweeps hold a digest of it. So what is added to it must be empty for the devices that it already told apart.
+    Stored sweeps hold a digest of the fingerprint. So anything that is added to it must be empty for the devices that
+    it already told apart.
     """
     if is_qiskit_backend(device) or is_remote(device):
         return _chip(device)
     settings: list[Any] = [repr(getattr(device, name, None)) for name in ("c_dtype", "readout_err")]
     if hasattr(device, "original_device"):
-        # The points themselves report a device that cannot run these.
+        # If the device cannot run the probes, the sweep's points will report that themselves.
         with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
             settings += _transforms(device)
     if qiskit_options(device):
@@ -56,7 +57,10 @@ def fingerprint(device: Device) -> list[Any]:
 
 
 def _transforms(device: Device) -> list[Any]:
-    """A noise model has no repr that shows its strengths, so see what it does to the gates that we run."""
+    """Return the tapes that the device's transforms make of the gates that we run.
+
+    A noise model has no repr that shows its strengths, but these tapes show them.
+    """
     wires: list[Wire] = list(device.wires or range(_PROBED_WIRES))[:_PROBED_WIRES]
 
     def run(gates: Sequence[Gate]) -> list[qp.tape.QuantumScript]:
@@ -74,7 +78,7 @@ def _transforms(device: Device) -> list[Any]:
 
 
 def _qiskit(device: Device) -> list[Any]:
-    """The backend, and the options that are not Aer's defaults."""
+    """Return a Qiskit plugin's backend name and options, leaving out those that are Aer's defaults."""
     backend = device.backend
     plain = backend.name == "aer_simulator"
     defaults = dict(type(backend)().options) if plain else {}
@@ -85,7 +89,10 @@ def _qiskit(device: Device) -> list[Any]:
 
 
 def _chip(device: Device) -> list[Any]:
-    """Its name, gates and connections, and a simulator's noise. A real chip stays itself when it is recalibrated."""
+    """Return a Qiskit backend's name, gates, connections and stated noise.
+
+    The error rates of IBM's real chips are left out, so that a chip keeps its fingerprint when it is recalibrated.
+    """
     backend, compiled = qiskit_backend(device), compiled_for(device)
     connections = sorted(compiled.coupling_map.get_edges()) if compiled.coupling_map else None
     stated = []
@@ -98,7 +105,7 @@ def _chip(device: Device) -> list[Any]:
 
 
 def _plugin(device: Device) -> list[Any]:
-    """Its public settings, and any noise that a test circuit shows."""
+    """Return a plugin's public settings, and any noise that a test circuit shows."""
     inner = getattr(device, "target_device", device)
     public = {name: value for name, value in vars(inner).items() if name[0] != "_"}
     public |= {name: value for name, value in device.preprocess()[1].device_options.items() if name in _TRUNCATION}
@@ -114,7 +121,7 @@ def _deviation(device: Device) -> str | None:
 
 
 def _data(value: Any) -> Any:
-    """Its numbers and text. Other objects count as None, since their repr may hold an address."""
+    """Return the numbers and text in `value`. Any other object becomes None, since its repr may hold an address."""
     if isinstance(value, numbers.Number | str | np.ndarray):
         return value
     if hasattr(value, "to_dict"):

@@ -1,4 +1,4 @@
-"""Counts and probabilities that were measured elsewhere."""
+"""The reading and checking of counts and probabilities that were measured outside the library."""
 
 import numbers
 import re
@@ -14,11 +14,11 @@ from ...tools.inputs import is_traced, whole_number
 from ...tools.limits import MAX_SHOTS
 from .choice import is_instance
 
-_MOST_NEGATIVE = 0.1  # in all; mitigated probabilities dip below 0, but far less
+_MOST_NEGATIVE = 0.1  # the limit on the sum of negative probabilities; mitigation leaves far less than this
 
 
 def read_counts(counts: Mapping[Any, Any], qubits: int, backwards: bool, name: str) -> dict[str, int]:
-    """The shots of each bitstring, with wire 0 leftmost.
+    """Check a user's counts, and return the shots of each bitstring with wire 0 leftmost. Errors call them `name`.
 
     A key is a bitstring, a tuple of bits, or a whole number, also as text with `0x` or `0b`. A number stands for its
     binary digits. Wire 0 is the first digit, or the last if `backwards`, as in Qiskit.
@@ -45,7 +45,7 @@ def read_counts(counts: Mapping[Any, Any], qubits: int, backwards: bool, name: s
 
 
 def _bits(key: Any, qubits: int) -> str:
-    """Anything but `qubits` zeros and ones if the key is no outcome."""
+    """Return an outcome's key as a bitstring. An invalid key gives some string other than `qubits` zeros and ones."""
     if isinstance(key, str):
         key = key.replace(" ", "")
         if not re.fullmatch(r"0[xX][0-9a-fA-F]+|0b[01]+", key):
@@ -94,7 +94,10 @@ def counts_by_place(results: Sequence[Any], plan: str, circuits: int) -> list[Co
 
 
 def check_probabilities(found: Any) -> None:
-    """They must sum to 1. Small negative ones, as mitigation leaves, are taken as they are."""
+    """Raise an error unless the probabilities are real, finite and sum to 1. Traced ones are not checked.
+
+    Small negative probabilities, such as mitigation leaves, are allowed.
+    """
     if is_traced(found):
         return
     found = np.asarray(found)

@@ -1,4 +1,4 @@
-"""A device's random numbers: taking its seed for the shots that we draw, and giving it ours for those it draws."""
+"""The seeding of shots. Those that we draw follow the device's seed, and those that a device draws follow ours."""
 
 import contextlib
 import weakref
@@ -27,7 +27,7 @@ _QUICK_WIRES = 20
 
 
 def device_generator(device: Any) -> np.random.Generator:
-    """The generator for a call that gives no seed. It follows the device's own seed, if that has one."""
+    """Return the generator for a call that gives no seed. It follows the device's own seed, if there is one."""
     device = device.device if isinstance(device, GateByGate) else device
     if is_qiskit_backend(device) or is_remote(device):
         seed = qiskit_backend(device).options.get("seed_simulator")
@@ -49,9 +49,9 @@ def device_generator(device: Any) -> np.random.Generator:
 
 @contextlib.contextmanager
 def seeded(device: Device, rng: np.random.Generator) -> Iterator[None]:
-    """For one run, a simulator that shows its seed takes a new one from `rng`. Then it gets its own back.
+    """Reseed a simulator from `rng` while the block runs, if its seed is accessible, and restore the seed afterwards.
 
-    So neither a fixed seed nor the copies of a device on a sweep's workers give the same samples twice.
+    That way neither a fixed seed nor the copies of a device on a sweep's workers give the same samples twice.
     """
     device = untransformed(device)
     own = _options(device).get("rng")
@@ -74,13 +74,13 @@ def _options(device: Device) -> dict[str, Any]:
 
 @unrecorded()
 def _coin_flips(device: Device) -> list[int]:
-    """This simulator's seed shows only in its samples."""
+    """Return 64 random bits sampled on the device, to seed a generator when the device does not show its own seed."""
     wire = device.wires[0] if device.wires else 0
     tape = qp.tape.QuantumScript([qp.H(wire)], [qp.sample(wires=[wire])], shots=64)
     return np.ravel(device.execute([tape])[0]).tolist()
 
 
 def takes_our_seed(device: Device) -> bool:
-    """Whether `seeded` reaches its samples, so that they cannot be those of an earlier run."""
+    """Return whether `seeded` controls the device's samples, so that they cannot repeat those of an earlier run."""
     options = _options(untransformed(device))
     return options.get("prng_key") is None and isinstance(options.get("rng"), np.random.Generator)
