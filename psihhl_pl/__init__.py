@@ -1,6 +1,6 @@
 """HHL and Psi-HHL (arXiv:2407.21641) for PennyLane: the right answer with a true error bar, in the fewest shots.
 
-The names in ``__all__`` are the public API. They load on first use, so importing this costs nothing.
+The names in ``__all__`` are the public API. They load on first use, so importing the package costs nothing.
 """
 
 from importlib import import_module
@@ -99,7 +99,8 @@ _HOMES = {
     "sweeps.sweep": ("sweep",),
     "sweeps.table": ("SweepTable",),
     "tuning.record": ("Tuning",),
-    "verbs.compare": ("Comparison", "compare"),
+    "verbs.compare": ("compare",),
+    "verbs.comparison": ("Comparison",),
     "verbs.estimate": ("estimate",),
     "verbs.plan": ("Plan", "plan"),
     "verbs.postselection": ("Postselection", "postselection"),

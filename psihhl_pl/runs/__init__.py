@@ -1,1 +1,1 @@
-"""The file in which `estimate` records a run, and the digests by which a stored run or sweep is known again."""
+"""The file in which `estimate` records a run, and the digests that identify a stored run or sweep."""

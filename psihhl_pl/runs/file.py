@@ -19,14 +19,15 @@ from .identity import digest
 
 _FORMAT, _VERSION = "psihhl_pl.run", 1
 _REMEDY = "Give a file as estimate wrote it, or choose another path."
-_UNCHECKED = ("checksum", "abandoned")  # a user may add job ids to the second
+_UNCHECKED = ("checksum", "abandoned")  # left out of the checksum, since a user may add job ids to "abandoned"
 
 
 class RunFile(Ledger):
-    """The run that `path` holds, or a new one. Nothing is written until there is something to keep.
+    """The ledger of the run that `path` holds, or of a new run. Nothing is written until there is something to keep.
 
     Attributes:
-        settings: digests of the question, the method and the device, and what later calls take over from the first.
+        settings: the digests of the question, the method and the device, and the values that later calls take over from
+            the first.
     """
 
     path: str
@@ -61,10 +62,11 @@ class RunFile(Ledger):
             self.batches, self.routes = {}, {}
 
     def generator(self, rng: np.random.Generator) -> np.random.Generator:
-        """Return the source of this call's random numbers. The same seed must not draw the file's shots again."""
+        """Return this call's random generator. It mixes in the checksum, so that a seed never redraws stored shots."""
         return np.random.default_rng([int(rng.integers(2**63)), int(self._checksum, 16)]) if self.batches else rng
 
     def claim(self, key: str, shots: int) -> list[Batch]:
+        """Claim batches as `Ledger.claim` does, but refuse a resumed call whose first circuit is not in the file."""
         if not self._is_checked and key not in self.batches:
             raise InputError(
                 f"{self.path} holds other circuits than this call would run, since another rtol, atol or release chose "
@@ -90,18 +92,18 @@ class RunFile(Ledger):
 
 
 def settings_for(question: object, method: object, clock: object, device: DeviceLike) -> dict[str, Any]:
-    """Return what a call must repeat to carry a run on, as digests, which hold nothing of an account."""
+    """Return digests of the arguments that a call must repeat to resume a run. They reveal no provider account."""
     backend = qiskit_backend(device.device if isinstance(device, GateByGate) else device)
     identity: object = device
     if is_ibm(backend) or (hasattr(backend, "retrieve_job") and not is_aer(backend)):
-        # A service's chip stays itself when a recalibration changes its error rates and its connections.
+        # A service's chip keeps its identity when a recalibration changes its error rates and its connections.
         identity = backend.name, backend.num_qubits, str(backend.options.get("noise_model"))
     return {"question": digest(question), "method": digest(method, clock), "device": digest(identity)}
 
 
 @contextlib.contextmanager
 def opened(path: object, settings: Mapping[str, Any], problems: Sequence[Problem]) -> Iterator[RunFile]:
-    """Open the run at `path`, and lock it against a second one."""
+    """Open the run at `path`, and lock the file against other runs while the block lasts."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is {path!r:.80}. Give the name of a JSON file.")
     with locked(path, "estimate"):
@@ -109,7 +111,7 @@ def opened(path: object, settings: Mapping[str, Any], problems: Sequence[Problem
 
 
 def _text(record: Mapping[str, Any]) -> str:
-    """Return JSON with a line for each field and each batch."""
+    """Return the record as JSON, with a line for each field and each batch."""
 
     def written(name: str, value: Any) -> str:
         if name == "batches":
@@ -126,6 +128,7 @@ def _checksum(record: Mapping[str, Any]) -> str:
 
 
 def _read(path: str) -> dict[str, Any]:
+    """Return the record in a run's file, after checking its format, its version and its checksum."""
     try:
         record = json.loads(Path(path).read_bytes())
     except OSError as error:

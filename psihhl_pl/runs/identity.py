@@ -1,4 +1,4 @@
-"""A hash of the arguments of a run or a sweep, by which its file is known again."""
+"""A hash of the arguments of a run or a sweep, which tells whether a stored file belongs to them."""
 
 import hashlib
 from collections.abc import Callable
@@ -18,7 +18,10 @@ from ..problem.system import LinearSystem, digest_of
 
 
 def digest(*parts: object, migrate: Callable[[Any], Any] = lambda value: value) -> str:
-    """Hash `parts` alike in every process. `migrate` may replace any value in them, as an earlier release wrote it."""
+    """Return a SHA-256 hash of `parts` that is the same in every process.
+
+    `migrate` may replace any value inside the parts with the form in which an earlier release hashed it.
+    """
     return hashlib.sha256(repr(plain(parts, migrate)).encode()).hexdigest()
 
 

@@ -1,1 +1,1 @@
-"""`sweep`, and the table and file that it writes."""
+"""The function `sweep`, and the table and the file that it writes."""

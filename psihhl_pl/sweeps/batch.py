@@ -1,4 +1,4 @@
-"""The work of a sweep: some points of one system and one method, wherever they run."""
+"""A sweep's unit of work: some points of one system and one method, which can run in any process."""
 
 import contextlib
 import threading
@@ -27,7 +27,10 @@ from .rows import Point
 
 
 class _Silence:
-    """Hides warnings that the table's notes hold. Threads share one `catch_warnings`, since it is global."""
+    """A context manager that hides the library's warnings, since the table's notes hold them.
+
+    All threads share one `catch_warnings`, because the warning filters are global.
+    """
 
     def __init__(self) -> None:
         self._lock, self._users, self._stack = threading.Lock(), 0, contextlib.ExitStack()
@@ -50,7 +53,10 @@ _SILENCE = _Silence()
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """`points` are rows that say only where they are in the sweep. Running fills them in."""
+    """The points of a sweep that share a system and a method. Calling the batch runs them, and returns their rows.
+
+    Each of `points` is a row in which only the cells that locate it in the sweep are filled in.
+    """
 
     system: LinearSystem
     quantity: Quantity
@@ -64,6 +70,7 @@ class Batch:
         return list(self.rows())
 
     def rows(self) -> Iterator[Point]:
+        """Run each point and yield its finished row. A failure goes into the row's `error` cell."""
         try:
             with _SILENCE:
                 method, shared = self._prepared()
@@ -80,10 +87,11 @@ class Batch:
             yield row
 
     def failed(self, error: BaseException) -> list[Point]:
+        """Return every point's row with `error` as its failure."""
         return [_failed(point, error) for point in self.points]
 
     def _prepared(self) -> tuple[Method, dict[str, Any]]:
-        """The method to run, and the cells that do not depend on the shots."""
+        """Return the method to run, tuned if that was asked for, and the cells that do not depend on the shots."""
         problem, method = (
             problem_of(system_to_run(self.system, self.clock, self.device, self.method), self.quantity),
             self.method,
@@ -96,7 +104,7 @@ class Batch:
             ).method
         cells: dict[str, Any] = {name: x for name, x in numbers_of(method).items() if name in ("alpha", "gamma")}
         cells["readout"] = estimator.readout
-        # An estimate stands without these, so one that is out of reach stays empty.
+        # The estimate does not need these cells, so any that cannot be computed stays empty.
         with contextlib.suppress(InputError, TooLargeError):
             cells["exact"] = self.system.exact(self.quantity)
         if backend.exact:
@@ -110,6 +118,7 @@ class Batch:
         return method, cells
 
     def _measured(self, method: Method, row: Point) -> Point:
+        """Run the estimate for one point, and return its row with the results filled in."""
         result = estimate(
             self.system,
             self.quantity,
@@ -139,5 +148,5 @@ def _failed(row: Point, error: BaseException) -> Point:
 
 
 def _cell(text: str) -> str:
-    """A row is one line of its file, and short enough for any CSV reader."""
+    """Return the text as one line that is short enough for any CSV reader, since each row is one line of its file."""
     return one_line(text[:2000])

@@ -47,6 +47,8 @@ def _system_digest(system: LinearSystem) -> str:
 
 
 class _Verbatim(str):
+    """A string whose repr has no quotes, so that it can stand for the repr of a class that no longer exists."""
+
     def __repr__(self) -> str:
         return str(self)
 

@@ -15,6 +15,8 @@ _REMEDY = "Give a file as ph.sweep or SweepTable.save wrote it."
 
 
 class Point(NamedTuple):
+    """One row of a sweep. The fields up to `kappa` are known before the point runs, and the others hold its results."""
+
     system: str
     method: str
     shots: int | None
@@ -51,7 +53,10 @@ _KINDS = {name: get_args(hint) or (hint,) for name, hint in get_type_hints(Point
 
 
 def csv_line(cells: Iterable[object]) -> str:
-    """Text that a spreadsheet could take for a formula gets an apostrophe in front, which reading removes."""
+    """Return the cells as one line of CSV.
+
+    Text that a spreadsheet could take for a formula gets an apostrophe in front, which reading removes.
+    """
     line = io.StringIO()
     csv.writer(line, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerow(
         f"'{cell}" if isinstance(cell, str) and cell and not cell[0].isalnum() else cell for cell in cells
@@ -73,6 +78,7 @@ def append_row(path: str | os.PathLike[str], row: Point) -> None:
 
 
 def read_rows(path: str | os.PathLike[str]) -> list[Point]:
+    """Return the rows of a sweep's CSV file, leaving out a last row that was only half written."""
     lines = _lines(path)
     header: list[str] = []
     rows, delimiter = [], ","
@@ -87,7 +93,7 @@ def read_rows(path: str | os.PathLike[str]) -> list[Point]:
                     raise InputError(f"this is not the header of a sweep. {_REMEDY}")
                 continue
             cells = _cells(line, delimiter)
-            # A kill leaves a line with no end, which stops short of the whole format.
+            # A killed process leaves an unfinished last line, whose format cell is missing or cut short.
             stops_short = len(cells) < len(header) or (
                 header[-1] == "format" and (_FORMAT + _VERSION)[:-1].startswith(cells[-1])
             )
@@ -101,7 +107,7 @@ def read_rows(path: str | os.PathLike[str]) -> list[Point]:
 
 
 def _whole_characters(data: bytes) -> bytes:
-    """Drop the last row if a kill has cut it inside a character, so that the rest still reads as UTF-8."""
+    """Drop the last row if a killed process cut it inside a character, so that the rest still reads as UTF-8."""
     try:
         data.decode()
     except UnicodeDecodeError as error:
@@ -137,6 +143,7 @@ def _row(header: Sequence[str], cells: Sequence[str]) -> Point:
 
 
 def _parsed(name: str, text: str) -> Any:
+    """Return a cell's text as a value of the type that the column `name` holds."""
     kind, *optional = _KINDS[name]
     if kind is str:
         return text.removeprefix("'")

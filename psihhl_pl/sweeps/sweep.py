@@ -32,7 +32,7 @@ from .table import SweepTable
 
 _MAX_POINTS = 10**6
 _MAX_LABEL = 200
-_TASK_POINTS = 64  # enough to outweigh sending the system and tuning again
+_TASK_POINTS = 64  # the points in one task: enough to outweigh sending the system and tuning again
 
 
 def sweep(
@@ -51,21 +51,24 @@ def sweep(
 ) -> SweepTable:
     """Run ``estimate`` for every system, method, shot count and repeat.
 
-    Each point has its own seed, from ``seed`` and the point's labels, so its numbers do not depend on the other
-    points or on where it runs. A point that fails gets its message in the ``error`` column, and the rest go on.
+    Each point has its own seed, which comes from ``seed`` and the point's labels. So its numbers do not depend on the
+    other points, or on where it runs. A point that fails gets its message in the ``error`` column, and the rest go on.
 
     Args:
-        systems: by label. A list is labelled ``"0"``, ``"1"`` and so on.
-        quantity: any whose value is one number, so not ``Solution``.
-        methods: methods or ``Tuning`` results, by label. A list is labelled with its methods' names.
-        shots: one total or several. ``None`` stands for exact probabilities.
+        systems: a dictionary of systems by label, or a list, which is labelled ``"0"``, ``"1"`` and so on.
+        quantity: any quantity whose value is one number, so not ``Solution``.
+        methods: a dictionary of methods or ``Tuning`` results by label, or a list, which is labelled with the methods'
+            names.
+        shots: the total shots of a point, or a list of such totals. ``None`` stands for exact probabilities.
+        repeats: the number of independent estimates for each system, method and shot count.
         tune: the labels of the methods to tune anew for each system, on the model where there is one.
-        clock: one for all systems, or one for each system's label.
-        device: one for all systems, or one for each system's label.
-        path: a CSV file that gets each row as it is finished. The same call resumes from it. While the sweep
-            runs, the file is locked against others.
-        executor: a ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``. Its processes must
-            be spawned, not forked. By default the sweep runs in this process.
+        seed: the whole number from which every point's seed is derived.
+        clock: one clock for all systems, or a dictionary with a clock for each system's label.
+        device: one device for all systems, or a dictionary with a device for each system's label.
+        path: a CSV file that gets each row as it is finished. The same call resumes from it. While the sweep runs, the
+            file is locked against other sweeps.
+        executor: a ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``. Its processes must be
+            spawned, not forked. By default the sweep runs in this process.
 
     Returns:
         A ``SweepTable`` with a row for each point.
@@ -97,6 +100,7 @@ def _completed(
     executor: Executor | None,
     released_identity: Callable[[], str],
 ) -> SweepTable:
+    """Run the points that the file at `path` lacks, append each row to it, and return the whole table."""
     rows = read_rows(path) if path is not None and os.path.isfile(path) and os.path.getsize(path) else []
     if rows and rows[0].sweep != batches[0].points[0].sweep:
         # The file of an earlier release keeps the identity that it has.
@@ -121,6 +125,7 @@ def _completed(
 
 
 def _run(batches: list[Batch], executor: Executor | None) -> Generator[Point, None, None]:
+    """Yield the rows of the batches as they finish, in this process or on the executor."""
     if executor is None:
         for batch in batches:
             yield from batch.rows()
@@ -166,10 +171,10 @@ def _check_executor(executor: object) -> None:
 
 
 def _forks(executor: ProcessPoolExecutor) -> bool:
-    """The pool does not tell how it starts its workers, but a worker does."""
+    """Return whether the pool forks its workers. The pool has no public way to tell, so a worker is asked."""
     try:
         return executor.submit(multiprocessing.get_start_method).result() == "fork"
-    except RuntimeError:  # It is closed or broken, which the first task will report.
+    except RuntimeError:  # The pool is closed or broken, which the first task will report.
         return False
 
 
@@ -178,7 +183,7 @@ def _key(row: Point) -> tuple[object, ...]:
 
 
 def _resumed(path: str | os.PathLike[str], rows: list[Point], points: list[Point]) -> dict[tuple[object, ...], Point]:
-    """Return the finished ones of the file's `rows`, and leave it holding only those. Failed points get another try."""
+    """Return the file's finished rows by key, and rewrite the file with only those, so that failed points run again."""
     keys = set(map(_key, points))
     if any(row.sweep != points[0].sweep or _key(row) not in keys for row in rows):
         raise InputError(
@@ -200,7 +205,10 @@ def _batches(
     clock: object,
     device: object,
 ) -> tuple[list[Batch], Callable[[], str]]:
-    """Check the arguments. Return a batch for each system and method, and what finds the sweep's earlier identity."""
+    """Check the arguments of `sweep`, and return a batch for each system and method.
+
+    The second result is a function that computes the identity which earlier releases gave this sweep.
+    """
     if isinstance(as_quantity(quantity), Solution):
         raise InputError("a row holds one number, and Solution is a vector. Use Overlap, Expectation or Norm.")
     if isinstance(systems, list | tuple):
@@ -242,7 +250,7 @@ def _batches(
     settings = [(*pair, replace(pairs[pair], device=prints[id(made[pair[0]])])) for pair in sorted(pairs)]
 
     def identity_by(**options: Any) -> str:
-        # The letter keeps a spreadsheet from taking it for a number.
+        # The letter keeps a spreadsheet from taking the identity for a number.
         return "s" + digest(settings, sorted(budgets, key=str), repeats, seed, **options)[:16]
 
     identity = identity_by()
@@ -277,6 +285,7 @@ def _budgets(shots: Any) -> list[int | None]:
 
 
 def _for_each(systems: Mapping[str, Any], setting: object, name: str) -> Mapping[str, Any]:
+    """Return a setting by system label, whether it was given for each label or once for all."""
     if not isinstance(setting, Mapping):
         return dict.fromkeys(systems, setting)
     for label in systems.keys() - setting.keys():

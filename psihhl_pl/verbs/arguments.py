@@ -1,4 +1,4 @@
-"""How the verbs take their arguments."""
+"""The checks and conversions of arguments that the verbs share."""
 
 import math
 from collections.abc import Sequence
@@ -20,8 +20,8 @@ from ..tuning.record import Tuning
 
 Seed: TypeAlias = int | Sequence[int] | np.random.Generator | None
 
-_MOST_QUBITS = 22  # a simulator takes about a second
-_TOLERANCE = 1e-3  # the default of every clock and polynomial
+_MOST_QUBITS = 22  # at this width a simulator takes about a second
+_TOLERANCE = 1e-3  # the default tolerance of every clock and polynomial
 
 
 @runtime_checkable
@@ -44,10 +44,12 @@ def listed(given: Item | Sequence[Item]) -> list[Item]:
 
 
 def given_clock(method: MethodLike | None, clock: AnyClock | None) -> AnyClock | None:
+    """Return `clock` if it is given, else the clock that `method` brings with it, else None."""
     return method.clock if clock is None and not isinstance(method, Method) and isinstance(method, Setting) else clock
 
 
 def clock_for(method: MethodLike | None, clock: AnyClock | None, system: LinearSystem | None) -> AnyClock:
+    """Return the clock to run with: the given one, the one that `method` brings, or the system's default."""
     return as_clock(given_clock(method, clock), system)
 
 
@@ -60,15 +62,16 @@ def system_to_run(
     *,
     planning: bool = False,
 ) -> LinearSystem:
-    """Return the system, scaled if the default clock for it would take a simulator long, and Hermitian if it nearly is.
+    """Return the system in the form in which a verb runs it.
 
-    The model has no limit on qubits. But it too gets the scaled system with a clock that is too small for the unscaled,
-    so that a Tuning from a device means the same on the model. A verb that is only `planning`, and gives no value, may
-    get a forecast from a coarser grid in the model's place.
+    The system is scaled if its default clock would take a simulator long, and made Hermitian if it nearly is. The model
+    has no limit on qubits. But it too gets the scaled system if the clock is too small for the unscaled one, so that a
+    `Tuning` from a device means the same on the model. A verb that is only `planning`, and gives no value, may get a
+    forecast from a coarser grid in the model's place.
     """
     system = as_system(system)
     size, on_model = getattr(clock, "qubits", None), isinstance(device, str) and device == "model"
-    fixed = getattr(clock, "time", None) or isinstance(clock, WalkClock)  # to the matrix as it stands
+    fixed = getattr(clock, "time", None) or isinstance(clock, WalkClock)  # such a clock fits only the unscaled matrix
     own = settings_of(as_method(method, traced=True)).get("tolerance") if method is not None else None
     asked = getattr(clock, "tolerance", None), own, rtol
     tolerance = min([_TOLERANCE, *(x for x in asked if isinstance(x, float) and x > 0)])
@@ -83,12 +86,15 @@ def planning_device(device: DeviceLike, problem: Problem) -> DeviceLike:
 
 
 def pilot_of(method: MethodLike | None) -> tuple[int, float]:
-    """The shots and queries that were spent on finding it."""
+    """Return the pilot shots and queries that were spent on tuning `method`. Both are 0 unless it is a `Tuning`."""
     return (method.pilot_shots, method.pilot_queries) if isinstance(method, Tuning) else (0, 0.0)
 
 
 def as_method(method: object, *, traced: bool = False) -> Method:
-    """The method, checked again since optax updates skip the checks. `traced` allows tracers and grids."""
+    """Return the `Method` that an argument stands for, checked again because optax updates skip the range checks.
+
+    Parameters that are JAX tracers or arrays are refused unless `traced` is set.
+    """
     method = method.method if not isinstance(method, Method) and isinstance(method, Setting) else method
     if not isinstance(method, Method):
         raise InputError(
@@ -115,7 +121,7 @@ def as_precision(rtol: float | None, atol: float | None) -> Precision | None:
 
 
 def as_rng(seed: Seed, device: DeviceLike) -> np.random.Generator:
-    """We draw a simulator's shots for it, so with no `seed` they follow the device's own."""
+    """Return the generator for a call's shots. With no `seed` it follows the device's own, since we draw its shots."""
     try:
         return (device_generator(device) if seed is None else None) or np.random.default_rng(seed)
     except (TypeError, ValueError):

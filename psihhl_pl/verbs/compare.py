@@ -1,4 +1,4 @@
-"""Every valid method, tuned, side by side."""
+"""The verb `compare`, which tunes every valid method and ranks them by cost."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -44,17 +44,32 @@ def compare(
 ) -> Comparison:
     """Tune each method, and count what a relative standard error of ``rtol`` costs with it.
 
-    The methods are tuned on the model where there is one, and then run on the device. On a noisy device
-    ``bias_bound`` also holds its real bias, and a row whose bias passes ``rtol`` is ranked by that, after all others.
+    The methods are tuned on the model where there is one, and then run on the device. On a noisy device ``bias_bound``
+    also holds the device's real bias. A row whose bias exceeds ``rtol`` then comes after all the others, and is ranked
+    by its bias.
+
+    A limit on the circuits, or a cost other than shots, widens the search. Amplified methods then join, and the rounds,
+    the tolerance and (unless you give one) the clock are chosen too, as the cheapest whose bias bound is within
+    ``rtol``.
+
+    A grid past the model's limits is planned from a forecast, where it has one: the shots come from the same problem on
+    a coarser grid, and the gates from the full grid. The table marks such figures with ~. See "Values, forecasts and
+    bounds" in the manual.
 
     Args:
-        methods: by default every method and readout that can answer, and the paper's α = 60°, 70° and 80° untuned.
-            One of yours that cannot answer is left out with a warning.
-        cost: ``"shots"``, or the total over all shots of ``"queries"`` (uses of A), ``"cnots"``, ``"toffolis"``,
-            ``"t_gates"`` or ``"seconds"``. Those are the seconds of each row's ``physical()``, on its own machine.
-        max_cnots, max_queries: limits on each circuit.
-        clock: with a limit or another cost than shots, amplified methods join, and the rounds, the tolerance and
-            (unless you give one) the clock are chosen too: the cheapest whose bias bound is within ``rtol``.
+        system: the ``LinearSystem``.
+        quantity: the quantity to estimate, such as ``Overlap()``.
+        methods: the methods to compare. One that cannot answer is left out with a warning. The default is every method
+            and readout that can answer, and the paper's α = 60°, 70° and 80° untuned.
+        rtol: the relative standard error that the shots are counted for.
+        cost: what to rank by. It is ``"shots"``, or the total over all shots of ``"queries"`` (uses of A), ``"cnots"``,
+            ``"toffolis"``, ``"t_gates"`` or ``"seconds"``. The seconds are those of each row's ``physical()``, on that
+            row's own machine.
+        max_cnots: the most CNOTs that one circuit may have.
+        max_queries: the most queries that one circuit may make.
+        clock: the clock for every method that has one.
+        device: the device to run on, as in ``estimate``. With none, a grid that no simulator could hold is planned on
+            the model.
 
     Returns:
         The ``Comparison``, cheapest first. Give ``rows[0]`` to ``estimate``, so that its clock goes with it.
@@ -83,11 +98,11 @@ def compare(
     def tuned(estimator: Estimator) -> Estimator:
         method = descend(Objective([problem], estimator.clock, planner), estimator.method).method
         if problem.degree == 2 and is_ours(type(estimator.core)):
-            method = changed(method, readout="auto")  # an observable needs none
+            method = changed(method, readout="auto")  # an observable needs no readout
         return estimator_for(problem, method, estimator.clock)
 
     def cheapest_tuned(start: Estimator) -> Estimator | None:
-        """The best clock depends on the settings, so it is chosen again once they are tuned."""
+        """Tune the method on its cheapest clock, then choose the clock again, since it depends on the settings."""
         first = budget.cheapest(start)
         if first is None or (best := tuned(first)).method == first.method:
             return first
@@ -118,7 +133,7 @@ def compare(
             if estimator:
                 backend.check(estimator.experiments)
                 row = priced(estimator, Precision(rtol, 0.0), backend, backend)
-                row.total(cost)  # which may find that its gates are too many to count
+                row.total(cost)  # this raises TooLargeError if the gates are too many to count
                 rows.append(replace(row, name=row.name + suffix))
         except TooLargeError as error:
             too_large = error
@@ -146,6 +161,7 @@ def compare(
 
 
 def _within(budget: Budget, problem: Problem, method: Method, clock: AnyClock, choosing: bool) -> Estimator | None:
+    """Return the untuned method's estimator, made cheapest within the budget if `choosing`, or None if none fits."""
     try:
         estimator = estimator_for(problem, method, clock)
     except TooLargeError:
@@ -156,7 +172,7 @@ def _within(budget: Budget, problem: Problem, method: Method, clock: AnyClock, c
 def _starts(
     problem: Problem, methods: Sequence[MethodLike] | None, clock: AnyClock | None, shared: AnyClock, device: DeviceLike
 ) -> tuple[list[Estimator], Backend]:
-    """The methods that can answer on this device, and a backend for them all."""
+    """Return an estimator for each method that can answer on this device, and one backend that runs them all."""
     starts: dict[object, Estimator] = {}
     refusals: list[Exception] = []
     for given in candidates() if methods is None else methods:
@@ -173,7 +189,7 @@ def _starts(
             starts.setdefault(key, estimator)
     if not starts:
         raise refusals[0]
-    # Of the default methods, only one that is too large for the device is worth a word, and only the first.
+    # Of the default methods, only one that is too large for the device gets a warning, and only the first.
     for refusal in refusals if methods else [each for each in refusals[:1] if isinstance(each, TooLargeError)]:
         warn(f"a method is left out: {refusal}")
     return list(starts.values()), backend_for(device, [x for each in starts.values() for x in each.experiments])

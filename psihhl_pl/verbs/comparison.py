@@ -22,22 +22,28 @@ UNITS = {
     "seconds": "seconds",
 }
 _MARKS = {"": "", BOUND: "≤", FORECAST: "~"}
-_TEXT_COLUMNS = 3  # method, readout and settings
+_TEXT_COLUMNS = 3  # the method, the readout and the settings are aligned as text
 _LEAST_PERCENT = 0.0001  # a smaller bias would take over 10¹² shots to see, and its digits only clutter the column
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """A table that prints in a terminal and a notebook, cheapest first. Iterating gives the rows.
+    """The table that ``compare`` returns, cheapest first. Iterating over it gives the rows.
 
-    It prints the bias bound in percent of the value, and leaves out a row that is an earlier one under another name,
-    as Psi-HHL at α = 0 is HHL. ``rows`` keeps those. An upper bound is marked with ≤, and a forecast with ~.
+    It prints in a terminal and in a notebook, with the bias bound in percent of the value. An upper bound is marked
+    with ≤, and a forecast with ~. Printing leaves out a row that repeats an earlier one under another name, as Psi-HHL
+    at α = 0 repeats HHL, but ``rows`` keeps it.
 
     Attributes:
         rows: each method's ``Resources``. A row may stand for a method in any verb, and brings its clock.
         rtol: the relative standard error that the shots are for.
-        cost: what the rows are ranked by.
+        cost: the unit by which the rows are ranked.
         limited: the units in which each circuit had a limit.
+
+    >>> methods, clock = [ph.HHL(), ph.Spectral()], ph.TextbookClock(5)
+    >>> table = ph.compare(ph.examples.toy(5), ph.Overlap(), methods, clock=clock, device="model")
+    >>> table.best, table.columns["name"]
+    (Spectral(), ['Spectral', 'HHL'])
     """
 
     rows: tuple[Resources, ...]
@@ -47,7 +53,7 @@ class Comparison:
 
     @property
     def best(self) -> Method:
-        """The cheapest method. ``rows[0]`` is the same with its clock."""
+        """The cheapest method, without its clock. ``rows[0]`` holds that method together with its clock."""
         return self.rows[0].method
 
     def __iter__(self) -> Iterator[Resources]:
@@ -58,12 +64,17 @@ class Comparison:
 
     @property
     def columns(self) -> dict[str, list[Any]]:
-        """Every column, with an entry for each of ``rows``, for ``pandas.DataFrame``.
+        """A dictionary of columns for ``pandas.DataFrame``, each with an entry for each of ``rows``.
 
-        They are ``name``, ``readout``, ``settings``, ``shots`` and ``qubits``; ``queries``, ``cnots``, ``toffolis``,
-        ``rotations`` and ``t_gates`` in the longest circuit, and each after ``total_`` over all shots; ``bias_bound``,
-        ``relative_bias``, ``diagonalised``, ``shots_are_bound`` and ``shots_are_forecast``. A table that is ranked by
-        seconds has ``seconds``, ``total_seconds`` and ``physical_qubits`` too. Gates too many to count are ``None``.
+        The columns are:
+
+        - ``name``, ``readout``, ``settings``, ``shots`` and ``qubits``;
+        - ``queries``, ``cnots``, ``toffolis``, ``rotations`` and ``t_gates``, in the longest circuit;
+        - the same five with the prefix ``total_``, summed over all shots;
+        - ``bias_bound``, ``relative_bias``, ``diagonalised``, ``shots_are_bound`` and ``shots_are_forecast``;
+        - ``seconds``, ``total_seconds`` and ``physical_qubits``, if the table is ranked by seconds.
+
+        An entry is ``None`` where the gates are too many to count.
         """
         records = [self._record(row) for row in self.rows]
         return {name: [record[name] for record in records] for name in records[0]}
@@ -94,7 +105,7 @@ class Comparison:
         return [unit for unit in UNITS if unit in counted and unit != "shots"]
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
-        """The lines of cells, with one for each distinct plan, and the footnotes."""
+        """Return the table's lines of cells, with a header and a line for each distinct plan, and its footnotes."""
         head = [f"{UNITS[unit]} {which}" for unit in self.units for which in ("a shot", "in all")]
         lines = [["method", "readout", "settings", f"shots for {100 * self.rtol:g}%", *head, "qubits", "bias"]]
         first: dict[object, Resources] = {}
@@ -132,7 +143,7 @@ class Comparison:
 
 
 def _circuits(row: Resources) -> tuple[object, ...]:
-    """What its circuits are made of, without the names that its method gives them."""
+    """Return a key that describes the row's circuits, without the names that its method gives them."""
     return tuple(
         (type(x.inverter), replace(x.circuit, stage=""), x.readout.preparation.keep, f"{x.parameters[0]:.3f}")
         for x in row.pricing.estimator.experiments
@@ -163,7 +174,7 @@ def _percent(share: float | None) -> str:
 
 
 def settings_text(method: Method) -> str:
-    """Its numbers, for people."""
+    """Return the method's numerical settings and flags as readable text, such as "α = 60.0°, γ = 1.0000"."""
     ranges, texts = {name: within for name, within, _ in leaves_of(method)}, []
     for name, value in settings_of(method).items():
         if ranges.get(name) is ALPHA:

@@ -59,25 +59,27 @@ def estimate(  # type: ignore[misc]
     device: DeviceLike = None,
     path: str | os.PathLike[str] | None = None,
 ) -> Estimate | list[Estimate]:
-    """Run the method's circuits, and give the quantity with its error budget.
+    """Run the method's circuits, and return the quantity with its error budget.
 
     Args:
-        quantity: one, or a list. Each of a list gets ``shots``, and a circuit that several need is run once.
-            Such estimates are correlated.
-        method: by default a ``PsiHHL`` tuned on the model, or plain ``HHL`` where there is no model. A device that
-            is known to be noisy gets the shortest circuit, mitigated and calibrated: on a Qiskit backend to a
-            tolerance of 0.02, unless you give a clock. A release may change these. A method that you name runs as it
-            is, and its result is not ``reliable`` unless the interval covers the noise.
-        shots: the total over all circuits. ``None`` gives exact probabilities.
-        rtol, atol: in place of ``shots``: add shots until the result is reliable and ``stderr`` is at most
-            ``atol + rtol·abs(value)``, in norm. With no clock given, the clock or the method's tolerance is tightened
-            until ``bias_bound`` is too. It warns and stops at 10¹⁵ shots on a simulator, and at 10⁷ on a device that
-            samples.
-        seed: an integer or a NumPy generator. Without one, the device's own.
-        clock: by default ``Clock()``, or ``WalkClock()`` for an operator.
+        system: the ``LinearSystem``.
+        quantity: a quantity such as ``Overlap()``, or a list of them. Each quantity of a list gets ``shots`` shots. A
+            circuit that several need is run once, so their estimates are correlated.
+        method: a method, a ``Tuning``, or a row of a ``Comparison``. It runs as it is given, and its result is not
+            ``reliable`` unless the interval covers the device's noise. The default is a ``PsiHHL`` tuned on the model,
+            or plain ``HHL`` where there is no model. On a device that is known to be noisy, the default is the shortest
+            circuit, mitigated and calibrated; on a Qiskit backend its tolerance is 0.02, unless you give a clock. A
+            release may change these defaults.
+        shots: the total number of shots over all circuits. ``None`` gives exact probabilities.
+        rtol, atol: a precision to reach, in place of ``shots``. Shots are added until the result is reliable and the
+            norm of ``stderr`` is at most ``atol + rtol·abs(value)``. With no clock given, the clock or the method's
+            tolerance is tightened until ``bias_bound`` is that small too. The run warns and stops at 10¹⁵ shots on a
+            simulator, and at 10⁷ on a device that samples.
+        seed: an integer or a NumPy generator. Without one, the shots follow the device's own seed.
+        clock: the clock of phase estimation. The default is ``Clock()``, or ``WalkClock()`` for an operator.
         device: a PennyLane device or its name, a Qiskit backend, or ``"model"``; ``"lightning.qubit"`` by default.
         path: a JSON file that records a run with shots as it goes: its routed circuits, job ids and counts. The same
-            call carries on from it, and runs only what is missing. With more ``shots``, it adds the difference.
+            call resumes from the file, and runs only what is missing. A call with more ``shots`` adds the difference.
 
     Returns:
         The ``Estimate``, or a list of them for a list of quantities.
@@ -154,7 +156,7 @@ class _Call:
     def results(
         self, problems: Sequence[Problem], rng: np.random.Generator, origin: Origin, pilot_budget: int | None
     ) -> list[Estimate]:
-        """Plan every quantity before the first is run, so that all their jobs can wait in a queue together."""
+        """Return an estimate for each problem. All are planned before any runs, so that their jobs queue together."""
         pilots, estimators = [], []
         for problem, runs in zip(problems, self._turns(), strict=False):
             pilots.append(PilotRuns(runs, self.clock, rng, pilot_budget))
@@ -195,6 +197,7 @@ class _Call:
             yield shared.rewound() if shared else self.backend
 
     def _concluded(self, summary: Summary, runs: Backend, pilot: PilotRuns, cautions: list[str]) -> Estimate:
+        """Return the `Estimate` for a summary, with the backend's report on noise and the cost of the pilots."""
         backend = self.backend
         account = backend.account(summary.estimator.experiments, pilot.rng if summary.sampled else None)
         result = conclude(
@@ -217,6 +220,11 @@ class _Call:
 def _precise(
     estimator: Estimator, backend: Backend, precision: Precision, fixed: bool, pilot: PilotRuns
 ) -> tuple[Summary, list[str]]:
+    """Sample until `precision` is reached, and return the summary with any warnings.
+
+    Unless the circuits are `fixed`, they are made finer until the bias bound is within the precision too.
+    """
+
     def tightened(summary: Summary | None) -> Estimator | None:
         found = finer(summary, precision) if summary and not fixed else None
         try:
@@ -226,7 +234,7 @@ def _precise(
             return None
         return found
 
-    # The model plans the circuits where there is one. Else a run that turns out too coarse has been a pilot.
+    # The model plans the circuits where there is one. Otherwise a run that proves too coarse counts as a pilot.
     while better := tightened(forecast(estimator, None if estimator.problem.has_model else backend)):
         estimator = better
     while True:

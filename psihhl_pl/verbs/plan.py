@@ -1,4 +1,4 @@
-"""The steps of an estimate apart: the circuits, and the way from their outcomes to the value."""
+"""The verb `plan`, which splits an estimate into its circuits and the way from their outcomes to the value."""
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -54,7 +54,7 @@ _ROUTED_LATER = (
     "routing these circuits after they are exported voids the mitigation, because the SWAPs are not folded. For a chip "
     "whose qubits are not all connected, give ph.plan its Qiskit backend as device, and use plan.to_qiskit()."
 )
-_MANY_ZEROS = 100  # shots
+_MANY_ZEROS = 100  # from this many shots on, a noisy circuit that reads only zeros is suspect
 _NOT_TWIRLED = "a gate error that is the same every time is covered only if your sampler twirled the gates."
 
 
@@ -66,12 +66,18 @@ def plan(
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> "Plan":
-    """Return the ``Plan`` of a method, to run its circuits wherever you like. No shot is spent.
+    """Return the ``Plan`` of a method, so that you can run its circuits wherever you like. No shot is spent.
 
-    With no ``method``, it is the one that ``estimate`` would take on ``device``, with the same clock.
+    Args:
+        system: the ``LinearSystem``.
+        quantity: the quantity to estimate, such as ``Overlap()``.
+        method: a method, a ``Tuning``, or a row of a ``Comparison``. By default the method and its clock are those that
+            ``estimate`` would take on ``device``.
+        clock: the clock of phase estimation, as in ``estimate``.
+        device: the device that the QNodes run on, or the Qiskit backend that the circuits are routed for.
 
     Returns:
-        The ``Plan``. Its QNodes are on ``device``.
+        The ``Plan``.
 
     Raises:
         InputError: if an argument is bad, or the method cannot answer this quantity of this system.
@@ -94,10 +100,16 @@ def plan(
 
 
 class Plan:
-    """What ``plan`` returns. Every list in and out has one item for each of ``circuits``, in that order.
+    """The circuits of an estimate, and the formulas that turn their outcomes into its value. ``plan`` makes one.
 
-    At α = 0, ``PsiHHL`` needs only HHL₂. Its plan then also takes the outcomes of all the paper's circuits, and leaves
-    out the others.
+    Every list that a plan takes or returns has one item for each of ``circuits``, in that order.
+
+    At α = 0, ``PsiHHL`` needs only HHL₂. Its plan then also accepts the outcomes of all the paper's circuits, and
+    ignores those that it does not need.
+
+    >>> steps = ph.plan(ph.examples.toy(3), ph.Overlap(), ph.PsiHHL(), clock=ph.TextbookClock(3))
+    >>> [circuit.stage for circuit in steps.circuits], steps.qubits
+    (['hhl1', 'hhl2'], (8, 8))
     """
 
     def __init__(
@@ -121,46 +133,77 @@ class Plan:
 
     @property
     def circuits(self) -> tuple[Circuit, ...]:
-        """Frozen records, each with a ``stage``, a ``readout`` and a ``basis``."""
+        """A frozen record for each circuit, which holds its ``stage``, its ``readout`` and its ``basis``."""
         return tuple(each.circuit for each in self._estimator.experiments)
 
     @property
     def qubits(self) -> tuple[int, ...]:
-        """Each circuit's wires, all of which are measured."""
+        """The number of qubits in each circuit. All of them are measured."""
         return tuple(each.qubits for each in self._estimator.experiments)
 
     @cached_property
     def shares(self) -> tuple[float, ...]:
-        """Each circuit's share of the shots. The best split comes from the model."""
+        """Each circuit's fraction of the shots. Where the method asks for the best split, the model supplies it."""
         estimator = self._estimator
         return tuple(
             circuit_shares(estimator, forecast(estimator, None) if estimator.needs_variances else None).tolist()
         )
 
     def allocate(self, shots: int) -> list[int]:
-        """Each circuit's whole shots, out of ``shots`` in all."""
+        """Divide a total number of shots among the circuits, by their ``shares``.
+
+        Args:
+            shots: the total over all circuits.
+
+        Returns:
+            Each circuit's whole number of shots. A circuit with next to no share still gets enough to tell its error.
+
+        Raises:
+            InputError: unless ``shots`` is a whole number that gives each circuit a shot at least.
+
+        >>> ph.plan(ph.examples.toy(3), ph.Overlap(), ph.PsiHHL()).allocate(1000)
+        [500, 500]
+        """
         return allocate(np.array(self.shares), shots)
 
     def qnodes(self, device: DeviceLike = None, *, lowered: bool = False) -> list[qp.QNode]:
-        """QNodes without arguments that return ``qp.probs``, on ``device`` or else on the plan's.
+        """Return the circuits as QNodes.
 
-        They are in one-qubit gates and CNOTs if ``lowered``, and always on a noisy device, whose noise follows those.
+        Args:
+            device: the device to run on. The default is the plan's device.
+            lowered: whether to decompose the circuits into one-qubit gates and CNOTs. That is always done on a noisy
+                device, whose noise follows those gates.
+
+        Returns:
+            A QNode for each circuit, which takes no arguments and returns ``qp.probs`` over all its wires.
 
         Raises:
-            InputError: if the device is ``"model"``, or has too few wires.
-            TooLargeError: if it cannot hold the circuits.
+            InputError: if the device is ``"model"`` or a Qiskit backend, or has too few wires.
+            TooLargeError: if the device cannot hold the circuits.
+
+        >>> steps = ph.plan(ph.examples.toy(3), ph.Overlap(), ph.PsiHHL(), clock=ph.TextbookClock(3))
+        >>> [qnode().shape for qnode in steps.qnodes()]
+        [(256,), (256,)]
         """
         device = as_device(self._device if device is None else device)
         lowered = lowered or (not isinstance(device, str) and bool(CheckedDevice(device).noisy))
         return [qnode_of(each, device, lowered) for each in self._estimator.experiments]
 
     def to_openqasm(self) -> list[str]:
-        """OpenQASM 2 in one-qubit gates and CNOTs. Wire ``i`` is ``q[i]``, and is measured into ``c[i]``.
+        """Export the circuits as OpenQASM 2, in one-qubit gates and CNOTs.
 
-        Routing them afterwards voids any mitigation, since the SWAPs are not folded. Use ``to_qiskit`` for that.
+        Routing them afterwards voids any mitigation, since the SWAPs are not folded. Use ``to_qiskit`` for a chip that
+        needs routing.
+
+        Returns:
+            A program for each circuit. Wire ``i`` is ``q[i]``, and is measured into ``c[i]``.
 
         Raises:
             TooLargeError: if a circuit has too many gates to write out.
+
+        >>> steps = ph.plan(ph.examples.toy(3), ph.Overlap(), ph.HHL(), clock=ph.TextbookClock(3))
+        >>> steps.to_openqasm()[0].splitlines()[0]
+        'OPENQASM 2.0;'
         """
         as_method(self._estimator.method)
         check_depth(self._estimator.experiments)
@@ -169,10 +212,13 @@ class Plan:
         return [to_openqasm(lower(each.gates()), each.qubits) for each in self._estimator.experiments]
 
     def to_qiskit(self) -> "list[QuantumCircuit]":
-        """The circuits for the plan's Qiskit backend, routed and then folded, and ready for its sampler.
+        """Export the circuits for the plan's Qiskit backend, routed and then folded, and ready for its sampler.
 
-        Do not transpile them again. They are not twirled, so let the sampler do that. Each measures into a register
-        ``c``. Its name and its ``metadata`` give its plan and its place, by which ``estimate`` knows its result.
+        Do not transpile them again. They are not twirled, so let the sampler do that.
+
+        Returns:
+            A ``QuantumCircuit`` for each circuit, which measures into a register ``c``. Its name and its ``metadata``
+                identify the plan and its place in it, so that ``estimate`` recognises its result.
 
         Raises:
             InputError: unless the plan's device is a Qiskit backend with enough qubits.
@@ -205,14 +251,24 @@ class Plan:
         return any(each.scale for each in self._estimator.experiments)
 
     def value(self, probabilities: Sequence[Array]) -> jax.Array:
-        """The value from each circuit's ``qp.probs``, in pure JAX and JAX's precision.
+        """Compute the quantity's value from the circuits' probabilities, in pure JAX and in JAX's precision.
 
-        It checks no statistics: for ``Balanced`` with a magnitude readout it takes ``n`` as positive.
-        Small negative probabilities, as mitigation leaves, are taken as they are. It warns if they are plainly those
-        of another α or γ.
+        No statistics are checked: for ``Balanced`` with a magnitude readout, ``n`` is taken as positive. There is a
+        warning if the probabilities are plainly those of another α or γ.
+
+        Args:
+            probabilities: each circuit's ``qp.probs``. Small negative ones, such as mitigation leaves, are taken as
+                they are.
+
+        Returns:
+            The value, as a JAX scalar, or as a JAX array for a vector quantity.
 
         Raises:
             InputError: unless there is an array for each circuit, over all its wires, that sums to 1.
+
+        >>> steps = ph.plan(ph.examples.toy(3), ph.Overlap(), ph.PsiHHL(), clock=ph.TextbookClock(3))
+        >>> round(float(steps.value([qnode() for qnode in steps.qnodes()])), 4)
+        1.1201
         """
         estimator, moments = self._estimator, self._moments(probabilities, "Plan.value")
         parts = values(estimator.formula, *estimator.arguments, pooled_moments(estimator.pools, moments[..., 0]))
@@ -224,13 +280,19 @@ class Plan:
         return found if estimator.problem.vector else found[0]
 
     def variance(self, probabilities: Sequence[Array]) -> jax.Array:
-        """The ``V`` of ``ph.variance`` from each circuit's ``qp.probs``, in pure JAX and JAX's precision.
+        """Compute the variance per shot from the circuits' probabilities, in pure JAX and in JAX's precision.
 
-        The formula holds α and γ too. So to differentiate in them, make the plan inside the function that JAX
+        The formula depends on α and γ too. So to differentiate in them, make the plan inside the function that JAX
         differentiates, from the same traced method that the QNodes get.
 
+        Args:
+            probabilities: each circuit's ``qp.probs``.
+
+        Returns:
+            The ``V`` of ``ph.variance``, as a JAX scalar.
+
         Raises:
-            InputError: as ``value`` does.
+            InputError: unless there is an array for each circuit, over all its wires, that sums to 1.
 
         >>> steps = ph.plan(ph.examples.toy(3), ph.Overlap(), ph.PsiHHL(1.0, 0.8), clock=ph.TextbookClock(3))
         >>> round(float(steps.variance([qnode() for qnode in steps.qnodes()])), 1)
@@ -239,20 +301,30 @@ class Plan:
         return variance_of(self._estimator, self._moments(probabilities, "Plan.variance"))
 
     def estimate(self, counts: Sequence[Mapping[Any, int]] | Any, bit_order: str = "pennylane") -> Estimate:
-        """Return the ``Estimate`` from counts measured anywhere: a dictionary from outcomes to shots for each circuit.
-
-        ``counts`` may instead be a Qiskit sampler's result for the circuits of ``to_qiskit``, in any order.
-
-        An outcome is a bitstring, a tuple of bits, or a whole number, also as text such as ``"0x1f"``, which stands
-        for its binary digits. With ``bit_order="pennylane"`` wire 0 is the leftmost bit, as in Cirq too, and with
-        ``"qiskit"`` the rightmost. An earlier ``Estimate.counts`` is taken too.
+        """Estimate the quantity, with its error budget, from counts that were measured anywhere.
 
         The counts are taken to come from the plan's device. The result is not ``reliable`` if its interval does not
         cover that device's known noise, or if the counts are plainly not those of these circuits without noise.
 
+        Args:
+            counts: a dictionary from outcomes to shots for each circuit. An outcome is a bitstring, a tuple of bits, or
+                a whole number that stands for its binary digits, also as text such as ``"0x1f"``. You may instead give
+                an earlier ``Estimate.counts``, or a Qiskit sampler's result for the circuits of ``to_qiskit``, in any
+                order.
+            bit_order: ``"pennylane"`` if wire 0 is the leftmost bit, as in Cirq too, or ``"qiskit"`` if it is the
+                rightmost.
+
+        Returns:
+            The ``Estimate``.
+
         Raises:
-            InputError: unless there is a dictionary for each circuit, over all its wires, with a shot at least; or if
-                a sampler's result is not that of this plan's circuits.
+            InputError: unless there is a dictionary for each circuit, over all its wires, with a shot at least; or if a
+                sampler's result is not that of this plan's circuits.
+
+        >>> steps = ph.plan(ph.examples.toy(3), ph.Overlap(), ph.PsiHHL(), clock=ph.TextbookClock(3))
+        >>> counts = [dict(enumerate(np.round(10**6 * qnode()))) for qnode in steps.qnodes()]
+        >>> round(steps.estimate(counts).value, 2)
+        1.12
         """
         if not (isinstance(bit_order, str) and bit_order in ("pennylane", "qiskit")):
             raise InputError(f'bit_order is {bit_order!r:.80}. Give "pennylane" or "qiskit".')
@@ -312,6 +384,7 @@ class Plan:
         return backend.noisy or None, Account()
 
     def _moments(self, probabilities: Sequence[Array], taker: str) -> Array:
+        """Check a user's probabilities, and return the circuits' moments. Errors name the caller as `taker`."""
         estimator, outcomes = self._estimator, []
         for each, found in self._each(probabilities, "arrays of probabilities"):
             check_jax_only(found, "the probabilities", taker)
@@ -330,6 +403,7 @@ class Plan:
         return stacked([each.moments() for each in estimator.histograms(outcomes)])
 
     def _each(self, items: Any, what: str) -> Iterator[tuple[Experiment, Any]]:
+        """Pair each experiment with its item, or raise an error that asks for a list of `what`."""
         listed = not isinstance(items, Mapping | str) and hasattr(items, "__len__")
         if listed and len(items) != len(self.circuits) and len(items) == len(stages := self._paper_stages()):
             items = [item for item, stage in zip(items, stages, strict=True) if stage == "hhl2"]

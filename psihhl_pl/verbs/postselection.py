@@ -1,4 +1,4 @@
-"""How many shots survive post-selection."""
+"""The verb `postselection`, which tells what fraction of the shots survives post-selection."""
 
 from typing import NamedTuple
 
@@ -17,9 +17,18 @@ from .arguments import MethodLike, as_method, clock_for, system_to_run
 
 
 class Postselection(NamedTuple):
-    """The ancilla's probabilities after HHL (the paper's ``P(0)``, ``P(1)``) and after HHL₂ (``P′(0)``, ``P′(1)``).
+    """The probabilities that ``postselection`` returns.
 
-    The ``kept`` shares also have the clock back at 0: for HHL₁, plain HHL and HHL₂.
+    Attributes:
+        p0, p1: the probabilities that the ancilla reads 0 and 1 after HHL, the paper's ``P(0)`` and ``P(1)``.
+        p0_mixed, p1_mixed: the same after HHL₂, the paper's ``P′(0)`` and ``P′(1)``.
+        kept_hhl1: the fraction of shots that HHL₁ keeps, with the ancilla at 0 and the clock back at 0.
+        kept_hhl: the fraction that plain HHL keeps, with the ancilla at 1 and the clock back at 0.
+        kept_hhl2: the fraction that HHL₂ keeps, with the ancilla at 1 and the clock back at 0.
+
+    >>> shares = ph.postselection(ph.examples.toy(3), ph.PsiHHL(), device="model")
+    >>> round(shares.p0 + shares.p1, 6)
+    1.0
     """
 
     p0: float
@@ -34,7 +43,13 @@ class Postselection(NamedTuple):
 def postselection(
     system: LinearSystem, method: MethodLike, *, clock: AnyClock | None = None, device: DeviceLike = None
 ) -> Postselection:
-    """The exact post-selection probabilities at the method's α and γ.
+    """Return the exact post-selection probabilities of HHL, HHL₁ and HHL₂ at the method's α and γ.
+
+    Args:
+        system: the ``LinearSystem``.
+        method: a method that uses phase estimation, or a ``Tuning`` of one.
+        clock: the clock of phase estimation, as in ``estimate``.
+        device: a device that gives exact probabilities, or ``"model"``; ``"lightning.qubit"`` by default.
 
     Returns:
         The ``Postselection``.
@@ -65,7 +80,7 @@ def postselection(
 
 
 def _of_stages(method: Method, problem: Problem, clock: AnyClock) -> tuple[float, float]:
-    """The first angle and the γ in a user's own stages."""
+    """Return the first α and the first γ in the stages of a user's own method, or 0 and 1 where there is none."""
     try:
         stages = method.settled(problem, None).stages(problem, clock).values()
     except InputError:

@@ -22,7 +22,16 @@ from ..tools.limits import MAX_SHOTS
 
 
 class Signal(NamedTuple):
-    """What ``recover`` returns: two JAX scalars, in the units of the scores."""
+    """The right signal that ``recover`` returns, in the units of the scores.
+
+    Attributes:
+        value: the signal, as a JAX scalar.
+        stderr: its standard error, as a JAX scalar. It is 0 if no shots were given.
+
+    >>> value, stderr = ph.recover(math.pi / 6, [[0.9, 0.1], [0.2, 0.8]], [[1, 0], [0, 1]])
+    >>> round(float(value), 4), float(stderr)
+    (0.4041, 0.0)
+    """
 
     value: jax.Array
     stderr: jax.Array
@@ -36,19 +45,23 @@ def recover(
     shots: Array = None,
     squared: bool = False,
 ) -> Signal:
-    """The right signal from your own circuits around ``templates.HHL1`` and ``HHL2``, in differentiable JAX.
+    """Recover the right signal from your own circuits around ``templates.HHL1`` and ``HHL2``, in differentiable JAX.
 
-    A circuit's signal is the mean of its scores. Two circuits give anything linear in the kept state, as
-    ``(m − W sin α)/cos α``. With the cross term as a third they give an expectation value.
+    A circuit's signal is the mean of its scores. Two circuits give anything that is linear in the kept state, as ``(m −
+    W sin α)/cos α``, where ``W`` is HHL₁'s wrong signal and ``m`` is HHL₂'s mixed signal. With the cross term as a
+    third circuit, they give an expectation value.
 
     Args:
-        probabilities: each circuit's probabilities, or its counts over its shots: HHL₁, HHL₂, the cross term.
+        alpha: the angle α of HHL₂, in radians.
+        probabilities: each circuit's probabilities, or its counts divided by its shots. The order is HHL₁, HHL₂, and
+            then the cross term if there is one.
         scores: for each circuit, a real score for every outcome, which is 0 if the outcome is not kept.
         shots: each circuit's shots, or one total that was shared equally. With ``None``, ``stderr`` is 0.
-        squared: the means are squares, as from a swap test. You vouch that the signals are not negative.
+        squared: whether the means are the squares of the signals, as from a swap test. You then vouch that the signals
+            are not negative.
 
     Returns:
-        The ``Signal``: its ``value`` and ``stderr``.
+        The ``Signal``, which holds the ``value`` and its ``stderr``.
 
     Raises:
         InputError: if the lists do not match, or a circuit's probabilities do not sum to 1.
@@ -76,7 +89,7 @@ def recover(
         if found.size != score.size or jnp.iscomplexobj(score):
             raise InputError(f"a circuit has {found.size} outcomes and {score.size} scores. Give one real score each.")
         check_probabilities(found)
-        # One shot more at the largest score: an outcome that was never seen is still possible.
+        # One more shot is counted at the largest score, because an outcome that was never seen is still possible.
         square = jnp.vdot(found, score**2) + jnp.abs(score).max() ** 2 / runs
         moments.append(jnp.stack([jnp.vdot(found, score), 0, square, square]))
 

@@ -1,4 +1,4 @@
-"""What an estimate would cost on hardware, without simulating."""
+"""The verb `resources`, which counts what an estimate would cost on hardware without simulating it."""
 
 from ..backends.device import check_wires
 from ..backends.devices.choice import DeviceLike, as_device
@@ -29,14 +29,22 @@ def resources(
 ) -> Resources:
     """Count the qubits, gates, queries and shots of the circuits that ``plan.to_openqasm`` would export.
 
+    A grid past the model's limits is planned from a forecast, where it has one: the shots come from the same problem on
+    a coarser grid, and the gates from the full grid. The result's ``shots_are_forecast`` is then true. See "Values,
+    forecasts and bounds" in the manual.
+
     Args:
-        method: by default, the one that ``estimate`` would run on ``device``.
-        rtol, atol: the shots are for a standard error of ``atol + rtol·abs(value)``, as in ``estimate``. With neither,
-            ``rtol`` is 0.01.
-        device: for a Qiskit backend, ``cnots`` and ``depth`` are those of ``plan.to_qiskit``, whose circuits are
-            routed. Any other is checked for its number of wires.
-        precision: each rotation's, for ``t_gates``. It is 10⁻⁹ by default, or finer if the circuit's rotations would
-            together miss its tolerance.
+        system: the ``LinearSystem``.
+        quantity: the quantity to estimate, such as ``Overlap()``.
+        method: a method, a ``Tuning``, or a row of a ``Comparison``. The default is the method that ``estimate`` would
+            run on ``device``.
+        rtol, atol: the shots are counted for a standard error of ``atol + rtol·abs(value)``, as in ``estimate``. With
+            neither, ``rtol`` is 0.01.
+        clock: the clock of phase estimation, as in ``estimate``.
+        device: the device to count for. For a Qiskit backend, ``cnots`` and ``depth`` are those of the routed circuits
+            of ``plan.to_qiskit``. Any other device is checked for its number of wires.
+        precision: the error to which each rotation is synthesised, for ``t_gates``. It is 10⁻⁹ by default, or finer if
+            the circuit's rotations would together miss its tolerance.
 
     Returns:
         The ``Resources``.

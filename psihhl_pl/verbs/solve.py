@@ -1,4 +1,4 @@
-"""The solution vector, with iterative refinement."""
+"""The verb `solve`, which estimates the whole solution vector, with iterative refinement."""
 
 import math
 from dataclasses import replace
@@ -20,18 +20,21 @@ from .estimate import estimate
 
 
 def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
-    """The ``Estimate`` of ``x = A⁺b``.
+    """Estimate the solution ``x = A⁺b`` of a linear system from circuit outcomes.
 
     Args:
+        A: the matrix, in any form that ``LinearSystem`` takes.
         b: a vector, or a matrix with a right-hand side in each column. Each column is then solved for by itself, with
-            ``shots`` of its own, and ``value`` has a column for each. One row or one column is a vector.
-        refine: more rounds, each of which solves for the residual ``b − Ax`` on the circuits and adds the
-            result. The error left is the last round's, plus rounding. It stops early once rounding is reached, or
-            with a note at the first round that gains nothing.
-            It gains little if ``b`` is not in A's range, since the residual then stays large.
-        options: ``LinearSystem``'s ``bounds``, ``definite`` and ``trotter_steps``, and ``estimate``'s
-            ``method`` and keywords. ``shots`` and ``rtol`` are for each round; the result's ``shots`` is the
-            total, and its ``counts`` are the last round's.
+            ``shots`` of its own, and ``value`` has a column for each. A single row or column counts as a vector.
+        refine: the most rounds of iterative refinement. Each round solves for the residual ``b − Ax`` on the circuits
+            and adds the result, so the error left is the last round's, plus rounding. Refinement stops early once
+            rounding is reached, or with a note at the first round that gains nothing. It gains little if ``b`` is not
+            in A's range, since the residual then stays large.
+        options: ``LinearSystem``'s ``bounds``, ``definite`` and ``trotter_steps``, and ``estimate``'s ``method`` and
+            keywords. ``shots`` and ``rtol`` apply to each round.
+
+    Returns:
+        The ``Estimate`` of ``x``. Its ``shots`` is the total over all rounds, and its ``counts`` are the last round's.
 
     Raises:
         InputError: if an argument is bad, or the method cannot give a solution.
@@ -68,7 +71,7 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
 
 
 def is_zero(b: object) -> bool:
-    """Whether `b` is numbers, all of them 0. No state stands for that."""
+    """Return whether `b` is an array of zeros, which no quantum state can represent."""
     try:
         return 0 < math.prod(shape_of(b)) <= MAX_SPARSE_DIMENSION and bool(shape_of(b)) and not as_array(b, "b").any()
     except InputError:
@@ -76,7 +79,7 @@ def is_zero(b: object) -> bool:
 
 
 def _zero(A: object, shape: tuple[int, ...], settings: dict[str, Any], options: dict[str, Any]) -> Estimate:
-    """The arguments are checked as for any other b."""
+    """Return the estimate x = 0 for a zero `b`, with no circuit run. A, the method and the device are still checked."""
     columns = shape[1:] if len(shape) == 2 and min(shape) > 1 else ()
     system = LinearSystem(A, np.ones(shape[:1] if columns else shape), **settings)
     method, x = options.get("method"), np.zeros((system.shape[1], *columns))
@@ -98,6 +101,7 @@ def _zero(A: object, shape: tuple[int, ...], settings: dict[str, Any], options: 
 
 
 def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
+    """Estimate the solution of a system with one right-hand side, with up to `refine` rounds of refinement."""
     refine, clock = whole_number(refine, "refine", 0, 1000), given_clock(options.get("method"), options.get("clock"))
     system = for_entries(
         system_to_run(system, clock, options.get("device"), options.get("method"), options.get("rtol"))
@@ -129,6 +133,7 @@ def _error(result: Estimate) -> float:
 
 
 def _spent(first: Estimate, second: Estimate) -> dict[str, Any]:
+    """Return the shots, pilot shots and queries of two estimates together, as fields of an `Estimate`."""
     return {
         "shots": second.shots and second.shots + (first.shots or 0),
         "pilot_shots": first.pilot_shots + second.pilot_shots,
@@ -137,6 +142,7 @@ def _spent(first: Estimate, second: Estimate) -> dict[str, Any]:
 
 
 def _no_gain(last: Estimate, done: int) -> str:
+    """Return the note that says why a round of refinement gained nothing."""
     if length(last.stderr) > last.bias_bound:
         cause = "there are too few shots to refine. Give more"
     else:
@@ -145,7 +151,7 @@ def _no_gain(last: Estimate, done: int) -> str:
 
 
 def _refinable(system: LinearSystem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`x` without its part in A's null space, which no residual would show, and then b − A·x."""
+    """Return `x` without its part in A's null space, which no residual would show, and the residual b − A·x."""
     embedding = embedding_of(system)
     if embedding.spectrum.singular:
         null = embedding.modes.to_eigenbasis(embedding.place(x, embedding.offset)) * (embedding.modes.ratios == 0)
@@ -155,7 +161,10 @@ def _refinable(system: LinearSystem, x: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _rounding_floor(system: LinearSystem, x: np.ndarray) -> float:
-    """What no refinement removes: a residual is rounded by about eps·‖A‖‖x‖, and the correction inverts that too."""
+    """Return the error in `x` that no refinement removes.
+
+    A residual is rounded by about eps·‖A‖‖x‖, and the correction inverts that rounding error too.
+    """
     embedding, size = embedding_of(system), length(x)
     if (right := embedding.readback.right_factor).side is not None:
         size = length(x / right.side) if right.side.ndim == 1 else size / right.least

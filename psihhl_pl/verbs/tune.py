@@ -43,21 +43,31 @@ def tune(
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> Tuning:
-    """Minimise ``log variance`` by its exact gradient through the circuits, starting from ``method``.
+    """Tune a method's settings by minimising ``log variance``, with its exact gradient through the circuits.
 
-    The result is never worse than the start nor, with nothing fixed, than plain HHL with the same readout.
+    The result is never worse than the starting ``method``. With nothing fixed, it is also never worse than plain HHL
+    with the same readout.
+
+    A grid past the model's limits is planned from a forecast, where it has one: the variance is that of the same
+    problem on a coarser grid. See "Values, forecasts and bounds" in the manual.
 
     Args:
-        system: one system, or a list: then one setting is found for the mean of the relative variances.
-        optimizer: any optax optimizer; Adam by default, or L-BFGS with ``shots``. It moves α, ``arccos γ`` and
-            any other parameter of the method. The split has a closed form.
+        system: one ``LinearSystem``, or a list. For a list, one setting is found that minimises the mean of the
+            systems' relative variances.
+        quantity: the quantity to estimate, such as ``Overlap()``.
+        method: the method whose settings tuning starts from.
+        optimizer: any optax optimizer; Adam by default, or L-BFGS with ``shots``. It moves α, ``arccos γ`` and any
+            other parameter of the method. The split of the shots has a closed form.
         steps: the most steps to take, 200 by default, or 30 with ``shots``. Tuning stops once it has converged.
         fixed: the names of the settings to leave as they are, such as ``"alpha"``, ``"gamma"`` and ``"split"``.
-        pilot_shots: spend this many shots on the device, and choose α, γ and the split from their counts alone.
-            The promises above then hold for the measured variance.
-        shots: minimise ``bias² + variance/shots`` instead, where the bias is the device's against the noiseless
-            model. On the very system that was tuned, that is only a calibration.
-        seed: for the pilot's shots.
+        pilot_shots: a number of shots to spend on the device. Then α, γ and the split are chosen from those counts
+            alone, and the promises above hold for the measured variance.
+        shots: a number of shots for which to minimise ``bias² + variance/shots`` instead. The bias is that of the
+            device against the noiseless model, so on the very system that was tuned this is only a calibration.
+        seed: an integer or a NumPy generator, for the pilot's shots.
+        clock: the clock of phase estimation, as in ``estimate``.
+        device: the device to tune on, as in ``estimate``. With none, a grid that no simulator could hold is tuned on
+            the model.
 
     Returns:
         The ``Tuning``, which every verb takes in place of a method.
@@ -130,6 +140,7 @@ def _checked_names(fixed: object, method: Method) -> set[str]:
 
 
 def _size(estimator: Estimator, backend: Backend) -> float:
+    """Return the magnitude of the estimator's exact value, which must not be 0."""
     size = exact_summary(estimator, backend).magnitude
     if not size:
         raise InputError("a system's value is 0, so it has no relative variance. Leave it out of the list.")

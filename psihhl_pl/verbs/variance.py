@@ -25,19 +25,30 @@ def variance(
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> jax.Array:
-    """``V``, such that ``Σ stderr² = V/shots`` for the value in the user's units.
+    """Return the variance per shot ``V``, such that ``Σ stderr² = V/shots`` for the value in your units.
 
-    It works under ``jax.grad``, ``jacfwd``, ``hessian``, ``jit`` and ``vmap`` over the method, and is computed in
-    float64 whatever JAX's setting. Derivatives of every order are exact on the ideal simulators and the model. On
+    The function works under ``jax.grad``, ``jacfwd``, ``hessian``, ``jit`` and ``vmap`` over the method, and computes
+    in float64 whatever JAX's setting. Derivatives of every order are exact on the ideal simulators and the model. On
     other devices those in α are exact, by parameter shift, and those in γ are central differences.
 
-    It is not smooth in two places. With equal shares it doubles just above α = 0, where a second circuit starts to
-    run. And with α > 0 its slope in γ grows without limit as γ nears 1. At α = 0 and at γ = 1 themselves, a
-    derivative is that just inside: at 1e-6 and at 1 − 1e-5, where a rising slope is capped at ``100·V``.
+    ``V`` is not smooth in two places. With equal shares it doubles just above α = 0, where a second circuit starts to
+    run. And with α > 0 its slope in γ grows without limit as γ nears 1. At α = 0 and at γ = 1 themselves, a derivative
+    is taken just inside the range: at 1e-6 and at 1 − 1e-5, where a rising slope is capped at ``100·V``.
+
+    A grid past the model's limits is planned from a forecast, where it has one: ``V`` is that of the same problem on a
+    coarser grid. See "Values, forecasts and bounds" in the manual.
+
+    Args:
+        system: the ``LinearSystem``.
+        quantity: the quantity to estimate, such as ``Overlap()``.
+        method: the method, whose parameters may be JAX tracers or arrays.
+        clock: the clock of phase estimation, as in ``estimate``.
+        device: a device that gives exact probabilities, or ``"model"``. The default is ``"lightning.qubit"``, or the
+            model for a grid that no simulator could hold.
 
     Returns:
         A JAX scalar, or an array if the method's leaves are arrays. Under ``jit`` or ``vmap`` it is ``nan`` for a
-        method that is out of range.
+            method that is out of range.
 
     Raises:
         InputError: if the method is out of range or cannot answer, or the device gives no exact probabilities.
@@ -58,7 +69,10 @@ def variance(
 
 
 def variance_of(estimator: Estimator, moments: Array) -> jax.Array:
-    """`V` from the exact moments of the estimator's circuits. What JAX traces is computed in its own precision."""
+    """Return the variance per shot from the exact moments of the estimator's circuits.
+
+    If JAX is tracing the moments, the arithmetic is in JAX's own precision.
+    """
     dtype, unit = jax.dtypes.canonicalize_dtype(float), estimator.problem.unit
     rounding = float(np.finfo(dtype).eps) if is_traced(moments) else EPS
     found = estimator.variance(from_moments(estimator, moments, rounding)[1]) * unit * unit
