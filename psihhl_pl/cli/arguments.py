@@ -1,4 +1,4 @@
-"""The command line's grammar."""
+"""The commands and options of the command line."""
 
 import argparse
 import json
@@ -10,19 +10,21 @@ from ..studies import STUDIES
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises `InputError` for a wrong argument, where argparse would print its usage and exit."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
 
 
 def _count(text: str) -> int | float:
-    """1000000, 1_000_000 or 1e6. The library checks that it is whole."""
+    """Parse a count written like 1000000, 1_000_000 or 1e6. The library checks later that it is whole."""
     try:
         return int(text)
     except ValueError:
         return float(text)
 
 
-_count.__name__ = "number"
+_count.__name__ = "number"  # argparse shows this name in its error for an invalid value.
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--quantity": {

@@ -1,4 +1,4 @@
-"""A problem on a grid, from the option `--grid` and those that go with it."""
+"""Building a problem on a grid from the option `--grid` and the options that go with it."""
 
 from argparse import Namespace
 from typing import Any
@@ -26,4 +26,5 @@ def grid_problem(arguments: Namespace) -> tuple[operators.Operator, Any]:
 
 
 def _one_or_each(values: list[Any]) -> Any:
+    """Return an option's single value, which stands for all axes, or else its list of one value for each axis."""
     return values[0] if len(values) == 1 else values

@@ -350,7 +350,7 @@ def priced(
         shots = pilot[0] + (max(math.ceil(shots - 1e-6), len(shares)) if shots <= MAX_SHOTS else shots)
     if coarse := problem.embedding.model and problem.embedding.model.forecast_from:
         notes.append(_FORECAST.format("×".join(map(str, coarse))))
-    chip = device if device and device.needs_shots else None  # any other's outcomes are not kept alive
+    chip = device if device and device.needs_shots else None  # Keeping a simulator would keep its outcomes in memory.
     return Resources(
         name=name_of(estimator.method),
         readout=estimator.readout,

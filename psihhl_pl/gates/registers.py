@@ -13,14 +13,17 @@ from .operation import Gate, Wire
 
 
 def conjunction(pattern: Mapping[Wire, int], clean: Sequence[Wire]) -> tuple[list[Gate], Wire]:
-    """Return gates, and the wire on which they leave 1 just where the wires hold that pattern."""
+    """Return gates that test for `pattern`, and the wire on which they leave 1 exactly if the wires match it."""
     (first, *rest), flips = pattern, [qp.X(wire) for wire, bit in pattern.items() if not bit]
     results = [first, *clean[: len(rest)]]
     return [*flips, *(And(wires=[results[j], wire, results[j + 1]]) for j, wire in enumerate(rest))], results[-1]
 
 
 def flip_at_least(least: int, number: Sequence[Wire], targets: Sequence[Wire], clean: Sequence[Wire]) -> list[Gate]:
-    """Flip the `targets` where the number is `least` or more. It takes under one Toffoli and one clean wire a bit."""
+    """Return gates that flip the `targets` if the register `number` holds `least` or more.
+
+    They take at most one Toffoli and one clean wire for each bit.
+    """
     if not 0 < least < 2 ** len(number):
         return [qp.X(target) for target in targets if least <= 0]
     lowest, bits = (least & -least).bit_length() - 1, list(reversed(number))
@@ -34,7 +37,10 @@ def flip_at_least(least: int, number: Sequence[Wire], targets: Sequence[Wire], c
 
 
 def add_register(addend: Sequence[Wire], carry: Wire, number: Sequence[Wire], clean: Sequence[Wire]) -> list[Gate]:
-    """Add a register that is no wider, and the bit `carry`, in a Toffoli and a clean wire a bit (arXiv:1709.06648)."""
+    """Return gates that add the register `addend` and the bit `carry` to the register `number`.
+
+    The addend must be no wider than the number. Each bit takes one Toffoli and one clean wire (arXiv:1709.06648).
+    """
     bits, carries = list(reversed(number)), [carry, *clean]
     terms = [[wire] for wire in reversed(addend)] + [[]] * (len(number) - len(addend))
     forwards, backwards = [], list[Gate]()
@@ -50,7 +56,10 @@ def add_register(addend: Sequence[Wire], carry: Wire, number: Sequence[Wire], cl
 
 
 def to_unary(number: Sequence[Wire], unary: Sequence[Wire]) -> list[Gate]:
-    """Set the first `number` of the clean wires `unary` to 1, in one Toffoli each. The number must be no more."""
+    """Return gates that write the register `number` in unary: its value k sets the first k wires of `unary` to 1.
+
+    Those wires must start at 0, and k must not exceed their count. Each of them takes one Toffoli.
+    """
     gates, bits = [], list(reversed(number))
     for count in sorted(range(1, len(unary) + 1), key=lambda count: -(count & -count)):
         # The number is at least `count` if it is at least `above`, or lies from `below` up to that with this bit set.
@@ -66,7 +75,10 @@ def to_unary(number: Sequence[Wire], unary: Sequence[Wire]) -> list[Gate]:
 
 
 def to_digits(digits: Sequence[tuple[int, int]], number: Sequence[Wire], clean: Sequence[Wire]) -> list[Gate]:
-    """Turn a number into its digits, in place. Each digit but the first has a base and a number of wires."""
+    """Return gates that convert the register `number` to mixed-radix digits, in place.
+
+    `digits` holds the base and the number of wires of each digit but the most significant.
+    """
     gates = []
     for base, width in reversed(digits):
         gates += divide(base, number, width, clean)
@@ -75,12 +87,12 @@ def to_digits(digits: Sequence[tuple[int, int]], number: Sequence[Wire], clean: 
 
 
 def controlled(gates: Sequence[Gate], control: Sequence[Wire], spare: Wire = None) -> list[Gate]:
-    """Return the gates under a control of no wire or one. `spare` is a clean wire that they do not use."""
+    """Return the gates controlled on `control`, a list of no wire or one. `spare` is a clean wire they do not use."""
     return [each for gate in gates for each in _controlled(gate, control[0], spare)] if control else list(gates)
 
 
 def _controlled(gate: Gate, control: Wire, spare: Wire) -> list[Gate]:
-    if isinstance(gate, And):  # the two of a pair cancel where nothing between them acts
+    if isinstance(gate, And):  # A pair of ANDs needs no control: it cancels if the gates between do not act.
         return [gate]
     if isinstance(gate, qp.ops.Adjoint):
         return [qp.adjoint(each) for each in reversed(_controlled(gate.base, control, spare))]
@@ -100,7 +112,7 @@ def _controlled(gate: Gate, control: Wire, spare: Wire) -> list[Gate]:
 
 
 def scratch_used(build: Callable[[list[Wire]], Sequence[Gate]]) -> int:
-    """Return how many scratch wires some gates need, by building them on the first of very many."""
+    """Return how many scratch wires `build(scratch)` needs, by giving it very many and finding the last one used."""
     plenty = [f"scratch {index}" for index in range(1000)]
     used = {wire for gate in build(list(plenty)) for wire in (*gate.wires, *getattr(gate, "work_wires", ()))}
     return max((index + 1 for index, wire in enumerate(plenty) if wire in used), default=0)

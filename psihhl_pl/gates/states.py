@@ -27,15 +27,15 @@ from .operation import Gate, Part, Wire
 from .preparation import uniform
 from .registers import scratch_used
 
-_MAX_SIMULATED_QUBITS = 20  # of a user's gates, which then take seconds
-_MOST_LISTED = 64  # amplitudes of a recipe. So few take fewer gates when they are listed, and no work wires
+_MAX_SIMULATED_QUBITS = 20  # the widest state preparation that is simulated, which then takes seconds
+_MAX_LISTED = 64  # Up to this many amplitudes, listing them takes fewer gates than a recipe, and no work wires.
 
 
 class Recipe:
     """A vector of `size` entries that is prepared by a few gates, without being listed.
 
     Its gates take `ancillas` and `scratch` wires at 0, and leave them so when they start from |0⟩. On any other state
-    they still clear the scratch wires. `digest` tells it from any other.
+    they still clear the scratch wires. `digest` is a hash that tells this recipe from any other.
     """
 
     size: int
@@ -57,19 +57,20 @@ class Recipe:
         raise NotImplementedError
 
     def gates(self, ancillas: list[Wire], scratch: list[Wire], system: list[Wire], control: list[Wire]) -> list[Gate]:
-        """Return the gates from |0⟩ to the unit vector. They act only where the `control`, no wire or one, is 1."""
+        """Return the gates that take |0⟩ to the unit vector, controlled on `control`, a list of no wire or one."""
         raise NotImplementedError
 
     @cached_property
     @unrecorded()
     def scratch(self) -> int:
+        """The number of scratch wires that the gates need when they have a control."""
         wires: list[Wire] = list(range(self.ancillas + qubits_for(self.size)))
         ancillas, system = wires[: self.ancillas], wires[self.ancillas :]
         return scratch_used(lambda plenty: self.gates(ancillas, plenty, system, ["control"]))
 
     @cached_property
     def gate_counts(self) -> dict[int, Counter[str]]:
-        """The counts of its gates so far, by the number of their wires."""
+        """A cache of the recipe's gate counts, keyed by the number of wires, which a control changes."""
         return {}
 
     def __eq__(self, other: object) -> bool:
@@ -80,7 +81,10 @@ class Recipe:
 
 
 class FromRecipe(Part):
-    """A recipe's gates, on any control, its ancillas, its scratch wires and the system. PennyLane hashes `digest`."""
+    """The operation that applies a recipe's gates. Its wires are any control, the ancillas, the scratch and the system.
+
+    The recipe's `digest` is a hyperparameter so that PennyLane's hash tells different recipes apart.
+    """
 
     num_params = 0
 
@@ -101,9 +105,10 @@ class FromRecipe(Part):
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A vector of length `norm`. It has `entries` unless it is too long, and may have `gates` on wires 0 … n−1.
+    """A vector with 2-norm `norm`, held as its `entries`, as `gates` on wires 0 … n−1, or as both.
 
-    One that has a `recipe` has neither, and is listed only when its `vector` is read.
+    The entries are None if there are too many. A state with a `recipe` has neither entries nor gates, and is listed
+    only when its `vector` is read.
     """
 
     norm: float
@@ -114,6 +119,7 @@ class State:
 
     @cached_property
     def vector(self) -> np.ndarray:
+        """The entries of the vector. Reading them raises `TooLargeError` if they are too many to compute."""
         if self.recipe:
             return as_vector(self.recipe.array().ravel(), "the state")
         if self.entries is None and self.is_uniform and self.norm**2 < MAX_SPARSE_DIMENSION + 1:
@@ -127,6 +133,7 @@ class State:
 
     @property
     def unit(self) -> np.ndarray:
+        """The vector divided by its norm."""
         scaled = self.vector / power_of_two(self.vector)
         return scaled / np.linalg.norm(scaled)
 
@@ -137,13 +144,14 @@ class State:
 
     @property
     def real(self) -> bool:
+        """Whether the entries are known to be real."""
         if self.recipe:
             return self.recipe.real
         return self.is_uniform or (self.entries is not None and not np.iscomplexobj(self.entries))
 
     @cached_property
     def digest(self) -> str:
-        """A hash of its entries and gates, which is the same in every process."""
+        """A hash of the state's entries and gates, or of its recipe, which is the same in every process."""
         if self.recipe:
             return self.recipe.digest
         gates = self.gates or ()
@@ -159,18 +167,19 @@ class State:
         return hash(self.norm)
 
 
-def from_recipe(recipe: Recipe, most_listed: int = _MOST_LISTED) -> State:
+def from_recipe(recipe: Recipe, most_listed: int = _MAX_LISTED) -> State:
+    """Return the recipe's `State`, as plain entries if there are at most `most_listed` of them."""
     if recipe.size <= most_listed:
         return State(recipe.norm, as_vector(recipe.array().ravel(), "the state"))
     return State(recipe.norm, None, recipe=recipe)
 
 
 def as_gates(value: Any) -> tuple[Any, ...] | None:
-    """The gates of an operation, a list of them, a tape or a function without arguments; else None."""
+    """Return the gates of an operation, a list of them, a tape or a function without arguments, and otherwise None."""
     if isinstance(value, qp.operation.Operator):
         value = [value]
     elif callable(value):
-        return _called(value.func if isinstance(value, qp.QNode) else value)
+        return _gates_of_function(value.func if isinstance(value, qp.QNode) else value)
     if isinstance(value, qp.tape.QuantumScript):
         return tuple(value.operations)
     if isinstance(value, list | tuple) and value and all(isinstance(x, qp.operation.Operator) for x in value):
@@ -178,7 +187,8 @@ def as_gates(value: Any) -> tuple[Any, ...] | None:
     return None
 
 
-def _called(function: Any) -> tuple[Any, ...]:
+def _gates_of_function(function: Any) -> tuple[Any, ...]:
+    """Call a state preparation, and return the gates that it applies or, if it applies none, those it returns."""
     try:
         with qp.queuing.AnnotatedQueue() as queue:
             returned = function()
@@ -196,10 +206,13 @@ def _called(function: Any) -> tuple[Any, ...]:
 
 
 def as_state(value: Any, size: int, name: str, fits: str) -> State:
-    """Check a vector of `size` entries. `fits` says what has `size` entries, for the message."""
+    """Return the checked `State` of `size` entries that the user gave as numbers, gates or a recipe.
+
+    In error messages, `name` is the vector's name, and the clause `fits` says what has `size` entries.
+    """
     gates = as_gates(value)
     if gates is not None:
-        return _prepared(gates, size, name)
+        return _state_from_gates(gates, size, name)
     entries = value.size if isinstance(value, Recipe) else count_entries(value, name)
     if not isinstance(value, Recipe) and (entries <= 1 or entries == size):
         vector = as_vector(value, name)
@@ -212,7 +225,10 @@ def as_state(value: Any, size: int, name: str, fits: str) -> State:
 
 
 def all_ones(size: int, *, plain: bool = False) -> State:
-    """For a `plain` matrix it always has its entries, and is prepared from those unless Hadamards do it."""
+    """Return the `State` whose `size` entries are all 1.
+
+    For a `plain` matrix the state always has its entries, and is prepared from them unless Hadamards alone suffice.
+    """
     qubits = qubits_for(size)
     entries = as_vector(np.ones(size), "b") if plain or qubits <= _MAX_SIMULATED_QUBITS else None
     with unrecorded():
@@ -221,7 +237,8 @@ def all_ones(size: int, *, plain: bool = False) -> State:
 
 
 @unrecorded()
-def _prepared(gates: tuple[Any, ...], size: int, name: str) -> State:
+def _state_from_gates(gates: tuple[Any, ...], size: int, name: str) -> State:
+    """Return the `State` that the gates prepare. If they are narrow enough, simulate them to find and check it."""
     if is_differentiated([gate.data for gate in gates]):
         raise refuse_traced(name)
     qubits = qubits_for(size)
