@@ -32,10 +32,21 @@ def hhl1(
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> qp.QNode:
-    """HHL₁, called as ``(gamma)``. Its kept shots have ancilla 0 and clock 0.
+    """Return the QNode of HHL₁, whose kept shots have ancilla 0 and clock 0.
 
-    ``quantity`` is ``Overlap()`` by default, or ``Norm()`` if A is not square. ``basis`` chooses among a
-    stage's circuits where it has several, as in ``plan.circuits``.
+    Args:
+        system: the ``LinearSystem``.
+        quantity: what is measured. By default ``Overlap()``, or ``Norm()`` if A is not square.
+        readout: the name of the final measurement, as for ``PsiHHL``.
+        basis: the index of the circuit, where a stage has several, as in ``plan.circuits``.
+        clock: a ``Clock``, ``WalkClock`` or ``TextbookClock``. ``None`` is the system's default clock.
+        device: a PennyLane device or its name.
+
+    Returns:
+        A QNode that takes ``gamma`` and gives the probabilities of all its wires.
+
+    Raises:
+        InputError: if the quantity is a ``Combined``, the readout cannot measure it, or ``basis`` is out of range.
 
     >>> circuit = ph.circuits.hhl1(ph.examples.toy(3), clock=ph.TextbookClock(3))
     >>> circuit(1.0).reshape(2, -1).sum(axis=1).round(4)
@@ -54,7 +65,17 @@ def hhl2(
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> qp.QNode:
-    """HHL₂, called as ``(alpha, gamma)``. Its kept shots have ancilla 1 and clock 0. See :func:`hhl1`."""
+    """Return the QNode of HHL₂, whose kept shots have ancilla 1 and clock 0.
+
+    It takes the arguments of :func:`hhl1`, and raises the same errors.
+
+    Returns:
+        A QNode that takes ``alpha`` and ``gamma``, and gives the probabilities of all its wires.
+
+    >>> circuit = ph.circuits.hhl2(ph.examples.toy(3), clock=ph.TextbookClock(3))
+    >>> circuit(0.0, 1.0).reshape(2, -1).sum(axis=1).round(4)
+    array([0.9214, 0.0786])
+    """
     experiment = _experiment("hhl2", system, quantity, readout, basis, clock, device)
     return qnode_of(experiment, device, at=lambda alpha, gamma: _at(experiment, alpha, gamma))
 
@@ -68,9 +89,20 @@ def cross_term(
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> qp.QNode:
-    """The circuit for ``Re⟨w|op|m⟩``, called as ``(alpha, gamma)``. ``quantity`` is ``Norm()`` by default.
+    """Return the QNode that measures ``Re⟨w|op|m⟩``, the cross term of the wrong and the mixed signal.
 
-    Its kept shots have ancilla 1 and clock 0, and score ``op``'s eigenvalue, negated if the last wire is 1.
+    Its kept shots have ancilla 1 and clock 0, and score ``op``'s eigenvalue, negated if the last wire is 1. It takes
+    the arguments of :func:`hhl1`, but ``quantity`` is ``Norm()`` by default.
+
+    Returns:
+        A QNode that takes ``alpha`` and ``gamma``, and gives the probabilities of all its wires.
+
+    Raises:
+        InputError: if the quantity is not an ``Expectation`` or a ``Norm``, or for any reason that :func:`hhl1` gives.
+
+    >>> circuit = ph.circuits.cross_term(ph.examples.toy(3), clock=ph.TextbookClock(3))
+    >>> circuit(0.5, 1.0).shape
+    (128,)
     """
     experiment = _experiment("cross_term", system, quantity or Norm(), readout, basis, clock, device)
     return qnode_of(experiment, device, at=lambda alpha, gamma: _at(experiment, alpha, gamma))
@@ -98,6 +130,7 @@ def _experiment(
 
 
 def _at(experiment: Experiment, alpha: Array, gamma: Array) -> Experiment:
+    """Return the experiment at these α and γ, after checking their ranges."""
     ALPHA.check("alpha", alpha)
     GAMMA.check("gamma", gamma)
     return experiment.at(alpha, gamma)

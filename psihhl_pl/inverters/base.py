@@ -1,4 +1,4 @@
-"""What every inverter knows, and the state that it prepares for a readout."""
+"""The base class of the inverters, and the kept state that an inverter prepares for a readout."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Simulation(Protocol):
     """An ideal state-vector simulator, on which an inverter may run a shorter circuit that equals its own."""
 
     name: str
-    qubits: int  # the device's own, or 0 if it sizes itself
+    qubits: int  # the device's number of wires, or 0 if it sizes itself to the circuit
 
     def run(self, state: np.ndarray, gates: Sequence[Gate]) -> np.ndarray:
         """Return the state after `gates`, which must be native to the device."""
@@ -38,7 +38,7 @@ class Simulation(Protocol):
         """Raise TooLargeError unless it can hold that many qubits, and a rotation for each of a clock's `bins`."""
 
     def remembered(self, key: Hashable, find: Callable[[], Found]) -> Found:
-        """Return what `find` gives. Only the last is kept, since it may hold a whole state."""
+        """Return `find()`, cached under `key`. Only the last result is kept, since it may hold a whole state."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,10 @@ class Inverter:
     Attributes:
         system: the ``LinearSystem``.
         parameter: the one number of the gates that may be tuned, such as γ. JAX may be tracing it.
+
+    >>> inverter = ph.PhaseEstimation(ph.examples.toy(3), 0.5, ph.TextbookClock(3))
+    >>> isinstance(inverter, ph.Inverter), inverter.qubits
+    (True, 6)
     """
 
     system: LinearSystem
@@ -71,50 +75,64 @@ class Inverter:
 
     @property
     def queries(self) -> float:
-        """The uses of A in one run."""
+        """The number of queries to A in one run of the gates."""
         raise NotImplementedError
 
     def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
-        """The PennyLane gates. With a ``control`` wire they must do nothing where that is 0."""
+        """Return the PennyLane gates on ``wires``: the flag, the work wires, then the system.
+
+        If ``control`` holds a wire, the gates must do nothing where that wire is 0.
+        """
         raise NotImplementedError
 
     def response(self, ratios: np.ndarray, order: int = 0) -> Array:
-        """What ``|w⟩`` and ``|r⟩`` (two rows) multiply an eigenvector by, for eigenvalues at ``ratios`` of the largest.
+        """Return the factors by which ``|w⟩`` and ``|r⟩`` multiply each eigenvector of A.
 
-        With ``order``, that derivative in ``parameter``. Order 0 must work when ``parameter`` is traced.
+        Args:
+            ratios: the eigenvalues, divided by the upper bound on their size.
+            order: the order of the derivative in ``parameter``. Order 0 must work when ``parameter`` is traced.
+
+        Returns:
+            Two rows, for ``|w⟩`` and ``|r⟩``, with a column for each eigenvalue.
         """
         raise NotImplementedError
 
     @cached_property
     def embedding(self) -> Embedding:
-        """The record of what runs."""
+        """The system as the circuits see it: its Hermitian operator, ``b``, spectrum and oracle."""
         return embedding_of(self.system)
 
     @property
     def qubits(self) -> int:
-        """All its wires."""
+        """The number of all its wires: the flag, the work wires and the system."""
         return 1 + self.work + self.embedding.qubits
 
     @property
     def start(self) -> State:
-        """What the system's wires must hold at the start."""
+        """The state that the system's wires must hold at the start, which is ``b``."""
         return self.embedding.b
 
     @property
     def room(self) -> float:
-        """How far ``parameter`` can move before the gates stop being smooth in it."""
+        """The distance that ``parameter`` can move before the gates stop being smooth in it."""
         return np.inf
 
     def at(self, parameter: Array) -> Self:
-        """The same with another ``parameter``."""
+        """Return a copy of this inverter with another ``parameter``."""
         return replace(self, parameter=parameter)
 
     def mixed(self, wires: Sequence[int], angle: Array | None, keep: tuple[int, ...]) -> list[Gate]:
-        """``gates``, then ``RY(2·angle)`` on the flag."""
+        """Return ``gates`` followed by ``RY(2·angle)`` on the flag, or by nothing if ``angle`` is None.
+
+        ``keep`` holds the flag's kept values, by which a subclass may choose a name for the gates.
+        """
         return [*self.gates(wires), *named(MIXING, [] if angle is None else [qp.RY(2 * angle, wires[0])])]
 
     def amplitudes(self, order: int = 0) -> Array:
-        """``|w⟩`` and ``|r⟩`` as two rows, in closed form; or their derivative of that ``order`` in ``parameter``."""
+        """Return ``|w⟩`` and ``|r⟩`` as two rows in closed form, or their derivative of that ``order``.
+
+        The derivative is in ``parameter``.
+        """
         embedding = self.embedding
         rows = self.response(embedding.modes.ratios, order) * embedding.in_eigenbasis(self.start)
         if not is_traced(rows):
@@ -126,7 +144,7 @@ class Inverter:
         )
 
     def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
-        """``amplitudes`` on an ideal simulator. By default that takes the closed form for an exact identity."""
+        """Return ``amplitudes`` as an ideal simulator finds them. By default the closed form is taken to be exact."""
         return self.amplitudes(order)
 
     @property
@@ -143,7 +161,7 @@ class Inverter:
         """Raise ``TooLargeError`` if ``simulate`` would not fit."""
 
     def deviations(self) -> np.ndarray | None:
-        """``abs(r/gain − lo/λ)`` at each of A's eigenvalues, or None if ``|r⟩`` is no function of them."""
+        """Return ``abs(r/gain − lo/λ)`` at each of A's eigenvalues, or None if ``|r⟩`` is no function of them."""
         embedding = self.embedding
         if embedding.model is None:
             return None
@@ -151,34 +169,37 @@ class Inverter:
         return np.abs(self.response(embedding.modes.ratios)[1] / self.gain - wanted)
 
     def error(self) -> float:
-        """A bound on the relative error of ``|r⟩``."""
+        """Return a bound on the relative error of ``|r⟩``."""
         embedding, deviations = self.embedding, self.deviations()
         assert deviations is not None
         return float((deviations * np.abs(embedding.modes.ratios)).max() * embedding.spectrum.kappa)
 
     def leak(self) -> float:
-        """A bound on what A's null space adds to ``|r⟩``."""
+        """Return a bound on the amplitude that A's null space adds to ``|r⟩``."""
         return float(np.abs(self.response(np.zeros(1))[1, 0]))
 
     def cautions(self) -> list[str]:
-        """Warnings about what makes the bias larger than the user will expect."""
+        """Return a warning for each thing that makes the bias larger than the user will expect."""
         return []
 
     def notes(self) -> list[str]:
-        """What else bears on the value."""
+        """Return remarks for the result's ``notes``, on anything else that bears on the value."""
         return []
 
 
 @dataclass(frozen=True)
 class Preparation:
-    """An inverter, then ``RY(2·angle)`` on its flag. A shot is kept if the flag reads one of `keep` and the work 0."""
+    """An inverter followed by ``RY(2·angle)`` on its flag, and the rule for post-selection.
+
+    A shot is kept if the flag reads one of the values in `keep` and all the work wires read 0.
+    """
 
     inverter: Inverter
     angle: Array | None = None
     keep: tuple[int, ...] = (1,)
 
     def kept(self, amplitudes: Array) -> Array:
-        """The state for each of `keep`, from |w⟩ and |r⟩."""
+        """Return the unnormalised kept state for each flag value in `keep`, from `amplitudes`: |w⟩ and |r⟩."""
         if self.angle is not None:
             xp = namespace(self.angle, amplitudes)
             (wrong, right), sine, cosine = amplitudes, xp.sin(self.angle), xp.cos(self.angle)

@@ -18,8 +18,8 @@ from ..tools.inputs import EPS, number_between
 from .base import Inverter, Simulation
 from .queries import checked_wires
 
-MAX_RUN_QUERIES = 10**6  # in a circuit that is simulated
-MAX_QUERIES = 10**8  # in one that is only modelled or counted
+MAX_RUN_QUERIES = 10**6  # the most queries in a circuit that is simulated
+MAX_QUERIES = 10**8  # the most queries in a circuit that is only modelled or counted
 
 
 def as_tolerance(tolerance: object) -> float:
@@ -28,7 +28,10 @@ def as_tolerance(tolerance: object) -> float:
 
 @dataclass(frozen=True)
 class BlockInverter(Inverter):
-    """A polynomial of a block encoding. `x` gets half the `tolerance`, so that a quadratic quantity meets it too."""
+    """An inverter that applies a polynomial of A's block encoding.
+
+    The relative error of x is held to half the `tolerance`, so that a quantity that is quadratic in x meets it too.
+    """
 
     tolerance: float = 1e-3
 
@@ -39,7 +42,10 @@ class BlockInverter(Inverter):
         raise NotImplementedError
 
     def multipliers(self, values: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
-        """`response` by the real phases, at the block's eigenvalues. `weights` are b's squared lengths there."""
+        """Return `response` as the circuit's actual phase angles give it, at the block's eigenvalues `values`.
+
+        `weights` holds the squared length of b's component at each eigenvalue.
+        """
         raise NotImplementedError
 
     @property
@@ -52,12 +58,12 @@ class BlockInverter(Inverter):
         return min(self.embedding.spectrum.low / self.encoding.total_normalisation, 1.0)
 
     def in_block(self, ratios: np.ndarray) -> np.ndarray:
-        """The block's eigenvalues, from their `ratios` to the upper bound."""
+        """Return the eigenvalues of the encoded block, for eigenvalues of A at `ratios` of the upper bound."""
         return ratios * (self.embedding.spectrum.high / self.encoding.total_normalisation)
 
     @property
     def rounding(self) -> float:
-        """The relative error that float64 adds to `x`. Measured, it is under a third of this."""
+        """A bound on the relative error that float64 adds to `x`. The measured error is under a third of it."""
         return 0.0 if self.on_paper else 8 * EPS * math.sqrt(self.queries) / self.gap
 
     @property
@@ -97,7 +103,7 @@ class BlockInverter(Inverter):
             raise self._too_long(MAX_RUN_QUERIES, remedy)
 
     def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
-        """A query keeps each eigenvector within a plane, so the gates are multiplied out on those planes alone."""
+        """Return |w⟩ and |r⟩ by multiplying out the gates on the plane that a query keeps each eigenvector in."""
         modes, parts = self.embedding.modes, self.embedding.in_eigenbasis(self.start)
         rows = self.multipliers(self.in_block(modes.ratios), np.abs(parts) ** 2, order)
         return np.array([modes.from_eigenbasis(row * parts) for row in rows])
@@ -134,7 +140,7 @@ class BlockTemplate(Part):
 
     @property
     def offset(self) -> int:
-        """0 if A is Hermitian, and else half of the register's basis states."""
+        """The basis state where ``x`` starts: 0 if A is Hermitian, and otherwise half the register's states."""
         return self._embedding.offset
 
     @property

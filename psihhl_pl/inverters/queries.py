@@ -16,7 +16,7 @@ from ..problem.system import LinearSystem, as_system, embedding_of
 
 
 class SystemPart(Part):
-    """An operation whose gates follow from its system's matrix, which remembers how many they are."""
+    """An operation whose gates follow from its system's matrix, so that its gate counts are cached on the oracle."""
 
     def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
         if not all(isinstance(x, float) for x in self.data):
@@ -46,7 +46,9 @@ class Query(SystemPart):
 
 
 def step_of_walk(embedding: Embedding, control: Wire, wires: Sequence[Wire]) -> list[Gate]:
-    """A query and the phase −1 where the ancillas are 0, if the control is 1. Reversed, the gates are its inverse.
+    """Return one controlled step of the walk: a query, then the phase −1 where the encoding's ancillas are 0.
+
+    The same gates in reverse order are the step's inverse.
 
     For A = shift + normalisation·block it turns each eigenvector by ±θ, where λ = shift − normalisation·cos θ.
     """
@@ -58,7 +60,7 @@ def step_of_walk(embedding: Embedding, control: Wire, wires: Sequence[Wire]) -> 
 
 
 def checked_wires(wires: WiresLike | None, **widths: int) -> list[Wire]:
-    """A template's wires, which are 0, 1, 2, … by default. `widths` are those of its registers, in order."""
+    """Return a template's wires, by default 0, 1, 2, …, after checking their number against its registers' `widths`."""
     count = sum(widths.values())
     labels = list(range(count) if wires is None else Wires(wires))
     if len(labels) != count:
@@ -96,7 +98,7 @@ class BlockEncoding(Part):
 
     @property
     def normalisation(self) -> float:
-        """What the block is divided by."""
+        """The factor by which A is divided in the encoded block."""
         return embedding_of(self.hyperparameters["system"]).oracle.encoding.normalisation
 
     @staticmethod

@@ -25,7 +25,7 @@ from .system import LinearSystem, Quantity, Value, as_quantity
 
 @dataclass(frozen=True, eq=False)
 class Combined(_Measured):
-    """``function(*values)`` of the values of several ``quantities``, such as their ratio, with its own error bar.
+    """The quantity ``function(*values)`` of several ``quantities``, such as their ratio, with its own error bar.
 
     Every verb takes it, so ``tune`` lowers the variance of the function itself. All its ``Expectation`` and ``Norm``
     quantities are measured by the same circuits, and the error bar allows for their correlation.
@@ -60,7 +60,7 @@ class Combined(_Measured):
 
     @property
     def _members(self) -> dict[Hashable, _Measured]:
-        """The plain quantities in it, at any depth. One that is named twice is measured once."""
+        """The plain quantities in this one, at any depth, by key. One that is named twice is measured once."""
         return {_key(each): each for each in self._leaves()}
 
     def _apply(self, *values: Any) -> Any:
@@ -104,6 +104,7 @@ class Combined(_Measured):
 
 
 def not_defined(where: str, remedy: str = "Change the function so that it is defined there.") -> InputError:
+    """Return the error for a user's function that is not defined. `where` completes "the function of Combined"."""
     return InputError(
         f"the function of Combined {where}, as happens with the logarithm or root of a number that is not positive, "
         f"or a division by 0. {remedy}"
@@ -111,6 +112,7 @@ def not_defined(where: str, remedy: str = "Change the function so that it is def
 
 
 def _key(quantity: Quantity) -> Hashable:
+    """Return a key that is equal for quantities which need measuring only once."""
     return "b†x" if isinstance(quantity, Overlap) and quantity.state is None else quantity
 
 
@@ -120,7 +122,7 @@ def _form(problem: Problem) -> Form:
 
 
 def _grouped(members: list[Problem]) -> tuple[Problem, list[Problem], list[slice]]:
-    """Return one problem that measures all `members`, each of them on its circuits, and their spans of its signal."""
+    """Return one problem that measures all `members`, each member on its circuits, and their spans of its signal."""
     first = members[0]
     if first.degree == 1:
         group = first
@@ -203,17 +205,17 @@ class CombinedProblem(Problem):
 
     @cached_property
     def units(self) -> np.ndarray:
-        """The user's value for a value of 1, for each of the members' real numbers."""
+        """The factor from internal units to the user's, for each of the members' real numbers."""
         return self.for_each_number([member.problem.unit for member in self.members])
 
     @cached_property
     def member_limits(self) -> np.ndarray:
-        """`[low or high, real number]`: what the members' values are clipped to."""
+        """The limits that the members' values are clipped to, indexed `[low or high, real number]`."""
         return np.array([self.for_each_number([each.problem.limits[side] for each in self.members]) for side in (0, 1)])
 
     @cached_property
     def unit(self) -> float:
-        """1, unless the function changes on a far larger or smaller scale wherever the members' values may be."""
+        """The scale of the function's value: 1, or a power of two if it always varies on a far different scale."""
         rng, kappa = np.random.default_rng(0), self.embedding.spectrum.kappa
         powers = self.for_each_number([member.problem.power for member in self.members])
         with np.errstate(all="ignore"):

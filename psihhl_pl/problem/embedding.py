@@ -64,7 +64,7 @@ class Embedding:
 
     @property
     def remedy(self) -> str:
-        """What a message tells a user whose κ is too large."""
+        """The advice that a message gives a user whose κ is too large."""
         return "lower κ with " + ("a better preconditioner" if self.readback else "system.preconditioned()")
 
     def place(self, vector: np.ndarray, start: int = 0) -> np.ndarray:
@@ -76,6 +76,7 @@ class Embedding:
         return self.modes.stand_ins[state] if self.model and self.model.states else self.place(state.unit, start)
 
     def in_eigenbasis(self, state: State, start: int = 0) -> np.ndarray:
+        """Return the components along `modes` of a state that begins at basis state `start`."""
         return self.modes.to_eigenbasis(self.vector(state, start))
 
     def prepare(

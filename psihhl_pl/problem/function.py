@@ -47,7 +47,7 @@ def spans(sizes: Sequence[int]) -> list[slice]:
 
 
 class Function:
-    """`function` of values that have the `forms`, as a map from all their real numbers to those of its result.
+    """A user's `function` of values that have the `forms`, as a map from their real numbers to those of its result.
 
     It is compared by what it computes. So JAX compiles it once however often it is defined anew, and a variable that
     it reads may change afterwards without harm.

@@ -34,23 +34,26 @@ class Basis:
         return None
 
     def gates(self, wires: Sequence[Hashable]) -> list[Operator]:
-        """The rotation into this basis, on the wires of `x`."""
+        """Return the gates that rotate this basis into the computational one, on the `wires` that hold x."""
         return []
 
     def rotate(self, vector: np.ndarray) -> np.ndarray:
+        """Return the state `vector` after `gates`."""
         return vector
 
     def scores(self, outcomes: np.ndarray) -> np.ndarray:
-        """A row for each outcome, and a column for the operator's real and, if it has one, imaginary part."""
+        """Return a row of scores for each outcome, with a column for the operator's real and any imaginary part."""
         return np.zeros((len(outcomes), 0))
 
     def extremes(self) -> np.ndarray:
-        """Rows that bound the scores."""
+        """Return rows that bound the scores from below and from above."""
         return np.zeros((1, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Eigenbasis(Basis):
+    """The basis of the columns of `vectors`, or the computational basis if that is None, with `values` as scores."""
+
     vectors: np.ndarray | None
     values: np.ndarray
 
@@ -77,7 +80,10 @@ class Eigenbasis(Basis):
 
 @dataclass(frozen=True, eq=False)
 class Pairs(Eigenbasis):
-    """Of a large sparse operator's entries that share no row or column: each state mixes with its `partner`."""
+    """The eigenbasis of a set of a large sparse operator's entries that share no row or column.
+
+    The rotation gives each basis state `own` times its amplitude plus `other` times that of its `partner`.
+    """
 
     partner: np.ndarray
     own: np.ndarray
@@ -98,7 +104,9 @@ class Pairs(Eigenbasis):
 
 @dataclass(frozen=True, eq=False)
 class Widened(Basis):
-    """`basis`, with columns of zeros `before` and `after` its scores, where other bases measure other operators."""
+    """A `basis` whose scores have columns of zeros `before` and `after` them, for operators that other
+    bases measure.
+    """
 
     basis: Basis
     before: int
@@ -125,7 +133,7 @@ class Widened(Basis):
 class Stacked(Basis):
     """The rotation of `basis`, with the scores of several operators side by side.
 
-    Each operator has its one of the `widths` in columns, which hold the sum of the scores of its `terms`.
+    Operator i has `widths[i]` columns, which hold the sum of the scores of the bases in `terms[i]`.
     """
 
     basis: Basis
@@ -143,7 +151,10 @@ class Stacked(Basis):
         return np.hstack([sum((x.scores(outcomes) for x in own), np.zeros((len(outcomes), n))) for own, n in pairs])
 
     def extremes(self) -> np.ndarray:
-        """Every two operators are at opposite ends in some row, so that their difference is never taken as certain."""
+        """Return rows that bound the scores, with every two operators at opposite ends in some row.
+
+        So the difference of two operators is never taken to be certain.
+        """
         pairs = zip(self.terms, self.widths, strict=True)
         ends = [sum((x.extremes() for x in own), np.zeros((2, n))) for own, n in pairs]
         numbers = np.arange(len(ends))
@@ -153,7 +164,7 @@ class Stacked(Basis):
 
 @dataclass(frozen=True, eq=False)
 class PauliGroup(Basis):
-    """Words that commute on each qubit. `masks` are their wires, as the bits of an outcome."""
+    """The basis of Pauli words that commute on each qubit. `masks` holds each word's wires as an outcome's bits."""
 
     letters: dict[int, str]
     masks: np.ndarray
@@ -186,7 +197,7 @@ class PauliGroup(Basis):
 
 
 def entries_of(operator: Operator | Entries, size: int) -> Entries:
-    """The operator on the `size` entries of `x`. Past the dense limit it is sparse."""
+    """Return the operator's matrix on the `size` entries of `x`. Past the dense limit the matrix is sparse."""
     if isinstance(operator, Operator) and size > MAX_DIMENSION:
         try:
             with unrecorded():
@@ -204,9 +215,10 @@ def entries_of(operator: Operator | Entries, size: int) -> Entries:
 def measurement(
     operator: Operator | Entries, size: int, real_x: bool, by_groups: bool, parts: int | None = None
 ) -> tuple[list[Basis], float]:
-    """The bases whose mean scores sum to ⟨operator⟩/scale, and that scale: a bound on ‖operator‖.
+    """Return bases whose mean scores sum to ⟨operator⟩/scale, and that scale, which is a bound on ‖operator‖.
 
-    For a matrix, `parts` may say whether that is real (1) or complex (2).
+    `by_groups` measures a sum of Pauli words by commuting groups, however small it is. For a matrix, `parts` may say
+    whether the expectation value is real (1) or complex (2).
     """
     terms = None
     if isinstance(operator, Operator):
@@ -229,6 +241,7 @@ def _wires(operator: Operator, size: int) -> list[int]:
 
 
 def _eigenbases(matrix: Entries, real_x: bool, count: int | None) -> tuple[list[Basis], float]:
+    """Return bases for the Hermitian part of a matrix and, if it counts, the anti-Hermitian part, and their scale."""
     unit = power_of_two(np.array(abs(matrix).max()))
     matrix = matrix / unit
     parts = [(matrix + matrix.conj().T) / 2, (matrix - matrix.conj().T) / 2j]
@@ -244,7 +257,7 @@ def _eigenbases(matrix: Entries, real_x: bool, count: int | None) -> tuple[list[
 
 
 def _own_bases(matrix: Entries) -> list[Eigenbasis]:
-    """Of a Hermitian matrix, with one score for each outcome."""
+    """Return the bases that measure a Hermitian matrix, each with one score for each outcome."""
     size, diagonal = matrix.shape[0], matrix.diagonal().real
     if is_diagonal(matrix):
         return [Eigenbasis(size, None, diagonal)]
@@ -288,6 +301,7 @@ def _matchings(matrix: scipy.sparse.csr_array) -> Iterator[tuple[np.ndarray, np.
 
 @unrecorded()
 def _groups(terms: Terms, qubits: int, real_x: bool) -> tuple[list[Basis], float]:
+    """Return a basis for each qubit-wise commuting group of the Pauli `terms`, and the 1-norm of the coefficients."""
     words, coefficients = list(terms), np.array(list(terms.values()))
     scale = float(np.abs(coefficients).sum())
     parts = 2 if coefficients.imag.any() and not (real_x and is_real(terms)) else 1

@@ -24,10 +24,15 @@ Positive = Callable[[jax.Array], jax.Array]
 
 
 class Accuracy(NamedTuple):
-    """The circuits hold an x′ with ‖x′ − x‖ ≤ `error`·‖x‖ + `leak`.
+    """What is known of the vector x′ that the circuits hold in place of x, from which a bias is bounded.
 
-    They have shown that the value is at most `value` in norm, and that ‖x′‖ is from `shortest` to `longest`.
-    A ratio's denominator is at least `denominator`. `value` is from before any mixing.
+    Attributes:
+        error: the relative error in the bound ‖x′ − x‖ ≤ `error`·‖x‖ + `leak`.
+        leak: the absolute error in that bound, which A's null space adds.
+        value: a measured upper limit on the norm of the value, before any mixing.
+        shortest: a measured lower limit on ‖x′‖.
+        longest: a measured upper limit on ‖x′‖.
+        denominator: a measured lower limit on a ratio's denominator.
     """
 
     error: float
@@ -74,7 +79,7 @@ class Problem:
 
     @cached_property
     def embedding(self) -> Embedding:
-        """The record of what runs."""
+        """The system as the circuits see it: its Hermitian operator, ``b``, spectrum and oracle."""
         return embedding_of(self.system)
 
     @property
@@ -104,13 +109,13 @@ class Problem:
 
     @property
     def unit(self) -> float:
-        """The user's value for a value of 1 here."""
+        """The factor that converts a value from the package's internal units to the user's."""
         # Multiplied in turn, since a square alone could overflow.
         return math.prod([self.rhs.norm / self.embedding.spectrum.low] * self.power, start=self.weight)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What about the system bears on the value."""
+        """Remarks on the system that bear on the value, such as that it was preconditioned."""
         return tuple(preconditioning.notes(self.system._given, self.system._solved))
 
     @property
@@ -136,7 +141,7 @@ class Problem:
 
     @property
     def sign_known(self) -> bool:
-        """Whether the value is b†x of a semidefinite matrix, so that its square tells it."""
+        """Whether the value is b†x of a semidefinite matrix, so that its square determines it."""
         return self.on_b and not self.embedding.spectrum.signed
 
     @property
@@ -146,7 +151,7 @@ class Problem:
 
     @property
     def lost_sign(self) -> str:
-        """What a measured square would not tell, and why."""
+        """A phrase for a message, which says what sign a readout of the square would lose, and why."""
         return "the signs of the solution's entries"
 
     @cached_property
@@ -156,28 +161,31 @@ class Problem:
 
     @property
     def limits(self) -> tuple[np.ndarray | float, np.ndarray | float]:
-        """What the value is clipped to. Clipping biases it, so only a ratio has limits."""
+        """The lower and upper limit that the value is clipped to. Clipping adds bias, so only a ratio has any."""
         return -np.inf, np.inf
 
     @staticmethod
     def finish(combined: jax.Array, positive: Positive) -> jax.Array:
-        """The value's parts from a method's signal. A quadratic signal ends with ‖x‖²."""
+        """Return the value's real and any imaginary part from a method's signal, whose last is ‖x‖² at degree 2."""
         return combined
 
     def scale(self, length: float) -> float:
-        """How large the value can be if ‖x‖ is `length`."""
+        """Return the largest size that the value can have if ‖x‖ is `length`."""
         return length**self.power
 
     def bias(self, accuracy: Accuracy) -> float:
-        """A bound on the value's error, if `accuracy.error` is under 1."""
+        """Return a bound on the value's error. It holds if `accuracy.error` is under 1."""
         return accuracy.moved
 
     def worst_bias(self, value: float) -> float:
-        """However bad the circuits are, the truth is no further than this from a value of that size."""
+        """Return a bound on the error of a result of size `value` that holds however inaccurate the circuits are."""
         return value + 1
 
     def spectral_bias(self, deviations: np.ndarray) -> float:
-        """A bound from how far the circuits are from lo/λ at each eigenvalue, where that is tighter than `bias`."""
+        """Return a bound on the value's error from the circuits' `deviations` from lo/λ at each eigenvalue.
+
+        It may be tighter than `bias`, and is infinite for a quantity that has no such bound.
+        """
         return math.inf
 
 
@@ -206,7 +214,7 @@ class OverlapProblem(Problem):
 
 
 class SolutionProblem(Problem):
-    """An entry's signal is that of x over the root of the number of entries."""
+    """The solution as a vector. Each entry's signal is that entry of x, over the root of the number of entries."""
 
     vector = by_entry = True
 
@@ -259,7 +267,10 @@ class RatioProblem(Problem):
 
 @dataclass(frozen=True, eq=False)
 class ScaledRatioProblem(RatioProblem):
-    """y†R†·op·R·y over y†R†R·y, which the signal holds before its last. `reach` bounds ‖op‖, and `ends` the ratio."""
+    """A normalised expectation value of a preconditioned system, which is y†R†·op·R·y over y†R†R·y.
+
+    The denominator is the signal's last entry but one. `reach` bounds ‖op‖, and `ends` holds the ratio's limits.
+    """
 
     ends: np.ndarray = field(default_factory=lambda: np.array([-np.inf, np.inf]))
     reach: float = 1.0
@@ -288,7 +299,7 @@ class NormProblem(Problem):
 
     @property
     def is_amplitude(self) -> bool:  # type: ignore[override]
-        """It is, unless its circuits measure an operator too."""
+        """Whether amplitude estimation can find the norm, which it can unless an operator is measured too."""
         return type(self.bases[0]) is Basis
 
     @property
@@ -301,7 +312,7 @@ class NormProblem(Problem):
 
 
 class ScaledNormProblem(NormProblem):
-    """The root of y†R†R·y, which the signal holds before its last."""
+    """The norm of a preconditioned system's x: the root of y†R†R·y, which is the signal's last entry but one."""
 
     @staticmethod
     def finish(combined: jax.Array, positive: Positive) -> jax.Array:

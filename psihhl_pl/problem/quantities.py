@@ -45,6 +45,8 @@ from .system import (
 
 
 class _Measured(Quantity):
+    """A quantity that circuits can measure, by turning it into a `Problem`."""
+
     def _problem(self, system: LinearSystem) -> Problem:
         raise NotImplementedError
 
@@ -77,10 +79,16 @@ def _number(value: complex, real: bool) -> float | complex:
 
 @dataclass(frozen=True, eq=False)
 class Overlap(_Measured):
-    """``state†x``, with nothing normalised; by default ``b†x``.
+    """The overlap ``state†x``, with nothing normalised. By default it is ``b†x``.
 
-    ``state`` is a vector, an ``operators.Field`` or a PennyLane state preparation. The overlap of arXiv:2407.21641 is
-    ``−C`` times this, and its transition matrix element ``⟨x|W|ζ⟩`` is the conjugate of this for ``state = W|ζ⟩``.
+    The overlap of arXiv:2407.21641 is ``−C`` times this, and its transition matrix element ``⟨x|W|ζ⟩`` is the
+    conjugate of this for ``state = W|ζ⟩``.
+
+    Args:
+        state: a vector, an ``operators.Field`` or a PennyLane state preparation. ``None`` stands for ``b``.
+
+    Raises:
+        InputError: if ``state`` is none of those. A verb also refuses a state whose length is not that of ``x``.
 
     >>> ph.LinearSystem([[2, 0], [0, 4]], [2, 2]).exact(ph.Overlap([0, 1]))
     0.5
@@ -136,11 +144,18 @@ class Overlap(_Measured):
 
 @dataclass(frozen=True, eq=False)
 class Expectation(_Measured):
-    """``x†·op·x``, or that over ``x†x`` if ``normalized``.
+    """The expectation value ``x†·op·x``.
 
-    ``op`` is a matrix (dense, sparse or from ``operators``), or a PennyLane operator or ``PauliSentence`` on wires
-    ``0 … n−1``. A non-Hermitian one is measured as two Hermitian parts, and a large sum of Pauli words by commuting
-    groups.
+    A non-Hermitian ``op`` is measured as two Hermitian parts, and a large sum of Pauli words by commuting groups.
+
+    Args:
+        op: a matrix (dense, sparse or from ``operators``), or a PennyLane operator or ``PauliSentence`` on wires ``0 …
+            n−1``.
+        normalized: whether to divide the value by ``x†x``.
+
+    Raises:
+        InputError: if ``op`` is none of those. A verb also refuses one whose size does not fit ``x``.
+        TooLargeError: if ``op`` is a ``LinearOperator`` of more than 4096 rows.
 
     >>> ph.LinearSystem([[1, 0], [0, 2]], [1, 1]).exact(ph.Expectation(qp.Z(0)))
     0.75
@@ -223,7 +238,7 @@ def _metric(right: RightFactor) -> list[Basis]:
 
 @dataclass(frozen=True)
 class Norm(_Measured):
-    """``‖x‖``.
+    """The Euclidean length ``‖x‖`` of the solution.
 
     >>> ph.LinearSystem([[1, 0], [0, 2]], [3, 8]).exact(ph.Norm())
     5.0
@@ -251,7 +266,7 @@ class SolvedNorm(_Measured):
 
 @dataclass(frozen=True)
 class Solution(_Measured):
-    """``x`` itself, with its scale, signs and phases, from interference with the uniform state.
+    """The solution ``x`` itself, with its scale, signs and phases, measured by interference with the uniform state.
 
     >>> ph.LinearSystem([[1, 0], [0, -2]], [3, 8]).exact(ph.Solution())
     array([ 3., -4.])

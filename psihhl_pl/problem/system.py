@@ -1,4 +1,4 @@
-"""The linear system."""
+"""The public `LinearSystem`, and the functions by which the package derives what runs from one."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ Value: TypeAlias = float | complex | np.ndarray
 
 
 class Quantity:
-    """Something to ask about x. See quantities.py."""
+    """The base class of what can be asked about the solution x. Its subclasses are in quantities.py."""
 
     def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
         raise NotImplementedError
@@ -100,10 +100,10 @@ class LinearSystem:
 
         Args:
             A: a path or an open file.
-            b: likewise. By default, the ``b`` in A's file, or all ones if that holds none.
-            bounds: as for the constructor.
+            b: a path or an open file. By default, the ``b`` in A's file, or all ones if that holds none.
+            bounds: known limits ``(lo, hi)`` of the nonzero singular values.
             a_name: the variable, sheet or range of cells that holds ``A``, where a file has several.
-            b_name: likewise for ``b``. ``""`` takes none from A's file.
+            b_name: the variable, sheet or range of cells that holds ``b``. ``""`` takes none from A's file.
             layout: how to read a table that has two readings: ``"matrix"``, ``"augmented"`` (``b`` is the last
                 column), ``"complex"`` (columns of real and imaginary parts), ``"triplets0"`` or ``"triplets1"``
                 (lines of row, column and value, counted from 0 or 1), or ``"abaqus"`` (lines of node, dof, node, dof
@@ -111,16 +111,23 @@ class LinearSystem:
             symmetric: whether entries that lie in one triangle stand for both. ``True`` mirrors them, without
                 conjugating, and ``False`` takes them as they are. By default such a list is refused.
 
+        Returns:
+            The ``LinearSystem``.
+
         Raises:
             InputError: if a file is faulty, or has several readings. The message lists them.
             TooLargeError: if a file passes a limit on size.
+
+        >>> import io
+        >>> ph.LinearSystem.load(io.StringIO("2 1\\n1 3")).shape
+        (2, 2)
         """
         matrix, vector = read_system(A, b, a_name=a_name, b_name=b_name, layout=layout, symmetric=symmetric)
         return from_file(matrix, vector, bounds, cls)
 
     @property
     def A(self) -> Any:
-        """The matrix, read-only, and sparse if it was given so; the operator, if it is evolved by Trotter steps."""
+        """The matrix, read-only, and sparse if it was given so. If it is evolved by Trotter steps, the operator."""
         return as_given(self._given.operator)
 
     @property
@@ -130,17 +137,17 @@ class LinearSystem:
 
     @property
     def bounds(self) -> tuple[float, float] | None:
-        """The bounds that were given, unless the system is preconditioned."""
+        """The limits ``(lo, hi)`` of the singular values that were given, or None once preconditioned."""
         return self._solved.bounds
 
     @property
     def shape(self) -> tuple[int, int]:
-        """A's rows and columns."""
+        """The numbers of A's rows and columns."""
         return self._given.operator.shape
 
     @property
     def kappa(self) -> float:
-        """The largest over the smallest nonzero singular value, of the preconditioned matrix if there is one.
+        """The condition number: the largest over the smallest nonzero singular value, after any preconditioning.
 
         For a Pauli sum with bounds and past 4096×4096 it is ``hi/lo``, of the given or the estimated bounds.
         """
@@ -148,11 +155,14 @@ class LinearSystem:
 
     @property
     def preconditioner(self) -> tuple[Any, Any] | None:
-        """``(L, R)`` if the circuits solve ``(L·A·R)·y = L·b`` for ``x = R·y``. A diagonal is a vector."""
+        """The pair ``(L, R)`` if the circuits solve ``(L·A·R)·y = L·b`` for ``x = R·y``, and otherwise None.
+
+        A diagonal side is given as the vector of its entries.
+        """
         return self._solved.readback.sides()
 
     def preconditioned(self, by: Any = "auto") -> LinearSystem:
-        """The same ``A``, ``b`` and ``x``, but the circuits invert a better conditioned matrix, ``L·A·R``.
+        """Return a system with the same ``A``, ``b`` and ``x``, whose circuits invert the better conditioned ``L·A·R``.
 
         Every quantity stays in the units of your ``x``. A singular or rectangular ``A`` is scaled only on a side
         that keeps its least-squares solution, which may be none. ``bounds`` do not carry over to ``L·A·R``.
@@ -178,11 +188,25 @@ class LinearSystem:
         return self._with(_solved=preconditioning.precondition(self._given, by), _settled=False, _embeddings={})
 
     def exact(self, quantity: Quantity) -> Any:
-        """The classical value of ``quantity``, for comparison. No estimate uses it."""
+        """Return the value of a quantity from a classical solve, for comparison. No estimate uses it.
+
+        Args:
+            quantity: an ``Overlap``, ``Expectation``, ``Norm``, ``Solution`` or ``Combined``.
+
+        Returns:
+            A real or complex number, or an array if the quantity is a vector.
+
+        Raises:
+            InputError: if ``quantity`` is not a quantity, or does not fit the system.
+
+        >>> ph.LinearSystem([[2, 0], [0, 4]], [6, 16]).exact(ph.Norm())
+        5.0
+        """
         quantity = as_quantity(quantity)
         return quantity._exact(self, preconditioning.classical_solution(self._given, self._solved, self._b))
 
     def _with(self, **changes: object) -> LinearSystem:
+        """Return a shallow copy with these attributes replaced, or the system itself if none changes."""
         if all(vars(self)[name] is value for name, value in changes.items()):
             return self
         other = copy.copy(self)
@@ -237,7 +261,7 @@ def digest_of(system: LinearSystem) -> str:
 def runnable(
     system: LinearSystem, simulated_qubits: float = math.inf, clock_qubits: int | None = None, tolerance: float = 0.0
 ) -> LinearSystem:
-    """Return the system, scaled unasked if it cannot run as it stands. See `preconditioning.runnable`."""
+    """Return the system, equilibrated automatically if it cannot run as it stands. See `preconditioning.runnable`."""
     return system._with(_solved=preconditioning.runnable(system._solved, simulated_qubits, clock_qubits, tolerance))
 
 

@@ -1,4 +1,4 @@
-"""What every readout knows."""
+"""The base class of the readouts, and the ideal backend's data that a readout computes probabilities from."""
 
 from __future__ import annotations
 
@@ -20,13 +20,17 @@ from .outcomes import Histogram, Outcomes
 
 @dataclass(frozen=True)
 class Source:
-    """An ideal backend. What follows an inverter touches only its flag and system, so two vectors tell it all."""
+    """The states from which an ideal backend's probabilities follow.
+
+    The gates after an inverter touch only its flag and the system, so |w⟩ and |r⟩ determine every kept outcome.
+    """
 
     amplitudes: Callable[[Inverter], Array]  # |w⟩ and |r⟩
     reference: Callable[[Problem], np.ndarray]
     simulation: Simulation | None
 
     def giving(self, amplitudes: Array) -> Source:
+        """Return a copy that gives these `amplitudes` for every inverter."""
         return replace(self, amplitudes=lambda _: amplitudes)
 
 
@@ -44,6 +48,16 @@ class Readout:
         problem: the ``Problem``.
         preparation: its ``inverter``, the ``angle`` on the flag, and the flag's values to ``keep``.
         basis: which of a stage's circuits this is, where it has several.
+
+    >>> class KeptShare(ph.Readout):
+    ...     name = "kept share"
+    ...     def gates(self):
+    ...         return self.prepared()
+    ...     def signs(self, system, extra):
+    ...         return np.ones(len(system), int)
+    ...     def probabilities(self, kept, source):
+    ...         return (abs(kept) ** 2).sum(axis=-1)[None, :, None]
+    >>> stage = ph.Stage(ph.PhaseEstimation(ph.examples.toy(3)), KeptShare)
     """
 
     problem: Problem
@@ -57,51 +71,57 @@ class Readout:
 
     @classmethod
     def bases(cls, problem: Problem) -> int:
-        """The circuits in a stage. It raises ``InputError`` if this readout cannot answer ``problem``."""
+        """Return the number of circuits in a stage, or raise ``InputError`` if this readout cannot answer."""
         return problem.parts
 
     @property
     def extra(self) -> int:
-        """The wires that it adds."""
+        """The number of wires that the readout adds to the inverter's."""
         return 0
 
     def gates(self) -> list[Gate]:
-        """The whole circuit, on wires 0, 1, 2, …"""
+        """Return the gates of the whole circuit, on wires 0, 1, 2, …"""
         raise NotImplementedError
 
     def signs(self, system: np.ndarray, extra: np.ndarray) -> np.ndarray:
-        """The sign of each outcome, from the integers that those two registers hold."""
+        """Return the sign, ±1, of each outcome, from the integers that the ``system`` and ``extra`` wires read."""
         raise NotImplementedError
 
     def probabilities(self, kept: Array, source: Source) -> Array:
-        """``[sign, kept flag, place]`` from the kept states, with the sign +1 first. It must work in JAX too."""
+        """Return the ideal probabilities of the kept outcomes, indexed ``[sign, kept flag, place]``, sign +1 first.
+
+        ``kept`` holds the unnormalised state for each kept value of the flag. JAX may be tracing it.
+        """
         raise NotImplementedError
 
     def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """A row for each outcome: the scores whose means ``signal`` takes. By default, the sign."""
+        """Return a row of scores for each outcome, whose means ``signal`` takes. By default the score is the sign."""
         return signs[:, None].astype(float)
 
     def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
-        """For ``Amplified``: bit patterns by wire. A scoring outcome of that ``sign`` fits an odd number of them."""
+        """Return the bit patterns, each a map from wire to bit, by which ``Amplified`` marks outcomes of a ``sign``.
+
+        A scoring outcome of that sign matches an odd number of the patterns. ``register`` holds the system's wires.
+        """
         raise NotImplementedError
 
     def own_extremes(self) -> np.ndarray:
-        """The rows at the ends of the scores' range, where an outcome that was never seen would matter most."""
+        """Return the rows of scores at the ends of their range, where an unseen outcome would matter most."""
         return self.own_scores(np.array([1, -1]), np.zeros(2, int))
 
     @classmethod
     def signal(cls, moments: Array, positive: Positive) -> Array:
-        """The signal from ``moments[basis, score]``, in JAX. ``positive`` marks what goes under a root."""
+        """Return the signal from ``moments[basis, score]``, in JAX. Apply ``positive`` to what goes under a root."""
         return moments[:, 0]
 
     @staticmethod
     def size(kept: Array) -> Array:
-        """The kept state's squared length, from the share of shots that were kept."""
+        """Return the kept state's squared length, from the share of the shots that were ``kept``."""
         return kept
 
     @property
     def inverter(self) -> Inverter:
-        """The preparation's."""
+        """The inverter whose output this readout measures."""
         return self.preparation.inverter
 
     @property
@@ -110,7 +130,7 @@ class Readout:
 
     @property
     def _rounds(self) -> int | None:
-        """Of amplification, if it is amplified."""
+        """The number of rounds of amplitude amplification, or None if the circuit is not amplified."""
         return None
 
     @property
@@ -119,12 +139,12 @@ class Readout:
 
     @property
     def queries(self) -> float:
-        """The uses of A in one shot."""
+        """The number of queries to A in one shot."""
         return self.inverter.queries
 
     @property
     def measures(self) -> Hashable:
-        """All of the problem that its gates and outcomes depend on. Quantities that agree in this share a circuit."""
+        """A key for all in the problem that the gates and outcomes depend on. Equal keys share a circuit."""
         return self.problem
 
     @property
@@ -139,7 +159,7 @@ class Readout:
 
     @property
     def places(self) -> int:
-        """The places for each kept value of the flag: the system's basis states where they matter, else one."""
+        """The number of places for each kept flag value: the system's basis states if they matter, and else 1."""
         return 2 ** self.widths[2] if self.problem.by_entry or self.problem.degree == 2 else 1
 
     def prepare(
@@ -153,25 +173,28 @@ class Readout:
         return self.problem.embedding.prepare(state, register, offset, work, control)
 
     def prepared(self) -> list[Gate]:
-        """The gates up to the kept state."""
+        """Return the gates that make the kept state: the preparation of ``b``, the inverter and the mixing."""
         inverter, angle, keep = self.inverter, self.preparation.angle, self.preparation.keep
         return [*self.prepare(inverter.start, self.register), *inverter.mixed(range(inverter.qubits), angle, keep)]
 
     def outcomes(self, source: Source) -> Outcomes:
-        """The exact probabilities on an ideal backend."""
+        """Return the kept outcomes with their exact probabilities on an ideal backend."""
         weights = self.probabilities(self.preparation.kept(source.amplitudes(self.inverter)), source)
         odd, flags, places = np.indices(weights.shape).reshape(3, -1)
         return Outcomes(1 - 2 * odd, flags * self.places + places, weights.ravel())
 
     def decode(self, fields: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Which outcomes are kept, and the signs and places of those. ``fields`` are the four registers' integers."""
+        """Return a mask of the outcomes that are kept, and the signs and places of the kept ones.
+
+        ``fields`` holds the integers that the flag, work, system and extra wires read in each outcome.
+        """
         flag, work, system, extra = fields
         kept = (work == 0) & np.isin(flag, self.preparation.keep)
         places = (flag - self.preparation.keep[0]) * self.places + system % self.places
         return kept, self.signs(system, extra)[kept], places[kept]
 
     def from_probabilities(self, probabilities: Array) -> Outcomes:
-        """The kept outcomes among a circuit's ``qp.probs``."""
+        """Return the kept outcomes among the ``probabilities`` that ``qp.probs`` gives for all the wires."""
         shape = [2**width for width in self.widths]
         # With a flag, only outcomes whose work wires are 0 can be kept.
         fields = np.indices([2, 1, *shape[2:]] if self.widths[0] else shape).reshape(4, -1)
@@ -179,28 +202,28 @@ class Readout:
         return Outcomes(signs, places, probabilities[np.ravel_multi_index(tuple(fields[:, kept]), shape)])
 
     def from_counts(self, counts: Mapping[str, int]) -> Outcomes:
-        """The kept outcomes among counts by bitstring."""
+        """Return the kept outcomes among ``counts``, which map each bitstring, wire 0 first, to its shots."""
         ends = np.cumsum((0, *self.widths))
         fields = [np.array([int("0" + bits[a:b], 2) for bits in counts]) for a, b in pairwise(ends)]
         kept, signs, places = self.decode(fields)
         return Outcomes(signs, places, np.array(list(counts.values()))[kept], sum(counts.values()))
 
     def _by_flag(self, own: np.ndarray, flags: np.ndarray) -> np.ndarray:
-        """Own scores in columns of their flag's, and last a score of 1 for being kept."""
+        """Move each row of scores into the columns of its flag value, and append a score of 1 for being kept."""
         spread = np.eye(len(self.preparation.keep))[flags][:, :, None] * own[:, None]
         return np.column_stack([spread.reshape(len(own), spread.shape[1] * own.shape[1]), np.ones(len(own))])
 
     def scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """All moments' scores: a row for each kept outcome."""
+        """Return the scores of all the circuit's moments, with a row for each kept outcome."""
         return self._by_flag(self.own_scores(signs, places % self.places), (places // self.places).astype(int))
 
     def extremes(self) -> np.ndarray:
-        """``own_extremes`` for all moments."""
+        """Return the rows of ``own_extremes`` in the columns that ``scores`` has, for each kept flag value."""
         own, flags = self.own_extremes(), len(self.preparation.keep)
         return self._by_flag(np.tile(own, (flags, 1)), np.arange(flags).repeat(len(own)))
 
     def histogram(self, outcomes: Outcomes) -> Histogram:
-        """The outcomes by their scores. The first classes are the extremes, and then the discarded shots."""
+        """Return the outcomes in classes by their scores. The extremes come first, and then the discarded shots."""
         signs, places, found, total = outcomes[:4]
         xp, ends = namespace(found), self.extremes()
         scores = np.vstack([ends, np.zeros(ends.shape[1])])
@@ -217,5 +240,5 @@ class Readout:
         return Histogram(scores, xp.concatenate(parts, axis=1), (np.arange(len(scores)) <= len(ends)) / 2, total)
 
     def worth(self, histogram: Histogram) -> float:
-        """The kept shots, in the entry that has fewest. With too few of them the standard error cannot be trusted."""
+        """Return the number of kept shots in the entry with fewest. Too few make the standard error unreliable."""
         return float((histogram.weights @ histogram.scores[:, -1]).min())

@@ -1,4 +1,4 @@
-"""Stop after phase estimation and read the clock. A bin scores the amplitude that HHL would have rotated it by."""
+"""The readout that stops after phase estimation and measures the clock."""
 
 from collections.abc import Sequence
 
@@ -12,6 +12,8 @@ from .outcomes import Histogram, Outcomes
 
 
 class ClockBins(Readout):
+    """A measurement of the clock, in which a bin scores the amplitude r that HHL's rotation would have given it."""
+
     name = "clock"
 
     @property

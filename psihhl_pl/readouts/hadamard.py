@@ -14,7 +14,10 @@ from .magnitude import squares
 
 
 def controlled_mixing(preparation: Preparation, control: int) -> list[Gate]:
-    """Mix where `control` is 1. Where it is 0, move the flag from 0 to where it is kept."""
+    """Return gates that rotate the flag by the mixing angle where `control` is 1.
+
+    Where `control` is 0, they move the flag from 0 to its kept values, so that the other branch is kept too.
+    """
     gates = [] if preparation.angle is None else [qp.CRY(2 * preparation.angle, [control, 0])]
     if preparation.keep == (0,):
         return gates
@@ -23,7 +26,7 @@ def controlled_mixing(preparation: Preparation, control: int) -> list[Gate]:
 
 
 class Hadamard(Readout):
-    """Basis 0 gives the real part and basis 1 the imaginary. The last wire is the control."""
+    """The Hadamard test, with its control on the last wire. Basis 0 gives the real part, and basis 1 the imaginary."""
 
     name = "hadamard"
     scoring = (1, -1)
@@ -43,7 +46,7 @@ class Hadamard(Readout):
         ]
 
     def _superposed(self, control: int) -> list[Gate]:
-        """(|0⟩|reference⟩ + |1⟩|start⟩)/√2."""
+        """Return the gates that prepare (|0⟩|reference⟩ + |1⟩|start⟩)/√2 on the control and the system."""
         problem, start, register = self.problem, self.inverter.start, self.register
         embedding, reference = problem.embedding, problem.reference
         assert reference is not None

@@ -13,11 +13,13 @@ from .base import Readout, Source
 
 
 def squares(amplitudes: Array) -> Array:
-    """|amplitudes|², in a form that has derivatives at 0 too."""
+    """Return |amplitudes|², in a form that has derivatives at 0 too."""
     return amplitudes.real**2 + amplitudes.imag**2
 
 
 class Magnitude(Readout):
+    """The base of the readouts that measure the squared overlap with b, and so need the overlap's sign to be known."""
+
     squared = True
 
     @classmethod
@@ -33,7 +35,7 @@ class Magnitude(Readout):
 
     @staticmethod
     def passing(size: Array, overlap: Array) -> Array:
-        """The probability of the sign +1, from the kept state's squared length and squared overlap."""
+        """Return the probability of the sign +1, from the kept state's squared length and squared overlap with b."""
         raise NotImplementedError
 
     def probabilities(self, kept: Array, source: Source) -> Array:
@@ -82,7 +84,7 @@ class Uncompute(Magnitude):
 
     @property
     def extra(self) -> int:
-        """The work wires for undoing a field. The inverter's will not do, since they tell which shots are kept."""
+        """The number of work wires that undo a field's preparation. The inverter's are needed for post-selection."""
         return self.problem.rhs.work if self.problem.embedding.oracle.walks else 0
 
     def gates(self) -> list[Gate]:

@@ -1,4 +1,4 @@
-"""Measure the kept state in an operator's bases. The signal is its parts' expectation values, and last the length²."""
+"""The readouts that measure the kept state in an operator's bases."""
 
 from collections.abc import Hashable
 
@@ -17,6 +17,11 @@ from .magnitude import squares
 
 
 class Observable(Readout):
+    """A measurement of the kept state in one of an operator's bases.
+
+    The signal holds the expectation value of each of the operator's parts, and then the state's squared length.
+    """
+
     name = "observable"
     scoring = (1,)
 
@@ -65,7 +70,7 @@ class Observable(Readout):
 
 
 class CrossTerm(Observable):
-    """Re⟨w|op|m⟩ of the wrong signal and the kept state, by a control on the last wire that chooses between them."""
+    """A measurement of Re⟨w|op|m⟩ between the wrong signal and the kept state, which the last wire selects between."""
 
     @property
     def extra(self) -> int:

@@ -11,22 +11,24 @@ import numpy as np
 
 from ..tools.arrays import Array, namespace
 
-LEAST_KEPT = 10  # shots, under which a standard error cannot be trusted
-SURELY_KEPT = 25  # shots expected, at which that many are all but certain
+LEAST_KEPT = 10  # with fewer kept shots than this, a standard error cannot be trusted
+SURELY_KEPT = 25  # if this many kept shots are expected, LEAST_KEPT of them are all but certain
 
-DRAWS = 4000  # which leaves a hundred beyond each end of a 95% interval
-_CLASSES = 512  # drawn at a time
+DRAWS = 4000  # this many draws leave a hundred beyond each end of a 95% interval
+_CLASSES = 512  # the number of classes of outcomes that are drawn at a time
 
 
 class Outcomes(NamedTuple):
-    """The kept outcomes of one circuit. `weights` are probabilities (`total` is 1) or counts (it is the shots).
+    """The kept outcomes of one circuit.
 
-    `signs` are ±1: the swap test's parity, whether all came out 0, or the control. `places` say where: the
-    system's basis state, the flag where both its values are kept, or the clock's bin; else 0.
-
-    `everything` is the weight of every bitstring, kept or not, where misread bits are to be corrected. `parts` are the
-    outcomes of each version of a circuit that ran in several. `batches` mark the runs that other
-    quantities may share: each is a name, its number of rows here, and its shots.
+    Attributes:
+        signs: ±1 for each outcome: the swap test's parity, whether all wires read 0, or the control's value.
+        places: each outcome's basis state of the system, its flag if both values are kept, or its clock bin; else 0.
+        weights: each outcome's probability or count.
+        total: 1 for probabilities, and the number of shots for counts.
+        everything: the weight of every bitstring, kept or not, if misread bits are to be corrected.
+        parts: the outcomes of each version of a circuit that ran in several versions.
+        batches: the name, number of rows and shots of each run that other quantities may share.
     """
 
     signs: np.ndarray
@@ -42,14 +44,14 @@ class Outcomes(NamedTuple):
         return self._replace(batches=((uuid4().hex, len(self.weights), self.total),))
 
     def drawn(self, shots: int, rng: np.random.Generator) -> "Outcomes":
-        """Counts from these probabilities: one multinomial draw, whose cost does not depend on `shots`."""
+        """Return counts sampled from these probabilities, by one multinomial draw whose cost ignores `shots`."""
         weights = np.maximum(self.weights, 0)
         counts = rng.multinomial(shots, np.r_[weights / max(1.0, weights.sum()), 0])[:-1]
         return Outcomes(self.signs[counts > 0], self.places[counts > 0], counts[counts > 0], shots)
 
 
 def joined(runs: Sequence[Outcomes]) -> Outcomes:
-    """The counts of several runs of one circuit."""
+    """Return the counts of several runs of one circuit as one `Outcomes`."""
     signs, places, weights = (np.concatenate([run[field] for run in runs]) for field in range(3))
     everything = None if runs[0].everything is None else np.sum([np.asarray(run.everything) for run in runs], axis=0)
     parts = tuple(part for run in runs for part in run.parts)
@@ -72,12 +74,16 @@ class Histogram(NamedTuple):
     scatter: Array | None = None
 
     def entries(self, rows: np.ndarray) -> "Histogram":
+        """Return the histogram of the entries `rows` alone. A histogram of one entry stands for all of them."""
         if len(self.weights) == 1:
             return self
         return self._replace(weights=self.weights[rows], scatter=None if self.scatter is None else self.scatter[rows])
 
     def moments(self, smoothed: bool = False) -> Array:
-        """`[entry, moment, ·]`: each score's mean, the mean of its size, and then of its product with each score."""
+        """Return the moments of the scores, indexed `[entry, moment, ·]`, with the prior added if `smoothed`.
+
+        The last axis holds a score's mean, the mean of its absolute value, and the mean of its product with each score.
+        """
         shares = (
             (self.weights + self.prior) / (self.total + self.prior.sum()) if smoothed else self.weights / self.total
         )
@@ -94,7 +100,7 @@ class Histogram(NamedTuple):
         return found + namespace(self.scatter).pad(self.scatter, [(0, 0), (0, 0), (2, 0)])
 
     def draws(self, rng: np.random.Generator) -> np.ndarray:
-        """`[draw, entry, moment]`: the moments' Dirichlet distribution, given the counts."""
+        """Return samples of the moments from their Dirichlet posterior, indexed `[draw, entry, moment]`."""
         scores, index = np.unique(self.scores, axis=0, return_inverse=True)
         counts = np.array([np.bincount(index.ravel(), row, len(scores)) for row in self.weights + self.prior])
         scored, total = np.zeros((DRAWS, len(counts), scores.shape[1])), np.zeros((DRAWS, len(counts), 1))
@@ -111,7 +117,10 @@ class Histogram(NamedTuple):
 
 
 def stacked(moments: list[Array]) -> Array:
-    """`[entry, circuit, moment, ·]`, with zeros where a circuit has fewer moments. One entry stands for all."""
+    """Stack several circuits' moments as `[entry, circuit, moment, ·]`, with zeros where a circuit has fewer moments.
+
+    The moments of a circuit with one entry are repeated for every entry.
+    """
     xp = namespace(moments)
     entries, width = (max(x.shape[axis] for x in moments) for axis in (0, 1))
     shape = entries, width, width + 2

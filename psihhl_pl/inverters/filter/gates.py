@@ -17,7 +17,7 @@ from .projection import Projection
 
 
 class _Test:
-    """Applies rotations where `zeros` are all 0 and `ones` all 1. Its gates are counted under `name`."""
+    """A condition for rotations: the wires `zeros` are all 0 and `ones` all 1. Its gates are counted under `name`."""
 
     def __init__(self, zeros: Sequence[Wire], ones: Sequence[Wire], clean: Sequence[Wire], name: str) -> None:
         gather, self.zeros, self.ones = gathered(zeros, ones, clean)
@@ -52,11 +52,14 @@ class _Layout:
         self.unprepare = inverse(self.prepare)
 
     def on_rhs(self, rotation: Callable[..., Gate], angle: float) -> list[Gate]:
-        """Rotate the marker if the ancillas are 0 and the rest is in b′."""
+        """Return gates that rotate the marker if the ancillas are 0 and the flag and the system are in b′."""
         return [*self.unprepare, *self.at_zero.applied(rotation(angle, self.marker)), *self.prepare]
 
     def phase(self, angle: float, inside: bool) -> list[Gate]:
-        """Where the ancillas are 0, or where they are not. A Z rotation of the marker, which is 0, is a phase."""
+        """Return gates that apply a phase where the ancillas are all 0 if `inside` is set, and otherwise elsewhere.
+
+        The marker is 0 at this point, so a Z rotation of it is a phase.
+        """
         if len(self.ancillas) == 1:
             flip = [qp.X(self.ancillas)] if inside else []
             shift = qp.ControlledPhaseShift if self.control else qp.PhaseShift
@@ -99,7 +102,10 @@ class FilterRounds(Varied):
 def filtering(
     guess: Scalar, embedding: Embedding, projection: Projection, wires: Sequence[Wire], control: Sequence[Wire] = ()
 ) -> list[Gate]:
-    """From b, with the work wires back at 0: p·b at flag 0 and (p/t)·x at flag 1, where t ≥ 1 is the `guess`."""
+    """Return the filter's gates, for the `guess` t ≥ 1 of ‖x‖.
+
+    They take b to p·b at flag 0 and (p/t)·x at flag 1, in the part of the state whose work wires are back at 0.
+    """
     turn, encoding = 2 * qp.math.arccos(1 / guess), embedding.oracle.encoding
     layout, change = _Layout(turn, embedding, wires, control), encoding.basis(encoding.place(wires[2:]))
     return [

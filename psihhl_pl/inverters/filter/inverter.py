@@ -27,7 +27,7 @@ _LEAST_GUESS = 1.01
 
 @dataclass(frozen=True)
 class KernelFilter(BlockInverter):
-    """Its `parameter` is t, the guess of ‖x‖ for the block and a unit b.
+    """The kernel filter as an inverter. Its `parameter` is t, the guess of ‖x‖ for the encoded block and a unit b.
 
     It leaves `|w⟩ = p|b⟩`, and an `|r⟩` that is p times what its `gain` says. A method measures p, which is the share
     of the shots whose work wires are 0. The `tolerance` holds for a guess that is up to `shortfall` times too small.
@@ -77,11 +77,11 @@ class KernelFilter(BlockInverter):
 
     @property
     def norms(self) -> tuple[float, float]:
-        """`guesses` in the user's units."""
+        """The range of useful guesses of ‖x‖, in the user's units."""
         return self.guesses[0] * self.unit, self.guesses[1] * self.unit
 
     def guess(self, norm: Array) -> Array:
-        """t for the user's `norm`, or the nearest that ‖x‖ can be."""
+        """Return t for the user's guess `norm` of ‖x‖, after clipping that to the range that ‖x‖ can have."""
         low, high = self.norms
         return qp.math.where(norm < low, low, qp.math.where(norm > high, high, norm)) / self.unit
 
@@ -90,7 +90,7 @@ class KernelFilter(BlockInverter):
         return np.abs(self.embedding.in_eigenbasis(self.start)) ** 2
 
     def modelled_guess(self) -> float:
-        """The t that keeps half the shots."""
+        """Return the t that keeps half the shots, according to the model."""
         return length(self.embedding.modelled_solution) * self.encoding.normalisation / self.embedding.spectrum.high
 
     def check(self) -> None:
@@ -98,7 +98,7 @@ class KernelFilter(BlockInverter):
         embedding = self.embedding
         if embedding.spectrum.singular and embedding.model:
             outside = embedding.outside_range
-            # It lifts the kernel to a singular value under this, which the filter damps at second order.
+            # That part of b lifts the kernel to a singular value under `outside`, which is damped at second order.
             if outside**2 * self.queries / self.gap > self.tolerance / 100:
                 raise InputError(
                     f"{outside:.2g} of b's length is outside A's range, so A·x = b has no solution for Filter to find. "
@@ -109,7 +109,7 @@ class KernelFilter(BlockInverter):
         return filtering(self.parameter, self.embedding, self.projection, list(wires), control)
 
     def response(self, ratios: np.ndarray, order: int = 0) -> Array:
-        """The filter couples the eigenvectors through b, so `ratios` must be all of the system's."""
+        """Return the factors of |w⟩ and |r⟩. `ratios` must hold all the eigenvalues, which the filter couples by b."""
         return self.multipliers(self.in_block(ratios), self._weights, order)
 
     def multipliers(self, values: np.ndarray, weights: np.ndarray, order: int) -> Array:
@@ -123,7 +123,10 @@ class KernelFilter(BlockInverter):
         return None
 
     def error(self, share: float = 0.0) -> float:
-        """Given that at least that `share` of the shots is kept. The residue is relative to all of them."""
+        """Return a bound on the relative error of |r⟩, given that at least that `share` of the shots is kept.
+
+        The share matters because the projection's residue is relative to the whole state, not to its kept part.
+        """
         residue = self.projection.residue + (0 if self.on_paper else EPS * self.queries)
         least = max(share - residue**2, 1 / (1 + (self.guesses[1] / self.parameter) ** 2))
         relative = residue / math.sqrt(least)
@@ -173,7 +176,7 @@ class Filter(BlockTemplate):
 
     @property
     def scale(self) -> Scalar:
-        """``±1/norm``, with the sign − if A is negative definite."""
+        """The factor that multiplies ``x`` in the output: ``1/norm``, or ``−1/norm`` if A is negative definite."""
         inverter = KernelFilter(**self.hyperparameters)
         guess = inverter.guess(self.data[0]) * inverter.start.norm / inverter.encoding.normalisation
         return inverter.embedding.spectrum.sign / guess

@@ -19,13 +19,14 @@ from ...tools.inputs import is_traced
 
 @dataclass(frozen=True)
 class Projection:
-    """`rounds` pairs of phases, which leave at most `residue` of each singular vector beyond the `gap`."""
+    """A projection by `rounds` pairs of phases, which leaves at most `residue` of each singular vector past `gap`."""
 
     gap: float
     rounds: int
 
     @classmethod
     def within(cls, gap: float, residue: float) -> "Projection":
+        """Return the projection with the fewest rounds that leaves at most `residue`."""
         gap = min(gap, 1 - 1e-15)
         return cls(gap, math.ceil((math.acosh(1 / residue) / math.atanh(gap) - 1) / 2))
 
@@ -38,13 +39,14 @@ class Projection:
         return 1 / math.cosh((2 * self.rounds + 1) * math.atanh(self.gap))
 
     def phases(self) -> np.ndarray:
-        """Each round's two."""
+        """Return the phase angles, with a row of two for each round."""
         return np.stack(_phases(np.arange(self.rounds), self.rounds, self.gap), axis=1)
 
     def response(self, values: np.ndarray, weights: np.ndarray, guess: Array, order: int = 0) -> Array:
-        """What b's part at each eigenvalue is multiplied by, at e and beside it (two rows), in float64.
+        """Return the factors that multiply b's component at each eigenvalue: a row for flag 0 (e) and one for flag 1.
 
-        `weights` are the squared lengths of those parts. With `order`, that derivative in t, the `guess`.
+        `values` holds the block's eigenvalues, and `weights` the squared lengths of b's components. A positive `order`
+        gives that derivative in t, the `guess`. Call it in float64.
         """
         # e comes first. The rest is padded to a power of two, so that few sizes are compiled.
         padding = 1, max(8, 1 << len(values).bit_length()) - len(values) - 1
@@ -55,7 +57,7 @@ class Projection:
 
 
 def exact_projection(values: np.ndarray, weights: np.ndarray, guess: Array, order: int = 0) -> Array:
-    """`Projection.response` with no residue."""
+    """Return what `Projection.response` would give for a perfect projection, which leaves no residue."""
     inverses = 1 / np.where(values == 0, np.inf, values)
 
     def run(guess: Array) -> Array:
@@ -72,7 +74,7 @@ def _phases(step: Array, rounds: Array, gap: Array) -> tuple[Array, Array]:
 
 @partial(jax.jit, static_argnums=0)
 def _response(order: int, values: Array, weights: Array, rounds: Array, gap: Array, guess: Array) -> Array:
-    """The real gates on the only states that they reach: a plane for each eigenvector.
+    """Simulate the filter's gates on the only states that they reach, which are a plane for each eigenvector.
 
     `inside` is the part with the ancillas at 0. `outside` is the rest over √(1 − value²), which keeps roots away.
     """

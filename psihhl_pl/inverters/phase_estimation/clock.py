@@ -27,7 +27,7 @@ def _checked_qubits(qubits: object, most: int = MAX_CLOCK_QUBITS) -> int:
 
 @dataclass(frozen=True)
 class FittedClock:
-    """A Kaiser window, and a table that is fitted to a `tolerance`."""
+    """The base of the clocks that start in a Kaiser window and fit their rotation table to a `tolerance`."""
 
     qubits: int | None = None
     tolerance: float = 1e-3
@@ -56,6 +56,10 @@ class Clock(FittedClock):
         tolerance: the relative bias allowed, from 1e-9 up. Each ``1/λ`` gets half of it, so that it also
             holds for a quantity that is quadratic in ``x``.
 
+    Raises:
+        InputError: if ``qubits`` is not a positive whole number, or ``tolerance`` is out of range.
+        TooLargeError: if ``qubits`` is more than float64 can drive.
+
     >>> ph.estimate(ph.LinearSystem([[1, 0], [0, 30]]), ph.Overlap(), ph.HHL()).clock
     Clock(qubits=8, tolerance=0.001)
     """
@@ -81,7 +85,11 @@ class WalkClock(FittedClock):
     Args:
         qubits: the clock's size; by default the fewest that meet ``tolerance`` with ``C_max`` at 0.6 times the smallest
             eigenvalue. Extra qubits raise that towards 1, which saves shots.
-        tolerance: as for ``Clock``.
+        tolerance: the relative bias allowed, from 1e-9 up.
+
+    Raises:
+        InputError: if ``qubits`` is not a positive whole number, or ``tolerance`` is out of range.
+        TooLargeError: if ``qubits`` is more than float64 can drive.
 
     >>> ph.estimate(ph.LinearSystem(ph.operators.Laplacian(15)), ph.Overlap(), ph.HHL()).clock
     WalkClock(qubits=7, tolerance=0.001)
@@ -113,6 +121,10 @@ class TextbookClock:
         qubits: the clock's size. It has ``T = 2**qubits`` bins.
         time: ``t`` of ``exp(iAt)``, in the units of ``1/A``. By default the largest eigenvalue in size lands
             on bin ``T/2``, or ``T/4`` if A has both signs.
+
+    Raises:
+        InputError: if ``qubits`` is not a positive whole number, or ``time`` is not a positive number.
+        TooLargeError: if ``qubits`` is more than float64 can drive.
 
     >>> system = ph.LinearSystem([[1, 0], [0, 0.25]])
     >>> round(ph.estimate(system, ph.Overlap(), ph.HHL(), clock=ph.TextbookClock(3)).value, 12)
@@ -146,7 +158,7 @@ AnyClock = Clock | TextbookClock | WalkClock
 
 
 def as_clock(clock: object, system: LinearSystem | None = None) -> AnyClock:
-    """Check a clock. For None, return the default clock of the `system`."""
+    """Return `clock` after checking its type, or the default clock of the `system` if `clock` is None."""
     if clock is None:
         return WalkClock() if isinstance(system, LinearSystem) and walks_by_default(system) else Clock()
     if not isinstance(clock, AnyClock):
@@ -157,12 +169,14 @@ def as_clock(clock: object, system: LinearSystem | None = None) -> AnyClock:
 
 
 def schedule_of(clock: AnyClock, embedding: Embedding) -> Schedule:
+    """Return the size, window and rotation table that the clock takes for the embedding's spectrum."""
     if isinstance(clock, WalkClock):
         return clock._schedule(embedding.spectrum, embedding.oracle.shifted_encoding)
     return clock._schedule(embedding.spectrum)
 
 
 def evolution_of(clock: AnyClock, embedding: Embedding) -> Evolution:
+    """Return the unitary whose phases the clock estimates: the walk of a block encoding, or exp(iAt)."""
     oracle, schedule = embedding.oracle, schedule_of(clock, embedding)
     if isinstance(schedule, WalkSchedule):
         return Walk(oracle.eigenbasis, 1.0, oracle.notes(oracle.shifted_encoding), embedding, schedule)

@@ -53,7 +53,7 @@ class TrainedRotation(qp.ops.op_math.ControlledOp):
     control, yet PennyLane would not decompose a controlled operation that has a rule. So this is a controlled operation
     with no controls, which `qp.ctrl` replaces by its base.
 
-    With `fuse`, it decomposes into what that makes of the gates at the value of γ. Only the rule then gives a slope.
+    With `fuse`, it decomposes into fused gates for the present value of γ, and only the shift rule gives a slope.
     """
 
     grad_method = "A"
@@ -75,12 +75,15 @@ class TrainedRotation(qp.ops.op_math.ControlledOp):
 
     @property
     def parameter_frequencies(self) -> NoReturn:
-        """Only a rule for second derivatives asks for these."""
+        """An `InputError`, raised on access, because only a rule for second derivatives asks for the frequencies."""
         raise _second_derivative()
 
     @property
     def has_generator(self) -> bool:
-        """The adjoint method asks this. It has only first derivatives, so a second would be wrong with no error."""
+        """False, or an `InputError` if a second derivative is being taken.
+
+        The adjoint method reads this property. It has only first derivatives, so a second would be silently wrong.
+        """
         if _derivatives_taken(self.data[0]) > 1:
             raise _second_derivative()
         return False
@@ -133,6 +136,7 @@ class _Recipe:
 
 @qp.ops.functions.bind_new_parameters.register
 def _bind(gate: TrainedRotation, parameters: Sequence[Scalar]) -> Gate:
+    """Rebind γ. If the new value is one of `_CODES`, return the shifted circuit that it stands for."""
     [value] = parameters
     if is_traced(value) or not np.isin(code := _value(value), _CODES).all():
         return TrainedRotation(qp.ops.functions.bind_new_parameters(gate.base, parameters), gate.fuse)
@@ -154,7 +158,7 @@ class ShiftedRotation(Part):
 
     @property
     def parameter_frequencies(self) -> NoReturn:
-        """PennyLane asks for these to differentiate a shifted circuit."""
+        """An `InputError`, raised on access, because PennyLane asks for these only to take a second derivative."""
         raise _second_derivative()
 
     @staticmethod

@@ -12,18 +12,20 @@ from scipy.optimize import lsq_linear
 
 from .schedule import RIPPLE, Schedule
 
-_LEAST_CONSTANT = 0.851  # of the lower bound
+_LEAST_CONSTANT = 0.851  # the least C_max, as a fraction of the lower bound
 _FITTED_ABOVE = 40  # bins above the lower bound that get a value of their own
 _TAIL_POWERS = (1, 2, 4)
 
 
 Kind = TypeVar("Kind", bound=Schedule)
 
-_LEAK_WEIGHT = 100  # of the one row at 0, against hundreds for the spectrum
-_MOST_CORRECTION = 0.05  # that one term makes to the tail
+_LEAK_WEIGHT = 100  # the weight of the one row at λ = 0, against hundreds of rows for the spectrum
+_MOST_CORRECTION = 0.05  # the largest relative correction that one term makes to the tail
 
 
 class Solved(NamedTuple):
+    """A fitted table: its C_max, its individually fitted entries, its tail's coefficients, and its relative error ε."""
+
     constant: float
     values: tuple[float, ...]
     tail: tuple[float, ...]
@@ -31,10 +33,18 @@ class Solved(NamedTuple):
 
 
 class TableFit(Generic[Kind]):
-    """The unknowns are the table over C. A row is λ·r̄(λ)/C = 1 at one sample of the range, and the last is r̄(0) = 0.
+    """The bounded least-squares problem whose solution is a rotation table, divided by C.
 
-    `weights[sample, bin]` are the kernel's, times λ. A bin has the `index` of its own value, or −1. In the tail it has
-    `terms`: 1/λ, and then that times each correction. `ideal` is clip(lo/λ) for each own value.
+    Each row asks for λ·r̄(λ)/C = 1 at one sample of the spectrum, where r̄ is the table's mean under the kernel of
+    phase estimation. The last row asks for r̄(0) = 0.
+
+    Args:
+        schedule: the clock whose table is fitted.
+        weights: the kernel's weights times λ, indexed `[sample, bin]`.
+        index: for each bin, the index of its individually fitted entry, or −1 if it has none.
+        terms: for each bin in the tail, 1/λ and then 1/λ times each correction term.
+        ideal: clip(lo/λ) for each individually fitted entry.
+        tolerance: the relative bias allowed, which sets how strongly the entries are pulled towards `ideal`.
     """
 
     def __init__(
@@ -58,7 +68,7 @@ class TableFit(Generic[Kind]):
         self._projected = orthogonal.T @ np.r_[emphasis * self._wanted, pull @ np.r_[ideal, np.zeros(len(tail))]]
 
     def solve(self, share: float) -> Solved:
-        """The best table whose C_max is `share` of the lower bound at least."""
+        """Return the most accurate table whose C_max is at least `share` times the lower bound."""
         count = self._count
         limit = np.r_[np.full(count, 1 / share), np.full(self._rows.shape[1] - count, _MOST_CORRECTION)]
         x = lsq_linear(self._triangle, self._projected, (-limit, limit), "bvls", tol=1e-30, max_iter=200).x
@@ -71,7 +81,10 @@ class TableFit(Generic[Kind]):
         )
 
     def largest_constant(self, share: float, error: float) -> Solved:
-        """From that `share` up, while ε stays within `error`."""
+        """Return the table with the largest C_max whose ε is within `error`, by bisection upwards from `share`.
+
+        If the table at `share` times the lower bound misses `error` already, return that table.
+        """
         low, high, best = share, 1.0, self.solve(share)
         for _ in range(6 if best.error <= error else 0):
             middle = (low + high) / 2
@@ -82,8 +95,11 @@ class TableFit(Generic[Kind]):
 
 @dataclass(frozen=True)
 class Fitted(Schedule):
-    """Bin 0 and the bins from `start` to `stop` hold `values`. Those between are 0, and those above hold
-    `constant/k·(1 + Σ tail·(stop/k)^power)`. A signed table is odd."""
+    """The schedule of the default `Clock`, whose rotation table is fitted.
+
+    Bin 0 and the bins from `start` to `stop` hold `values`. The bins between 0 and `start` hold 0, and a bin k from
+    `stop` on holds `constant/k·(1 + Σ tail·(stop/k)^power)`. The table of a signed spectrum is odd in k.
+    """
 
     start: int
     stop: int
@@ -91,7 +107,7 @@ class Fitted(Schedule):
     tail: tuple[float, ...] = ()
 
     def locate(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each bin: its sign, its index in `values` (−1 if it has none), and 1/k in the tail (else 0)."""
+        """Return each bin's sign, its index in `values` (or −1), and 1/k if it lies in the tail (or 0)."""
         k = self.signed_bins(bins)
         sign = np.sign(k) * (bins != self.size / 2) if self.signed else np.ones_like(k)
         k = np.abs(k)
@@ -113,18 +129,21 @@ class Fitted(Schedule):
 
 
 def meets(error: float, tolerance: float) -> bool:
-    """An expectation value holds x twice, so ε may use half the tolerance."""
+    """Return whether a relative `error` in x meets the `tolerance` even for a quantity that is quadratic in x."""
     return error * (2 + error) <= tolerance
 
 
 def least_qubits(kappa: float, signed: bool) -> int:
-    """Below this, the lower bound would lie within a bin or two of 0."""
+    """Return the smallest clock worth fitting. On a smaller one, the lower bound lies within a bin or two of 0."""
     return max(3, int(np.ceil(np.log2(kappa) - 1e-9)) + 1) + signed
 
 
 @lru_cache(maxsize=512)
 def fit(qubits: int, kappa: float, signed: bool, singular: bool, tolerance: float) -> tuple[Fitted, float]:
-    """The table and its ε over the whole range. C_max is raised while ε stays under a quarter of `tolerance`."""
+    """Return the fitted schedule of a `Clock`, and its relative error ε over the whole range of the spectrum.
+
+    C_max is raised for as long as ε stays under a quarter of `tolerance`.
+    """
     # The kernel's tails fall as exp(−2β).
     beta = float(np.clip(5 + 0.55 * np.log(1e-3 / tolerance), 2, None))
     half = 2**qubits // (2 if signed else 1)

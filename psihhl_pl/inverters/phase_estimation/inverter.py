@@ -22,15 +22,23 @@ from .operations import HHL, HHL1, HHL2
 from .schedule import RIPPLE, Schedule, rotation_tables
 from .shortcut import Shortcut
 
-_SLOW_QUBITS = 25  # from which a simulation takes seconds
+_SLOW_QUBITS = 25  # a simulation of this many qubits takes seconds
 
 
 @dataclass(frozen=True)
 class PhaseEstimation(Inverter):
-    """HHL's inverter: ``PhaseEstimation(system, gamma, clock)``.
+    """HHL's inverter: phase estimation, a rotation by ``C/λ``, and the inverse of phase estimation.
 
     Its flag is HHL's ancilla and its work wires are the clock, and then any of a walk's block encoding. With ``C =
     γ·C_max`` it leaves ``|r⟩ = C·A⁻¹|b⟩`` and ``|w⟩ = √(1 − C²A⁻²)|b⟩``.
+
+    Args:
+        system: the ``LinearSystem``.
+        parameter: the scaling γ, with ``0 < γ ≤ 1``.
+        clock: a ``Clock``, ``WalkClock`` or ``TextbookClock``. ``None`` is the system's default clock.
+
+    Raises:
+        InputError: if ``clock`` is not a clock.
 
     >>> inverter = ph.PhaseEstimation(ph.examples.toy(3), 0.5, ph.TextbookClock(3))
     >>> inverter.work, inverter.gain, round(inverter.queries)
@@ -80,7 +88,7 @@ class PhaseEstimation(Inverter):
         return super().mixed(wires, angle, keep)
 
     def estimation(self, wires: Sequence[int]) -> Gate:
-        """Phase estimation alone, on the clock's wires and the system's."""
+        """Return phase estimation alone, as one gate on ``wires``: the clock's and then the system's."""
         return parts.FillClock(wires=wires, embedding=self.embedding, clock=self.clock)
 
     def response(self, ratios: np.ndarray, order: int = 0) -> Array:
@@ -111,13 +119,16 @@ class PhaseEstimation(Inverter):
         return simulation.remembered(key, lambda: Shortcut(self.embedding, self.schedule, self._evolution, simulation))
 
     def _kernel(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each eigenvalue: bins, the probability of finding b there, and the table's entries."""
+        """Return the bins that each eigenvalue is found in, the probability of each for b, and the table there."""
         embedding = self.embedding
         bins, weights, entries = self.schedule.response(embedding.modes.ratios)
         return bins, np.abs(embedding.in_eigenbasis(self.start)[:, None]) ** 2 * weights, entries
 
     def bins(self, simulation: Simulation | None) -> tuple[np.ndarray, np.ndarray]:
-        """The clock's bins after phase estimation, and their probabilities; in closed form with no ``simulation``."""
+        """Return the clock's bins after phase estimation of ``b``, and their probabilities.
+
+        If ``simulation`` is None, they come from the closed form.
+        """
         size = self.schedule.size
         if simulation is None:
             bins, weights, _ = self._kernel()
@@ -133,7 +144,7 @@ class PhaseEstimation(Inverter):
         return self._evolution.diagonalised
 
     def flag_probability(self, angle: float, simulation: Simulation | None) -> float:
-        """The probability that the ancilla is 1 after ``RY(2·angle)``, whatever the clock shows."""
+        """Return the probability that the ancilla is 1 after ``RY(2·angle)``, whatever the clock shows."""
         if simulation is None:
             _, weights, entries = self._kernel()
             wrong, right = rotation_tables(entries, self.parameter)
@@ -147,7 +158,7 @@ class PhaseEstimation(Inverter):
         return float((weights * np.abs(np.sin(angle) * wrong + np.cos(angle) * right) ** 2).sum())
 
     def _clock_error(self) -> float:
-        """ε at A's eigenvalues, or over the whole range if bounds were given or are all that is known."""
+        """Return ε at A's eigenvalues, or over the whole range if bounds were given or are all that is known."""
         if not (self.embedding.model and self.embedding.model.complete):
             return self.schedule.error(self.parameter)
         whole = self.schedule.error(self.parameter) if self.embedding.spectrum.source == "user" else 0.0
@@ -180,10 +191,11 @@ class PhaseEstimation(Inverter):
         return self._evolution.notes()
 
     def _fine_enough(self) -> bool:
-        # Less the margin in a whole-range ε, so that a clock which was chosen to meet the tolerance never warns.
+        # The margin in a whole-range ε is taken out, so that a clock chosen to meet the tolerance never warns.
         return meets(self._clock_error() / RIPPLE, self.clock.tolerance)
 
     def _finer_clock(self) -> str:
+        """Return a sentence that names a clock which would meet the tolerance, or says why none would."""
         clock, advice = self.clock, []
         if isinstance(clock, TextbookClock):
             for qubits in range(clock.qubits + 1, MAX_CLOCK_QUBITS + 1):

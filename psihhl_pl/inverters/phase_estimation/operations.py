@@ -1,4 +1,4 @@
-"""The public templates."""
+"""HHL and the paper's HHL₁ and HHL₂ as PennyLane operations, and the layout of their wires."""
 
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -21,6 +21,9 @@ class Registers(NamedTuple):
     The system register holds ``b`` from basis state 0, and ``scale·x`` from basis state ``offset``, where
     ``scale = sign·γ·c_max/‖b‖``. ``offset`` is 0 unless A is dilated; ``sign`` is −1 if A is negative definite.
     With a ``WalkClock``, ``clock`` ends with the block encoding's work wires, which must read 0 too.
+
+    >>> ph.templates.registers(ph.examples.toy(3), ph.TextbookClock(3)).wires
+    [0, 1, 2, 3, 4, 5]
     """
 
     ancilla: Wire
@@ -32,14 +35,23 @@ class Registers(NamedTuple):
 
     @property
     def wires(self) -> list[Wire]:
-        """All of them, in the order that the templates take."""
+        """All the wires, in the order that the templates take: the ancilla, the clock, then the system."""
         return [self.ancilla, *self.clock, *self.system]
 
 
 def registers(system: LinearSystem, clock: AnyClock | None = None, wires: WiresLike = None) -> Registers:
     """Split ``wires`` (by default 0, 1, 2, …) into the ancilla, the clock and the system.
 
-    Returns the ``Registers``, and raises ``InputError`` if the number of wires is wrong.
+    Args:
+        system: the ``LinearSystem`` that the template is for.
+        clock: the template's clock. ``None`` is the system's default clock.
+        wires: the labels of all the template's wires.
+
+    Returns:
+        The ``Registers``.
+
+    Raises:
+        InputError: if the number of wires is wrong. The message gives the right one.
 
     >>> ph.templates.registers(ph.examples.toy(3), ph.TextbookClock(3))
     Registers(ancilla=0, clock=[1, 2, 3], system=[4, 5], c_max=0.25, offset=0, sign=1)
@@ -60,10 +72,10 @@ def registers(system: LinearSystem, clock: AnyClock | None = None, wires: WiresL
 
 
 class _Template(Part):
-    """Under a control, phase estimation and its inverse cancel unless the rotation between them acts.
+    """The base of the HHL templates, which passes a control or an inversion on to their rotations alone.
 
-    So they get no control. That saves gates, and spares lightning's adjoint method a controlled matrix, which it
-    fails on.
+    Phase estimation and its inverse cancel unless the rotation between them acts, so they need no control. That saves
+    gates, and spares lightning's adjoint method a controlled matrix, which it fails on.
     """
 
     def __init_subclass__(cls) -> None:
@@ -72,6 +84,7 @@ class _Template(Part):
             qp.add_decomps(f"C({cls.__name__})", _control_the_rotations)
 
     def varied(self, control: Sequence[Wire] = (), inverted: bool = False) -> "VariedHHL":
+        """Return this template with more `control` wires, and as its adjoint if `inverted` is set."""
         held = {"inverted": False} | self.hyperparameters
         held["inverted"] ^= inverted
         return VariedHHL(*self.data, wires=[*control, *self.wires], **held)
@@ -103,7 +116,10 @@ def _control_the_rotations(
 
 
 class VariedHHL(_Template):
-    """HHL, or HHL₂ if α comes before γ, perhaps `inverted`. Any wires before its own are controls."""
+    """A controlled or `inverted` HHL template. Any wires before the template's own are controls.
+
+    With the one parameter γ it is HHL, and with α and γ it is HHL₂.
+    """
 
     @staticmethod
     def compute_decomposition(
@@ -165,14 +181,34 @@ class HHL(_Template):
 
 
 class HHL1(HHL):
-    """HHL₁ of arXiv:2407.21641: the gates of :class:`HHL`. Keep ancilla 0 for the wrong signal ``|w⟩``."""
+    """HHL₁ of arXiv:2407.21641: the gates of :class:`HHL`. Keep ancilla 0 for the wrong signal ``|w⟩``.
+
+    It takes the arguments of :class:`HHL`, and raises the same errors.
+
+    >>> ph.templates.HHL1(0.8, ph.LinearSystem([[1, 0], [0, 0.5]]), range(4), ph.TextbookClock(2)).parameters
+    [0.8]
+    """
 
 
 class HHL2(_Template):
     """HHL₂ of arXiv:2407.21641: :class:`HHL`, then ``RY(2α)`` on the ancilla.
 
     Keep ancilla 1 for the mixed signal ``|m⟩ = sin α |w⟩ + cos α |r⟩``. Both α and γ may be trained.
-    It raises what :class:`HHL` raises, and ``InputError`` unless ``0 ≤ α < π/2``.
+
+    Args:
+        alpha: the mixing angle α, in radians.
+        gamma: the scaling γ.
+        system: gives A. Its ``b`` is not used.
+        wires: the ancilla, the clock, then the system, each most significant first. See :func:`registers`.
+        clock: a ``Clock``, ``WalkClock`` or ``TextbookClock``.
+
+    Raises:
+        InputError: if α is known to be outside ``0 ≤ α < π/2`` or γ outside ``0 < γ ≤ 1``, or the number of wires is
+            wrong.
+
+    >>> hhl2 = ph.templates.HHL2(0.5, 0.8, ph.LinearSystem([[1, 0], [0, 0.5]]), range(4), ph.TextbookClock(2))
+    >>> hhl2.parameters
+    [0.5, 0.8]
     """
 
     num_params = 2

@@ -1,7 +1,6 @@
 """The operations that HHL is made of.
 
-Clock wire j drives
-power 2^j, so the Fourier transform needs no swaps, and leaves the bin with wire 0 most significant.
+Clock wire j drives power 2^j, so the Fourier transform needs no swaps, and leaves the bin with wire 0 most significant.
 """
 
 from collections.abc import Sequence
@@ -22,7 +21,7 @@ from .schedule import Schedule
 
 
 def clock_state(schedule: Schedule) -> np.ndarray:
-    """The window in wire order, where wire 0 is the time's least significant bit."""
+    """Return the window's amplitudes in wire order, where wire 0 is the time's least significant bit."""
     return schedule.window().reshape((2,) * schedule.qubits).T.ravel()
 
 
@@ -37,7 +36,7 @@ def inverse_fourier(clock: Sequence[Wire]) -> list[Gate]:
 
 
 class Window(Part):
-    """From |0⟩ to the clock's first state."""
+    """The preparation of the clock's initial state, a Kaiser window, from |0⟩."""
 
     num_params = 0
 

@@ -14,7 +14,7 @@ LISTED_WIRES = 19  # a longer table passes the limit on a circuit's gates by its
 
 
 class EigenvalueRotation(SystemPart):
-    """|k⟩|0⟩ → |k⟩(√(1 − r_k²)|0⟩ + r_k|1⟩), on the clock's wires and then the ancilla, after any control."""
+    """The rotation |k⟩|0⟩ → |k⟩(√(1 − r_k²)|0⟩ + r_k|1⟩). Its wires are any controls, the clock, then the ancilla."""
 
     num_params = 1
     part_name = "rotation's table"
@@ -32,12 +32,13 @@ class EigenvalueRotation(SystemPart):
 
     @staticmethod
     def table(wires: WiresLike, embedding: Embedding, clock: AnyClock) -> np.ndarray:
-        """Each r_k at γ = 1, before clipping. It is 0 unless every control is 1."""
+        """Return r_k at γ = 1, before clipping, for each value of controls and clock. It is 0 if a control is 0."""
         table = schedule_of(clock, embedding).table()
         return np.r_[np.zeros(2 ** (len(wires) - 1) - len(table)), table]
 
     @staticmethod
     def angles(gamma: Scalar, wires: WiresLike, embedding: Embedding, clock: AnyClock) -> Scalar:
+        """Return the RY angle 2·arcsin(r_k) for each entry of `table`, or NaN if γ is out of range."""
         table = EigenvalueRotation.table(wires, embedding, clock)
         clipped = np.sign(table) * np.pi / 2
         if qp.math.get_interface(gamma) == "torch":  # which takes no NumPy array beside a tensor

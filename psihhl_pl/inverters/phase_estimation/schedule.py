@@ -17,16 +17,24 @@ from scipy.special import i0
 from ...tools.arrays import Array, namespace
 from ...tools.limits import check_memory
 
-RIPPLE = 1.1  # what the error may peak at between samples, over its largest at them
+RIPPLE = 1.1  # the factor by which the error between samples may exceed the largest sampled error
 _NODES = 8
 _ALL_BINS_UP_TO = 8  # clock qubits
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Positions are in bins: the upper bound lands on `top`, the lower on `bottom`, and C_max is `constant`.
+    """The size, window, evolution time and rotation table of a clock, for one spectrum.
 
-    This class holds the textbook's table, `constant/k`.
+    This class holds the textbook's table, `constant/k` for bin k. Its subclasses hold fitted tables.
+
+    Attributes:
+        qubits: the number of clock qubits.
+        beta: the shape parameter of the Kaiser window, which is uniform at 0.
+        signed: whether the upper half of the bins stands for negative eigenvalues.
+        bottom: the position of the spectrum's lower bound, in bins.
+        top: the position of the spectrum's upper bound, in bins.
+        constant: C_max, in bins.
     """
 
     qubits: int
@@ -62,19 +70,19 @@ class Schedule:
         return np.where(bins >= self.size / 2, bins - self.size, bins) if self.signed else bins
 
     def entries(self, bins: np.ndarray) -> np.ndarray:
-        """The table at γ = 1, before clipping. Between rough places it is smooth in `bins`."""
+        """Return the rotation table at `bins`, for γ = 1 and before clipping. It is smooth outside `rough` ranges."""
         k = self.signed_bins(bins)
         return self.constant / np.where(k == 0, np.inf, k)
 
     def rotations(self, bins: np.ndarray, gamma: float) -> np.ndarray:
-        """The amplitude r that each bin gives the ancilla's 1."""
+        """Return the amplitude r that the rotation gives the ancilla's |1⟩ in each of the `bins`."""
         return np.clip(gamma * self.entries(bins), -1, 1)
 
     def largest_rotation(self, gamma: float) -> float:
         return min(1.0, gamma * self.constant)
 
     def rough(self, gamma: float | None) -> tuple[tuple[int, int], ...]:
-        """The ranges of bins where the clipped table is not smooth, at `gamma` or at any γ."""
+        """Return the ranges of bins where the clipped table is not smooth at `gamma`, or at any γ if that is None."""
         start, stop = (0.0, self.constant) if gamma is None else (gamma * self.constant,) * 2
         return self._with_mirror(int(min(start, self.size)), int(min(stop + 2, self.size)))
 
@@ -83,18 +91,19 @@ class Schedule:
         return ((start, stop), (-stop, 1 - start), (half, half)) if self.signed else ((start, stop),)
 
     def positions(self, ratios: np.ndarray) -> np.ndarray:
-        """Of eigenvalues at `ratios` of the upper bound."""
+        """Return the positions, in bins, of the eigenvalues that are `ratios` times the upper bound."""
         return ratios * self.top
 
     def spread(self, positions: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the bins that phase estimation finds each of the `positions` in, and their weights, a row for each."""
         return kernel_weights(positions, self.qubits, self.beta, self.rough(gamma))
 
     def response(self, ratios: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Bins, weights and table entries for eigenvalues at `ratios` of the upper bound. Remembered."""
+        """Return the bins, weights and table entries for eigenvalues at `ratios` of the upper bound, from a cache."""
         return _response(self, ratios.tobytes(), None if self.rough(gamma) == self.rough(None) else gamma)
 
     def mean_tables(self, ratios: np.ndarray, gamma: Array, order: int = 0) -> Array:
-        """w̄ and r̄: `rotation_tables`, averaged over the bins that each eigenvalue is found in."""
+        """Return w̄ and r̄ as two rows: `rotation_tables`, averaged over the bins that each eigenvalue is found in."""
         xp = namespace(gamma)
         weights, entries = _merged(self, ratios.tobytes())
 
@@ -107,7 +116,10 @@ class Schedule:
         return xp.stack([mean(wrong), gamma * mean(entries) if linear else mean(right)])
 
     def samples(self) -> np.ndarray:
-        """Positions that stand for the whole range: the error has one ripple a bin, on a smooth trend."""
+        """Return the positions, in bins, at which the error is sampled over the whole range of the spectrum.
+
+        Few are needed, because the error has one ripple in each bin, on top of a smooth trend.
+        """
         coarse = np.geomspace(self.bottom, self.top, 2 * int(np.log2(self.top / self.bottom)) + 2)
         starts = np.unique(np.floor(np.r_[self.bottom + np.arange(48), coarse, self.top - np.arange(6)]))
         positions = (starts[:, None] + np.arange(8) / 8).ravel()
@@ -118,14 +130,14 @@ class Schedule:
         return np.r_[ratios, -ratios] if self.signed else ratios
 
     def error(self, gamma: float, ratios: np.ndarray | None = None) -> float:
-        """ε, the largest |r̄λ/C − 1| over the nonzero `ratios`, or over the whole range."""
+        """Return ε, the largest |r̄λ/C − 1| over the nonzero `ratios`, or over the whole range if they are None."""
         margin = 1.0
         if ratios is None:
             ratios, margin = self.sample_ratios(), RIPPLE if self.bottom < self.top else 1.0
         return margin * _error(self, float(gamma), ratios.tobytes())
 
     def leak(self, gamma: float) -> float:
-        """|r̄(0)|: what the null space adds to the kept state."""
+        """Return |r̄(0)|, the amplitude with which the null space of A enters the kept state."""
         bins, weights = self.spread(self.positions(np.zeros(1)), gamma)
         return abs(float((weights * self.rotations(bins, gamma)).sum()))
 
@@ -146,7 +158,10 @@ def _response(schedule: Schedule, ratios: bytes, gamma: float | None) -> tuple[n
 
 @lru_cache(maxsize=6)
 def _merged(schedule: Schedule, ratios: bytes) -> tuple[np.ndarray, np.ndarray]:
-    """Weights and entries. Eigenvalues share most of their bins, and one row of entries for all saves their roots."""
+    """Return the kernel's weights and the table's entries, with one row of entries for all eigenvalues if that pays.
+
+    Eigenvalues share most of their bins, so a common row saves taking the same square roots many times.
+    """
     _, weights, entries = _response(schedule, ratios, None)
     shared, index = np.unique(entries, return_inverse=True)
     if len(shared) > 8 * entries.shape[1]:
@@ -156,7 +171,10 @@ def _merged(schedule: Schedule, ratios: bytes) -> tuple[np.ndarray, np.ndarray]:
 
 
 def rotation_tables(entries: Array, gamma: Array, order: int = 0) -> tuple[Array, Array]:
-    """w = √(1 − r²) and r = clip(γ·entries), or their derivatives of that order in γ. A clipped entry has none."""
+    """Return w = √(1 − r²) and r = clip(γ·entries), or their derivatives of that `order` in γ.
+
+    The derivatives of a clipped entry are 0.
+    """
     xp, right = namespace(gamma), gamma * entries
     inside = xp.abs(right) < 1
     free = right * inside
@@ -171,7 +189,7 @@ def rotation_tables(entries: Array, gamma: Array, order: int = 0) -> tuple[Array
 
 
 def kaiser_window(qubits: int, beta: float) -> np.ndarray:
-    """The clock's first state, by time step: Kaiser's window, which is uniform at β = 0."""
+    """Return the amplitudes of the clock's initial state by time step: a Kaiser window, which is uniform at β = 0."""
     amplitudes = i0(beta * np.sqrt(1 - np.linspace(-1, 1, 2**qubits) ** 2))
     return amplitudes / np.linalg.norm(amplitudes)
 
@@ -179,7 +197,7 @@ def kaiser_window(qubits: int, beta: float) -> np.ndarray:
 def kernel_weights(
     positions: np.ndarray, qubits: int, beta: float, rough: tuple[tuple[int, int], ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Bins in [0, 2^q) and their weights, a row for each eigenvalue at `positions` (in bins).
+    """Return bins in [0, 2^q) and their weights, with a row for each eigenvalue at `positions` (in bins).
 
     `Σ weights·f(bins)` is the mean of any `f` that is smooth outside the ranges `rough`.
     """
@@ -201,7 +219,7 @@ def kernel_weights(
 
 
 def _amplitude(fraction: np.ndarray, distance: np.ndarray, size: int, beta: float) -> np.ndarray:
-    """The window's transform, up to a constant and the sign (−1)^distance, so smooth in `distance`.
+    """Return the window's Fourier transform, less a constant factor and the sign (−1)^distance, which is not smooth.
 
     I₀(β√(1 − u²)) is the mean of cosh(β cos θ)·exp(iβu sin θ) over θ. The midpoint rule gives that to
     rounding, and makes the transform a short sum of Dirichlet kernels.
@@ -218,11 +236,12 @@ def _amplitude(fraction: np.ndarray, distance: np.ndarray, size: int, beta: floa
 
 
 def _panels(centres: np.ndarray, qubits: int, rough: tuple[tuple[int, int], ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the nodes and weights of a quadrature over all bins, refined near each centre and the `rough` ranges."""
     size = 2**qubits
     widths = 2 ** np.arange(4, qubits + 1)[:, None]
 
     def halvings(points: np.ndarray) -> np.ndarray:
-        """The middle of each point's dyadic cell and of its two neighbours, at every scale."""
+        """Return the middle of each point's dyadic cell and of its two neighbours, at every scale."""
         cells = points[:, None, None] // widths + np.array([-1, 0, 1])
         return (cells * widths + widths // 2).reshape(len(points), -1) % size
 

@@ -38,6 +38,8 @@ _RUN_QUBITS = 20  # of clock and system, past which a state is large
 
 
 class Shortcut:
+    """The simulation of HHL for one system and clock, which keeps the state after phase estimation for every γ."""
+
     def __init__(self, embedding: Embedding, schedule: Schedule, evolution: Evolution, simulation: Simulation) -> None:
         self._embedding, self._schedule, self._evolution = embedding, schedule, evolution
         # The simulation holds this. A strong reference back would keep the state until Python next collects cycles.
@@ -49,17 +51,18 @@ class Shortcut:
 
     @cached_property
     def _start(self) -> np.ndarray:
+        """The amplitudes of b in the eigenbasis of the evolution."""
         modes = self._evolution.modes
         return modes.padded(modes.to_eigenbasis(self._embedding.b.unit)).astype(complex)
 
     @cached_property
     def _estimated(self) -> np.ndarray:
-        """The clock and system after phase estimation."""
+        """The state vector of the clock and the system after phase estimation."""
         return self._simulation.run(np.outer(self._window, self._start).ravel(), self._estimation(0))
 
     @cached_property
     def _kernel(self) -> np.ndarray:
-        """`[bin, eigenvector]`: the probability that phase estimation of that eigenvector gives that bin."""
+        """The probability that phase estimation of an eigenvector gives a bin, indexed `[bin, eigenvector]`."""
         bins, size = self._schedule.size, len(self._start)
         # A device with wires of its own simulates them all, however few are used.
         width = min(size, max(1, 2 ** max(_RUN_QUBITS, self._simulation.qubits) // bins))
@@ -103,7 +106,10 @@ class Shortcut:
         return self._simulation.block_diagonal(entries.reshape(-1, 1, 1), wires)
 
     def _fourier(self, clock: list[int], inverse: bool) -> list[Gate]:
-        """The inverse Fourier transform, or its inverse. The phases between groups of wires are a few diagonals."""
+        """Return the gates of the inverse Fourier transform, or their adjoint if `inverse` is set.
+
+        On a long clock, the controlled phases between groups of wires are fused into a few diagonal gates.
+        """
         size = _FOURIER_QUBITS if self._simulation.name == "lightning.qubit" and len(clock) > 12 else len(clock)
         gates, turn = [], (1j if inverse else -1j) * np.pi
         for start in reversed(range(0, len(clock), size)):
@@ -119,7 +125,10 @@ class Shortcut:
 
     @unrecorded()
     def final(self, gamma: float, order: int = 0) -> np.ndarray:
-        """`[ancilla, clock, system]` just before the window is undone."""
+        """Return HHL's state just before the window is undone, indexed `[ancilla, clock, system]`.
+
+        A positive `order` gives the state's derivative of that order in γ.
+        """
         wrong, right = rotation_tables(self._schedule.table(), gamma, order)
         blocks = np.stack([wrong, -right, right, wrong], axis=1).reshape(-1, 2, 2)
         gates = self._simulation.block_diagonal(blocks, [*range(1, 1 + self._schedule.qubits), 0]) + self._undo
@@ -128,6 +137,7 @@ class Shortcut:
         return self._simulation.run(state, gates).reshape(2, self._schedule.size, -1)
 
     def amplitudes(self, gamma: float, order: int) -> np.ndarray:
+        """Return |w⟩ and |r⟩ as two rows, or their derivative of that `order` in γ."""
         modes = self._evolution.modes
         if self.is_large:
             rows = np.array(rotation_tables(self._schedule.table(), gamma, order)) @ self._kernel * self._start

@@ -19,19 +19,20 @@ from ..queries import step_of_walk
 from .fit import Solved, TableFit
 from .schedule import Schedule, kernel_weights
 
-_LEAST_CONSTANT = 0.6  # of the lower bound. 0.85 would halve the shots, but take four times the queries
+_LEAST_CONSTANT = 0.6  # the least C_max over the lower bound. 0.85 would halve the shots at four times the queries
 _FITTED_BEYOND = 40  # bins on the far side of the lower bound that get a value of their own
 _FAR = 2**34  # the bin up to which a very long clock is modelled bin by bin
-_HOPELESS = 20  # tolerances of error, which no other window would mend
+_HOPELESS = 20  # an error of this many times the tolerance is more than any other window would mend
 _NEAR_SAMPLES = 48  # bins from the lower bound in which every ripple of the error is sampled
 
 
 @dataclass(frozen=True)
 class WalkSchedule(Schedule):
-    """`top` is 1, and `bottom` and `constant` are the lower bound and C_max over the upper bound.
+    """The schedule of a `WalkClock`, with eigenvalues in units of the spectrum's upper bound.
 
-    The bins in `ranges` hold `values`. Those between, inside the gap, are 0. The others hold `constant/λ`, corrected
-    for the window's width by the `tail`.
+    So `top` is 1, `bottom` is the lower bound and `constant` is C_max. The encoding allows eigenvalues from `edge` to
+    `edge + 2·radius`. The bins in `ranges` hold `values`, and the bins between them, inside the spectral gap, hold 0.
+    All other bins hold `constant/λ`, corrected for the window's width by the coefficients in `tail`.
     """
 
     edge: float
@@ -45,9 +46,11 @@ class WalkSchedule(Schedule):
         return self.qubits <= MAX_CLOCK_QUBITS  # a longer clock's `spread` gives the lower half alone
 
     def spread(self, positions: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """On a clock whose bins float64 cannot tell apart, the low bins and the kernel are those of a shorter one.
+        """Return the bins that phase estimation finds each of the `positions` in, and their weights, a row for each.
 
-        Far above them the table is C/λ, and the kernel is a point on that scale. So it is stretched to get there.
+        If float64 cannot tell the clock's bins apart, the low bins and the kernel are taken from a shorter clock. Far
+        above those bins the table is C/λ and the kernel is a point on that scale, so the kernel is stretched to get
+        there.
         """
         if self.qubits <= MAX_CLOCK_QUBITS:
             return super().spread(positions, gamma)
@@ -56,6 +59,7 @@ class WalkSchedule(Schedule):
         return np.minimum(stretched, self.size / 2), weights
 
     def angles(self, ratios: np.ndarray) -> np.ndarray:
+        """Return the walk's phase θ, in radians, for eigenvalues at `ratios` of the upper bound."""
         return 2 * np.arcsin(np.sqrt(np.clip((ratios - self.edge) / (2 * self.radius), 0, 1)))
 
     def positions(self, ratios: np.ndarray) -> np.ndarray:
@@ -65,7 +69,7 @@ class WalkSchedule(Schedule):
         return self.edge + 2 * self.radius * np.sin(np.pi * positions / self.size) ** 2
 
     def sides(self) -> list[np.ndarray]:
-        """For each sign that an eigenvalue can have: the least in size, and the greatest."""
+        """Return the ends of the spectrum for each sign that an eigenvalue can have, with the end nearer to 0 first."""
         least, greatest = self.edge, self.edge + 2 * self.radius
         found = [np.array([max(self.bottom, least), min(1, greatest)])] if greatest >= self.bottom * (1 - 1e-9) else []
         if self.signed and least <= -self.bottom * (1 - 1e-9):
@@ -90,7 +94,7 @@ class WalkSchedule(Schedule):
         return np.concatenate(found)
 
     def locate(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each bin: its index in `values` or −1, and in the tail 1/λ times each term of its correction."""
+        """Return each bin's index in `values` (or −1), and for bins in the tail 1/λ times each correction term."""
         k, index, first = np.minimum(bins, float(self.size) - bins), np.full(bins.shape, -1), 0
         for start, stop in self.ranges:
             index = np.where(
@@ -119,7 +123,10 @@ class WalkSchedule(Schedule):
 
 @lru_cache(maxsize=512)
 def fit_walk(qubits: int, spectrum: Spectrum, edge: float, radius: float, tolerance: float) -> tuple[Schedule, float]:
-    """The table and its ε. On a short clock the best window is narrow, and on a long one its tails count most."""
+    """Return the fitted schedule of a `WalkClock`, and its relative error ε.
+
+    Up to three windows are tried, since a narrow one is best on a short clock, and the tails count most on a long one.
+    """
     widest = float(np.clip(6 + 0.55 * np.log(1e-3 / tolerance), 2, None))
     tries = [_fitted(qubits, widest, spectrum, edge, radius, tolerance)]
     if tolerance / 10 < tries[0][1].error < _HOPELESS * tolerance:
@@ -132,6 +139,7 @@ def fit_walk(qubits: int, spectrum: Spectrum, edge: float, radius: float, tolera
 def _fitted(
     qubits: int, beta: float, spectrum: Spectrum, edge: float, radius: float, tolerance: float
 ) -> tuple[TableFit[WalkSchedule], Solved]:
+    """Return the least-squares problem for a window of shape `beta`, and its solution at the least C_max allowed."""
     low = 1 / spectrum.kappa
     blank = WalkSchedule(qubits, beta, spectrum.signed, low, 1.0, low, edge, radius)
     half, own, inside = blank.size // 2 + 1, set[int](), int(8 + beta)
@@ -155,13 +163,16 @@ def _fitted(
 
 
 def fewest_qubits(spectrum: Spectrum, edge: float, radius: float) -> int:
-    """Below this, the lower bound would lie within a bin or two of where λ is 0, which may be at a complex θ."""
+    """Return the smallest walk clock worth fitting.
+
+    On a smaller one, the lower bound lies within a bin or two of the phase where λ is 0, which may be complex.
+    """
     at_zero, at_bound = 2 * np.arcsin(np.sqrt((np.array([0, spectrum.low]) - edge + 0j) / (2 * radius)))
     return max(2, int(np.log2(3 * np.pi / max(abs(at_bound - at_zero), 1e-300))))
 
 
 class WalkSteps(Repeated):
-    """`count` steps, where the first wire is 1."""
+    """A run of `count` steps of the walk, controlled by the first wire."""
 
     def one_step(self) -> list[Gate]:
         return step_of_walk(self.hyperparameters["embedding"], self.wires[0], self.wires.tolist()[1:])
@@ -169,7 +180,7 @@ class WalkSteps(Repeated):
 
 @dataclass(frozen=True, eq=False)
 class Walk(Evolution):
-    """A unit of time is one step. The table is even, so +θ stands for both phases."""
+    """The walk as an evolution whose unit of time is one step. The table is even, so +θ stands for both phases."""
 
     embedding: Embedding
     schedule: WalkSchedule

@@ -23,6 +23,7 @@ _PRODUCT_ENTRIES = 2**14  # 2×2 matrices at a time, which fit the cache
 
 @lru_cache(maxsize=8)
 def phases_of(polynomial: InversePolynomial) -> np.ndarray:
+    """Return the first half of the symmetric phase angles ψ that realise an odd polynomial."""
     count = polynomial.order
     phases = _stripped(_fourier_pair(polynomial))[0]
     # From rotations to reflections. Alternate signs keep the rounding of π from adding up at x = ±1.
@@ -34,7 +35,7 @@ def phases_of(polynomial: InversePolynomial) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def turns_of(polynomial: EdgePolynomial) -> np.ndarray:
-    """All the ψ of an even polynomial."""
+    """Return all the rotation angles ψ that realise an even polynomial."""
     half = _stripped(_fourier_pair(polynomial))[0]
     turns = np.r_[half, half[-2::-1]]
     turns.flags.writeable = False
@@ -42,7 +43,10 @@ def turns_of(polynomial: EdgePolynomial) -> np.ndarray:
 
 
 def _fourier_pair(polynomial: InversePolynomial | EdgePolynomial) -> np.ndarray:
-    """The leading coefficients in z = e^{2i·arccos x} of the polynomial, and of its complement by Weiss's method."""
+    """Return the leading coefficients in z = e^{2i·arccos x} of the polynomial, and of its complement.
+
+    The complementary polynomial is found by Weiss's method.
+    """
     degree, count = polynomial.degree, polynomial.degree // 2 + 1
     half = scipy.fft.next_fast_len(_OVERSAMPLING * count + 512, real=True)
     steps = np.arange(half + 1)
@@ -56,7 +60,7 @@ def _fourier_pair(polynomial: InversePolynomial | EdgePolynomial) -> np.ndarray:
 
 
 def _stripped(pair: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The angles of as many layers as `pair` has coefficients, and the 2×2 polynomial that strips them all.
+    """Strip as many layers as `pair` has coefficients. Return their angles, and the 2×2 polynomial that strips them.
 
     A layer rotates the pair so that the first loses its lowest term, and then multiplies the second by z.
     """
@@ -76,7 +80,7 @@ def _stripped(pair: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The product of two matrices of polynomials."""
+    """Multiply two matrices of polynomials, whose coefficients lie along the last axis."""
     terms = left.shape[-1] + right.shape[-1] - 1
     size = scipy.fft.next_fast_len(terms, real=True)
     product = np.einsum("ijz,jkz->ikz", scipy.fft.rfft(left, size), scipy.fft.rfft(right, size))
@@ -84,7 +88,7 @@ def _times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def realised(phases: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The polynomial that the gates really apply at each `x`: the product of their 2×2 matrices on its eigenspace."""
+    """Return the value of the polynomial that `phases` realise at each `x`, by multiplying the gates' 2×2 matrices."""
     x = np.clip(x, -1, 1)
     sine, turns = np.sqrt((1 - x) * (1 + x)), np.exp(1j * phases)
     start = np.full(len(x), turns[0]), np.zeros(len(x), complex)
@@ -93,14 +97,14 @@ def realised(phases: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def realised_even(turns: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Likewise, for `turns_of`."""
+    """Return the value of the even polynomial that the angles from `turns_of` realise at each `x`."""
     signal = x + 1j * np.sqrt((1 - x) * (1 + x))
     start = (np.full(len(x), part(turns[0]), complex) for part in (np.cos, np.sin))
     return _applied(lambda turn: (np.cos(turn) * signal, np.sin(turn) * signal), turns[1:], *start)[1].real
 
 
 def _applied(column: Callable[[np.ndarray], Pair], angles: np.ndarray, top: np.ndarray, bottom: np.ndarray) -> Pair:
-    """A vector after the matrices [[a, −b*], [b, a*]], whose first `column` follows from each of the angles.
+    """Multiply the vector (`top`, `bottom`) by a matrix [[a, −b*], [b, a*]] for each angle, with (a, b) from `column`.
 
     A product of such matrices is one too, so they are multiplied in pairs.
     """

@@ -7,7 +7,7 @@ from .polynomial import EdgePolynomial, InversePolynomial
 
 
 class PolynomialInverter(BlockInverter):
-    """It leaves no wrong signal, and has no parameter to tune."""
+    """The base of QSVT's inverters, which leave no wrong signal and have no parameter to tune."""
 
     name = "QSVT"
 

@@ -22,9 +22,8 @@ from .base import PolynomialInverter
 from .polynomial import InversePolynomial
 from .walk import WalkPolynomial
 
-_LEAST_GAIN = (
-    0.25  # of the walk's polynomial. It is 0.52 at the edge, and falls steeply as the encoding reaches below 0
-)
+# The least gain at which the walk is used. The gain is 0.52 at the edge, and falls steeply as the encoding passes 0.
+_LEAST_GAIN = 0.25
 
 
 def polynomial_inverter(system: LinearSystem, tolerance: float) -> PolynomialInverter:
@@ -37,7 +36,7 @@ def polynomial_inverter(system: LinearSystem, tolerance: float) -> PolynomialInv
 
 
 class OddPolynomial(PolynomialInverter):
-    """For any matrix."""
+    """QSVT's inverter for any matrix, which applies an odd polynomial of the block encoding."""
 
     @cached_property
     def polynomial(self) -> InversePolynomial:
@@ -95,7 +94,7 @@ class QSVTInverse(BlockTemplate):
 
     @property
     def scale(self) -> float:
-        """What multiplies ``A⁺|ψ⟩``."""
+        """The factor that multiplies ``A⁺|ψ⟩`` in the output."""
         inverter = polynomial_inverter(**self.hyperparameters)
         return inverter.gain * inverter.embedding.spectrum.sign * inverter.embedding.spectrum.low
 
@@ -159,10 +158,10 @@ class Phases(Varied):
 def transformation(
     embedding: Embedding, polynomial: InversePolynomial, wires: Sequence[Wire], control: Sequence[Wire] = ()
 ) -> list[Gate]:
-    """With the work wires back at 0, the flag is 1 and the system is multiplied by the polynomial.
+    """Return the gates of QSVT. Where the work wires return to 0, the flag is 1 and the polynomial has been applied.
 
-    The two signs of the phases give conjugate polynomials, and the flag subtracts them. Flipping it halfway makes the
-    second half undo the first, so of all the queries only the middle one needs the `control`.
+    The two signs of the phases give conjugate polynomials, and the flag subtracts them. Flipping the flag halfway makes
+    the second half undo the first, so of all the queries only the middle one needs the `control`.
     """
     flag, *own = wires
     place = embedding.oracle.encoding.place(own)

@@ -8,19 +8,22 @@ import numpy as np
 
 # The largest value after scaling. Nearer to 1 keeps a few more shots, but the angles need a finer grid.
 _HEIGHT = 0.95
-_MOST_GROWTH = 100  # of a logarithm, far below 0, where a polynomial is of no use and would overflow
+_MOST_GROWTH = 100  # the cap on the argument of cosh, which would overflow far below λ = 0
 
 
 @dataclass(frozen=True)
 class InversePolynomial:
-    """`gain·gap·(1 − T_n(y(x))/T_n(y(0)))/x`, where `y` maps x² from [gap², 1] onto [1, −1] and `n` is `order`."""
+    """The odd polynomial `gain·gap·(1 − T_n(y(x))/T_n(y(0)))/x`, which is close to `gain·gap/x` on [gap, 1].
+
+    T_n is Chebyshev's polynomial of degree `order`, and `y` maps x² from [gap², 1] onto [1, −1].
+    """
 
     gap: float
     order: int
 
     @classmethod
     def within(cls, gap: float, error: float) -> "InversePolynomial":
-        """The one of least degree for that relative error."""
+        """Return the polynomial of least degree whose relative error on [gap, 1] is at most `error`."""
         gap = min(gap, 1 - 1e-15)
         return cls(gap, math.ceil(math.acosh(1 / error) / (2 * math.atanh(gap))))
 
@@ -30,7 +33,7 @@ class InversePolynomial:
 
     @property
     def error(self) -> float:
-        """1/T_n(y(0))."""
+        """The largest relative error on [gap, 1], which is 1/T_n(y(0))."""
         return 1 / math.cosh(2 * self.order * math.atanh(self.gap))
 
     @cached_property
@@ -44,7 +47,7 @@ class InversePolynomial:
     at = __call__
 
     def residual(self, squares: np.ndarray) -> np.ndarray:
-        """T_n(y(x))/T_n(y(0)), from x²."""
+        """Return the relative error T_n(y(x))/T_n(y(0)) at the points whose x² are `squares`."""
         # y is within rounding of 1 where x is small, so its angle is found from x² directly.
         squares, least = np.minimum(squares, 1), self.gap**2
         beyond, inside = np.sqrt(np.abs(squares - least)), squares < least
@@ -59,10 +62,11 @@ class InversePolynomial:
 
 @dataclass(frozen=True)
 class EdgePolynomial:
-    """`gain·gap·(1 − R(λ))^power/λ` for λ from `edge` to 1, where R is the residual of the polynomial for √gap.
+    """The polynomial `gain·gap·(1 − R(λ))^power/λ` for λ from `edge` to 1, which QSVT applies on the walk.
 
-    It is called with x, where λ = edge + (1 − edge)·x², and is even in that. The first power is the best for its
-    degree, but peaks at λ = 0, four times higher than at the gap. The second is 0 there.
+    R is the residual of `root`, the odd polynomial for √gap. A call takes x, where λ = edge + (1 − edge)·x², and is
+    even in x. With `power` 1 the polynomial is the best for its degree, but peaks at λ = 0, four times higher than at
+    the gap. With `power` 2 it is 0 there.
     """
 
     root: InversePolynomial
@@ -91,7 +95,7 @@ class EdgePolynomial:
         return self.at(self.edge + (1 - self.edge) * x * x)
 
     def at(self, values: np.ndarray) -> np.ndarray:
-        """Of λ."""
+        """Return the polynomial at the eigenvalues λ in `values`."""
         return self.gain * self._unscaled(values)
 
     def _unscaled(self, values: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from .polynomial import EdgePolynomial
 
 
 class WalkPolynomial(PolynomialInverter):
-    """The flag controls steps forwards and backwards in turn, and is rotated between them.
+    """QSVT's inverter on the walk. The flag controls steps forwards and backwards in turn, and is rotated in between.
 
     The polynomial is even in the walk's phase, so the encoding's wires return to 0. One more work wire marks the flag's
     0, so that no wrong signal is left.
@@ -31,7 +31,7 @@ class WalkPolynomial(PolynomialInverter):
 
     @cached_property
     def polynomial(self) -> EdgePolynomial:
-        """The power with the fewest queries for a kept shot."""
+        """The `EdgePolynomial` whose power, 1 or 2, takes the fewest queries for each kept shot."""
         edge = self.encoding.edge / self.encoding.total_normalisation
         powers = (2,) if self.embedding.spectrum.singular else (1, 2)
         options = [EdgePolynomial.within(self.gap, edge, self.tolerance / 2, power) for power in powers]
