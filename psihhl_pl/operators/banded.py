@@ -24,7 +24,7 @@ class Banded(Operator):
     """A square matrix from its diagonals. A constant one takes gates that grow with the logarithm of the size.
 
     Args:
-        size: its rows.
+        size: the number of rows.
         diagonals: ``{offset: value}``, the offset being column minus row. A value is a number, or that diagonal's
             entries.
 
@@ -100,6 +100,12 @@ class Banded(Operator):
 
 class Identity(Banded):
     """The identity on ``size`` entries. In a sum it costs no gates.
+
+    Args:
+        size: the number of rows.
+
+    Raises:
+        InputError: if ``size`` is not a positive whole number within the limit on rows.
 
     >>> ph.operators.Identity(5).bounds
     (1.0, 1.0)

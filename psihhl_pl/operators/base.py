@@ -35,8 +35,12 @@ class Operator:
     and ``block_encoding``, which let it be too large to list.
 
     Attributes:
-        shape: its rows and columns.
+        shape: the numbers of its rows and columns.
         children: the operators that it is made from.
+
+    >>> a = ph.operators.Laplacian(3) + 2 * ph.operators.Identity(3)
+    >>> a @ [1, 1, 1]
+    array([3., 2., 3.])
     """
 
     shape: tuple[int, int]
@@ -50,32 +54,51 @@ class Operator:
     __array_ufunc__ = None  # so that NumPy's numbers leave a product to us
 
     def matrix(self) -> Entries:
-        """Return its entries, sparse where they can be. It raises ``TooLargeError`` if they are too many."""
+        """Return the operator's entries, as a sparse array where they can be, and otherwise as a NumPy array.
+
+        Raises:
+            TooLargeError: if the entries are too many to list.
+
+        >>> ph.operators.Identity(2).matrix().toarray()
+        array([[1., 0.],
+               [0., 1.]])
+        """
         if type(self).times is Operator.times:
             raise InputError(f"{type(self).__name__} gives neither matrix() nor times(). Give it one of them.")
         check_dimensions(*self.shape)
         return as_array(self.times(np.eye(self.shape[1])), "the product from times()")
 
     def times(self, vector: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
-        """Multiply a vector, or each column of a matrix, by the operator or by its ``adjoint``."""
+        """Multiply a vector, or each column of a matrix, by the operator or by its ``adjoint``.
+
+        Args:
+            vector: a NumPy vector, or a matrix of columns. Unlike ``@``, this method does not check it.
+            adjoint: whether to multiply by the conjugate transpose.
+
+        Returns:
+            The product, with as many axes as ``vector``.
+
+        >>> ph.operators.Banded(2, {1: 3}).times(np.array([1.0, 2.0]), adjoint=True)
+        array([0., 3.])
+        """
         entries = self.matrix() if self.entries is None else self.entries
         return (vector.conj().T @ entries).conj().T if adjoint else entries @ vector
 
     def parameters(self) -> tuple[object, ...]:
-        """Return the numbers, text and arrays that tell it from others of its class with the same shape and children.
+        """Return the numbers, text and arrays that identify the operator, given its class, shape and children.
 
-        By default they are its entries.
+        By default they are its entries, and ``TooLargeError`` is raised if those are too many to list.
         """
         if self.entries is None:
             raise TooLargeError(f"{type(self).__name__} is too large to be known by its entries. Give it parameters().")
         return tuple(fingerprint_of(self.entries))
 
     def spectral_facts(self) -> SpectralFacts:
-        """Return what is known of its spectrum without computing it. By default that is nothing."""
+        """Return what is known of the operator's spectrum without computing it. By default that is nothing."""
         return SpectralFacts()
 
     def block_encoding(self) -> Encoding | Operator:
-        """Return its gates, as another operator with the same matrix, such as an ``Encoded``.
+        """Return the operator's gates, as another operator with the same matrix, such as an ``Encoded``.
 
         By default the gates come from its entries, as those of ``encode`` do.
         """
@@ -83,17 +106,17 @@ class Operator:
 
     @property
     def bounds(self) -> Bounds | None:
-        """The limits of its nonzero singular values if they follow from its parts, and otherwise ``None``."""
+        """The limits ``(lo, hi)`` of the nonzero singular values if they follow from the parts, and else ``None``."""
         return self.facts.bounds
 
     @property
     def normalisation(self) -> float:
-        """The number that its block encoding divides it by."""
+        """The factor by which the operator is divided in its block encoding."""
         return self.encoding.total_normalisation
 
     @property
     def H(self) -> Operator:
-        """Its adjoint, which is the conjugate transpose."""
+        """The adjoint operator, which is the conjugate transpose."""
         return self if self.facts.eigenvalues else Adjoint(self)
 
     def __add__(self, other: object) -> Operator:
@@ -159,7 +182,7 @@ class Operator:
         return None
 
     def check_unchanged(self) -> None:
-        """Raise InputError if it no longer is the matrix that it was."""
+        """Raise InputError if the matrix has changed since it was built, as a user's ``LinearOperator`` can."""
 
     def _adopt(self, shape: tuple[int, int], *children: Operator) -> None:
         """Make this a node over `children`, and refuse a tree that passes the limit on depth or size."""
@@ -223,6 +246,7 @@ class Operator:
 
     @cached_property
     def real(self) -> bool:
+        """Whether all its entries are real. It is False if that cannot be told."""
         if self.entries is None:
             return self._has_products and not np.iscomplexobj(self.times(np.ones(self.shape[1])))
         return not np.iscomplexobj(self.entries)
@@ -457,6 +481,7 @@ def _are_adjoints(left: Operator, right: Operator) -> bool:
 
 
 def _scaled(term: _Multiple, factor: complex) -> _Multiple:
+    """Return a sum's `term` times `factor`, with the rounding of that product added to its error."""
     product = factor * term.factor
     check_finite(abs(product.real) + abs(product.imag))
     exact = factor == -1 or term.factor in (1, -1)
@@ -475,7 +500,10 @@ def check_finite(size: float) -> float:
 
 
 def _check_same_matrix(operator: Operator, gates: Operator) -> None:
-    """Hold a subclass's gates against its product, where both can be computed, since simulators use the product."""
+    """Raise InputError if a subclass's `gates` hold another matrix than its product does, where both can be computed.
+
+    Simulators use the product and hardware the gates, so the two would otherwise disagree in silence.
+    """
     same = gates.shape == operator.shape
     if same and operator._has_products and gates._has_products:
         vector = np.random.default_rng(0).normal(size=operator.shape[1])

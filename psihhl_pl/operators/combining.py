@@ -20,6 +20,7 @@ Shape: TypeAlias = tuple[int, int]
 
 
 def identity(shift: complex = 1.0) -> Encoding:
+    """Return the encoding of `shift` times the identity, which takes no gates."""
     return Encoding(0.0, 0, 0, no_gates, shift=shift)
 
 
@@ -61,7 +62,7 @@ def summed(terms: Sequence[Encoding]) -> Encoding:
 
 
 def unshifted(encoding: Encoding) -> Encoding:
-    """With its multiple of the identity in the block."""
+    """Return an encoding of the same operator with a `shift` of 0, by moving that multiple of I into the block."""
     if not encoding.shift:
         return encoding
     own = scaled(Encoding(1.0, 0, 0, no_gates), encoding.shift)
@@ -71,6 +72,7 @@ def unshifted(encoding: Encoding) -> Encoding:
 
 
 def multiplied(left: Encoding, right: Encoding, shapes: tuple[Shape, Shape]) -> Encoding:
+    """Return the encoding of the product `left`·`right`, whose factors have those `shapes`."""
     if not (left.normalisation and right.normalisation):
         other, factor = (right, left.shift) if right.normalisation else (left, right.shift)
         return scaled(other, factor) if factor else identity(0.0)
@@ -138,7 +140,11 @@ def with_own_adjoint(encoding: Encoding, shape: Shape) -> Encoding:
 
 
 def kronecker(first: Encoding, second: Encoding, shapes: tuple[Shape, Shape]) -> Encoding:
-    """Each factor has wires of its own, which an index reaches by division unless the second's sides fill them."""
+    """Return the encoding of the Kronecker product of two factors that have those `shapes`.
+
+    Each factor has wires of its own. Unless the second's sides fill its wires, a division splits the index between
+    them.
+    """
     high, low = (qubits_for(max(shape)) for shape in shapes)
     first, second = on_wires(first, slice(high)), on_wires(second, slice(high, None))
     both = multiplied(first, second, ((2 ** (high + low),) * 2,) * 2)
@@ -165,13 +171,17 @@ def kronecker(first: Encoding, second: Encoding, shapes: tuple[Shape, Shape]) ->
 
 
 def on_wires(encoding: Encoding, part: slice) -> Encoding:
-    """On that part of a wider system."""
+    """Return the encoding as it acts on the wires `part` of a wider system register."""
     inner = _in_place(encoding)
     return replace(inner, gates=lambda place: inner.gates(place._replace(system=place.system[part])))
 
 
 def in_digits(encoding: Encoding, digits: Sequence[tuple[int, int]], extra: int) -> Encoding:
-    """Of an `encoding` that takes its index as digits. Each but the first has a base and a number of wires."""
+    """Return an encoding that takes a flat index, from an `encoding` that takes its index as separate digits.
+
+    `digits` holds the base and the number of wires of each digit but the first. The digits take `extra` more wires than
+    the flat index does.
+    """
 
     def basis(place: EncodingWires) -> list[Gate]:
         return to_digits(digits, place.system, place.scratch)
@@ -181,7 +191,7 @@ def in_digits(encoding: Encoding, digits: Sequence[tuple[int, int]], extra: int)
 
 
 def hermitian_part(encoding: Encoding) -> Encoding:
-    """(A + A†)/2, by a unitary that is its own inverse. Unless it is one already, that runs the gates twice."""
+    """Return a self-inverse encoding of (A + A†)/2. Unless A's is self-inverse already, it runs A's gates twice."""
     if encoding.self_inverse:
         return replace(encoding, shift=complex(encoding.shift).real)
 
@@ -200,7 +210,7 @@ def hermitian_part(encoding: Encoding) -> Encoding:
 
 
 def dilation(encoding: Encoding) -> Encoding:
-    """[[0, A], [A†, 0]], on one more wire before the system's."""
+    """Return the encoding of [[0, A], [A†, 0]], which takes one more wire before the system's."""
     inner = _in_place(unshifted(encoding))
 
     def gates(place: EncodingWires) -> list[Gate]:
@@ -210,13 +220,16 @@ def dilation(encoding: Encoding) -> Encoding:
 
 
 def _either_way(encoding: Encoding, way: Wire, place: EncodingWires) -> list[Gate]:
-    """The unitary if `way` is 1, and else its inverse. Then `way` is flipped."""
+    """Return gates that apply the encoding's unitary if `way` is 1 and its inverse if not, and then flip `way`."""
     forwards, backwards = _only_if(encoding, {way: 1}, place), _only_if(adjoint(encoding), {way: 0}, place)
     return [*forwards, *backwards, *flip_if(dict.fromkeys(place.control, 1), way)]
 
 
 def _only_if(encoding: Encoding, pattern: dict[Wire, int], place: EncodingWires) -> list[Gate]:
-    """The first scratch wire holds whether the pattern and the control are met."""
+    """Return the encoding's gates, applied only where the `pattern` and the control are met.
+
+    The first scratch wire holds that condition.
+    """
     (met, *scratch), pattern = place.scratch, pattern | dict.fromkeys(place.control, 1)
     if len(pattern) == 1:
         [(met, bit)] = pattern.items()
@@ -243,7 +256,7 @@ def _one_of_two(low: Encoding, high: Encoding, pattern: dict[Wire, int], bit: Wi
 
 
 def _selected(parts: Sequence[Encoding]) -> Encoding:
-    """The sum of their blocks, by PREPARE and SELECT. They share their ancillas."""
+    """Return the encoding of the sum of the parts' blocks, by PREPARE and SELECT. The parts share their ancillas."""
     bits, weights = qubits_for(len(parts)), np.array([part.normalisation for part in parts])
 
     def gates(place: EncodingWires) -> list[Gate]:
@@ -264,7 +277,9 @@ def _selected(parts: Sequence[Encoding]) -> Encoding:
 
 
 def _in_place(encoding: Encoding) -> Encoding:
-    """With no working basis: each query changes to it and back, and the held wires become ancillas."""
+    """Return the encoding with no working basis: each query changes to it and back, and padding wires
+    become ancillas.
+    """
     if encoding.basis is no_gates and not encoding.padding_wires:
         return encoding
 

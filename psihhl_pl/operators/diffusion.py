@@ -35,12 +35,15 @@ class Diffusion(Operator):
     queries.
 
     Args:
-        shape, spacing, boundary: as for ``Laplacian``.
+        shape: the points on each axis: a whole number, or a tuple whose last axis runs fastest.
         coefficient: a number above 0, an array of ``shape``, or a ``Field`` of ``shape``. The gates of an array grow
             with its entries, and those of a ``Field`` with its small array.
+        spacing: the distance between points; one number, or one for each axis.
+        boundary: the boundary conditions, as for ``Laplacian``.
 
     Raises:
-        InputError: if the coefficient is not positive and finite, or does not have that shape.
+        InputError: if the coefficient is not positive and finite, or does not have that shape; or if ``Laplacian``
+            would refuse the other arguments.
 
     >>> ph.operators.Diffusion(3, [1, 1, 3], boundary=("dirichlet", "neumann")).matrix().toarray()
     array([[ 2. , -1. ,  0. ],
@@ -157,7 +160,10 @@ class Edges:
         scratch: list[Wire],
         unless: Sequence[Wire] = (),
     ) -> list[Gate]:
-        """Weigh the edge at `numbers`, along the axis whose pattern is met. Do nothing where `unless` is 1."""
+        """Return the gates that weight the edge whose coordinates the wires `numbers` hold.
+
+        The edge runs along the axis whose pattern in `directions` is met. The gates do nothing where `unless` is 1.
+        """
         if not self.ancillas:
             return []
         gates, indices, spare, clean = [], [], iter(scratch), scratch[self.held :]

@@ -24,13 +24,13 @@ from .encoding import Encoding, EncodingWires
 from .hermitian import skew_norm
 from .pennylane_blocks import as_written
 
-_WIDEST_CHECKED = 10  # wires of one gate whose matrix is held to be unitary
-_MOST_SIMULATED = 24  # wires, counting those that number the columns
-_UNITARY = 1e-6  # which lets single precision pass
+_WIDEST_CHECKED = 10  # the most wires of a gate whose matrix is checked to be unitary
+_MOST_SIMULATED = 24  # the most wires that are simulated, counting those that number the columns
+_UNITARY = 1e-6  # the tolerance on unitarity, which lets single precision pass
 
 
 class Encoded(Operator):
-    """``normalisation`` times the block of your own gates that has the ``work`` wires at 0.
+    """An operator from your own block encoding: ``normalisation`` times the block with the ``work`` wires at 0.
 
     The gates may be any unitary, such as ``qp.BlockEncode``, ``qp.PrepSelPrep`` or ``qp.FABLE``. Unless they are their
     own inverse and the block is Hermitian, one query runs them forwards and backwards, each under a control.
@@ -40,8 +40,8 @@ class Encoded(Operator):
         work: the work wires.
         normalisation: a number above 0. By default it undoes the division that one of those three templates has made,
             so that the operator is the matrix which you gave to the template. For other gates the default is 1.
-        wires: the system's, most significant first. By default all the others, in rising order. Gates for ``b`` or
-            a quantity number them from 0. If they are strings, those gates may use them instead.
+        wires: the system's wires, most significant first. By default all the others, in rising order. Gates for ``b``
+            or a quantity number them from 0. If they are strings, those gates may use them instead.
 
     Raises:
         InputError: if the gates are not unitary, if the wires clash, or if there is no ``normalisation`` and the
@@ -165,6 +165,9 @@ def _controlled(gate: Gate, control: Wire) -> Gate:
 
 
 def _registers(used: list[Wire], work: Any, wires: Any) -> tuple[list[Wire], list[Wire]]:
+    """Return the work wires and the system's wires, after checking them against the wires that the gates
+    have `used`.
+    """
     try:
         work = qp.wires.Wires(work).tolist()
         if wires is None:

@@ -26,12 +26,12 @@ Terms: TypeAlias = dict[qp.pauli.PauliWord, complex]
 Term: TypeAlias = tuple[complex, qp.pauli.PauliWord]
 _CONTROLLED = {"X": qp.CNOT, "Y": qp.CY, "Z": qp.CZ}
 _MOST_ROWS_IN_WORDS = 1024  # a million words, which take a second to find
-_CNOTS_A_WORD = 7  # for selecting it, besides its own letters
+_CNOTS_A_WORD = 7  # the CNOTs that select a Pauli word, besides those of its letters
 _CNOTS_A_WIRE = 36  # for three of the increments in a shift, at two Toffolis each
 
 
 def by_entries(matrix: Entries, hermitian: bool) -> Encoding:
-    """Whichever way is cheaper, by the normalisation times about the CNOTs of a query."""
+    """Return the encoding by diagonals or by Pauli words, whichever has the least normalisation times CNOTs."""
     (rows, columns), width = matrix.shape, qubits_for(max(matrix.shape))
     diagonals = diagonals_of(matrix)
     banded = by_diagonals((rows, columns), diagonals, hermitian)
@@ -48,6 +48,7 @@ def by_entries(matrix: Entries, hermitian: bool) -> Encoding:
 
 
 def by_words(terms: Terms, *, square: bool = True) -> Encoding:
+    """Return the encoding of a sum of Pauli words. If the matrix is `square`, the identity word becomes the shift."""
     terms = dict(terms)
     shift = terms.pop(qp.pauli.PauliWord({}), 0.0) if square else 0.0
     if not terms:
@@ -56,7 +57,10 @@ def by_words(terms: Terms, *, square: bool = True) -> Encoding:
 
 
 def _word_weights(matrix: np.ndarray, hermitian: bool) -> np.ndarray:
-    """`[x, z]`: of the word with X where only x has a bit, Z where only z has, and Y where both have."""
+    """Return the coefficient of each Pauli word in `matrix`, indexed by two bit masks `[x, z]`.
+
+    The word has X where only x has a bit, Z where only z has one, and Y where both have.
+    """
     size = 2 ** qubits_for(max(matrix.shape))
     # A square matrix is padded with the mean of its diagonal, which goes into the shift.
     padded = np.eye(size, dtype=complex) * (matrix.diagonal().mean() if len(set(matrix.shape)) == 1 else 0)
@@ -83,12 +87,15 @@ def diagonals_of(matrix: Entries) -> Diagonals:
 
 
 def compact(values: np.ndarray) -> np.ndarray:
-    """One number, if they are all the same."""
+    """Return `values` as a single number if they are all equal, and otherwise as they are."""
     return np.array(values.flat[0]) if (values == values.flat[0]).all() else values
 
 
 def by_diagonals(shape: Shape, diagonals: Diagonals, hermitian: bool) -> Encoding:
-    """A Hermitian matrix is the Hermitian part of its upper half, doubled."""
+    """Return the encoding of a matrix as the sum of its diagonals.
+
+    A Hermitian matrix is encoded as the Hermitian part of its upper triangle, with the off-diagonals doubled.
+    """
     if hermitian:
         diagonals = {k: 2 * values if k else values.real for k, values in diagonals.items() if k >= 0}
     found = summed([_diagonal(shape, offset, values) for offset, values in diagonals.items()])
@@ -96,7 +103,7 @@ def by_diagonals(shape: Shape, diagonals: Diagonals, hermitian: bool) -> Encodin
 
 
 def _diagonal(shape: Shape, offset: int, values: np.ndarray) -> Encoding:
-    """One ancilla weighs each column, or drops it, and a subtraction then takes it to its row."""
+    """Return the encoding of one diagonal. An ancilla weights or drops each column, and a subtraction finds its row."""
     width, first, stop = qubits_for(max(shape)), max(offset, 0), min(shape[1], shape[0] + offset)
     centre = 0.0
     if not offset and shape[0] == shape[1]:
@@ -132,7 +139,10 @@ def _diagonal(shape: Shape, offset: int, values: np.ndarray) -> Encoding:
 
 
 def pauli_encoding(terms: Sequence[Term], unit: float) -> Encoding:
-    """Of `unit` times their sum. The ancillas number the words, and the normalisation sums the coefficients' sizes."""
+    """Return the encoding of `unit` times the sum of the Pauli `terms`, by PREPARE and SELECT.
+
+    The ancillas number the words, and the normalisation is `unit` times the 1-norm of the coefficients.
+    """
     coefficients, bits = np.array([coefficient for coefficient, _ in terms]), qubits_for(len(terms))
     sizes, real = np.abs(coefficients), not coefficients.imag.any()
 
@@ -151,7 +161,9 @@ def pauli_encoding(terms: Sequence[Term], unit: float) -> Encoding:
 
 
 def _select(terms: Sequence[Term], control: Wire, index: Sequence[Wire], scratch: Sequence[Wire]) -> list[Gate]:
-    """The signed word that `index` numbers, if `control` is 1, by unary iteration (Babbush et al., arXiv:1805.03662).
+    """Return gates that apply the Pauli word numbered `index`, with its coefficient's phase, if `control` is 1.
+
+    They use unary iteration (Babbush et al., arXiv:1805.03662).
 
     `qp.Select` undoes its ANDs by measurements or full Toffolis. This takes one Toffoli a word on an
     error-corrected machine, and 7 CNOTs on a chip, besides the word's own.

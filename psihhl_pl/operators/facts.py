@@ -72,6 +72,7 @@ def sum_of_ends(ends: Sequence[float], outwards: int) -> float:
 
 
 def of_product(first: SpectralFacts, second: SpectralFacts, *, kronecker: bool) -> SpectralFacts:
+    """Return the facts of the product of two operators, or of their Kronecker product if `kronecker` is set."""
     eigenvalues = singular_values = None
     singular = first.singular or second.singular
     if kronecker and first.eigenvalues and second.eigenvalues:

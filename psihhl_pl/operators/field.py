@@ -44,7 +44,7 @@ class Blocks(NamedTuple):
 
     @property
     def index_wires(self) -> int:
-        """The wires that a block's number needs. It needs none if it is the upper bits of the place in the period."""
+        """The number of extra wires for a block's index: 0 if it is the upper bits of the place in the period."""
         step = self.starts[1] if self.starts[1:] else 1
         aligned = step.bit_count() == 1 and self.starts == tuple(range(0, step * len(self.starts), step))
         return 0 if aligned else qubits_for(len(self.starts))
@@ -135,7 +135,11 @@ class Field(Recipe):
         self.values, self.shape, self.blocks, self.size = values, shape, tuple(axes), math.prod(shape)
 
     def array(self) -> np.ndarray:
-        """Return the large array, of the field's ``shape``. It raises ``TooLargeError`` past 2²⁴ entries."""
+        """Return the large array that the field stands for, which has the field's ``shape``.
+
+        Raises:
+            TooLargeError: if it has more than 2²⁴ entries.
+        """
         if self.size > MAX_SPARSE_DIMENSION:
             raise TooLargeError(
                 f"the field has {self.size:,} entries, and {MAX_SPARSE_DIMENSION:,} at most are listed. Look at the "
@@ -159,11 +163,12 @@ class Field(Recipe):
 
     @cached_property
     def norm(self) -> float:
+        """The Euclidean length of the large array, found without listing it."""
         return length(_weighted(self.values, self.blocks))
 
     @property
     def widths(self) -> list[int]:
-        """The wires of each axis's coordinate."""
+        """The number of wires that hold each axis's coordinate."""
         return [qubits_for(side) for side in self.shape]
 
     @cached_property
@@ -178,7 +183,7 @@ class Field(Recipe):
 
     @property
     def digit_ancillas(self) -> int:
-        """The ancillas of `in_digits`."""
+        """The number of ancillas that `in_digits` needs."""
         return sum(_index_width(blocks) + blocks.needs_division for blocks in self._segments[1])
 
     @property

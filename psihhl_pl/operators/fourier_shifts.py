@@ -14,7 +14,7 @@ from .encoding import Encoding, EncodingWires
 
 
 def constant_diagonals(matrix: Entries, most: int) -> dict[int, complex] | None:
-    """The value on each nonzero diagonal, by column minus row. None if one varies, or there are more than `most`."""
+    """Return each nonzero diagonal's value by column minus row, or None if one varies or they exceed `most`."""
     rows, columns = matrix.shape
     if (matrix != 0).sum() > most * min(rows, columns):
         return None

@@ -26,7 +26,7 @@ from .diffusion import Pattern
 from .field import Blocks, Field, split
 from .grid import Axis, Grid
 
-_MOST_HAT_SUMS = 2**20  # on one level of one axis, for a field's norm
+_MOST_HAT_SUMS = 2**20  # the most sums for a field's norm, on one level of one axis
 
 
 class Frame:
@@ -62,7 +62,7 @@ class Frame:
 
     @cached_property
     def _prolongations(self) -> list[scipy.sparse.csr_array]:
-        """For each level but the first: its columns, as sums of those of the level before."""
+        """For each level but the first, the matrix that gives its columns as sums of those of the level before."""
         check_sparse(self.points, self.points, 4 * self.points, "the frame")
         weight = 2 ** (1 - len(self.grid.axes) / 2)
         lines = ([_halved(axis, 2**m) for axis in self.grid.axes] for m in range(1, self.levels))

@@ -13,11 +13,14 @@ from .facts import SpectralFacts
 from .field import Field, as_shape, for_each_axis
 
 _ENDS = "dirichlet", "neumann"
-_MOST_MODES = 2**22  # that are listed, to find the eigenvalues near 0
+_MOST_MODES = 2**22  # the most modes that are listed to find the eigenvalues near 0
 
 
 class Axis(NamedTuple):
-    """`weight` times second differences on `size` points. Unlike ends have a `boundary` such as "neumann-dirichlet"."""
+    """One axis of a grid, whose operator is `weight` times second differences on `size` points.
+
+    If its two ends differ in kind, `boundary` names both, as in "neumann-dirichlet".
+    """
 
     size: int
     boundary: str
@@ -92,7 +95,7 @@ class Grid(NamedTuple):
 
 
 def as_axes(shape: Any, spacing: Any, boundary: Any) -> tuple[Axis, ...]:
-    """Check the arguments that `Laplacian` and `Diffusion` share."""
+    """Return a grid's axes, after checking the arguments that `Laplacian` and `Diffusion` share."""
     sides = as_shape(shape)
     spacings = [number_between(x, "spacing", 1e-100, 1e100) for x in for_each_axis(spacing, len(sides), "spacing")]
     one_pair = len(sides) == 1 and isinstance(boundary, list | tuple) and len(boundary) == 2

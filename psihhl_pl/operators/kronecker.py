@@ -15,10 +15,16 @@ from .facts import SpectralFacts, of_product
 
 
 def kron(*factors: Operator) -> Operator:
-    """The Kronecker product of operators of any shapes. The last one's index runs fastest, as in ``numpy.kron``.
+    """Return the Kronecker product of operators. The last one's index runs fastest, as in ``numpy.kron``.
+
+    Args:
+        *factors: operators of any shapes.
+
+    Returns:
+        The product, as an ``Operator``.
 
     Raises:
-        InputError: unless they are operators, and there is one at least.
+        InputError: if there is no factor, or one is not an ``Operator``.
 
     >>> ph.operators.kron(ph.operators.Identity(3), ph.operators.Laplacian(5)).shape
     (15, 15)

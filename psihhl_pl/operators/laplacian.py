@@ -24,11 +24,11 @@ from .grid import Axis, Grid, as_axes, settings_text
 
 
 class Laplacian(Operator):
-    """``−∇²`` by second differences. In one dimension it is ``tridiag(−1, 2, −1)/spacing²``.
+    """The operator ``−∇²`` on a grid, by second differences. In one dimension it is ``tridiag(−1, 2, −1)/spacing²``.
 
     Args:
         shape: the points on each axis: a whole number, or a tuple whose last axis runs fastest.
-        spacing: between points; one number, or one for each axis.
+        spacing: the distance between points; one number, or one for each axis.
         boundary: ``"dirichlet"``; ``"neumann"``, with 1 in the two corners; or ``"periodic"``. Or a list with one for
             each axis, where an axis may have a pair such as ``("dirichlet", "neumann")``: its low and its high end.
 
@@ -81,6 +81,7 @@ class Laplacian(Operator):
 
 
 def _line(axis: Axis) -> scipy.sparse.csr_array:
+    """Return the matrix of one axis's second differences."""
     size, here = axis.size, np.arange(axis.size)
     neighbours = np.r_[here - 1, here + 1]
     # Past a Neumann end a point is its own neighbour, and past a Dirichlet end it has none.
@@ -94,7 +95,7 @@ def _line(axis: Axis) -> scipy.sparse.csr_array:
 
 
 def _encoded(axis: Axis) -> Encoding:
-    """`weight·(2 − the two neighbours)`."""
+    """Return the encoding of one axis, `weight·(2·I − S − S†)`, where S shifts to the next point."""
     width = qubits_for(axis.size)
     if axis.boundary == "periodic" and axis.size != 2**width:
         half = hermitian_part(Encoding(1.0, 0, width - 1, partial(_round_the_ring, axis.size), self_inverse=False))
@@ -144,6 +145,6 @@ def _flip_on_pair(point: int, target: Wire, place: EncodingWires) -> list[Gate]:
 
 
 def _round_the_ring(size: int, place: EncodingWires) -> list[Gate]:
-    """Add 1, and take `size` to 0."""
+    """Return the controlled gates that add 1 modulo `size`."""
     _, clean, number, [control] = place
     return [*increment(number, clean, [control]), *exchange_with_zero(size, number, clean, control)]

@@ -59,7 +59,7 @@ class Matrix(Operator):
 
     @cached_property
     def hermitian(self) -> bool:
-        """A plain matrix may be scaled unasked, so it must be Hermitian in any units."""
+        """Whether it is Hermitian. A plain matrix may be scaled automatically, so it must be so in any units."""
         entries, hermitian = self.entries, super().hermitian
         if not (hermitian and self.plain and entries is not None):
             return hermitian
@@ -103,7 +103,7 @@ def as_dense(matrix: Entries | LinearOperator, name: str) -> np.ndarray:
 
 
 def _product(operator: LinearOperator, vector: np.ndarray, name: str, *, adjoint: bool = False) -> np.ndarray:
-    """Call a user's function with care, since it may work in place, or drop the imaginary part of what it is given."""
+    """Multiply a vector by a user's `LinearOperator`, which may work in place or drop an imaginary part."""
     if np.iscomplexobj(vector) and not np.issubdtype(operator.dtype, np.complexfloating):
         real, imaginary = (_product(operator, part, name, adjoint=adjoint) for part in (vector.real, vector.imag))
         return real + 1j * imaginary

@@ -27,8 +27,8 @@ from .field import field_of, split
 from .frame import Frame
 from .scaling import Readback, RightFactor
 
-_MOST_LISTED = 256  # amplitudes of Fᵀb. So few take fewer gates when they are listed, and no work wires
-_QUICKLY_LISTED = 2**16  # points
+_MOST_LISTED = 256  # up to this many amplitudes of Fᵀb take fewer gates when listed, and no work wires
+_QUICKLY_LISTED = 2**16  # up to this many points, ‖Fᵀv‖ is found by listing the vector
 
 
 class Framed(Operator):

@@ -39,8 +39,15 @@ def encode(A: Any) -> Operator:
     It is encoded by its diagonals or by its Pauli words, whichever is cheaper. Either may take a normalisation far
     above the norm of a matrix that has no structure.
 
+    Args:
+        A: nested lists, a NumPy or JAX array, a SciPy sparse matrix or ``LinearOperator``, a PennyLane operator or a
+            ``PauliSentence``. An ``Operator`` is returned as it is.
+
+    Returns:
+        An ``Operator`` with the same matrix.
+
     Raises:
-        InputError: if ``A`` is no matrix.
+        InputError: if ``A`` is none of those.
         TooLargeError: if its entries are too many to list.
 
     >>> ph.operators.encode([[3, 1], [1, 3]])
@@ -106,6 +113,7 @@ def as_given(operator: Operator) -> object:
 def _from_pennylane(
     A: qp.operation.Operator, b: Any, bounds: Bounds | None, steps: int | None
 ) -> Operator | np.ndarray:
+    """Return a `PauliSum` if A is a Hermitian sum of Pauli words with `bounds`, and otherwise A's matrix."""
     _warn_of_block_encoding(A)
     order = wire_order(A.wires, _operator_qubits(A, b), "A")
     terms = pauli_terms(A, order, "A") if bounds else None

@@ -149,8 +149,8 @@ class Expectation(_Measured):
     A non-Hermitian ``op`` is measured as two Hermitian parts, and a large sum of Pauli words by commuting groups.
 
     Args:
-        op: a matrix (dense, sparse or from ``operators``), or a PennyLane operator or ``PauliSentence`` on wires ``0 …
-            n−1``.
+        op: a matrix (dense, sparse or from ``operators``), or a PennyLane operator or ``PauliSentence`` on wires
+            ``0 … n−1``.
         normalized: whether to divide the value by ``x†x``.
 
     Raises:

@@ -57,7 +57,16 @@ class Readout:
     ...         return np.ones(len(system), int)
     ...     def probabilities(self, kept, source):
     ...         return (abs(kept) ** 2).sum(axis=-1)[None, :, None]
-    >>> stage = ph.Stage(ph.PhaseEstimation(ph.examples.toy(3)), KeptShare)
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Counting(ph.Method):
+    ...     def stages(self, problem, clock):
+    ...         return {"hhl": ph.Stage(ph.PhaseEstimation(problem.system, 1.0, clock), KeptShare)}
+    ...     def combine(self, signals):
+    ...         return signals["hhl"]
+    >>> system, clock = ph.LinearSystem([[1, 0], [0, 2]], [3, 8]), ph.TextbookClock(2)
+    >>> round(ph.estimate(system, ph.Norm(), Counting(), clock=clock, device="model").value, 6)
+    5.0
     """
 
     problem: Problem

@@ -26,7 +26,8 @@ _QUICK_WORK = 10**9  # multiplications: about a second
 
 
 class Analysis:
-    """An operator with what the user has said of it, and what has been found. A subclass suits one range of sizes.
+    """An operator, the user's bounds on it, and what has been found of its spectrum. Each subclass suits one size
+    range.
 
     The circuits invert a Hermitian operator: `spectrum.sign·A`, or A's dilation [[0, A], [A†, 0]]. If the operator is a
     preconditioned one, `readback` leads from its solution to the user's. Systems that differ only in `b` share one
@@ -41,7 +42,9 @@ class Analysis:
 
     @property
     def spectrum(self) -> Spectrum:
-        """The limits of the spectrum. It raises TooLargeError for a matrix that cannot be run unless it is scaled."""
+        """The limits of the spectrum. Reading them raises TooLargeError if the matrix cannot run unless
+        it is scaled.
+        """
         raise NotImplementedError
 
     @property

@@ -14,9 +14,9 @@ _CELL, _NODES, _CELL_ERROR = 2**0.5, 5, 1e-5
 
 
 class Measure(NamedTuple):
-    """Eigenvalues as unit states see them: `b`'s weight on each, and each other state's overlap with b there.
+    """A spectral measure: eigenvalues, the weight of a unit `b` on each, and each other unit state's overlap there.
 
-    `error` bounds the relative error that the way it was found leaves in `x`.
+    `error` bounds the relative error in `x` that comes from approximating the measure.
     """
 
     values: np.ndarray
@@ -57,7 +57,10 @@ def _moved(b: np.ndarray, ratios: np.ndarray, clipped: np.ndarray) -> float:
 
 
 def _gauss_rule(values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Project a cell on polynomials of low degree times the first vector. Return its eigenvalues and the vectors."""
+    """Return the Gauss nodes of one cell of eigenvalues, and the `vectors` in the basis of those nodes.
+
+    The cell is projected on the polynomials of low degree times the first vector.
+    """
     middle = values.min() / 2 + values.max() / 2
     away = (values - middle) / (abs(middle) or 1.0) * 6
     basis, sizes, _ = np.linalg.svd(vectors[0].real[:, None] * np.vander(away, _NODES), full_matrices=False)

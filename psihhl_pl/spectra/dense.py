@@ -29,7 +29,7 @@ _WELL_CONDITIONED = 1e4
 
 
 class _Eigenpairs(NamedTuple):
-    values: np.ndarray  # over `scale`, which keeps their squares in range
+    values: np.ndarray  # the eigenvalues divided by `scale`, which keeps their squares in range
     scale: float
     vectors: np.ndarray
     rounding: float
@@ -37,9 +37,11 @@ class _Eigenpairs(NamedTuple):
 
 
 class DenseAnalysis(Analysis):
+    """The analysis of an operator that is small enough to diagonalise."""
+
     def __init__(self, operator: Operator, bounds: Bounds | None, definite: str | None, readback: Readback) -> None:
         super().__init__(operator, bounds, definite, readback)
-        if bounds and not self.known and self.hides_rank:  # which holds the bounds against the eigenvalues
+        if bounds and not self.known and self.hides_rank:  # reading this checks the bounds against the eigenvalues
             check_bounds(bounds, *self._extremes(), 1e-6)
 
     def _takes_bounds(self, bounds: Bounds) -> bool:
@@ -64,7 +66,7 @@ class DenseAnalysis(Analysis):
         check_memory(4 * matrix.itemsize * size**2, "diagonalising A", "Use a smaller system.")
         values, vectors = _eigh(matrix - skew / 2) if operator.hermitian else _dilated(matrix)
         sizes, error = np.abs(values), operator.rounding / scale
-        if known:  # which says what is 0 better than rounding can
+        if known:  # the known spectrum tells which eigenvalues are 0 better than their rounded values do
             null = sizes < known.low / scale / 2 * known.singular
         else:
             null = sizes < max(max(operator.shape) * EPS * sizes.max(), error)
@@ -99,7 +101,7 @@ class DenseAnalysis(Analysis):
                 f"A's rows and columns differ so much in scale that κ is {self.kappa:.3g}, and rounding hides its rank "
                 f"of {self.rank}. {remedy}"
             )
-        return self._eigenpairs.spectrum  # which holds what is known against the eigenvalues
+        return self._eigenpairs.spectrum  # finding it checks the known limits against the eigenvalues
 
     @cached_property
     def eigenbasis(self) -> Model:
@@ -115,6 +117,7 @@ class DenseAnalysis(Analysis):
 
     @property
     def _seen_rank(self) -> int:
+        """The rank that the eigenvalues show without any scaling of the rows and columns."""
         if self.known and not self.known.singular:
             return min(self.operator.shape)
         return int(np.count_nonzero(self._eigenpairs.values)) // (1 if self.operator.hermitian else 2)
@@ -168,6 +171,7 @@ class DenseAnalysis(Analysis):
         return 1 / float(np.linalg.norm(inverse, 2)), float(np.linalg.norm(self.dense, 2))
 
     def _solve_equilibrated(self, b: np.ndarray) -> np.ndarray:
+        """Return A⁺b for each column of `b`, accurately whatever the units of A's rows and columns."""
         scaling, matrix = self._equilibrated[0], self.dense
         rows, columns = np.flatnonzero(matrix.any(axis=1)), np.flatnonzero(matrix.any(axis=0))
         x = np.zeros((self.operator.shape[1], b.shape[1]), np.result_type(matrix, b))

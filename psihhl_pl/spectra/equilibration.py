@@ -7,17 +7,19 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ..operators.scaling import Scaling
 from ..tools.matrices import Entries, between, jacobi_side, largest, reciprocals
 
-_SWEEPS = 50  # each halves the logarithm of what is left to scale
+_SWEEPS = 50  # each sweep halves the logarithm of what is left to scale
 
 
 def one_sided(matrix: Entries, axis: int) -> Scaling:
-    """Divide each row (axis 1) or each column (axis 0) by its largest entry."""
+    """Return the scaling that divides each row (axis 1) or each column (axis 0) by its largest entry."""
     side, other = reciprocals(largest(matrix, axis)), np.ones(matrix.shape[axis])
     return Scaling(side, other, "row scaling") if axis else Scaling(other, side, "column scaling")
 
 
 def jacobi(matrix: Entries, *, symmetric: bool) -> Scaling:
-    """Make a square matrix's diagonal 1 in size, by both sides alike or by the rows alone."""
+    """Return the scaling that makes a square matrix's diagonal 1 in size: on both sides if `symmetric`,
+    else by rows.
+    """
     if symmetric:
         return Scaling(jacobi_side(matrix), jacobi_side(matrix), "Jacobi scaling")
     diagonal = np.abs(matrix.diagonal())
@@ -26,7 +28,7 @@ def jacobi(matrix: Entries, *, symmetric: bool) -> Scaling:
 
 
 def ruiz(matrix: Entries, *, symmetric: bool, unit_free: bool = False) -> Scaling:
-    """Make the largest entry of every row and column 1 (Ruiz, RAL-TR-2001-034).
+    """Return the scaling that makes the largest entry of every row and column 1 (Ruiz, RAL-TR-2001-034).
 
     Many scalings do that for a sparse matrix, and the start decides which is found. With `unit_free` the start,
     and so the scaled matrix, is the same whatever the units of the rows and columns.

@@ -16,7 +16,7 @@ from .spectrum import Model, Modes
 
 @dataclass(frozen=True, eq=False)
 class Evolution:
-    """exp(iA·time/hi) and its powers, exactly, from A's eigenvectors. A subclass may make them otherwise.
+    """The unitary exp(iA·time/hi) and its powers, built exactly from A's eigenvectors unless a subclass differs.
 
     In the eigenbasis a controlled power is a multiplexed Z rotation, up to a phase on the system alone, which the
     inverse of phase estimation undoes. A simulator has a shortcut only if there is an `eigenbasis`. `remarks` are the
@@ -38,7 +38,7 @@ class Evolution:
 
     @property
     def work(self) -> int:
-        """The number of wires that it needs before the system's."""
+        """The number of work wires that the evolution needs before the system's."""
         return 0
 
     @property
@@ -50,7 +50,7 @@ class Evolution:
 
     @property
     def perturbation(self) -> float:
-        """How far that operator may be from A, relative to the lower bound."""
+        """A bound on the distance from A to the operator that the gates evolve by, over the lower bound."""
         return 0.0
 
     def notes(self) -> list[str]:

@@ -24,12 +24,13 @@ from ..tools.queuing import unrecorded
 from .compact import Measure, compact_modes
 from .spectrum import Model, Modes, Spectrum
 
-_STEP = 1.005  # from one node to the next
-_SHARING_ERROR = 1e-5  # that sharing out leaves in the mean of 1/λ, and in the root of that of 1/λ²
-_NEAR = math.ceil(-math.log(_STEP - 1) / math.log(_STEP))  # nodes. Adding one further below moves less than a step
+_STEP = 1.005  # the ratio of one node to the one before
+_SHARING_ERROR = 1e-5  # the relative error that sharing out leaves in the mean and the RMS of 1/λ
+# Adding a node that is more than this many nodes below another moves that other by less than one step.
+_NEAR = math.ceil(-math.log(_STEP - 1) / math.log(_STEP))
 _LONGEST_AXIS, _SHORTENED = 2**21, 2**20 - 1
-_MOST_LISTED = 2**22  # of the lowest sums
-_MOST_RANK, _MOST_CORE = 16, 32  # of a field on one axis, and on all but the first
+_MOST_LISTED = 2**22  # the most of the lowest sums that are listed one by one
+_MOST_RANK, _MOST_CORE = 16, 32  # a field's greatest rank on one axis, and over all axes but the first
 
 
 class _Tensor(NamedTuple):
@@ -125,7 +126,10 @@ def _sharing(values: np.ndarray, nodes: np.ndarray) -> scipy.sparse.csc_array:
 
 
 def _added(table: np.ndarray, weights: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """Share out the sum of each two nodes, with the weight Σₖ `table[node, k, …]`·`weights[node, k]`."""
+    """Return the weights at the nodes after adding one more axis's eigenvalues to the sums in `table`.
+
+    The sum of each two nodes has the weight Σₖ `table[node, k, …]`·`weights[node, k]`, and is shared out in turn.
+    """
     count, product = len(nodes), partial(np.einsum, "nkr,nk->nr")
     found = np.zeros((count + _NEAR, table.shape[2]), np.result_type(table, weights))
     for gap in range(min(_NEAR, count)):

@@ -27,6 +27,8 @@ _STEPS = 17  # ln(2/ε), for the 10⁻⁷ to which the iteration holds x
 
 
 class IterativeAnalysis(Analysis):
+    """The analysis of a square operator that is too large to diagonalise, by the Lanczos iteration."""
+
     def __init__(self, operator: Operator, bounds: Bounds | None, definite: str | None, readback: Readback) -> None:
         if operator.shape[0] != operator.shape[1]:
             raise TooLargeError(
@@ -79,7 +81,7 @@ class IterativeAnalysis(Analysis):
 
     @property
     def rank(self) -> int:
-        """Only a Laplacian's multiple can be singular here. Its null space is the constants."""
+        """The rank. Only a multiple of a Laplacian can be singular here, and its null space is the constants."""
         return self.size - int(bool(self.known and self.known.singular))
 
     @property
@@ -121,6 +123,7 @@ class IterativeAnalysis(Analysis):
         return Spectrum(low, high, len(signs) > 1, False, -1 if signs == {-1} else 1, source)  # type: ignore[arg-type]
 
     def _known_signs(self) -> set[int]:
+        """Return the signs of the eigenvalues if they follow without iterating, and otherwise an empty set."""
         if self.definite and not self.operator.hermitian:
             raise InputError("A is not Hermitian, so it is not definite. Leave definite= out.")
         if self.definite or not self.operator.hermitian:
@@ -134,6 +137,7 @@ class IterativeAnalysis(Analysis):
         return {-1, 1} if signs not in ({1}, {-1}) else signs if dominant else set()
 
     def _scale(self) -> float:
+        """Return a power of two near A's norm, after refusing a matrix that is plainly singular or badly scaled."""
         if (entries := self.operator.entries) is None:
             return power_of_two(self.operator.times(np.random.default_rng(0).normal(size=self.size)))
         if not abs(entries).max():
@@ -178,6 +182,7 @@ class IterativeAnalysis(Analysis):
         return self._modes(ratios, vectors, error / low + moved / np.sqrt(low))
 
     def _broken(self, values: np.ndarray, signed: bool) -> InputError:
+        """Return the error for Ritz `values` that break the stated bounds or definiteness."""
         if values.min() < 0 and not signed:
             return not_definite()
         low, high = self.spectrum.low, self.spectrum.high
@@ -200,7 +205,10 @@ def _moved(ritz: _Ritz) -> float:
 
 
 def _within_bounds(matrix: np.ndarray, b: np.ndarray, low: float, signed: bool) -> _Ritz:
-    """A clock or a polynomial is right only between the bounds, so a Ritz value outside them is clipped."""
+    """Return the Ritz pairs of `matrix`, with their values also clipped to sizes from `low` to 1.
+
+    They are clipped because a clock or a polynomial is accurate only between the bounds.
+    """
     values, vectors = np.linalg.eigh(matrix)
     values = np.where(values == 0, EPS * low, values)
     clipped = np.clip(np.abs(values), low, 1) * (np.sign(values) if signed else 1)

@@ -18,7 +18,7 @@ from ..tools.inputs import EPS, length
 from ..tools.limits import MAX_ITERATIONS, MAX_WORK, check_memory, check_sparse
 
 MAX_KAPPA = 1e11
-_ERROR = 1e-7  # relative, in x
+_ERROR = 1e-7  # the relative error allowed in x
 _MISSED = 1e-3  # the chance that the random start hides an eigenvalue
 _MARGIN = 0.01
 _BLOCK = 16  # Lanczos vectors that are summed in one matrix product
@@ -67,14 +67,14 @@ def _product(operator: Operator, scale: float, *, adjoint: bool) -> Callable[[np
 
 @dataclass(frozen=True)
 class Tridiagonal:
-    """The operator in the Lanczos basis. The last of `beside` leads out of that basis."""
+    """The operator in the Lanczos basis. `beside` holds the off-diagonal, whose last entry leads out of the basis."""
 
     diagonal: np.ndarray
     beside: np.ndarray
 
     @property
     def complete(self) -> bool:
-        """Whether the basis holds all that the start can reach."""
+        """Whether the basis spans the whole Krylov space of the starting vector."""
         return bool(self.beside[-1] <= 64 * EPS * max(np.abs(self.diagonal).max(), self.beside.max()))
 
     def solve(self, vector: np.ndarray, shift: complex = 0.0) -> np.ndarray:
@@ -83,13 +83,13 @@ class Tridiagonal:
         return scipy.linalg.solve_banded((1, 1), bands, vector.astype(bands.dtype), check_finite=False)
 
     def eigenpairs(self, first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
-        """The Ritz values of those ranks, and the start's weight on each."""
+        """Return the Ritz values numbered `first` to `last` in rising order, and the starting vector's weights."""
         ranks = max(first, 0), min(last, len(self.diagonal) - 1)
         values, vectors = scipy.linalg.eigh_tridiagonal(self.diagonal, self.beside[:-1], select="i", select_range=ranks)
         return values, vectors[0] ** 2
 
     def negatives(self) -> int:
-        """The number of negative Ritz values, by Sylvester's law of inertia."""
+        """Return the number of negative Ritz values, by Sylvester's law of inertia."""
         pivot, count = 1.0, 0
         for alpha, beta in zip(self.diagonal.tolist(), [0.0, *self.beside[:-1].tolist()], strict=True):
             pivot = alpha - beta**2 / pivot or -1e-300
@@ -97,7 +97,7 @@ class Tridiagonal:
         return count
 
     def excludes(self, points: np.ndarray, weight: float) -> bool:
-        """Whether the start has less than `weight` on an eigenvalue at each of `points`.
+        """Return whether the starting vector has less than `weight` on any eigenvalue at each of `points`.
 
         That weight is at most 1/Σ p_k(point)², over the orthonormal polynomials p_k (Christoffel's function).
         """
@@ -168,7 +168,7 @@ def singular() -> TooLargeError:
 
 
 def spectrum_limits(operator: Products, remedy: str, unevenness: float = 1.0) -> tuple[float, float, set[int]]:
-    """The least and the greatest size of an eigenvalue, each within 1% and on the safe side, and their signs.
+    """Return the least and greatest size of an eigenvalue, within 1% on the safe side, and the eigenvalues' signs.
 
     It iterates from a random vector until an eigenvalue outside the limits could have hidden only by chance. That
     vector's mean weight on one eigenvector may be `unevenness` times less than on another.
@@ -187,9 +187,10 @@ def spectrum_limits(operator: Products, remedy: str, unevenness: float = 1.0) ->
 
 
 def limits_so_far(operator: Products, gap: float, work: int) -> Iterator[tuple[float, float, set[int], bool]]:
-    """The least and greatest size of a Ritz value, their signs, and whether the least can be relied on.
+    """Yield the least and greatest size of a Ritz value, their signs, and whether the least can be relied on.
 
-    It can once no eigenvalue within `gap` of 0, or within half the least, could have hidden but by chance.
+    The least is reliable once an eigenvalue that is within both `gap` and half the least of 0 could have hidden only by
+    chance. The iteration raises TooLargeError after about `work` multiplications.
     """
     start: np.ndarray = np.random.default_rng(0).normal(size=operator.size).astype(operator.dtype)
     hidden = _MISSED**2 / operator.size
@@ -200,6 +201,10 @@ def limits_so_far(operator: Products, gap: float, work: int) -> Iterator[tuple[f
 
 
 def _extremes(found: Tridiagonal, hidden: float) -> tuple[float, float, set[int]]:
+    """Return the least and greatest size of a Ritz value, and the signs of the two outermost Ritz values.
+
+    A Ritz value near 0 whose weight is under `hidden` is ignored.
+    """
     negatives, last = found.negatives(), len(found.diagonal) - 1
     ends = np.r_[found.eigenpairs(0, 0)[0], found.eigenpairs(last, last)[0]]
     values, weights = found.eigenpairs(negatives - 2, negatives + 1)
@@ -209,7 +214,7 @@ def _extremes(found: Tridiagonal, hidden: float) -> tuple[float, float, set[int]
 
 
 def _twice(found: Tridiagonal, reach: float) -> bool:
-    """Whether a Ritz value that near 0 is still there one step earlier, as an eigenvalue's is."""
+    """Return whether a Ritz value was within `reach` of 0 one step earlier too, as one at an eigenvalue would be."""
     if len(found.diagonal) < 2:
         return False
     earlier = Tridiagonal(found.diagonal[:-1], found.beside[:-1])
@@ -220,7 +225,7 @@ def _twice(found: Tridiagonal, reach: float) -> bool:
 def quadrature(
     operator: Products, b: np.ndarray, others: Sequence[np.ndarray], remedy: str
 ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray], float]:
-    """Run a definite operator with a metric from `b`, until its inverse has converged.
+    """Run the Lanczos iteration from `b` on a definite operator with a metric, until A⁻¹b has converged.
 
     Return the Ritz values, b's weight on each, each other vector's overlap with that part of b, and the relative error
     of x. All the vectors are normalised in the metric.
@@ -277,7 +282,9 @@ def subspace(operator: Products, b: np.ndarray, low: float, high: float, signed:
 
 
 def _rational_basis(found: Tridiagonal, x: np.ndarray, low: float, high: float, signed: bool, size: int) -> np.ndarray:
-    """Orthonormal columns for e₁, x, and (T + pole)⁻¹ of the last one, with poles spread evenly in their logarithm.
+    """Return an orthonormal basis of a rational Krylov space of the tridiagonal matrix T, which holds e₁ and `x`.
+
+    Each further column is (T + pole)⁻¹ times the one before, with poles spread evenly in their logarithm.
 
     A function that is smooth in log λ takes only O(log κ) of these, where it takes O(√κ) polynomials.
     """

@@ -27,9 +27,9 @@ from .compact import Measure, compact_modes
 from .lanczos import Products, quadrature, spectrum_limits
 from .spectrum import Model, Modes, Spectrum
 
-_QUICK_POINTS = 2**18  # on which the Lanczos iteration finds the bound in seconds
-_COARSE_POINTS = 2**16  # of the grids that stand for a finer one
-_MARGIN = 0.97  # of an extrapolated bound
+_QUICK_POINTS = 2**18  # up to this many points, the Lanczos iteration finds the bound in seconds
+_COARSE_POINTS = 2**16  # the most points in a grid that stands for a finer one
+_MARGIN = 0.97  # the safety factor on an extrapolated bound
 _REMEDY = "Use a coefficient of lower contrast, or a grid with more even sides and spacings."
 
 
@@ -74,7 +74,7 @@ def framed(operator: Operator, *, packed: bool = False) -> "FramedAnalysis":
 
 
 class FramedAnalysis(Analysis):
-    """The upper bound is the encoding's normalisation, so κ is what the walk sees."""
+    """The analysis of FᵀAF. Its upper bound is the encoding's normalisation, so κ is the one that the walk sees."""
 
     operator: Framed
 

@@ -44,7 +44,7 @@ class Oracle:
 
     def __init__(self, operator: Operator, spectrum: Spectrum, eigenbasis: Model | None, scratch: int = 0) -> None:
         self.operator, self.spectrum, self.eigenbasis, self.scratch = operator, spectrum, eigenbasis, scratch
-        self.gate_counts: dict[Hashable, Counter[str]] = {}  # of the operations that have been counted
+        self.gate_counts: dict[Hashable, Counter[str]] = {}  # a cache, by operation
 
     def preparing(self, states: Sequence[State]) -> "Oracle":
         """Return an oracle whose work wires are enough to prepare each of these states too."""
@@ -79,6 +79,7 @@ class Oracle:
         return Evolution(self.eigenbasis, time, (note,) if self.walks else ())
 
     def notes(self, encoding: Encoding) -> tuple[str, ...]:
+        """Return a note if the encoding's normalisation is far above A's norm, and otherwise nothing."""
         excess = encoding.total_normalisation / self.spectrum.high
         note = (
             f"the block encoding's normalisation is {excess:.3g} times A's norm, so each circuit takes about that "
@@ -99,7 +100,9 @@ class Oracle:
         )
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if not isinstance(value, Encoding)}  # of closures
+        return {
+            name: value for name, value in vars(self).items() if not isinstance(value, Encoding)
+        }  # they hold closures
 
 
 class EigenvectorOracle(Oracle):
@@ -176,7 +179,10 @@ def oracle_type(operator: Operator) -> type[Oracle]:
 
 
 def _in_eigenbasis(modes: Modes, normalisation: float) -> Encoding:
-    """Let a query reflect one ancilla by an angle for each eigenvalue, in as many CNOTs as the matrix has rows."""
+    """Return a block encoding in the eigenbasis, whose query reflects one ancilla by an angle for each eigenvalue.
+
+    A query takes as many CNOTs as the matrix has rows.
+    """
     angles = 2 * np.arccos(np.clip(modes.padded(modes.ratios, 1), -1, 1))
 
     def gates(wires: EncodingWires) -> list[Gate]:

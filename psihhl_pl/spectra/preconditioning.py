@@ -27,10 +27,10 @@ from .iterative import IterativeAnalysis
 from .multilevel import FramedAnalysis, framed, unsupported
 
 NAMES = "auto", "jacobi", "ruiz", "multilevel"
-_WORTH_A_NOTE = 10  # the gain in κ
-_MODEL_BITS = 30  # of κ. Above this, rounding alone can take the default tolerance
+_WORTH_A_NOTE = 10  # the factor by which κ must fall for a preconditioner to be advised or applied automatically
+_MODEL_BITS = 30  # above this log₂κ, rounding alone can use up the default tolerance
 _NEARLY_HERMITIAN = 1e-3  # the skew part's share of the norm
-_REFINEMENTS = 8  # each gains about seven digits
+_REFINEMENTS = 8  # each round of refinement gains about seven digits
 _UNCHANGED = Readback()
 
 
@@ -60,7 +60,7 @@ def precondition(matrix: Analysis, by: object) -> Analysis:
 
 
 def runnable(matrix: Analysis, simulated_qubits: float, clock_qubits: int | None, tolerance: float) -> Analysis:
-    """Return the matrix, scaled unasked if it cannot run as it stands and scaling cuts κ tenfold.
+    """Return the matrix, equilibrated automatically if it cannot run as it stands and that cuts κ tenfold.
 
     It cannot run if its spectrum is out of reach, if κ is too large for the model, or if its circuits would have more
     than `simulated_qubits`, with a clock that is longer than the one given. A diagonal matrix is an example to be
@@ -113,7 +113,7 @@ def for_entries(given: Analysis, solved: Analysis, b: State, *, overlap: bool) -
 
 
 def notes(given: Analysis, solved: Analysis) -> list[str]:
-    """Say what was done to the matrix unasked, what is assumed of it, and what would make its circuits cheaper.
+    """Return notes on what was done to the matrix automatically, what is assumed of it, and what would be cheaper.
 
     It raises InputError if the matrix is seen to break the user's bounds.
     """
@@ -146,7 +146,7 @@ def notes(given: Analysis, solved: Analysis) -> list[str]:
 
 
 def _frame_advice(matrix: Analysis) -> list[str]:
-    """Say what the multilevel frame would gain, if that is tenfold, judging by its usual least eigenvalue."""
+    """Return a note if the multilevel frame would cut κ tenfold, judging by the frame's usual least eigenvalue."""
     grid, node = matrix.operator.grid(), framed(matrix.operator).operator
     assert grid is not None
     best_case = all(axis.boundary == "dirichlet" and (axis.size + 1).bit_count() == 1 for axis in grid.axes)
@@ -207,7 +207,10 @@ def _is_example(operator: Operator) -> bool:
 
 
 def _better(matrix: Analysis) -> Analysis | None:
-    """Return a plain matrix under its best scaling if that cuts κ tenfold. Even scales cost no spectrum."""
+    """Return a plain matrix under its best scaling if that cuts κ tenfold, and otherwise None.
+
+    A scaling that is nearly uniform cannot gain so much, so its spectrum is never computed.
+    """
 
     def find() -> Analysis | None:
         wide = [each for each in _scalings(matrix, "auto") if spread(each.left) * spread(each.right) >= _WORTH_A_NOTE]
@@ -219,6 +222,7 @@ def _better(matrix: Analysis) -> Analysis | None:
 
 
 def _under(matrix: Analysis, scaling: Scaling) -> Analysis:
+    """Return the analysis of L·A·R for that `scaling`."""
     node = Scaled(matrix.operator, scaling, plain=not matrix.oracle_type.walks)
     return analyse(node, readback=scaling)
 
@@ -247,6 +251,7 @@ def _kappa(matrix: Analysis, option: Analysis) -> float:
 
 
 def _best(matrix: Analysis, scalings: list[Scaling]) -> Analysis | None:
+    """Return the matrix under the one of the `scalings` that leaves the least κ, or None if none can be applied."""
     distinct: list[Scaling] = []
     for scaling in scalings:
         if not any(_alike(scaling, other) for other in distinct):
@@ -261,6 +266,7 @@ def _alike(first: Scaling, second: Scaling) -> bool:
 
 
 def _gain(matrix: Analysis, option: Analysis) -> float:
+    """Return the factor by which the `option` cuts the matrix's κ."""
     if (kappa := _kappa(matrix, option)) == np.inf:
         return 0.0
     try:
@@ -282,6 +288,7 @@ def _free_sides(matrix: Analysis) -> tuple[bool, bool]:
 
 
 def _scalings(matrix: Analysis, name: str) -> Iterator[Scaling]:
+    """Yield the scalings that the preconditioner `name` allows and that keep the least-squares solution."""
     entries, (rows, columns) = matrix.operator.entries, _free_sides(matrix)
     if rows != columns:
         yield one_sided(entries, int(rows))
@@ -302,6 +309,7 @@ def _scalings(matrix: Analysis, name: str) -> Iterator[Scaling]:
 
 
 def _given(matrix: Analysis, by: object) -> Analysis:
+    """Return the matrix under the user's own preconditioner `by`, after checking that it keeps the solution."""
     rows, columns = matrix.operator.shape
     if _is_pair(by, matrix.operator.shape):
         assert isinstance(by, tuple | list)
@@ -363,7 +371,7 @@ def _side(given: object, size: int, name: str, large: bool) -> Side:
 
 
 def _split(inverse: Side, matrix: Analysis, unit: float) -> tuple[Side, Side]:
-    """Put √M on both sides where that keeps a Hermitian A Hermitian, and any other M on the left."""
+    """Return the left and right sides for M ≈ A⁻¹: √M on both if that keeps A Hermitian, and else M on the left."""
     if matrix.operator.hermitian and inverse.ndim == 1 and not np.iscomplexobj(inverse):
         return (np.sqrt(np.abs(inverse)),) * 2
     # An inverse that was computed is Hermitian only to about κ·eps.

@@ -69,7 +69,7 @@ class Modes:
         return placed
 
     def change_of_basis(self, register: Sequence[Wire]) -> list[Gate]:
-        """Return the gates that change into the eigenbasis. Only null vectors may be missing here."""
+        """Return the gates that change into the eigenbasis. The modes must be complete, except for null vectors."""
         check_gates(4.0**self.qubits / 64, f"a dense gate on {self.qubits} qubits")
         vectors = np.eye(2**self.qubits, dtype=self.vectors.dtype)
         null = (
@@ -127,6 +127,7 @@ def as_bounds(bounds: Any) -> Bounds:
 
 
 def check_bounds(bounds: Bounds, least: float, greatest: float, rounding: float) -> None:
+    """Raise InputError if the `least` or the `greatest` singular value is outside `bounds` by more than rounding."""
     if least < bounds[0] * (1 - max(rounding, 1e-9)) or greatest > bounds[1] * (1 + max(rounding, 1e-9)):
         raise InputError(
             f"A breaks bounds=({bounds[0]:.10g}, {bounds[1]:.10g}): its singular values reach from "

@@ -24,7 +24,7 @@ _MOST_FUSED_QUBITS = 9  # past which one step's matrix takes longer to find than
 
 @dataclass(frozen=True, eq=False)
 class Trotter(Evolution):
-    """Second-order steps of `terms`, whose sum is the operator over its upper bound."""
+    """The evolution by second-order Trotter steps of `terms`, whose sum is the operator over its upper bound."""
 
     terms: tuple[Term, ...]
     commutators: float
@@ -36,7 +36,7 @@ class Trotter(Evolution):
 
     @cached_property
     def steps(self) -> int:
-        """The steps in one unit of time: the user's, or the fewest whose error is a quarter of the tolerance."""
+        """The number of steps in a unit of time: the user's, or the fewest with a quarter of the tolerance as error."""
         if self.given_steps is not None:
             return self.given_steps
         steps = max(1, int(self.time * np.sqrt(4 * self.commutators * self.kappa / self.tolerance)))
@@ -83,7 +83,7 @@ class Trotter(Evolution):
     @unrecorded()
     def modes(self) -> Modes:
         """The eigenpairs of the matrix of one step's real gates."""
-        true = super().modes  # which holds the user's bounds against the eigenvalues
+        true = super().modes  # finding them checks the user's bounds against the eigenvalues
         [gate] = self.powers([0], range(1, 1 + true.qubits))
         step, size = qp.matrix(qp.tape.QuantumScript(gate.one_step()), wire_order=gate.wires), 2**true.qubits
         triangle, vectors = scipy.linalg.schur(step[size:, size:], output="complex")
@@ -151,7 +151,7 @@ class TrotterSteps(Repeated):
 
 
 def _controlled_exponential(angle: float, word: qp.pauli.PauliWord, control: Wire) -> list[Gate]:
-    """exp(i·angle·word) if `control` is 1. Only the middle rotation needs the control."""
+    """Return the gates of exp(i·angle·word) under a `control`, which only the middle rotation needs."""
     if not word:
         return [qp.PhaseShift(angle, control)]
     *others, last = word
