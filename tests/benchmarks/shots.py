@@ -1,7 +1,8 @@
-"""The tables of shots, pilots and refinement in the manual: python tests/benchmarks/shots.py [study ...]"""
+"""The manual's shots, pilots and refinement, and the README's picture: python tests/benchmarks/shots.py [study ...]"""
 
 import math
 import sys
+from pathlib import Path
 
 import numpy as np
 import pennylane as qp
@@ -75,8 +76,19 @@ def refinement():
         row(str(refine), np.median(errors), max(errors), f"{covered:.1%}")
 
 
+def landscape():
+    """The README's picture: the variance of its system over α and γ, with the tuner's path."""
+    system = ph.LinearSystem(np.diag([0.002, 0.5, 0.75, 1]), [0.1, 0.2, 0.01, 1])
+    ax = ph.plot.landscape(system, OVERLAP, ph.tune(system, OVERLAP, ph.PsiHHL()))
+    ax.set_ylim(top=1.05)  # the path runs along γ = 1, where the frame would hide it
+    figure = ax.figure
+    figure.axes[1].yaxis.set_major_formatter("{x:,.0f}")
+    figure.set_size_inches(6.4, 3.6)
+    figure.savefig(Path(__file__).parents[2] / "docs/figures/landscape.png", dpi=110)
+
+
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (methods, quantities, pilots, refinement)}
+    studies = {study.__name__: study for study in (methods, quantities, pilots, refinement, landscape)}
     for name in sys.argv[1:] or studies:
         print(f"\n{studies[name].__doc__}")
         studies[name]()
