@@ -1,1 +1,1 @@
-"""The methods, one file each, and what turns a method and a problem into experiments and a formula."""
+"""The methods, one in each file, and the code that turns a method and a problem into circuits and a formula."""

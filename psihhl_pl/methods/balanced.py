@@ -19,10 +19,18 @@ from .signals import Signals
 
 @dataclass(frozen=True)
 class Balanced(Method):
-    """HHL₂ alone, keeping both ancilla outcomes: ``s = m cos α − n sin α``, where ``n = W cos α − s sin α``.
+    """Psi-HHL in one circuit: HHL₂ alone, keeping both outcomes of the ancilla.
+
+    Outcome 1 gives the mixed signal ``m``, and outcome 0 gives ``n = W cos α − s sin α``, where ``W`` is the wrong
+    signal. The right signal is then ``s = m cos α − n sin α``.
 
     It answers ``Overlap`` only. ``n`` can be negative, so a readout that measures its square is refused unless the
     rotation table or the measured ``|n|`` rules that out. At α = 0 it is plain HHL.
+
+    Args:
+        alpha: the mixing angle α, in radians.
+        gamma: the scaling constant as a share of the largest valid one, so that ``C = γ·C_max``.
+        readout: the final measurement, as for ``HHL``.
 
     Raises:
         InputError: unless ``0 ≤ alpha < π/2`` and ``0 < gamma ≤ 1``.
@@ -47,7 +55,7 @@ class Balanced(Method):
         if "hhl" in signals:
             return signals["hhl"]
         n, m = signals.of("balanced", 0), signals.of("balanced", 1)
-        # n is never under −sin α, so a larger square is that of a positive n.
+        # n is never under −sin α, so n must be positive if its square exceeds sin²α.
         signals.report("margin", (n[0] * signals.gain("balanced")) ** 2 - jnp.sin(self.alpha) ** 2)
         return m * jnp.cos(self.alpha) - n * jnp.sin(self.alpha)
 

@@ -1,4 +1,4 @@
-"""What every method shares: its checks, and its form as a JAX pytree."""
+"""The base class of all methods, with the checks of its fields and its form as a JAX pytree."""
 
 import dataclasses
 import math
@@ -21,24 +21,25 @@ from ..tools.ranges import Range
 from .experiments import Stage, check_name
 from .signals import Signals
 
-# Every subclass by its name, so that a stored method is found without importing anything that a file names.
+# This holds every subclass by name, so that a stored method is found without importing anything that a file names.
 KINDS: dict[str, type["Method"]] = {}
 Kind = TypeVar("Kind", bound="Method")
 
 
 class Outputs(Protocol):
-    """What a run's outcomes say: the formula's `outputs[name][entry, part]`."""
+    """The outputs of a method's formula for one run, indexed as `outputs[name][entry, part]`."""
 
     outputs: dict[str, np.ndarray]
 
-    def errors(self, output: str) -> np.ndarray: ...
+    def errors(self, output: str) -> np.ndarray:
+        """Return the standard errors of the named output, as `[entry, part]`."""
 
     def limit(self, output: str, side: int) -> float:
-        """A scalar output's upper (+1) or lower (−1) limit, beyond its error."""
+        """Return a scalar output's upper (`side` +1) or lower (−1) limit, allowing for shot noise and rounding."""
 
 
 class Pilot(Protocol):
-    """Runs before the main one, on its device. Their shots and queries are counted for the caller."""
+    """A function that makes short runs on the device before the main run, and counts their shots and queries."""
 
     budget: int | None  # the main run's shots, if they are known
 
@@ -52,15 +53,26 @@ def parameter(
     *,
     scale: Literal["linear", "log"] = "linear",
 ) -> Array:
-    """Declare a field of a method as a number that has a gradient, and that ``tune`` moves from ``low`` to ``high``.
+    """Declare a field of a method as a number that has a gradient, and that ``tune`` moves.
 
-    With ``scale="log"`` the tuner moves its logarithm, and it must be above 0.
+    Args:
+        default: the field's default value.
+        low: the least value allowed.
+        high: the greatest value allowed.
+        scale: with ``"log"`` the tuner moves the value's logarithm, and the value must be above 0.
 
     Returns:
         A dataclass field.
 
     Raises:
         InputError: unless ``low < high``.
+
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class WithAngle(ph.Method):
+    ...     beta: float = ph.parameter(0.5, low=0, high=1)
+    >>> jax.tree.leaves(WithAngle())
+    [0.5]
     """
     if not low < high:
         raise InputError(f"a parameter's range is from {low!r} to {high!r}. Give the smaller end first.")
@@ -73,11 +85,12 @@ def parameter(
 
 
 def ranged(default: float | None, within: Range) -> Array:
+    """Declare a field of a method as a pytree leaf whose value must lie in the range `within`."""
     return dataclasses.field(default=default, metadata={"range": within})
 
 
 def static(default: float) -> Array:
-    """A float that shapes the circuits, such as a tolerance, and so is no leaf."""
+    """Declare a float field that is not a pytree leaf, because it shapes the circuits as a tolerance does."""
     return dataclasses.field(default=default, metadata={"range": None})
 
 
@@ -92,6 +105,9 @@ class Method:
     states are methods too. Its leaves are the fields declared with ``parameter``, any other whose default is a float,
     and the numbers in a field ``split``: the stages' shares of the shots, which may also be ``None`` for equal shares
     or ``"optimal"``. Every other field must be hashable.
+
+    >>> jax.tree.leaves(ph.PsiHHL(alpha=0.3, gamma=0.9))
+    [0.3, 0.9]
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -120,7 +136,14 @@ class Method:
             object.__setattr__(self, "split", _checked_split(self.split))
 
     def stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
-        """The circuits to run, by name. JAX may be tracing the leaves.
+        """Return the circuits to run. JAX may be tracing the method's leaves.
+
+        Args:
+            problem: the system and the quantity that are asked for.
+            clock: the clock to use for any phase estimation.
+
+        Returns:
+            A ``Stage`` for each signal, by name.
 
         Raises:
             InputError: if the method cannot answer ``problem``.
@@ -128,28 +151,69 @@ class Method:
         raise NotImplementedError
 
     def combine(self, signals: Signals) -> Array:
-        """The signal of ``|r⟩`` alone, from those of the stages, in pure JAX."""
+        """Compute the signal of ``|r⟩`` alone from the signals of the stages, in pure JAX.
+
+        Args:
+            signals: the signal of each stage, by the name that ``stages`` gave it.
+
+        Returns:
+            A vector in the shape of one stage's signal.
+        """
         raise NotImplementedError
 
     def refusal(self, problem: Problem, clock: AnyClock) -> str | None:
-        """The error to raise unless the ``"margin"`` that ``combine`` reports is clearly positive; None if none is."""
+        """Return the error message to raise unless the ``"margin"`` that ``combine`` reports is clearly positive.
+
+        Args:
+            problem: the system and the quantity that are asked for.
+            clock: the clock of the run.
+
+        Returns:
+            The message, or ``None`` if the formula holds whatever is measured.
+        """
         return None
 
     def error(self, inverters: Sequence[Inverter], measured: Outputs) -> float:
-        """A bound on the relative error of the ``x`` that ``combine`` stands for: by default, the worst inverter's."""
+        """Bound the relative error of the ``x`` that ``combine`` stands for.
+
+        Args:
+            inverters: the inverters of the stages.
+            measured: the run's outputs, with all that ``combine`` reported.
+
+        Returns:
+            The bound. By default it is the largest of the inverters' own errors.
+        """
         return max(inverter.error() for inverter in inverters)
 
     def settled(self, problem: Problem, pilot: Pilot | None) -> Self:
-        """The method with whatever it left open filled in: by the ``pilot`` if there is one, else from the model."""
+        """Fill in any setting that the method left open, such as the ``norm`` of a ``Filter``.
+
+        Args:
+            problem: the system and the quantity that are asked for.
+            pilot: a function that makes short runs on the device. If it is ``None``, the model is used.
+
+        Returns:
+            The method with every setting chosen.
+        """
         return self
 
     def effective(self, problem: Problem) -> Self:
-        """The same circuits, by leaves at which they have a slope. The tuner starts there."""
+        """Return the method at which the tuner starts.
+
+        Args:
+            problem: the system and the quantity that are asked for.
+
+        Returns:
+            A method with the same circuits, whose leaves lie where the variance has a slope.
+        """
         own = settings_of(self, nested=False)
         return dataclasses.replace(self, **{k: x.effective(problem) for k, x in own.items() if isinstance(x, Method)})
 
     def clip(self) -> Self:
-        """The nearest method just inside the ranges, where the variance has a gradient. Use it after each update.
+        """Move each leaf just inside its range, where the variance has a gradient. Use it after each optimizer step.
+
+        Returns:
+            The nearest such method, with shares that sum to 1.
 
         >>> bool(ph.PsiHHL(alpha=0.0).clip().alpha > 0)
         True
@@ -185,6 +249,7 @@ class Method:
 
 
 def _ranges(kind: type[Method]) -> dict[str, Range]:
+    """Return the range of each field of the class that is a pytree leaf, apart from the split."""
     if not dataclasses.is_dataclass(kind):
         raise InputError(f"{kind.__name__} is no dataclass. Put @dataclasses.dataclass(frozen=True) above the class.")
     found = {
@@ -195,6 +260,7 @@ def _ranges(kind: type[Method]) -> dict[str, Range]:
 
 
 def _checked_split(split: Array) -> Array:
+    """Return `split` as None, "optimal" or a tuple of shares, which sum to 1 unless JAX is tracing them."""
     if split is None or (isinstance(split, str) and split == "optimal"):
         return split
     check_jax_only(split, "split", "a method")
@@ -211,7 +277,7 @@ def _checked_split(split: Array) -> Array:
 
 
 def settings_of(method: Method, nested: bool = True) -> dict[str, Any]:
-    """Its fields by name. If `nested`, a wrapped method's stand in place of that method."""
+    """Return the method's fields by name. If `nested` is true, a wrapped method is replaced by its own fields."""
     found: dict[str, Any] = {}
     for field in dataclasses.fields(method):
         value = getattr(method, field.name)
@@ -223,21 +289,21 @@ def settings_of(method: Method, nested: bool = True) -> dict[str, Any]:
 
 
 def _setting_name(method: Method, field: str) -> str:
-    """A wrapper's field is called "Class.field" if the method that it wraps has a setting of that name."""
+    """Return the field's name, as "Class.field" if the wrapped method has a setting of the same name."""
     inner = layers(method)[1:2]
     return f"{type(method).__name__}.{field}" if inner and field in settings_of(inner[0]) else field
 
 
 def layers(method: Method) -> list[Method]:
-    """The method, and then each that it wraps."""
+    """Return the method followed by each method that it wraps, outermost first."""
     inner = [value for value in settings_of(method, nested=False).values() if isinstance(value, Method)]
     return [method, *(layers(inner[0]) if inner else ())]
 
 
 def changed(method: Kind, of: type[Method] = Method, /, **settings: Array) -> Kind:
-    """A checked copy, with those of `settings` that the method, or one that it wraps, has.
+    """Return a checked copy of the method with new `settings`, which also apply to any method that it wraps.
 
-    With `of`, they are fields of that class, and other classes' fields of the same name stay.
+    A setting that none of them has is ignored. With `of`, only the fields of that class are changed.
     """
     own = {}
     for field, value in settings_of(method, nested=False).items():
@@ -250,7 +316,7 @@ def changed(method: Kind, of: type[Method] = Method, /, **settings: Array) -> Ki
 
 
 def leaves_of(method: Method) -> list[tuple[str, Range, Array]]:
-    """Each leaf with its field's name and its range, in JAX's order."""
+    """Return the field name, the range and the value of each of the method's leaves, in JAX's order."""
     found: list[tuple[str, Range, Array]] = []
     for key, value in method._flatten()[0]:
         name = key.name  # type: ignore[attr-defined]
@@ -263,18 +329,21 @@ def leaves_of(method: Method) -> list[tuple[str, Range, Array]]:
 
 
 def numbers_of(method: Method) -> dict[str, Array]:
-    """Its leaves by name, but for the split."""
+    """Return the method's leaves by name, apart from the split."""
     return {name: value for name, _, value in leaves_of(method) if name != "split"}
 
 
 def with_leaves(method: Kind, leaves: Mapping[int, Array]) -> Kind:
-    """An unchecked copy with other values for some leaves, by their numbers."""
+    """Return an unchecked copy of the method with new values for some `leaves`, given by their indices."""
     old, tree = jax.tree.flatten(method)
     return jax.tree.unflatten(tree, [leaves.get(i, leaf) for i, leaf in enumerate(old)])
 
 
 def for_formula(method: Kind) -> Kind:
-    """With no split or `static` field, and leaves of one type, so that one compiled formula serves them all."""
+    """Return the method with its split and `static` fields set to None, and its float leaves as float64.
+
+    One compiled formula then serves all methods that differ only in those fields or in the types of their leaves.
+    """
     settings: dict[str, Array] = {
         name: for_formula(x) if isinstance(x, Method) else x for name, x in settings_of(method, False).items()
     }
@@ -285,13 +354,13 @@ def for_formula(method: Kind) -> Kind:
 
 
 def mixes(angle: Array) -> bool:
-    """Whether an angle may differ from 0."""
+    """Return whether a mixing angle may differ from 0. An angle that JAX is tracing may."""
     return is_traced(angle) or bool(np.any(angle))
 
 
 @dataclass(frozen=True)
 class BlockMethod(Method):
-    """A polynomial of a block encoding, whose length follows from its own `tolerance`."""
+    """A method that applies a polynomial to a block encoding. Its own `tolerance` sets the polynomial's degree."""
 
     tolerance: float = static(1e-3)
 

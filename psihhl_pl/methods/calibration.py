@@ -1,4 +1,7 @@
-"""Misread bits, measured by circuits whose bits are known and then undone. Each qubit is misread on its own."""
+"""Readout calibration: the rates of misread bits are measured on known states, and then corrected for.
+
+Each qubit is taken to be misread independently of the others.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,20 +17,26 @@ from ..tools.inputs import qubits_for
 from .experiments import Experiment
 from .pool import Pool, pooled_moments
 
-MOST_MISREAD = 0.4  # at a half a reading says nothing, and the correction would divide by 0
-_SHARE = 0.1  # of the shots. With 1% of the bits misread, their noise is then about a tenth of the variance
-_STEP = 1e-3  # in a rate, for a central difference: the moments are all but linear in it, and float32 still resolves it
+MOST_MISREAD = 0.4  # At a rate of 0.5 a reading says nothing, and the correction would divide by 0.
+# Calibration gets this share of the shots. With 1% of the bits misread, it then gives about a tenth of the variance.
+_SHARE = 0.1
+# A central difference moves a rate by this step. The moments are almost linear over it, and float32 still resolves it.
+_STEP = 1e-3
 
 
 class Calibrated(Pool):
-    """Its first member is a pool. Then come two circuits with known bits for each of that one's plain circuits.
+    """A pool of one inner pool, followed by two calibration circuits for each of the inner pool's plain circuits.
 
-    Those add nothing to its moments but the covariance which their shot noise gives to the correction.
+    The calibration circuits add nothing to the moments, except the covariance that their shot noise gives to the
+    correction.
     """
 
 
 def calibrated(pool: Pool, plain: Sequence[Experiment]) -> Calibrated:
-    """`pool` holds the `plain` circuits in their order, at one scale after another."""
+    """Return `pool` with circuits that prepare all zeros and all ones for each of the `plain` circuits.
+
+    `pool` must hold the `plain` circuits in their order, at one scale after another.
+    """
     known = [replace(each, calibrated=True, known_bit=bit) for each in plain for bit in (0, 1)]
     shares = [1 - _SHARE, *(_SHARE / len(known) for _ in known)]
     return Calibrated([pool.mapped(partial(replace, calibrated=True)), *known], _total, shares)
@@ -38,13 +47,13 @@ def _total(moments: Array) -> Array:
 
 
 def most_misread(experiments: Sequence[Experiment], outcomes: Sequence[Outcomes]) -> float:
-    """The worst rate that any calibration found."""
+    """Return the highest rate at which any qubit was misread in any calibration circuit, or 0 if none ran."""
     read = ((x, each.known_bit) for each, x in zip(experiments, outcomes, strict=True) if x.everything is not None)
     return max((float(_misread_shares(found, bit).max()) for found, bit in read if bit is not None), default=0.0)
 
 
 def _misread_shares(outcomes: Outcomes, bit: int) -> Array:
-    """For each wire, the share of the shots in which it did not read the known `bit`."""
+    """Return, for each wire, the share of the shots in which it did not read the known `bit`."""
     assert outcomes.everything is not None
     wires = qubits_for(len(outcomes.everything))
     bits = np.indices([2] * wires, np.int8).reshape(wires, -1)
@@ -52,7 +61,11 @@ def _misread_shares(outcomes: Outcomes, bit: int) -> Array:
 
 
 class Correction:
-    """Of one `Calibrated` pool, from the `outcomes` of all the plan's `experiments`. It works in JAX too."""
+    """The correction of misread bits in one `Calibrated` pool, in NumPy or JAX.
+
+    It is built from the `outcomes` of all the plan's `experiments`. `circuits` holds the indices of the experiments
+    that are corrected, and `known` those of the calibration circuits.
+    """
 
     def __init__(self, pool: Calibrated, experiments: Sequence[Experiment], outcomes: Sequence[Outcomes]) -> None:
         if any(outcomes[number].everything is None for number in pool.circuits):
@@ -65,34 +78,41 @@ class Correction:
         self._scores = [_score_table(self._readouts[number]) for number in self.circuits[: len(self.known) // 2]]
 
     def histogram(self, number: int, outcomes: Outcomes) -> Histogram:
-        """What that circuit's `outcomes` would have been with no bit misread. Its shots scatter more than those."""
+        """Return the histogram that circuit `number` would have given with no bit misread.
+
+        The correction adds variance, which the histogram's `scatter` holds.
+        """
         assert outcomes.everything is not None
         readout, plain = self._readouts[number], self._plain(number)
         inverses = _inverses(*self._rates[2 * plain : 2 * plain + 2])
         true = readout.from_probabilities(on_each_wire(inverses, outcomes.everything))
         found = readout.histogram(true._replace(total=outcomes.total))
-        # The same mean comes of giving each bitstring that was read these scores.
+        # Giving these scores to the bitstrings as they were read yields the same mean, and so shows its variance.
         scores = on_each_wire(inverses.transpose(0, 2, 1), self._scores[plain])
         products = namespace(scores, outcomes.everything).einsum("x,xem,xen->emn", outcomes.everything, scores, scores)
         return found._replace(scatter=products / outcomes.total - found.moments()[..., 2:])
 
     def influence(self, number: int) -> Histogram:
-        """For a circuit with known bits: no moments, but the covariance that one of its shots gives to the pool's."""
+        """Return a histogram for calibration circuit `number`.
+
+        Its moments are 0, and its `scatter` is the covariance that one of its shots gives to the pool's moments.
+        """
         place, total = self.known.index(number), self._outcomes[number].total
         steps = _STEP * np.eye(len(self._rates[place]))
         slopes = [(self._moments(place, step) - self._moments(place, -step)) / (2 * _STEP) for step in steps]
         xp, rates = namespace(slopes), self._measured[place]
-        if total > 1:  # half a shot each way, so that a misreading which was never seen still counts as possible
+        if total > 1:  # Add half a shot each way, so that a misreading which was never seen still counts as possible.
             rates = (rates * total + 0.5) / (total + 1)
         scatter = xp.einsum("w,wem,wen->emn", rates * (1 - rates), xp.stack(slopes), xp.stack(slopes))
         entries, width = scatter.shape[:2]
         return Histogram(np.zeros((1, width)), np.full((entries, 1), total), np.zeros(1), total, scatter)
 
     def _plain(self, number: int) -> int:
+        """Return the index of the plain circuit that circuit `number` is a folded copy of."""
         return self.circuits.index(number) % len(self._scores)
 
     def _moments(self, place: int, change: np.ndarray) -> Array:
-        """The pool's `[entry, moment]`, with the rates of one circuit with known bits changed."""
+        """Return the pool's moments as `[entry, moment]`, with `change` added to the rates of calibration `place`."""
         rates = [each + change if i == place else each for i, each in enumerate(self._rates)]
         tables = []
         for number in self.circuits:
@@ -104,12 +124,15 @@ class Correction:
 
 
 def _inverses(up: Array, down: Array) -> Array:
-    """`[wire, true bit, read bit]`, where a 0 is read as 1 at the rate `up`, and a 1 as 0 at the rate `down`."""
+    """Return the inverse of each wire's confusion matrix, as `[wire, true bit, read bit]`.
+
+    A 0 is read as 1 at the rate `up`, and a 1 as 0 at the rate `down`.
+    """
     return (namespace(up, down).array([[1 - down, -down], [-up, 1 - up]]) / (1 - up - down)).transpose(2, 0, 1)
 
 
 def _score_table(readout: Readout) -> np.ndarray:
-    """`[bitstring, entry, moment]`."""
+    """Return the readout's scores of every bitstring, as `[bitstring, entry, moment]`."""
     size = 2 ** sum(readout.widths)
     signs, places, kept, *_ = readout.from_probabilities(np.arange(size))
     classes, index = np.unique([signs, places], axis=1, return_inverse=True)

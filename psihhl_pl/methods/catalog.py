@@ -17,7 +17,7 @@ METHODS: dict[str, type[Method]] = {kind.__name__: kind for kind in (HHL, PsiHHL
 
 
 def candidates() -> list[Method]:
-    """One start for each method and readout, the simplest circuits first. Some may not answer a problem."""
+    """Return a starting point for each method and readout, simplest first. Some may not answer a given problem."""
     return [
         *(kind(readout=readout) for kind in (HHL, PsiHHL, Balanced) for readout in READOUTS),
         Spectral(),
@@ -27,7 +27,7 @@ def candidates() -> list[Method]:
 
 
 def amplifications(plain: Estimator) -> list[Estimator]:
-    """`plain` under one round of amplification, if it is a method and readout that is worth it."""
+    """Return a list of `plain` under one round of amplification, or an empty one if that is not worth trying."""
     # Where the sign is known, the best readout is the one that undoes b.
     best_readout = not (plain.problem.sign_known and plain.readout != "uncompute")
     if not (isinstance(plain.method, HHL | QSVT | Filter) and best_readout):
@@ -36,14 +36,15 @@ def amplifications(plain: Estimator) -> list[Estimator]:
 
 
 def name_of(method: Method) -> str:
-    """Such as "Amplified HHL"."""
+    """Return the method's name with those of its wrappers, such as "Amplified HHL"."""
     return f"{type(method).__name__} {name_of(method.method)}" if isinstance(method, Wrapper) else type(method).__name__
 
 
 def paper_settings() -> list[Method]:
+    """Return Psi-HHL at the paper's three mixing angles."""
     return [PsiHHL(math.radians(degrees)) for degrees in (60, 70, 80)]
 
 
 def rounds_of(method: Method) -> int | None:
-    """Of amplification, if it is amplified."""
+    """Return the method's rounds of amplitude amplification, or None if it is not amplified."""
     return next((each.rounds for each in layers(method) if isinstance(each, Amplified)), None)

@@ -27,7 +27,7 @@ from .signals import CombinedFormula, Formula, Layout, Scales
 
 
 class Measured(Outputs, Protocol):
-    """A run as a wrapper sees it: its outputs, and the outcomes and the plan that they came from."""
+    """A run as a wrapper sees it: its outputs, with the outcomes and the estimator that they came from."""
 
     outcomes: Sequence[Outcomes]
     histograms: list[Histogram]
@@ -37,15 +37,22 @@ class Measured(Outputs, Protocol):
     def estimator(self) -> "Estimator": ...
 
     def repooled(self, change: Callable[[Pool], Pool]) -> "Measured":
-        """Return what the same outcomes say, with each pool replaced by what `change` makes of it."""
+        """Return the run evaluated again from the same outcomes, with each pool replaced by `change(pool)`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """Everything after this is written once against it.
+    """A method's plan for one problem. Sampling, error bars, tuning and costs are all written against it.
 
-    `core` is the method inside any wrappers. Each of its circuits has one of the `pools`, which holds the numbers of
-    the `experiments` that stand for it. `split` divides the shots among its stages. `gains` go to its `formula`.
+    Attributes:
+        problem: the system and the quantity that are asked for.
+        method: the method, with its wrappers.
+        core: the method inside any wrappers.
+        clock: the clock of any phase estimation.
+        experiments: the circuits that run.
+        pools: for each circuit of `core`, a pool of the indices of the experiments that stand for it.
+        formula: the function from the pools' moments to the value.
+        gains: the gain of each stage's inverter, which the formula divides out.
     """
 
     problem: Problem
@@ -58,7 +65,7 @@ class Estimator:
     gains: tuple[Array, ...]
 
     def pooled(self, change: Callable[[Pool], Pool]) -> "Estimator":
-        """The plan in which each circuit's pool is replaced by what `change` makes of it."""
+        """Return the estimator in which each circuit's pool is replaced by `change(pool)`."""
         pools = [change(pool.mapped(lambda number: self.experiments[number])) for pool in self.pools]
         if not all(isinstance(pool, Pool) for pool in pools):
             raise InputError("the function that a wrapper gives to pooled() returned no Pool. Return ph.Pool([...]).")
@@ -82,40 +89,43 @@ class Estimator:
 
     @property
     def tolerance(self) -> float:
-        """The relative bias that its circuits were made for."""
+        """The relative bias that the circuits were designed for."""
         return self.core.tolerance if isinstance(self.core, BlockMethod) else self.clock.tolerance
 
     @property
     def diagonalised(self) -> bool:
+        """Whether the gates of any inverter were built from the eigenvectors of A."""
         return any(inverter._diagonalised for inverter in self.inverters)
 
     @property
     def wrappers(self) -> list["Wrapper"]:
-        """Outermost first."""
+        """The wrappers around the core method, outermost first."""
         return [each for each in layers(self.method) if isinstance(each, Wrapper)]
 
     @cached_property
     def gate_counts(self) -> list[Counter[str]]:
-        """Each circuit's lowered gates by name."""
+        """The number of lowered gates of each name, for each circuit."""
         known: dict[Experiment, Counter[str]] = {}
         return [experiment.gate_counts(known) for experiment in self.experiments]
 
     @cached_property
     def arguments(self) -> tuple[Array, Array]:
-        """What the formula takes before the moments."""
+        """The method and the gains, in the form that the formula takes before the moments."""
         return for_formula(self.core), namespace(self.gains).array(self.gains, float)
 
     @cached_property
     def refusal(self) -> str | None:
+        """The error message to raise unless the method's margin is clearly positive, or None if it needs no margin."""
         return self.core.refusal(self.problem, self.clock)
 
     @property
     def needs_variances(self) -> bool:
+        """Whether the split is "optimal" among several stages, and so depends on their variances."""
         return len(self.formula.layouts) > 1 and isinstance(self.core.split, str)
 
     @cached_property
     def within_stages(self) -> np.ndarray:
-        """`[stage, experiment]`: its share of the stage's shots. A stage's pools get the same."""
+        """Each experiment's share of its stage's shots, as `[stage, experiment]`. A stage's pools share equally."""
         shares, pools = np.zeros((len(self.formula.layouts), len(self.experiments))), iter(self.pools)
         for row, layout in zip(shares, self.formula.layouts, strict=True):
             for pool in itertools.islice(pools, layout.circuits):
@@ -124,21 +134,21 @@ class Estimator:
         return shares
 
     def histograms(self, outcomes: Sequence[Outcomes]) -> list[Histogram]:
-        """Of each experiment's outcomes, with any calibration applied."""
+        """Return the histogram of each experiment's outcomes, with any correction of misread bits applied."""
         return histograms(self.experiments, self.pools, outcomes)
 
     def tables(self, raw: Array, smooth: Array, shots: np.ndarray | None) -> Tables:
-        """What the formula takes, from the experiments' own. Exact probabilities have no `shots`."""
+        """Condense the experiments' moments into the formula's tables. `shots` is None for exact probabilities."""
         planned = np.maximum(self.within_stages.sum(axis=0), TINY) if shots is None else shots
         found = pooled_tables(self.pools, Tables(raw, smooth, planned, np.eye(len(planned))), shots is not None)
         return found._replace(shots=np.full(len(self.pools), np.inf)) if shots is None else found
 
     def stage_variances(self, variances: Array) -> Array:
-        """For one shot of each stage, from the variances for one shot of each experiment."""
+        """Return the variance for one shot of each stage, from the `variances` for one shot of each experiment."""
         return 1 / np.where(self.within_stages > 0, self.within_stages, np.inf) @ variances
 
     def shares(self, variances: Array | None = None) -> Array:
-        """Each stage's share of the shots, in JAX too. The best split needs the `stage_variances`."""
+        """Return each stage's share of the shots, in NumPy or JAX. The optimal split needs the stages' `variances`."""
         split, count = self.core.split, len(self.formula.layouts)
         xp = namespace(variances, split)
         if self.needs_variances:
@@ -149,29 +159,37 @@ class Estimator:
         return weights / weights.sum()
 
     def variance(self, variances: Array) -> Array:
-        """For one shot in all, from the `stage_variances`. A stage with no weight in the value is not run."""
+        """Return the variance for one shot in all, from the `variances` for one shot of each stage.
+
+        A stage with no weight in the value is not run, so its share of the shots is not counted.
+        """
         shares = self.shares(variances)
         return (variances / shares).sum() * (shares * (variances > 0)).sum()
 
     def shots_to_match(self, exact: Measured | None, shares: np.ndarray, wanted: float) -> float:
-        """The shots, shared so among the circuits, whose real error is what the variance gives for `wanted` shots."""
+        """Return the shots at which the true error is as small as the variance predicts for `wanted` shots.
+
+        `shares` divides the shots among the circuits, and `exact` is the run with exact probabilities if there is one.
+        Each circuit needs a shot at least, and a wrapper may need more.
+        """
         return max([wanted, len(shares), *(each.shots_to_match(self, exact, shares, wanted) for each in self.wrappers)])
 
     def check_unit(self) -> None:
+        """Raise InputError if the factor from the problem's units to the user's overflows or underflows float64."""
         if not np.all((np.abs(self.problem.unit) > 0) & (np.abs(self.problem.unit) < math.inf)):
             raise InputError("the value's scale is outside the range of float64. Rescale A, b or the quantity.")
 
 
 @dataclass(frozen=True, eq=False)
 class CombinedEstimator(Estimator):
-    """The plans of a `Combined`'s `groups`, end to end. Each is wrapped already."""
+    """The plan of a `Combined`: the estimators of its `groups`, each already wrapped, joined end to end."""
 
     problem: CombinedProblem
     groups: tuple[Estimator, ...]
 
     @cached_property
     def members(self) -> list[tuple[Estimator, slice]]:
-        """For each member: its own plan, whose circuits are its group's, and where those are among all."""
+        """Each member's own estimator, with the slice of the experiments that belongs to the member's group."""
         circuits, found = spans([len(group.experiments) for group in self.groups]), []
         for member in self.problem.members:
             group = self.groups[member.group]
@@ -207,14 +225,17 @@ class CombinedEstimator(Estimator):
 
 
 class Review(NamedTuple):
-    """What a wrapper says of a run.
+    """A wrapper's judgement of a run, which ``Wrapper.review`` returns.
 
     Attributes:
         enough: whether the shots were enough for the standard error to be trusted.
         doubts: reasons why the result is not reliable.
-        bias: what the wrapper itself may be off by, in the units of ``measured.outputs["value"]``.
-        noise_note: what it does about a device's noise, in place of the warning that the error bar leaves that out.
-        curve: ``(scale, value, stderr)`` at each scale of noise that it ran, in those units, for a plot.
+        bias: an allowance for the wrapper's own error, in the units of ``measured.outputs["value"]``.
+        noise_note: how the wrapper treats a device's noise. It replaces the warning that the error bar omits noise.
+        curve: ``(scale, value, stderr)`` at each scale of noise that ran, in the units of ``bias``, for a plot.
+
+    >>> ph.Review(doubts=["the two compilations disagree."]).bias
+    0.0
     """
 
     enough: bool = True
@@ -226,10 +247,21 @@ class Review(NamedTuple):
 
 @dataclass(frozen=True)
 class Wrapper(Method):
-    """A method that turns another's plan into a new plan. A subclass gives ``wrap``.
+    """A method that turns the plan of another method into a new plan. A subclass defines ``wrap``.
 
-    Attributes:
-        method: the wrapped method, whose leaves are this one's too.
+    Args:
+        method: the wrapped method, whose pytree leaves are the wrapper's too.
+
+    Raises:
+        InputError: if ``method`` is not a ``Method``.
+
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class RunTwice(ph.Wrapper):
+    ...     def wrap(self, inner):
+    ...         return inner.pooled(lambda pool: ph.Pool([pool, pool]))
+    >>> len(ph.plan(ph.examples.toy(3), ph.Overlap(), RunTwice(ph.PsiHHL())).circuits)
+    4
     """
 
     method: Method
@@ -243,19 +275,42 @@ class Wrapper(Method):
         super().__post_init__()
 
     def wrap(self, inner: Estimator) -> Estimator:
-        """The new plan: ``inner`` itself, or ``inner.pooled(change)``, where ``change`` turns a ``Pool`` into another.
+        """Turn the wrapped method's plan into the wrapper's.
+
+        Args:
+            inner: the plan of the wrapped method.
+
+        Returns:
+            ``inner`` itself, or ``inner.pooled(change)``, where ``change`` turns one ``Pool`` into another.
 
         Raises:
-            InputError: if it cannot wrap that one.
+            InputError: if the wrapper cannot work with that plan.
         """
         raise NotImplementedError
 
     def review(self, measured: Measured) -> Review:
-        """Its ``Review`` of a run."""
+        """Judge a finished run.
+
+        Args:
+            measured: the run's outputs, with the outcomes and the plan that they came from.
+
+        Returns:
+            A ``Review``. By default it has no doubts and adds no bias.
+        """
         return Review()
 
     def shots_to_match(self, estimator: Estimator, exact: Measured | None, shares: np.ndarray, wanted: float) -> float:
-        """More than the ``wanted`` shots, if with so few its error would not follow the variance."""
+        """Return the shots at which the true error is as small as the variance predicts for ``wanted`` shots.
+
+        Args:
+            estimator: the whole plan.
+            exact: the run with exact probabilities, or ``None`` if there is none.
+            shares: each circuit's share of the shots.
+            wanted: the shots that the variance asks for.
+
+        Returns:
+            ``wanted``, or more if the error does not follow the variance with so few shots.
+        """
         return wanted
 
     # A wrapper shows these settings of the method that it wraps, unless it has a field of that name.
@@ -282,7 +337,10 @@ class Wrapper(Method):
 
 
 def estimator_for(problem: Problem, method: Method, clock: AnyClock, pilot: Pilot | None = None) -> Estimator:
-    """It raises InputError if the method cannot answer the problem."""
+    """Return the method's plan for the problem, or raise InputError if the method cannot answer it.
+
+    Any setting that the method left open is chosen first, by the `pilot` if there is one.
+    """
     method = method.settled(problem, pilot)
     if isinstance(problem, CombinedProblem):
         return _combined(problem, method, clock)
@@ -303,6 +361,7 @@ def estimator_for(problem: Problem, method: Method, clock: AnyClock, pilot: Pilo
 
 
 def _combined(problem: CombinedProblem, method: Method, clock: AnyClock) -> CombinedEstimator:
+    """Build an estimator for each group of a `Combined`, and join them."""
     core = next(each for each in layers(method) if not isinstance(each, Wrapper))
     split, several = _given_split(core), len(problem.groups) > 1
     # Among several groups, a split is over all their stages, or else over the groups.
@@ -337,12 +396,14 @@ def _given_split(core: Method) -> tuple[Array, ...]:
 
 
 def layout_of(stage: tuple[Experiment, ...]) -> Layout:
+    """Return the layout of the stage that consists of these experiments."""
     readout = stage[0].readout
     keep, mixed = readout.preparation.keep, readout.preparation.angle is not None
     return Layout(stage[0].stage, type(readout), len(stage), readout.own_extremes().shape[1], keep, mixed)
 
 
 def wrong_split(split: tuple[Array, ...], names: list[str]) -> InputError:
+    """Return the error for a split that does not have one share for each of the named stages."""
     return InputError(
         f"split has {len(split)} shares, but this quantity takes {len(names)} stages: {', '.join(names)}. "
         'Give a share for each, or split="optimal".'
@@ -352,6 +413,7 @@ def wrong_split(split: tuple[Array, ...], names: list[str]) -> InputError:
 def histograms(
     experiments: Sequence[Experiment], pools: Sequence[Pool], outcomes: Sequence[Outcomes]
 ) -> list[Histogram]:
+    """Return the histogram of each experiment's outcomes, with misread bits corrected in every calibrated pool."""
     found: dict[int, Histogram] = {}
     for pool in pools_within(pools):
         # An ideal backend misreads nothing, and so gives no bitstrings.
@@ -363,7 +425,10 @@ def histograms(
 
 
 def _over_parts(histogram_of: Callable[[Outcomes], Histogram], outcomes: Outcomes) -> Histogram:
-    """A few twirls stand for all, and may differ by more than shot noise. Their spread tells by how much."""
+    """Return the histogram of the outcomes, with any excess scatter between the circuit's twirls added.
+
+    A few twirls stand for all possible ones, and may differ by more than shot noise. Their spread tells by how much.
+    """
     whole = histogram_of(outcomes)
     if len(outcomes.parts) < 2:
         return whole

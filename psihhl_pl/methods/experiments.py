@@ -29,12 +29,17 @@ READOUTS: dict[str, type[Readout]] = {kind.name: kind for kind in (Swap, Uncompu
 
 @dataclass(frozen=True)
 class Circuit:
-    """One circuit of a plan, by name.
+    """The label of one circuit of a plan.
 
-    ``basis`` is 0 for the real and 1 for the imaginary part of a Hadamard readout, or numbers the basis that an
-    observable is measured in. Under ``Amplified`` it has ``rounds``, and under ``Mitigated`` a ``scale`` of its noise.
-    The two circuits that calibrate the readout of a stage ``"hhl"`` are ``"hhl_zeros"`` and ``"hhl_ones"``.
-    ``controlled`` says whether the last wire is a control, measured in X or Y.
+    Attributes:
+        stage: the name of its stage. The two circuits that calibrate the readout of a stage ``"hhl"`` are
+            ``"hhl_zeros"`` and ``"hhl_ones"``.
+        readout: the name of its readout.
+        basis: 0 for the real and 1 for the imaginary part of a Hadamard readout, or the index of the basis that an
+            observable is measured in.
+        rounds: its rounds of amplification under ``Amplified``.
+        scale: the scale of its noise under ``Mitigated``.
+        controlled: whether the last wire is a control, measured in X or Y.
     """
 
     stage: str
@@ -45,7 +50,7 @@ class Circuit:
     controlled: bool = False
 
     def cells(self) -> dict[str, object]:
-        """What names it."""
+        """Return the fields that identify the circuit, by name, leaving out those that are None."""
         return {name: x for name, x in vars(self).items() if x is not None and name != "controlled"}
 
     def __repr__(self) -> str:
@@ -54,10 +59,16 @@ class Circuit:
 
 @dataclass(frozen=True)
 class Experiment:
-    """What a backend runs: a readout's circuit, after any `transforms`, and with its noise folded to any `scale`.
+    """One circuit for a backend to run, with the scores of its outcomes.
 
-    If it is `calibrated`, every bitstring is kept count of. With a `known_bit` it is not that circuit, but one that
-    reads this bit from each qubit where that circuit's are read.
+    Attributes:
+        stage: the name of its stage.
+        readout: the readout, which gives the gates and the scores.
+        transforms: PennyLane transforms to apply to the lowered gates.
+        scale: the scale to which folding raises the noise, or None for no folding.
+        calibrated: whether every bitstring is counted, so that misread bits can be corrected.
+        known_bit: if it is 0 or 1, this is a calibration circuit. It only prepares that bit on each qubit that the
+            readout's circuit measures.
     """
 
     stage: str
@@ -84,25 +95,29 @@ class Experiment:
 
     @property
     def queries(self) -> float:
+        """The number of uses of A in one shot."""
         return self.readout.queries if self.known_bit is None else 0.0
 
     @property
     def repeats(self) -> int:
-        """How often it runs its inverter. Its probabilities vary that many times faster with the amplitudes."""
+        """The number of times that the circuit runs its inverter.
+
+        Its probabilities vary that many times faster with the inverter's amplitudes.
+        """
         return 2 * (self.readout._rounds or 0) + 1
 
     @property
     def ours(self) -> bool:
-        """Whether our tests hold its readout's closed form against its gates."""
+        """Whether the readout is the library's own and untransformed, so that tests vouch for its closed form."""
         return self.readout._ours and not self.transforms
 
     @property
     def plain(self) -> Self:
-        """The circuit that it folds or calibrates."""
+        """The experiment that this one folds or calibrates."""
         return replace(self, scale=None, calibrated=False, known_bit=None)
 
     def gate_counts(self, known: dict["Experiment", Counter[str]]) -> Counter[str]:
-        """The lowered circuit's gates by name. `known` holds those of the circuits that have been counted."""
+        """Count the lowered circuit's gates by name. `known` caches the counts of circuits, and is added to."""
         if self.scale:
             counts = self.plain.gate_counts(known)
             return counts + under("folding of the noise", Counter(CNOT=extra_gates(counts["CNOT"], self.scale)))
@@ -112,7 +127,7 @@ class Experiment:
 
     @unrecorded()
     def gates(self) -> list[Gate]:
-        """The circuit on wires 0, 1, 2, …, all of which are then measured."""
+        """Return the circuit's gates on wires 0, 1, 2, …, all of which are then measured."""
         if self.known_bit is not None:
             return [qp.X(wire) for wire in range(self.qubits)] if self.known_bit else []
         gates = self.readout.gates()
@@ -124,11 +139,12 @@ class Experiment:
         return folded(lower(gates), self.scale, self.qubits) if self.scale else gates
 
     def from_probabilities(self, probabilities: Array) -> Outcomes:
-        """For the weight of every bitstring."""
+        """Return the outcomes, given the probability or count of every bitstring."""
         found = self.readout.from_probabilities(probabilities)
         return found._replace(everything=probabilities) if self.calibrated else found
 
     def from_counts(self, counts: Mapping[str, int]) -> Outcomes:
+        """Return the outcomes, given the counts of the bitstrings that were seen."""
         found = self.readout.from_counts(counts)
         if not self.calibrated:
             return found
@@ -138,22 +154,27 @@ class Experiment:
         return found._replace(everything=everything)
 
     def drawn(self, probabilities: Outcomes, shots: int, rng: np.random.Generator) -> Outcomes:
+        """Draw the counts of `shots` shots from the circuit's exact `probabilities`."""
         if probabilities.everything is None:
             return probabilities.drawn(shots, rng)
         weights = np.maximum(probabilities.everything, 0)
         return self.from_probabilities(rng.multinomial(shots, weights / weights.sum()))._replace(total=shots)
 
     def histogram(self, outcomes: Outcomes) -> Histogram:
-        """As they were read. A circuit with a known bit has no score."""
+        """Return the histogram of the outcomes as they were read, uncorrected. A calibration circuit scores 0."""
         if self.known_bit is None:
             return self.readout.histogram(outcomes)
         return Histogram(np.zeros((1, 1)), np.array([[outcomes.total]]), np.zeros(1), outcomes.total)
 
     def worth(self, histogram: Histogram) -> float:
+        """Return the number of kept shots that the standard error rests on. It is infinite for a calibration."""
         return self.readout.worth(histogram) if self.known_bit is None else np.inf
 
     def check_calibration(self) -> None:
-        """The correction holds a score for each bitstring, entry and moment, and a few arrays of that size."""
+        """Raise TooLargeError if correcting misread bits would not fit in memory.
+
+        The correction holds a score for each bitstring, entry and moment, and a few more arrays of that size.
+        """
         if self.calibrated:
             problem = self.readout.problem
             size = (
@@ -166,11 +187,12 @@ class Experiment:
 
     @property
     def parameters(self) -> tuple[Array, Array]:
-        """All that a method's leaves can move: the flag's angle (0 if there is none) and the inverter's parameter."""
+        """The flag's angle (0 if there is none) and the inverter's parameter: all that a method's leaves can move."""
         angle = self.readout.preparation.angle
         return 0.0 if angle is None else angle, self.inverter.parameter
 
     def at(self, angle: Array, parameter: Array) -> Self:
+        """Return the experiment with new `parameters`. The angle is ignored if the flag is not rotated."""
         old = self.readout.preparation
         inverter = old.inverter if parameter is old.inverter.parameter else old.inverter.at(parameter)
         preparation = Preparation(inverter, None if old.angle is None else angle, old.keep)
@@ -182,7 +204,7 @@ class Stage:
     """The circuits that give a method one signal: an inverter, a rotation of its flag, and a readout.
 
     Args:
-        inverter: such as ``PhaseEstimation(problem.system, gamma, clock)``. It leaves ``|0⟩|w⟩ + |1⟩|r⟩``.
+        inverter: the gates that leave ``|0⟩|w⟩ + |1⟩|r⟩``, such as ``PhaseEstimation(problem.system, gamma, clock)``.
         readout: ``"swap"``, ``"uncompute"``, ``"hadamard"``, ``"auto"``, or a ``Readout`` class. ``Expectation``
             and ``Norm`` ignore a name, and are measured in the operator's own bases.
         angle: ``RY(2·angle)`` on the flag, after which 1 holds ``sin(angle)|w⟩ + cos(angle)|r⟩``.
@@ -190,6 +212,10 @@ class Stage:
 
     Raises:
         InputError: if ``keep`` is none of those.
+
+    >>> inverter = ph.PhaseEstimation(ph.examples.toy(3))
+    >>> ph.Stage(inverter, "hadamard", angle=0.3, keep=(0, 1)).keep
+    (0, 1)
     """
 
     inverter: Inverter
@@ -202,7 +228,15 @@ class Stage:
             raise InputError(f"keep is {self.keep!r}. Give 1, 0 or (0, 1).")
 
     def experiments(self, name: str, problem: Problem) -> tuple[Experiment, ...]:
-        """One for each part of a complex value, or for each basis of an operator."""
+        """Return the stage's circuits.
+
+        Args:
+            name: the stage's name, which labels its circuits.
+            problem: the system and the quantity that are asked for.
+
+        Returns:
+            One circuit for each part of a complex value, or for each basis that an operator is measured in.
+        """
         kind = readout_for(problem, self.readout)
         preparation = Preparation(
             self.inverter, self.angle, self.keep if isinstance(self.keep, tuple) else (self.keep,)
@@ -211,11 +245,13 @@ class Stage:
 
 
 def check_name(readout: object) -> None:
+    """Raise InputError unless `readout` is the name of a readout, or "auto"."""
     if not (isinstance(readout, str) and readout in ("auto", *READOUTS)):
         raise InputError(f'readout is {readout!r}. Give "auto", "swap", "uncompute" or "hadamard".')
 
 
 def readout_for(problem: Problem, readout: str | type[Readout]) -> type[Readout]:
+    """Return the class that a readout's name stands for in this problem. A class is returned as it is."""
     if isinstance(readout, type):
         return readout
     check_name(readout)

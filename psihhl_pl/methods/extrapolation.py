@@ -1,4 +1,4 @@
-"""From a circuit's moments at several scales of noise to those at none."""
+"""Extrapolation of a circuit's moments from several scales of noise to zero noise."""
 
 from dataclasses import replace
 from functools import partial
@@ -14,27 +14,29 @@ from .pool import Pool
 
 # The fastest decay that is fitted leaves this much of the signal from the first scale to the second.
 LEAST_SURVIVAL = 0.1
-_FAINT = 0.05  # moments that differ from random bits' by less than this share of those show no rate of decay
-_WIDEST = 22  # wires, past which random bits are as good as never kept
+_FAINT = 0.05  # Moments within this relative distance of those of random bits show no rate of decay.
+_WIDEST = 22  # On more wires than this, random bits almost never pass the post-selection.
 
 
 class Extrapolation(Pool):
-    """Its members are one circuit's pool at each scale."""
+    """A pool whose members are one circuit's pool at each scale of noise."""
 
 
 def extrapolation(pool: Pool, scales: tuple[float, ...]) -> Extrapolation:
+    """Return a pool that runs the circuits of `pool` at each of the `scales`, and extrapolates to zero noise."""
     members = [pool.mapped(partial(replace, scale=scale)) for scale in scales]
     random = random_bits(pool.circuits[0].readout) if len(pool.circuits) == 1 else None
     limit, weights = np.zeros(1) if random is None else random.moments()[0, :, 0], richardson_weights(scales)
-    # Shares as the weights are the best where the scales' variances are alike.
+    # Shares in proportion to the weights are optimal if the variance is the same at every scale.
     return Extrapolation(members, Partial(at_zero, np.array(scales, float), weights, limit), np.abs(weights).tolist())
 
 
 def at_zero(scales: Array, weights: Array, limit: Array, moments: Array) -> Array:
-    """From `moments[scale, moment]`, which tend to `limit`.
+    """Extrapolate `moments[scale, moment]` to zero noise. They tend to `limit` as the noise grows.
 
-    Their distance from it falls about exponentially, at a rate that the first two scales show. With that divided out,
-    Richardson's polynomial takes up the rest. It also corrects a wrong rate, so shot noise in that matters little.
+    Their distance from the limit falls about exponentially, at a rate that the first two scales show. That decay is
+    divided out, and Richardson extrapolation with the `weights` takes up the rest. It also corrects a wrong rate, so
+    shot noise in the rate matters little.
     """
     limit = jnp.pad(limit, (0, moments.shape[1] - len(limit)))
     signal, slack = moments - limit, _FAINT**2 * limit @ limit + TINY
@@ -43,11 +45,11 @@ def at_zero(scales: Array, weights: Array, limit: Array, moments: Array) -> Arra
 
 
 def richardson_weights(scales: tuple[float, ...]) -> np.ndarray:
-    """Of each value, in the polynomial through them all at scale 0."""
+    """Return the weight of each scale's value in the interpolating polynomial, evaluated at scale 0."""
     return np.array([np.prod([other / (other - scale) for other in scales if other != scale]) for scale in scales])
 
 
 def random_bits(readout: Readout) -> Histogram | None:
-    """What a circuit would give if its bits were random; None if it is too wide."""
+    """Return the histogram that the readout would give for uniformly random bits, or None if it has too many wires."""
     size = 2 ** sum(readout.widths)
     return None if size > 2**_WIDEST else readout.histogram(readout.from_probabilities(np.broadcast_to(1 / size, size)))

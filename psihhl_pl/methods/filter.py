@@ -22,8 +22,8 @@ from .signals import Signals
 
 _PILOT_ROUNDS = 8
 _PILOT_TOLERANCE = 0.1
-_PILOT_SHOTS = 400  # in a round
-_TELLING = 16  # with this many shots both kept and lost, a round finds ‖x‖ within about 12%
+_PILOT_SHOTS = 400  # the shots of each round
+_TELLING = 16  # With this many shots both kept and lost, a round finds ‖x‖ within about 12%.
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,9 @@ class Filter(BlockMethod):
 
     Args:
         tolerance: the relative bias allowed. ``x`` gets half of it.
-        norm: the guess, in your units, which ``tune`` tunes. With ``None``, a run with shots finds it by a pilot on
-            the device, and everything else takes it from the model. In the multilevel frame it is a guess of ``‖y‖``,
-            where ``x = F·y``.
+        norm: the guess ``t`` in your units. ``tune`` moves it. With ``None``, a run with shots finds it by a
+            pilot on the device, and everything else takes it from the model. In the multilevel frame it is a guess of
+            ``‖y‖``, where ``x = F·y``.
 
     Raises:
         InputError: unless ``0 < tolerance < 1`` and ``norm`` is ``None`` or above 0.
@@ -50,7 +50,8 @@ class Filter(BlockMethod):
 
     norm: Array = ranged(None, NORM)
 
-    # Where p needs a stage of its own. The Hadamard test is always the noisier, so this is within 25% of the best.
+    # This split applies where p needs a stage of its own. The Hadamard test is always the noisier stage, so the
+    # variance is within 25% of the least.
     split = (0.8, 0.2)
 
     def stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
@@ -64,7 +65,7 @@ class Filter(BlockMethod):
         signal = signals["filter"] / share**signals.degree
         signals.report("share", share)
         if signals.degree == 2:
-            signals.positive(signal[-1])  # shots at flag 0 are kept too, but tell nothing of x
+            signals.positive(signal[-1])  # Shots at flag 0 are kept too, but tell nothing of x.
             return signal
         size = (1 / share - 1) / signals.gain("filter") ** 2
         signals.report("size", size)
@@ -95,12 +96,16 @@ class Filter(BlockMethod):
         return replace(self, norm=math.sqrt(low) * math.sqrt(high))
 
     def effective(self, problem: Problem) -> Self:
-        """The same circuits, with ``norm`` inside the range that ``‖x‖`` can have, where the variance has a slope."""
+        """Return the same circuits with ``norm`` inside the range of ``‖x‖``, where the variance has a slope."""
         low, high = KernelFilter(problem.system).norms
         return replace(self, norm=min(max(self.norm, low * (1 + 1e-9)), high * (1 - 1e-9)))
 
     def _piloted(self, problem: Problem, pilot: Pilot, low: float, high: float) -> Self:
-        """Start midway. Each round's share says where ‖x‖ is, or that it is at least 28 times further on."""
+        """Return the filter with a `norm` between `low` and `high` that rounds of pilot shots have found.
+
+        The search starts at their geometric mean. The share of shots that a round keeps either locates ‖x‖, or shows
+        that it is at least 28 times further on.
+        """
         shots = _PILOT_SHOTS if pilot.budget is None else min(_PILOT_SHOTS, pilot.budget // _PILOT_ROUNDS)
         norm, plain = math.sqrt(low) * math.sqrt(high), problem_of(problem.system, SolvedNorm())
         for _ in range(_PILOT_ROUNDS if shots >= len(plain.bases) and high > low else 0):
@@ -111,6 +116,7 @@ class Filter(BlockMethod):
         return replace(self, norm=norm)
 
     def _inverter(self, problem: Problem) -> KernelFilter:
+        """Return the kernel filter for this guess of the norm."""
         inverter = KernelFilter(problem.system, tolerance=self.tolerance)
         inverter.check()
         guess = inverter.guess(self.norm)

@@ -14,10 +14,12 @@ from .signals import Signals
 
 @dataclass(frozen=True)
 class HHL(Method):
-    """Plain HHL, the baseline: keep ancilla 1, which holds ``|r⟩ = C·A⁻¹|b⟩`` with ``C = γ·C_max``.
+    """Plain HHL, the baseline: post-select on ancilla 1, which holds ``|r⟩ = C·A⁻¹|b⟩``.
 
-    ``readout`` is ``"swap"``, ``"uncompute"``, ``"hadamard"``, or ``"auto"``: swap where the sign is known,
-    else Hadamard. ``Expectation`` and ``Norm`` need none.
+    Args:
+        gamma: the scaling constant as a share of the largest valid one, so that ``C = γ·C_max``.
+        readout: ``"swap"``, ``"uncompute"``, ``"hadamard"``, or ``"auto"``, which is swap where the sign is known and
+            otherwise Hadamard. ``Expectation`` and ``Norm`` need none.
 
     Raises:
         InputError: unless ``0 < gamma ≤ 1`` and the readout is one of those.

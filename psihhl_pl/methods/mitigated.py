@@ -14,8 +14,8 @@ from .extrapolation import extrapolation
 from .pool import Pool
 from .trend import Trend
 
-_MOST_SCALES = 8  # a polynomial through more would magnify shot noise a thousandfold
-_LARGEST_SCALE = 1000  # no device keeps a signal through so many
+_MOST_SCALES = 8  # A polynomial through more points would magnify shot noise a thousandfold.
+_LARGEST_SCALE = 1000  # No device keeps a signal through this many times the gates.
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ class Mitigated(Wrapper):
     where the noise is too strong to extrapolate.
 
     Args:
-        method: any method. Its leaves are this one's too.
-        scales: numbers that rise from 1. Two give a wider interval.
+        method: the method to mitigate. Its parameters keep their gradients, and ``tune`` still moves them.
+        scales: the factors by which the gates are multiplied, rising from 1. With only two, the interval is wider.
         calibrate: spend a tenth of the shots on circuits that measure how often each bit is misread, and correct
             for that. Their shot noise joins ``stderr``.
 

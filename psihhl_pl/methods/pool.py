@@ -1,4 +1,4 @@
-"""What a wrapper puts in place of a circuit: other circuits, and the way from their moments back to its own."""
+"""Pools: the circuits that a wrapper runs in place of one circuit, and how their moments give that circuit's."""
 
 from __future__ import annotations
 
@@ -17,14 +17,18 @@ from ..tools.arrays import Array, in_float64, namespace
 from ..tools.inputs import brief, is_traced
 from .experiments import Experiment
 
-# A wrapper sees experiments. An estimator keeps only their numbers, so that a result holds no system.
+# A wrapper sees experiments. An estimator keeps only their indices, so that a result holds no system.
 Member: TypeAlias = "Pool | Experiment | int"
 
 
 class Tables(NamedTuple):
-    """The `raw` and `smooth` moments of some circuits, as `stacked` gives them, and each one's `shots`.
+    """The moments of several circuits, as `stacked` gives them.
 
-    `spread[real circuit, circuit]` takes their variances back to those of the circuits that really ran.
+    Attributes:
+        raw: the moments as they were measured.
+        smooth: the moments with the prior added, at which errors are evaluated.
+        shots: the shots of each circuit.
+        spread: the matrix `[real circuit, circuit]`, which takes variances back to the circuits that really ran.
     """
 
     raw: Array
@@ -47,6 +51,14 @@ class Pool:
 
     Raises:
         InputError: unless there are members, with a positive share each.
+
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Repeated(ph.Wrapper):
+    ...     def wrap(self, inner):
+    ...         return inner.pooled(lambda pool: ph.Pool([pool, pool], shares=[1, 3]))
+    >>> len(ph.plan(ph.examples.toy(3), ph.Overlap(), Repeated(ph.HHL())).circuits)
+    2
     """
 
     members: Sequence[Member]
@@ -62,59 +74,73 @@ class Pool:
         object.__setattr__(self, "members", members)
 
     def mapped(self, change: Callable[[Any], Member]) -> Self:
-        """The same pool, with ``change`` applied to each circuit in it."""
+        """Apply a function to every circuit in the pool, including those of nested pools.
+
+        Args:
+            change: a function from a circuit to the circuit or pool that replaces it.
+
+        Returns:
+            A pool of the same structure.
+        """
         return replace(self, members=[x.mapped(change) if isinstance(x, Pool) else change(x) for x in self.members])
 
     def transformed(self, transform: Callable[..., Any]) -> Self:
-        """The same pool, with a PennyLane transform applied to each circuit, in one-qubit gates and CNOTs.
+        """Apply a PennyLane transform to every circuit in the pool.
 
-        The transform must give one circuit that acts as the old one does, on the same wires.
+        Args:
+            transform: it is given each circuit in one-qubit gates and CNOTs. It must return one circuit that acts as
+                the old one does, on the same wires.
+
+        Returns:
+            A pool of the same structure.
         """
         return self.mapped(lambda each: replace(each, transforms=(*each.transforms, transform)))
 
     @property
     def circuits(self) -> list[Any]:
-        """All the circuits in it."""
+        """The circuits of the pool in order, including those of nested pools."""
         return [circuit for circuit, _ in circuit_parts(self)]
 
     @property
     def _parts(self) -> np.ndarray:
+        """The members' shares of the shots, normalised to sum to 1."""
         shares = np.ones(len(self.members)) if self.shares is None else np.array(self.shares, float)
         return shares / shares.sum()
 
     @property
     def _passes_on(self) -> bool:
+        """Whether the pool has one member, whose moments it leaves unchanged."""
         return type(self) is Pool and len(self.members) == 1 and self.combine is None
 
     @property
     def _function(self) -> Partial:
-        """`combine`, as an argument that `jax.jit` takes."""
+        """The function `combine` or its default, in a form that `jax.jit` takes as an argument."""
         if self.combine is None:
             return Partial(jnp.matmul, self._parts)
         return self.combine if isinstance(self.combine, Partial) else Partial(self.combine)
 
     def _mean(self, moments: Array) -> Array:
-        """From `moments[…, entry, member, moment]`."""
+        """Return the pool's moments, from its members' `moments[…, entry, member, moment]`."""
         return _now(_combined, self._function, moments)
 
     def _table(self, members: Tables, sampled: bool) -> tuple[Array, Array, float]:
-        """The raw and the smooth table, and the shots that one shot of the pool is worth in them."""
+        """Return the pool's raw and smooth tables, and how many shots in them one shot of the pool is worth."""
         weights = 1 / members.shots / (self._parts**2 / members.shots).sum()
         raw, smooth = _now(_linearised, self._function, members.raw, members.smooth, weights)
         return raw, smooth, 1.0
 
     def _draws(self, histograms: Sequence[Histogram], rng: np.random.Generator) -> np.ndarray:
-        """`[draw, entry, moment]`, given the counts of all circuits."""
+        """Draw the pool's moments as `[draw, entry, moment]` from their posterior, given all circuits' counts."""
         return self._mean(drawn_moments(self.members, histograms, rng))
 
     def _worst_variance(self, width: int) -> float:
-        """About the most that a moment's variance can be for one shot, over its largest squared score."""
+        """Estimate the largest variance of a moment for one shot, in units of its largest squared score."""
         slopes = np.abs(in_float64(jax.jacfwd(self._function), np.ones((len(self.members), width)))).sum(axis=-1)
         return float((slopes**2 @ ([worst_variance(each, width) for each in self.members] / self._parts)).max())
 
 
 def circuit_parts(member: Member) -> Iterator[tuple[Any, float]]:
-    """Each circuit, with its share of the member's shots."""
+    """Yield each circuit in `member` with its share of the member's shots."""
     if not isinstance(member, Pool):
         yield member, 1.0
         return
@@ -123,7 +149,7 @@ def circuit_parts(member: Member) -> Iterator[tuple[Any, float]]:
 
 
 def pools_within(members: Sequence[Member]) -> Iterator[Pool]:
-    """Outermost first."""
+    """Yield every pool among the `members` and nested in them, outermost first."""
     for member in members:
         if isinstance(member, Pool):
             yield member
@@ -131,25 +157,29 @@ def pools_within(members: Sequence[Member]) -> Iterator[Pool]:
 
 
 def worst_variance(member: Member, width: int) -> float:
+    """Estimate the largest variance of one of `width` moments for one shot, relative to that of a plain circuit."""
     return member._worst_variance(width) if isinstance(member, Pool) else 1.0
 
 
 def pooled_moments(members: Sequence[Member], moments: Array) -> Array:
-    """`[entry, member, moment]` from `moments[entry, circuit, moment]`."""
+    """Return the members' moments as `[entry, member, moment]`, from `moments[entry, circuit, moment]`."""
     return _side_by_side(
         [x._mean(pooled_moments(x.members, moments)) if isinstance(x, Pool) else moments[:, x] for x in _bare(members)]
     )
 
 
 def drawn_moments(members: Sequence[Member], histograms: Sequence[Histogram], rng: np.random.Generator) -> np.ndarray:
-    """`[draw, entry, member, moment]`: their distribution given the counts."""
+    """Draw the members' moments as `[draw, entry, member, moment]` from their posterior, given the counts."""
     return _side_by_side(
         [x._draws(histograms, rng) if isinstance(x, Pool) else histograms[x].draws(rng) for x in _bare(members)]
     )
 
 
 def pooled_tables(members: Sequence[Member], tables: Tables, sampled: bool) -> Tables:
-    """One circuit for each member. So JAX compiles a method's formula once, whatever wraps it."""
+    """Condense the circuits' `tables` into tables with one circuit for each member.
+
+    A method's formula then takes the same shapes whatever wraps it, so JAX compiles it only once.
+    """
     if (bare := _bare(members)) == list(range(len(tables.shots))):
         return tables
     raws, smooths, spreads = [], [], []
@@ -168,23 +198,25 @@ def pooled_tables(members: Sequence[Member], tables: Tables, sampled: bool) -> T
 
 
 def table_of(means: Array, covariance: Array, sizes: Array) -> Array:
-    """As `Histogram.moments` gives it."""
+    """Return a table in the layout of `Histogram.moments`, from the scores' means, covariance and mean sizes."""
     products = covariance + means[..., None] * means[..., None, :]
     return namespace(products).concatenate([means[..., None], sizes[..., None], products], axis=-1)
 
 
 def _bare(members: Sequence[Member]) -> list[Any]:
-    """With each pool that only passes its one member on replaced by that."""
+    """Return the members, with each pool that only passes on a single member replaced by that member."""
     return [_bare(x.members)[0] if isinstance(x, Pool) and x._passes_on else x for x in members]
 
 
 def _side_by_side(moments: Sequence[Array]) -> Array:
+    """Stack arrays of moments along a new axis of members, padding them with zeros to one width."""
     xp, width = namespace(moments), max(x.shape[-1] for x in moments)
     padded = [xp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, width - x.shape[-1])]) for x in moments]
     return xp.stack(xp.broadcast_arrays(*padded), axis=-2)
 
 
 def _now(function: Callable[..., Array], *arguments: Array) -> Array:
+    """Call a compiled function in float64, unless JAX is tracing its arguments."""
     return function(*arguments) if is_traced(arguments) else in_float64(function, *arguments)
 
 
@@ -195,7 +227,11 @@ def _combined(combine: Partial, moments: Array) -> Array:
 
 @jax.jit
 def _linearised(combine: Partial, raw: Array, smooth: Array, weights: Array) -> tuple[Array, Array]:
-    """Each member's covariance counts `weights` times, through the Jacobian."""
+    """Return a pool's raw and smooth tables.
+
+    The covariance of each member is multiplied by its entry of `weights`, and carried through the Jacobian of
+    `combine`.
+    """
     means, sizes = smooth[..., 0], smooth[..., 1]
     covariances = smooth[..., 2:] - means[..., None] * means[..., None, :]
     slopes = jax.vmap(jax.jacfwd(combine))(means)

@@ -24,8 +24,12 @@ class PsiHHL(Method):
     An overlap is ``(m − W sin α)/cos α``. An expectation value is
     ``(⟨m|op|m⟩ + sin²α ⟨w|op|w⟩ − 2 sin α Re⟨w|op|m⟩)/cos²α``. At α = 0 only HHL₂ runs, and is plain HHL.
 
-    ``split`` holds the shots' shares of HHL₁, HHL₂ and, for ``Expectation`` and ``Norm``, the cross term.
-    ``None`` is equal shares, as in the paper, and ``"optimal"`` the best ones.
+    Args:
+        alpha: the mixing angle α, in radians.
+        gamma: the scaling constant as a share of the largest valid one, so that ``C = γ·C_max``.
+        split: the shares of the shots for HHL₁, HHL₂ and, for ``Expectation`` and ``Norm``, the cross term. ``None``
+            gives equal shares, as in the paper, and ``"optimal"`` those with the least variance.
+        readout: the final measurement, as for ``HHL``.
 
     Raises:
         InputError: unless ``0 ≤ alpha < π/2``, ``0 < gamma ≤ 1`` and the shares are positive.
@@ -46,7 +50,15 @@ class PsiHHL(Method):
         return stages if mixes(self.alpha) else {"hhl2": Stage(stages["hhl2"].inverter, self.readout)}
 
     def all_stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
-        """The paper's circuits, also at α = 0."""
+        """Return all the paper's circuits, even at α = 0, where ``stages`` keeps only HHL₂.
+
+        Args:
+            problem: the system and the quantity that are asked for.
+            clock: the clock of the phase estimation.
+
+        Returns:
+            The stages ``"hhl1"``, ``"hhl2"`` and, for a quantity that is quadratic in ``x``, ``"cross_term"``.
+        """
         inverter = PhaseEstimation(problem.system, self.gamma, clock)
         stages = {"hhl1": Stage(inverter, self.readout, keep=0), "hhl2": Stage(inverter, self.readout, self.alpha)}
         return stages if problem.degree == 1 else stages | {"cross_term": Stage(inverter, CrossTerm, self.alpha)}

@@ -13,7 +13,7 @@ from .signals import Signals
 
 @dataclass(frozen=True)
 class QSVT(BlockMethod):
-    """A polynomial near ``1/x`` of a block encoding of A. It needs no clock, and about 8.3κ queries a shot.
+    """Inversion by a polynomial near ``1/x`` of a block encoding of A, with no clock and about 8.3κ queries a shot.
 
     It answers every quantity of every system, but keeps as few shots as HHL does. A definite operator whose
     least eigenvalue is at the edge of its encoding, such as a Laplacian, takes about 18√κ queries.

@@ -18,7 +18,16 @@ _JUST_POSITIVE = 1e-30
 
 
 class Layout(NamedTuple):
-    """How a stage's moments are to be read. `mixed` says whether its flag was rotated."""
+    """The description of one stage that a formula needs to read its moments.
+
+    Attributes:
+        name: the stage's name.
+        readout: the class of its readout.
+        circuits: the number of its circuits.
+        scores: the number of scores for each kept value of the flag.
+        keep: the values of the flag that are kept.
+        mixed: whether the flag was rotated.
+    """
 
     name: str
     readout: type[Readout]
@@ -29,11 +38,11 @@ class Layout(NamedTuple):
 
 
 class Outputs(dict[str, Array]):
-    """What one evaluation of a formula gives, each a vector that gets its own standard error:
+    """The results of one evaluation of a formula, by name. Each is a vector that gets its own standard error.
 
-    - `value`: its one or two parts;
+    - `value`: the value's real part, and its imaginary part if it is complex;
     - `size`: ‖x‖², where the circuits tell it;
-    - `positives`: all that stood under a root or below a fraction bar, which was raised to `floors`;
+    - `positives`: every argument of a root and every denominator, before it was raised to its entry of `floors`;
     - `margin`, and whatever else the method reported.
     """
 
@@ -42,6 +51,7 @@ class Outputs(dict[str, Array]):
         self._floors = floors
 
     def positive(self, x: Array) -> Array:
+        """Record `x` among the `positives`, and return it raised to its floor."""
         start, self["positives"] = len(self["positives"]), jnp.append(self["positives"], x)
         floors = _JUST_POSITIVE if self._floors is None else self._floors[start : start + x.size].reshape(x.shape)
         # The slope stays that of x: a moment that is clipped is no less uncertain.
@@ -49,13 +59,23 @@ class Outputs(dict[str, Array]):
 
 
 class Signals:
-    """What ``Method.combine`` gets. ``signals[name]`` is the signal of the stage of that name, as a JAX vector.
+    """The argument of ``Method.combine``. ``signals[name]`` is the signal of the named stage, as a JAX vector.
 
     For an overlap or the solution a signal is ``⟨reference|kept⟩``. For an expectation value or the norm it is
     ``⟨kept|op|kept⟩``. Each is already divided by its inverter's gain, so the signal of ``|r⟩`` alone is the answer.
 
     Attributes:
-        degree: 1 in the first case, and 2 in the second.
+        degree: 1 for an overlap or the solution, and 2 for an expectation value or the norm.
+
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Plain(ph.Method):
+    ...     def stages(self, problem, clock):
+    ...         return {"only": ph.Stage(ph.PhaseEstimation(problem.system, 1.0, clock))}
+    ...     def combine(self, signals):
+    ...         return signals["only"]
+    >>> round(ph.estimate(ph.LinearSystem([[2, 1], [1, 3]], [1, 2]), ph.Overlap(), Plain()).value, 2)
+    1.4
     """
 
     def __init__(self, layouts: Sequence[Layout], degree: int, gains: Array, moments: Array, outputs: Outputs) -> None:
@@ -74,7 +94,15 @@ class Signals:
         return self.of(stage, self._stages[stage][0].keep[-1])
 
     def of(self, stage: str, flag: int) -> Array:
-        """The signal for one value of the flag, in a stage that keeps both."""
+        """Return a stage's signal for one value of the flag.
+
+        Args:
+            stage: the stage's name.
+            flag: 0 or 1. It must be a value that the stage keeps.
+
+        Returns:
+            The signal as a JAX vector, divided by the gain as ``signals[stage]`` is.
+        """
         if (stage, flag) not in self._known:
             layout, gain, moments = self._stages[stage]
             own = moments[:, layout.keep.index(flag) * layout.scores :][:, : layout.scores]
@@ -82,38 +110,53 @@ class Signals:
         return self._known[stage, flag]
 
     def gain(self, stage: str) -> Array:
-        """The gain of the stage's inverter."""
+        """Return the ``gain`` of the inverter of the named ``stage``."""
         return self._stages[stage][1]
 
     def kept(self, stage: str) -> Array:
-        """The squared length of what the stage keeps, not divided by the gain."""
+        """Return the squared length of the state that the named ``stage`` keeps, not divided by the gain."""
         layout, _, moments = self._stages[stage]
         return layout.readout.size(moments[:, len(layout.keep) * layout.scores].mean())
 
     def positive(self, x: Array) -> Array:
-        """``x``, made safe for a root or a division. A result is ``reliable`` only if it is clearly above 0."""
+        """Make a number safe for a root or a division. The result is ``reliable`` only if it is clearly above 0.
+
+        Args:
+            x: a JAX array that should be positive.
+
+        Returns:
+            ``x``, raised to a small positive floor where it is below that, and with its slope unchanged.
+        """
         return self._outputs.positive(x)
 
     def report(self, name: str, x: Array) -> None:
-        """Give ``x`` an error bar of its own, for ``Method.error`` or, as ``"margin"``, for ``Method.refusal``."""
+        """Record a further output of the formula, which gets an error bar of its own.
+
+        Args:
+            name: the name by which ``Method.error`` finds it. ``"margin"`` is the output that ``Method.refusal`` tests.
+            x: the output, as a number or a JAX array.
+        """
         self._outputs[name] = jnp.reshape(x, -1)
 
 
 class Combiner(Protocol):
-    """All that the formula needs of a method."""
+    """The part of a method that a formula calls."""
 
     def combine(self, signals: Signals) -> Array: ...
 
 
 @dataclass(frozen=True)
 class Formula:
-    """It is small and hashable, so JAX compiles it once for all systems. The method comes in as a pytree."""
+    """The function from the moments of a plan's circuits to its outputs.
+
+    It is small and hashable, so JAX compiles it once for all systems. The method is passed to it as a pytree.
+    """
 
     problem: type[Problem]
     layouts: tuple[Layout, ...]
 
     def __call__(self, method: Combiner, gains: Array, moments: Array, floors: Array | None = None) -> dict[str, Array]:
-        """The `Outputs` of one entry, from `moments[circuit, moment]` and each stage's gain."""
+        """Return the `Outputs` of one entry, from `moments[circuit, moment]` and each stage's gain."""
         outputs = Outputs(floors)
         signals = self.signals(gains, moments, outputs)
         combined = method.combine(signals)
@@ -130,10 +173,10 @@ class Formula:
 
 
 class Scales(NamedTuple):
-    """The numbers that a `CombinedFormula` takes in place of gains. The last three are a `CombinedProblem`'s."""
+    """The numbers that a `CombinedFormula` takes in place of gains. The last three come from the `CombinedProblem`."""
 
-    gains: tuple[Array, ...]  # of each group
-    mixings: tuple[Array | None, ...]  # of each member
+    gains: tuple[Array, ...]  # the gains of each group's stages
+    mixings: tuple[Array | None, ...]  # each member's matrix from the measured entries to the user's
     member_limits: Array
     units: Array
     unit: Array
@@ -141,8 +184,9 @@ class Scales(NamedTuple):
 
 @dataclass(frozen=True)
 class CombinedFormula(Formula):
-    """The `function` of the `members`' values. Each member is its kind of problem, its group and its columns.
+    """The formula of a `Combined`, which applies its `function` to the values of its `members`.
 
+    Each member is given as its class of problem, the index of its group, and its columns in that group's signal.
     Its outputs are `value`, `positives`, and `members`: the real numbers of the members' values, in their own units.
     """
 
@@ -173,6 +217,5 @@ class CombinedFormula(Formula):
 
 @partial(jax.jit, static_argnums=0)
 def values(formula: Formula, method: Combiner, gains: Array, moments: Array) -> Array:
-    """The value for `moments[…, circuit, moment]`."""
-
+    """Return the formula's value as `[…, part]`, for `moments[…, circuit, moment]`."""
     return jnp.vectorize(lambda entry: formula(method, gains, entry)["value"], signature="(c,m)->(p)")(moments)

@@ -15,7 +15,7 @@ from .signals import Signals
 
 @dataclass(frozen=True)
 class Spectral(Method):
-    """Phase estimation alone: ``s`` is the mean of the rotation table over the measured bins.
+    """Phase estimation alone: the signal is the mean of HHL's rotation table over the measured bins of the clock.
 
     It answers ``Overlap()`` for Hermitian A, with no ancilla and no discarded shot, but leaves no state ``|x⟩``.
 

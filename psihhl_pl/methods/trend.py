@@ -19,8 +19,9 @@ from .pool import Pool, pools_within
 # Noise between two folded CNOTs acts in another frame than the gate's own, so folding does not quite multiply it.
 # No fit can see that, so this share of the correction is allowed for it.
 _UNSEEN = 1 / 3
-_MISTAKEN = 0.012  # about the share of all shots that strong noise keeps by mistake, in a way that no fit follows
-_MOST_CORRECTED = 0.65  # of the value. Past this, a wrong shape of the decay outweighs what `_UNSEEN` allows for
+_MISTAKEN = 0.012  # Strong noise keeps about this share of all shots by mistake, in a way that no fit follows.
+# If the correction exceeds this share of the value, a wrong shape of the decay outweighs what `_UNSEEN` allows for.
+_MOST_CORRECTED = 0.65
 
 
 class _Gap(NamedTuple):
@@ -31,11 +32,12 @@ class _Gap(NamedTuple):
 
     @property
     def beyond_noise(self) -> float:
+        """The amount by which the difference exceeds four standard errors, in norm."""
         return max(float(norm(self.size) - 4 * norm(self.error)), 0)
 
 
 def at_each_scale(measured: Measured, count: int) -> list[Measured]:
-    """What the wrapped method alone makes of the outcomes at each of the first `count` scales."""
+    """Return the run as the wrapped method alone would evaluate it, at each of the first `count` scales."""
 
     def member(pool: Pool, index: int) -> Pool:
         found = next(each for each in pools_within([pool]) if isinstance(each, Extrapolation))
@@ -45,7 +47,10 @@ def at_each_scale(measured: Measured, count: int) -> list[Measured]:
 
 
 def _misfit(scales: tuple[float, ...], values: np.ndarray, errors: np.ndarray) -> _Gap:
-    """How far the third value is from any `a + b·exp(−c·scale)` through the first two, with c from 0 to its limit."""
+    """Return how far the third value is from the nearest curve `a + b·exp(−c·scale)` through the first two.
+
+    The rate c runs from 0 to the fastest decay that is fitted. With two scales the misfit is 0.
+    """
     if len(scales) == 2:
         return _Gap(0 * values[0], 0 * values[0])
     first, second = values[0] - values[1], values[1] - values[2]
@@ -56,6 +61,8 @@ def _misfit(scales: tuple[float, ...], values: np.ndarray, errors: np.ndarray) -
 
 
 class Trend:
+    """How a mitigated run's value changes with the scale of noise. `curve` lists each scale, value and error."""
+
     def __init__(self, measured: Measured, scales: tuple[float, ...]) -> None:
         self._measured, self._scales, self._mixing = measured, scales, measured.estimator.problem.mixing
         at, name = at_each_scale(measured, len(scales)), "value" if self._mixing is None else "unmixed"
@@ -69,7 +76,7 @@ class Trend:
         self._misfit = _misfit(scales, values, errors)
 
     def error(self) -> float:
-        """An allowance for what the fit misses, in norm."""
+        """Return an allowance for the extrapolation's own error, as a norm in the problem's units."""
         # Two effects of the noise may cancel in the correction. Their errors do not, and the slope still shows them.
         correction = np.maximum(np.abs(self._value - self._raw), np.abs(self._step.size) / (self._scales[1] - 1))
         unseen = correction * ((_UNSEEN if len(self._scales) > 2 else 1) + self._uneven())
@@ -79,7 +86,10 @@ class Trend:
         return float(norm(mixing @ entries if mixing.ndim == 2 else mixing * entries))
 
     def sign_of_strong_noise(self) -> str | None:
-        """Its thresholds are the loosest at which that benchmark finds no wrong result called reliable."""
+        """Describe the first sign that the noise is too strong to extrapolate, or return None if there is none.
+
+        The thresholds are the loosest at which `tests/benchmarks/noise.py` finds no wrong result called reliable.
+        """
         # Noise that has wiped out the state leaves every scale with the same value, just as no noise does.
         first, second = self._from_random(self._first), self._from_random(self._second)
         if second < min(max(0.05, first / 3), 0.25):
@@ -100,9 +110,9 @@ class Trend:
         return "the correction is most of the value" if norm(self._value - self._raw) > _MOST_CORRECTED * size else None
 
     def _uneven(self) -> float:
-        """The share of the correction that may be off because a scale folds only some gates, and they harm unequally.
+        """Return the relative error of the correction that comes from folding only some gates, whose noise differs.
 
-        It is the spread of a random choice among gates whose harms vary by as much as their mean. Each twirl makes its
+        It is the spread of a random choice among gates whose noise varies by as much as its mean. Each twirl makes its
         own choice, so there that spread is in the standard error already.
         """
         folded = (np.array(self._scales) - 1) / 2 % 1
@@ -114,10 +124,10 @@ class Trend:
         return float(norm(richardson_weights(self._scales) * 2 * np.sqrt(folded * (1 - folded) / gates)))
 
     def _mistaken(self) -> float:
-        """The share of the value that may come from shots which noise has made to look kept.
+        """Return the share of the value that may come from shots which noise has made to look kept.
 
-        Their number rises from 0 and falls again. If the kept shots already fall from the first scale on, that peak
-        lies before it, unseen.
+        As the noise grows, the number of such shots rises from 0 and falls again. If the kept shots already fall from
+        the first scale on, the peak lies before that scale, unseen.
         """
         shares = [0.0]
         for pair in zip(self._first, self._second, strict=True):
@@ -127,7 +137,7 @@ class Trend:
         return max(shares)
 
     def _from_random(self, histograms: Sequence[Histogram]) -> float:
-        """How far the kept outcomes are from random bits', relative to those, in the circuit that differs most."""
+        """Return the largest relative distance, over the circuits, between the kept outcomes and random bits."""
         distances = []
         for found, random in zip(histograms, self._random, strict=False):
             scores, classes = np.unique(np.vstack([found.scores, random.scores]), axis=0, return_inverse=True)
@@ -142,10 +152,11 @@ class Trend:
 
     @cached_property
     def _random(self) -> list[Histogram]:
+        """The histogram of random bits for each circuit, or an empty list if any circuit has too many wires."""
         found = [each for readout in self._readouts if (each := random_bits(readout))]
         return found if len(found) == len(self._readouts) else []
 
 
 def kept_share(histogram: Histogram) -> float:
-    """The share of its shots, and never quite 0."""
+    """Return the share of the histogram's shots that were kept, raised to a tiny number if it is 0."""
     return max(float((histogram.weights @ histogram.scores[:, -1]).sum() / histogram.total), 1e-100)

@@ -1,4 +1,4 @@
-"""The rungs of a ladder as circuits: another readout's, with rounds of amplification and one spare work wire."""
+"""The circuits of a ladder's rungs. Each is another readout's, with rounds of amplification and a spare work wire."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -18,21 +18,28 @@ from ...tools.inputs import is_traced
 
 
 def growth(probability: Array, rounds: int) -> tuple[Array, Array]:
-    """What the rounds multiply the marked and the other amplitudes by, if the marked ones had this `probability`."""
+    """Return the factors by which the rounds multiply the marked and the unmarked amplitudes.
+
+    `probability` is that of the marked outcomes before any round.
+    """
     xp = namespace(probability)
     angle = xp.arcsin(xp.sqrt(xp.clip(probability, 1e-100, 1 - 1e-16)))
     return xp.sin((2 * rounds + 1) * angle) / xp.sin(angle), xp.cos((2 * rounds + 1) * angle) / xp.cos(angle)
 
 
 def _repeated(step: list[Gate], rounds: int, qubits: int, inverter: Inverter) -> list[Gate]:
+    """Return gates that run `step` once for each of the `rounds`, as one block where that is possible."""
     if is_traced(inverter.parameter):
-        return step * rounds  # a block would hide the parameter from JAX
+        return step * rounds  # A block would hide the parameter from JAX.
     return [Rounds(wires=range(qubits), step=tuple(step), count=rounds)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Amplifier(Inverter):
-    """Only the gates of `inner`, and of `rounds` rounds on the outcomes that it keeps. The last work wire is spare."""
+    """The inverter `inner`, followed by `rounds` rounds that amplify its kept outcomes.
+
+    It has gates but no closed form. Its last work wire is a spare one for the reflections.
+    """
 
     inner: Inverter
     rounds: int
@@ -60,13 +67,14 @@ class _Amplifier(Inverter):
 
 @dataclass(frozen=True, kw_only=True)
 class Rung(Readout):
-    """The readout `kind`, of a state whose kept part has been amplified."""
+    """The readout `kind`, applied after `rounds` rounds have amplified the kept part of the state."""
 
     kind: type[Readout]
     rounds: int
 
     @cached_property
     def plain(self) -> Readout:
+        """The same readout without amplification."""
         return self.kind(self.problem, self.preparation, self.basis)
 
     @property
@@ -103,6 +111,7 @@ class Rung(Readout):
         return self.plain.measures
 
     def _after(self, rounds: int) -> list[Gate]:
+        """Return the gates of the plain readout, with `rounds` rounds of amplification after the inverter."""
         inner, starting = self.inverter, self.prepare(self.inverter.start, self.register)
         inverter = _Amplifier(inner.system, inner=inner, rounds=rounds, keep=self.preparation.keep, starting=starting)
         return replace(self.plain, preparation=replace(self.preparation, inverter=inverter)).gates()
@@ -112,7 +121,7 @@ class Rung(Readout):
 
     def outcomes(self, source: Source) -> Outcomes:
         amplitudes = source.amplitudes(self.inverter)
-        # Only the kept rows are read, so the other may grow with them.
+        # Only the kept rows are read, so it does no harm to scale the discarded row with them.
         grown = amplitudes * growth(squares(self.preparation.kept(amplitudes)).sum(), self.rounds)[0]
         return self.plain.outcomes(source.giving(grown))
 
@@ -132,7 +141,7 @@ class Rung(Readout):
 
 @dataclass(frozen=True, kw_only=True)
 class MarkedRung(Rung):
-    """The whole circuit, readout and all, amplified on its scoring outcomes of one `sign`.
+    """A rung that amplifies the whole circuit, readout included. It marks the scoring outcomes of one `sign`.
 
     Its first moment is the share of those outcomes, and the others are the plain readout's.
     """
@@ -141,15 +150,17 @@ class MarkedRung(Rung):
 
     @cached_property
     def coefficients(self) -> np.ndarray:
-        """The plain readout's scores of a marked outcome, but for the score of being kept."""
+        """The scores that the plain readout gives to a marked outcome, with the score for being kept set to 0."""
         place = (len(self.preparation.keep) - 1) * self.places + self.problem.embedding.offset % self.places
         return np.r_[self.plain.scores(np.array([self.sign]), np.array([place]))[0, :-1], 0]
 
     def _marked(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Return a mask of the outcomes that the rounds amplify."""
         last_flag = places // self.places == len(self.preparation.keep) - 1
         return (signs == self.sign) & last_flag & self.own_scores(signs, places % self.places).any(axis=1)
 
     def _patterns(self) -> list[Pattern]:
+        """Return the bit patterns, by wire, whose sign the reflection about the marked outcomes flips."""
         kept = {0: self.preparation.keep[-1]} | dict.fromkeys(range(1, self.widths[1]), 0)
         return [kept | pattern for pattern in self.plain.marks(self.register, self.sign)]
 

@@ -18,17 +18,17 @@ from scipy.special import chdtrc, kl_div, ndtr
 from ...tools.arrays import Array, enable_x64, on_host
 from ...tools.inputs import is_traced
 
-# From this many shots, distant branches add little to the error. tests/benchmarks/cost.py measures it.
+# With at least these shots, distant branches add little to the error. tests/benchmarks/cost.py measures that.
 _LEAST_ON_A_RUNG, _LEAST_IN_ALL = 30, 240
-_RIVAL_SIGMAS = 6  # an angle this many standard errors away is on another branch
-_EXACT_SHOTS = 1e13  # stands for exact probabilities, whose rounding a larger number would take for information
-_SPLIT = 8
+_RIVAL_SIGMAS = 6  # An angle this many standard errors away is on another branch.
+_EXACT_SHOTS = 1e13  # This stands for exact probabilities. A larger number would take their rounding for information.
+_SPLIT = 8  # Each step of the search divides a cell into this many.
 _FEWEST_CELLS, _MOST_CELLS = 64, 4096
 
 
 @cache
 def rungs(rounds: int) -> tuple[int, ...]:
-    """The rounds of each circuit, from 0 up to `rounds`.
+    """Return the number of rounds in each circuit of the ladder, from 0 up to `rounds`.
 
     Depths that double would all reach a turning point of the sine together, and share their wrong branches.
     These are at most about 1.4 apart, and closest at the top, so that no one rung holds most of the information.
@@ -42,44 +42,44 @@ def rungs(rounds: int) -> tuple[int, ...]:
 
 
 def factors(rounds: int) -> np.ndarray:
-    """What each rung multiplies the angle by, which is also how often it uses the circuit."""
+    """Return 2m + 1 for each rung of m rounds: the factor on the angle, and the number of uses of the circuit."""
     return 2.0 * np.array(rungs(rounds)) + 1
 
 
 def angle_variance(rounds: int) -> float:
-    """Of θ, for one shot shared equally among the rungs. It does not depend on θ."""
+    """Return the variance of θ for one shot shared equally among the rungs. It does not depend on θ."""
     return float(1 / (4 * np.mean(factors(rounds) ** 2)))
 
 
 def enough_shots(
     rounds: int, angles: Sequence[float], shares: Sequence[float], wanted: float, least: float = 0
 ) -> float:
-    """The shots, from `least` up, at which the angles are as precise as `angle_variance` promises for `wanted` shots.
+    """Return the shots, `least` or more, that make the angles as precise as `angle_variance` says for `wanted` shots.
 
     Each angle's ladder gets its share of them. Near a turning point, a rung cannot tell θ from its mirror image, and
     the other rungs sometimes choose wrongly. That adds the squared distance times the chance of the wrong choice,
-    which must stay under a fifth.
+    which must stay under a fifth of the variance.
     """
     multiples, wanted = factors(rounds), max(wanted, 1.0)
     floor = max(_LEAST_ON_A_RUNG * len(multiples), _LEAST_IN_ALL) / min(shares)
     shots, good = max(wanted, least, floor) * 1.1 ** np.arange(60), np.ones(60, bool)
     for angle, share in zip(angles, shares, strict=True):
         mirrors = np.clip(np.round(multiples * angle / (np.pi / 2)) * np.pi / multiples - angle, 0, np.pi / 2)
-        # Squared distances to each mirror in standard errors: as the rungs see it, and as it is.
+        # These give the squared distance to each mirror image in standard errors, as the rungs see it and as it is.
         gaps = np.mean((_folded(mirrors, multiples) - _folded(angle, multiples)) ** 2, axis=1)
         seen, real = (np.outer(shots * share, x) for x in (4 * gaps, (mirrors - angle) ** 2 / angle_variance(rounds)))
         good &= 1 + ((real - seen) * ndtr(-np.sqrt(seen) / 2)).max(axis=1) <= 1.2 * shots / wanted
-        good &= ~((real > _RIVAL_SIGMAS**2) & (seen < 22)).any(axis=1)  # or the branch would often not be `certain`
+        good &= ~((real > _RIVAL_SIGMAS**2) & (seen < 22)).any(axis=1)  # Or it would often not be `certain`.
     return float(shots[good.argmax()])
 
 
 def _folded(angles: np.ndarray | float, multiples: np.ndarray) -> np.ndarray:
-    """`[angle, rung]`: the arcsine of the root of the rung's probability."""
+    """Return the arcsine of the root of each rung's probability, as `[angle, rung]`."""
     return np.abs((np.multiply.outer(angles, multiples) + np.pi / 2) % np.pi - np.pi / 2)
 
 
 class AnglePosterior:
-    """What the share of marked outcomes on each rung says of θ, from a uniform prior on [0, π/2].
+    """The posterior of θ, given the share of marked outcomes on each rung and a uniform prior on [0, π/2].
 
     `angle` is the most likely θ. `stderr` is the posterior's root mean square distance from it, so a rival branch
     widens it. `shots` is None for exact probabilities.
@@ -92,7 +92,7 @@ class AnglePosterior:
         self._sigma = 1 / np.sqrt(4 * self._shots @ self._factors**2)
         first = float(np.arcsin(np.sqrt(self._frequencies[0])))
         if self._exact and self._gap(first) < 1e-12 * self._factors[-1] * first:
-            self.angle, self.stderr = first, 0.0  # an ideal device's probabilities need no search
+            self.angle, self.stderr = first, 0.0  # An ideal device's probabilities need no search.
             return
         self._centres, self._width = self._search()
         misfits = self._misfit(self._centres, 0.0)
@@ -105,7 +105,7 @@ class AnglePosterior:
 
     @property
     def certain(self) -> bool:
-        """Whether one branch stands out."""
+        """Whether one branch of the arcsine holds nearly all of the posterior."""
         rivals = self._weights[np.abs(self._centres - self.angle) > _RIVAL_SIGMAS * self._sigma].sum()
         return bool(rivals < 0.01 and self.stderr < 2 * self._sigma)
 
@@ -118,10 +118,11 @@ class AnglePosterior:
         return bool(chdtrc(len(self._factors), 2 * self._least_misfit) > 1e-5)
 
     def _gap(self, angle: float) -> float:
+        """Return the largest difference between a rung's frequency and its probability at this angle."""
         return float(np.abs(np.sin(self._factors * angle) ** 2 - self._frequencies).max())
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Angles at evenly spaced quantiles, in random order, so that a small rival branch is never missed by luck."""
+        """Return angles at evenly spaced quantiles, shuffled, so that a small rival branch is not missed by luck."""
         cumulative = np.cumsum(self._weights)
         levels = (np.arange(count) + 0.5) / count * cumulative[-1]
         cells = np.searchsorted(cumulative, levels)
@@ -129,7 +130,7 @@ class AnglePosterior:
         return rng.permutation(self._centres[cells] + self._width * (0.5 - beyond))
 
     def _misfit(self, centres: np.ndarray, width: float) -> np.ndarray:
-        """A lower bound, over each cell, of the log-likelihood lost against a perfect fit of every rung."""
+        """Return, for each cell of angles, a lower bound on the log-likelihood lost against a perfect fit."""
         folded = _folded(centres, self._factors)
         reach, seen = self._factors * width / 2, self._frequencies
         nearest = np.clip(np.arcsin(np.sqrt(seen)), folded - reach, folded + reach)
@@ -137,7 +138,10 @@ class AnglePosterior:
         return (kl_div(seen, hit) + kl_div(1 - seen, miss)) @ self._shots
 
     def _search(self) -> tuple[np.ndarray, float]:
-        """Branch and bound: split cells and drop the hopeless, until they are much finer than the error."""
+        """Return the centres and the width of the cells that hold the posterior, found by branch and bound.
+
+        Cells are split, and the unlikely ones dropped, until they are much narrower than the standard error.
+        """
         centres, width = np.array([np.pi / 4]), np.pi / 2
         while width > self._sigma / 3:
             if len(centres) > _FEWEST_CELLS:
@@ -149,7 +153,7 @@ class AnglePosterior:
         return centres, width
 
     def _summit(self, centre: float) -> float:
-        """The likelihood's maximum beside the best cell's centre."""
+        """Return the angle of greatest likelihood near `centre`, the centre of the best cell."""
         low, high = max(centre - self._width, 1e-150), min(centre + self._width, np.pi / 2)
 
         def slope(angle: float) -> float:
@@ -157,19 +161,19 @@ class AnglePosterior:
             return self._shots @ (self._factors * (self._frequencies - np.sin(turns) ** 2) / np.sin(2 * turns))
 
         if slope(low) > 0 > slope(high):
-            # On the logarithm, so that a tiny angle keeps its digits.
+            # The search is on the logarithm, so that a tiny angle keeps its digits.
             return float(high * np.exp(brentq(lambda t: slope(high * np.exp(t)), np.log(low / high), 0, xtol=1e-16)))
         return 0.0 if not self._frequencies.any() else np.pi / 2 if self._frequencies.min() == 1 else float(centre)
 
 
 @lru_cache(maxsize=32)
 def posterior_of(rounds: int, frequencies: tuple[float, ...], shots: tuple[float, ...] | None = None) -> AnglePosterior:
-    """Remembered, since a result's value, its error bar and its checks each ask for it."""
+    """Return the `AnglePosterior` from a cache, since a result's value, error bar and checks each ask for it."""
     return AnglePosterior(rounds, frequencies, shots)
 
 
 def likeliest_angle(rounds: int, frequencies: Array) -> Array:
-    """θ from each rung's probability of a marked outcome. JAX can differentiate it to any order."""
+    """Return the most likely θ, given each rung's share of marked outcomes. JAX can differentiate it to any order."""
     if is_traced(frequencies):
         return _traced_angle(rounds, frequencies)
     return np.float64(posterior_of(rounds, tuple(np.asarray(frequencies, float))).angle)
@@ -185,10 +189,10 @@ def _traced_angle(rounds: int, frequencies: jax.Array) -> jax.Array:
 
 @_traced_angle.defjvp
 def _implicit_slope(rounds: int, primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
-    """The likelihood's slope stays 0 as the frequencies move."""
+    """Differentiate the most likely angle implicitly: the likelihood's slope stays 0 as the frequencies move."""
     (frequencies,), (change,), multiples = primals, tangents, factors(rounds)
     angle = _traced_angle(rounds, frequencies)
-    # A rung at a turning point does not move to first order, so the others must speak for it.
+    # A rung at a turning point does not move to first order, so only the other rungs are used.
     steepness = jnp.sin(2 * multiples * angle)
     moves = jnp.abs(steepness) > jnp.finfo(angle.dtype).eps ** (1 / 4) * jnp.abs(steepness).max()
     steepness = jnp.where(moves, steepness, 1)

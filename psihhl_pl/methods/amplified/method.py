@@ -23,7 +23,7 @@ from .circuits import MarkedRung, Rung
 from .ladder import enough_shots, rungs
 from .pools import Estimation, Interference, Ladder, Ladders, PostSelection, signal_rounds
 
-MAX_ROUNDS = 10**8  # beyond which float64 no longer holds the deepest rung's phase to seven digits
+MAX_ROUNDS = 10**8  # With more rounds, float64 no longer holds the deepest rung's phase to seven digits.
 _REMEDY = "Give ph.HHL(), ph.QSVT() or ph.Filter()."
 
 
@@ -42,8 +42,8 @@ class Amplified(Wrapper):
     arcsine, and the result is then not ``reliable``.
 
     Args:
-        method: the method to amplify. Its leaves are this one's too.
-        rounds: a whole number from 0.
+        method: the method to amplify. Its parameters keep their gradients, and ``tune`` still moves them.
+        rounds: the rounds of the deepest circuit, a whole number from 0 up.
 
     Raises:
         InputError: if ``rounds`` is no such number, or ``method`` mixes its signals or keeps every shot already.
@@ -93,6 +93,7 @@ class Amplified(Wrapper):
 
 
 def _named(plain: Experiment, rung: Rung) -> Experiment:
+    """Return the experiment that runs `rung`, named after the plain stage, the marked sign and the rounds."""
     sign = ""
     if isinstance(rung, MarkedRung) and len(rung.kind.scoring or ()) == 2:
         sign = "_plus" if rung.sign > 0 else "_minus"
@@ -100,6 +101,7 @@ def _named(plain: Experiment, rung: Rung) -> Experiment:
 
 
 def _ladders(experiment: Experiment, rounds: int) -> Ladders:
+    """Return the pool of amplified circuits that stands for one plain experiment."""
     plain = experiment.readout
     kind, flags, width = type(plain), len(plain.preparation.keep), plain.extremes().shape[1]
     if plain.preparation.angle is not None or kind.scoring is None:
@@ -132,5 +134,6 @@ def _pools(estimator: Estimator) -> list[Ladders]:
 
 
 def _worth(measured: Measured, shots: np.ndarray) -> float:
+    """Return the fewest kept shots that any pool's moments rest on, if each circuit gets its entry of `shots`."""
     kept = shots * [each.weights[0] @ each.scores[:, -1] / each.total for each in measured.histograms]
     return min(pool.worth(kept[pool.circuits]) for pool in _pools(measured.estimator))

@@ -1,4 +1,4 @@
-"""From the amplified circuits' moments back to those of the plain circuit that they stand for.
+"""Pools that turn the moments of amplified circuits into those of the plain circuit.
 
 A pool is the circuits that stand for one plain circuit: one or more ladders, and then any others. It gives the plain
 moments and their covariance, so the wrapped method's own formula does the rest. Its arrays are NumPy's or JAX's,
@@ -20,7 +20,12 @@ from .ladder import AnglePosterior, angle_variance, factors, likeliest_angle, po
 
 
 class Ladder(NamedTuple):
-    """Which of a circuit's moments is the share of marked outcomes, and what their probability adds to each moment."""
+    """What one ladder measures.
+
+    Attributes:
+        column: the index of the moment that is the share of marked outcomes.
+        coefficients: how much their probability adds to each moment of the plain circuit.
+    """
 
     column: int
     coefficients: tuple[float, ...] = ()
@@ -32,22 +37,27 @@ def _outer(vectors: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Ladders(Pool):
+    """The base class of pools whose members are one or more `ladders` of up to `rounds` rounds, and then any others."""
+
     rounds: int
-    width: int  # the plain circuit's moments
+    width: int  # the number of the plain circuit's moments
     ladders: tuple[Ladder, ...]
 
     def _mean(self, moments: Array) -> Array:
         return self.mean(moments, _angles(self, moments[0]))
 
     def _table(self, members: Tables, sampled: bool) -> tuple[Array, Array, float]:
-        """The Jacobian would not do: at a turning point it is infinite, and it knows of no other branch."""
-        # A table holds a covariance added to the squares of the means, so one this much smaller would lose its digits.
+        """Return the pool's tables as `Pool._table` does, but with the variances of the angles' posteriors.
+
+        The Jacobian would not do: it is infinite at a turning point of the sine, and it knows of no other branch.
+        """
+        # A table adds the covariance to the squared means, where so small a one would lose its digits. So scale it up.
         worth = float(factors(self.rounds)[-1] ** 2)
         run, pooled = (
             _traced_tables if is_traced(members.raw) else _tables,
             worth / (self._parts**2 / members.shots).sum(),
         )
-        # Numbered alike, so that all pools of one kind share a compiled function.
+        # The members are renumbered from 0, so that all pools of one kind share a compiled function.
         alike = replace(self, members=range(len(self.members)))
         raw, smooth = run(alike, sampled, members.raw, members.smooth, members.shots, pooled)
         return raw, smooth, worth
@@ -57,10 +67,10 @@ class Ladders(Pool):
         return self.draws([histograms[i] for i in self.circuits], angles[:, None], rng)
 
     def _worst_variance(self, width: int) -> float:
-        return 1 / self._parts[0]  # the circuit with no rounds alone would give that
+        return 1 / self._parts[0]  # The circuit with no rounds would give this variance by itself.
 
     def posteriors(self, histograms: Sequence[Histogram], sampled: bool) -> list[AnglePosterior]:
-        """Of each ladder's angle, from the histograms of all circuits."""
+        """Return the posterior of each ladder's angle, from the histograms of all circuits."""
         found = [histograms[i] for i in self.circuits]
         return [
             posterior_of(
@@ -72,39 +82,45 @@ class Ladders(Pool):
         ]
 
     def marked(self) -> list[tuple[slice, int]]:
-        """For each ladder: its circuits, and the moment that it amplifies."""
+        """Return, for each ladder, the slice of its circuits and the index of the moment that it amplifies."""
         size = len(rungs(self.rounds))
         return [(slice(i * size, (i + 1) * size), ladder.column) for i, ladder in enumerate(self.ladders)]
 
     def mean(self, moments: Array, angles: Array) -> Array:
-        """The plain moments, from the circuits' and from `angles[…, ladder]`."""
+        """Return the plain circuit's moments, from the members' `moments` and from `angles[…, ladder]`."""
         raise NotImplementedError
 
     def covariance(self, moments: Array, products: Array, shots: np.ndarray, angles: Array, variances: Array) -> Array:
-        """Of `mean`. `products` are the means of each score times each, and `variances` are the angles'."""
+        """Return the covariance of `mean`.
+
+        `products` holds the mean product of each pair of scores, and `variances` holds the variance of each angle.
+        """
         raise NotImplementedError
 
     def draws(self, histograms: Sequence[Histogram], angles: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """`mean` as `[draw, entry, moment]`, for draws of the angles."""
+        """Return posterior draws of `mean` as `[draw, entry, moment]`, given draws of the `angles`."""
         raise NotImplementedError
 
     def sizes(self, sizes: Array) -> Array:
-        """The plain circuit's mean sizes of scores, which rounding errors scale with. The first has no rounds."""
+        """Return the mean sizes of the plain circuit's scores, which rounding errors scale with.
+
+        They are taken from the first member, which has no rounds.
+        """
         return sizes[..., 0, : self.width]
 
     def worth(self, kept: np.ndarray) -> float:
-        """The kept shots that the moments rest on, from each circuit's; infinite if the angles are all that counts."""
+        """Return the kept shots that the moments rest on, given each circuit's. It is infinite if only angles count."""
         return np.inf
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimation(Ladders):
-    """Each moment is a sum of the ladders' probabilities.
+    """Amplitude estimation: a pool in which each plain moment is a weighted sum of the ladders' probabilities.
 
     The moments that no ladder measures, such as ‖x‖² for the bias bound, come from the first circuit: it has no rounds.
     """
 
-    start: int  # where the plain moments begin among that circuit's
+    start: int  # the index at which the plain moments begin among those of the first circuit
 
     @property
     def _own(self) -> slice:
@@ -119,6 +135,7 @@ class Estimation(Ladders):
 
     @property
     def _unmeasured(self) -> np.ndarray:
+        """A vector that is 1 at each moment that no ladder measures, and 0 elsewhere."""
         return np.where(self._coefficients.any(axis=0), 0.0, 1.0)
 
     def mean(self, moments: Array, angles: Array) -> Array:
@@ -139,10 +156,14 @@ class Estimation(Ladders):
 
 
 class PostSelection(Ladders):
-    """A kept shot holds the same state after any number of rounds. So all rungs' are pooled, and scaled by sin²θ."""
+    """A pool that amplifies only the probability of post-selection.
+
+    A kept shot holds the same state after any number of rounds. So the kept shots of all rungs are pooled, and their
+    mean scores are multiplied by sin²θ.
+    """
 
     def _if_kept(self, moments: Array) -> tuple[Array, Array]:
-        """The mean scores of a kept shot, and the sum of the rungs' kept shares."""
+        """Return the mean scores of a kept shot, and the sum of the rungs' kept shares."""
         total = moments[..., : self.width].sum(axis=-2)
         return total / (total[..., -1:] + TINY), total[..., -1:] + TINY
 
@@ -156,7 +177,7 @@ class PostSelection(Ladders):
         return xp.sin(angles) ** 4 * spread * inverse_shots + xp.sin(2 * angles) ** 2 * variances * _outer(scores)
 
     def draws(self, histograms: Sequence[Histogram], angles: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        # One prior for them all. The weights keep each rung's part in the mean, which is equal whatever its shots.
+        # All rungs share one prior. The weights give each rung the same part in the mean, whatever its shots.
         least = min(each.total for each in histograms)
         scores = np.vstack([each.scores for each in histograms])
         weights = np.hstack([each.weights * (least / each.total) for each in histograms])
@@ -168,16 +189,23 @@ class PostSelection(Ladders):
 
 
 def signal_rounds(rounds: int) -> list[int]:
-    """Deep rungs for a signal that is linear in the kept state. Two neighbours never vanish at the same angle."""
+    """Return the rounds of the deep circuits that measure a signal which is linear in the kept state.
+
+    They include two consecutive numbers of rounds, whose signals never vanish at the same angle.
+    """
     return sorted({*rungs(rounds)[-4:], max(rounds - 1, 0)})
 
 
 class Interference(Ladders):
-    """Against a reference that is not amplified, the signal grows by sin((2m+1)θ)/sin θ. The ladder measures θ."""
+    """A pool for a readout that interferes the kept state with a reference that is not amplified.
+
+    After m rounds the signal has grown by sin((2m+1)θ)/sin θ. One ladder measures θ, and the circuits of
+    `signal_rounds` then measure the signal.
+    """
 
     @property
     def _parts(self) -> np.ndarray:
-        """A quarter for the ladder, whose angle is soon known far better than the signal."""
+        """The members' shares of the shots. The ladder gets a quarter, as θ is soon known better than the signal."""
         ladder, signal = len(rungs(self.rounds)), len(signal_rounds(self.rounds))
         return np.r_[np.full(ladder, 1 / 4 / ladder), np.full(signal, 3 / 4 / signal)]
 
@@ -186,6 +214,7 @@ class Interference(Ladders):
         return 2.0 * np.array(signal_rounds(self.rounds)) + 1
 
     def _growths(self, angles: Array) -> Array:
+        """Return the factor by which each deep circuit multiplies the signal."""
         xp = namespace(angles)
         return xp.sin(self._factors * (angles + 1e-100)) / xp.sin(angles + 1e-100)
 
@@ -198,7 +227,7 @@ class Interference(Ladders):
     def covariance(self, moments: Array, products: Array, shots: np.ndarray, angles: Array, variances: Array) -> Array:
         xp, own, count = namespace(moments, angles), slice(self.width), len(self._factors)
         is_signal = np.arange(self.width) < self.width - 1
-        away = xp.maximum(angles, 1e-8)  # nearer to 0, rounding would swamp the slope of the growth
+        away = xp.maximum(angles, 1e-8)  # Nearer to 0, rounding would swamp the slope of the growth.
         growths = self._growths(away)
         slopes = (self._factors * xp.cos(self._factors * away) - growths * xp.cos(away)) / xp.sin(away)
         weights = growths / (growths @ growths)
@@ -218,6 +247,7 @@ class Interference(Ladders):
 def _tables(
     pool: Ladders, sampled: bool, raw: Array, smooth: Array, shots: Array, pooled: Array
 ) -> tuple[Array, Array]:
+    """Return the pool's raw and smooth tables, with the covariance multiplied by `pooled`."""
     means, sizes, products = smooth[..., 0], pool.sizes(smooth[..., 1]), smooth[..., 2:]
     angles, variances, inside = _measured(pool, raw[0, :, :, 0], shots, sampled)
     covariance = pooled * pool.covariance(means, products, shots, inside, variances)
@@ -229,12 +259,16 @@ _traced_tables = jax.jit(_tables, static_argnums=(0, 1))
 
 
 def _angles(pool: Ladders, moments: Array) -> Array:
+    """Return the most likely angle of each ladder, from `moments[circuit, moment]`."""
     angles = [likeliest_angle(pool.rounds, moments[own, column]) for own, column in pool.marked()]
     return namespace(angles).stack(angles)
 
 
 def _measured(pool: Ladders, moments: Array, shots: np.ndarray, sampled: bool) -> tuple[Array, np.ndarray, Array]:
-    """The angles; their variances; and the angles kept a standard error from the ends, where sin²θ has no slope."""
+    """Return the ladders' angles, their variances, and the angles at which to take slopes.
+
+    With shots, those last are kept a standard error away from 0 and π/2, where sin²θ has no slope.
+    """
     if not sampled:
         angles = _angles(pool, moments)
         variances = [1 / (4 * shots[own] @ factors(pool.rounds) ** 2) for own, _ in pool.marked()]
