@@ -1,1 +1,1 @@
-"""The variance as a JAX function, the optax loop that lowers it, and pilots."""
+"""The variance as a JAX function, the optax loop that minimises it, and tuning from pilot shots."""

@@ -24,10 +24,16 @@ from ..tools.limits import MAX_SHOTS
 
 @dataclass
 class Budget:
-    """`cost` is the unit to spend least of, and `limits` hold for each circuit. `backend` is the one to plan on,
-    and `device` the one whose gates count.
+    """A search for the cheapest plan whose circuits stay within limits.
 
-    `misses` gathers the longest circuit, by unit, of each plan that was precise enough but passed a limit.
+    Attributes:
+        cost: the unit of cost to minimise.
+        limits: the most that one circuit may take, by unit.
+        rtol: the relative error that is asked for.
+        own_clock: whether the search may choose the clock.
+        backend: the backend whose probabilities the shots are planned on.
+        device: the backend whose gates are counted.
+        misses: the size of the longest circuit, by unit, of each plan that was precise enough but passed a limit.
     """
 
     cost: str
@@ -39,6 +45,7 @@ class Budget:
     misses: list[dict[str, float]] = field(default_factory=list)
 
     def fits(self, estimator: Estimator) -> bool:
+        """Return whether every circuit of the plan is within the limits. A plan that passes one joins `misses`."""
         try:
             sizes = {unit: longest(estimator, unit, self.device) for unit in self.limits}
         except TooLargeError:
@@ -49,15 +56,15 @@ class Budget:
         return True
 
     def cheapest(self, start: Estimator) -> Estimator | None:
-        """`start` with the clock or tolerance that costs least, of those that fit and whose bias is small enough."""
+        """Return `start` with the cheapest clock or tolerance that fits and is precise enough, or None if none fits."""
         options = []
         for estimator in self._variants(start):
             with contextlib.suppress(InputError, TooLargeError):
                 self.backend.check(estimator.experiments)
                 options.append(priced(estimator, Precision(self.rtol, 0.0), self.backend))
-        # Half of rtol adds only 12% to the root mean square error. Where nothing meets rtol, take what comes nearest.
+        # A bias of rtol/2 adds only 12% to the root mean square error. If nothing meets rtol, take what comes nearest.
         least = min((each.pricing.relative_bias for each in options), default=0)
-        # The fewest queries that passed a limit. Counting gates is slow, so longer ones are not tried.
+        # `missed` is the fewest queries that passed a limit. Counting gates is slow, so longer circuits are not tried.
         missed = math.inf
         for allowed in self.rtol / 2, max(self.rtol, least):
             precise = [each for each in options if each.pricing.relative_bias <= allowed]
@@ -69,6 +76,7 @@ class Budget:
         return None
 
     def _variants(self, start: Estimator) -> Iterator[Estimator]:
+        """Yield `start`, and then the same method at each other tolerance or clock that draws no caution."""
         yield start
         problem, method, clock = start.problem, start.method, clock_of(start)
         tolerances = [float(f"{min(self.rtol * share, 0.2):.2g}") for share in (2, 1, 0.5, 0.1, 0.01)]
@@ -90,7 +98,10 @@ class Budget:
                     yield found
 
     def with_rounds(self, amplified: Estimator, free: bool) -> Estimator | None:
-        """With the best rounds that fit if they are `free`; else with its own, or as many as fit."""
+        """Return the amplified plan with a number of rounds that fits the limits, or None if one round is too long.
+
+        If the rounds are `free`, they are the best that fit. Otherwise they are the plan's own, or as many as fit.
+        """
         problem, method, clock = amplified.problem, amplified.method, amplified.clock
 
         def at(rounds: int) -> Estimator:
@@ -109,6 +120,7 @@ class Budget:
         return at(max(most, 1)) if self.fits(at(max(most, 1))) else None
 
     def refusal(self) -> InputError:
+        """Return the error for a search in which nothing fitted. It names the least limits that would have done."""
         asked = " and ".join(f"max_{unit}={limit:g}" for unit, limit in self.limits.items())
         if not self.misses:
             return InputError(f"no method's circuits can be counted against {asked}. Use a smaller system.")
@@ -120,7 +132,7 @@ class Budget:
 
 
 def best_rounds(inner: Estimator, backend: Backend, rtol: float, most: int = MAX_ROUNDS) -> int:
-    """From 1 to `most`: the rounds with which `inner`'s method needs the fewest queries in all for `rtol`.
+    """Return the rounds, from 1 to `most`, with which the method of `inner` needs the fewest queries to reach `rtol`.
 
     More rounds help until the ladder's least shots are all that is needed, or post-selection costs nothing. The
     inverter runs once, and JAX compiles nothing that `inner` did not need.
@@ -128,7 +140,7 @@ def best_rounds(inner: Estimator, backend: Backend, rtol: float, most: int = MAX
 
     @cache
     def queries(rounds: int) -> tuple[float, float]:
-        """The shots past what can be run, which come first, and the queries."""
+        """Return a sort key: first the shots, if they are more than can be run, and then the total queries."""
         estimator = estimator_for(inner.problem, Amplified(inner.method, rounds), inner.clock)
         exact = exact_summary(estimator, backend)
         shares = circuit_shares(estimator, exact)

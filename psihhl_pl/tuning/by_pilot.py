@@ -25,10 +25,10 @@ from .descent import Descent
 from .objective import Objective
 from .pilot import PilotRuns
 
-_ALPHA = np.pi / 6  # of the pilot's HHL₂
-_GAMMAS = (1.0, 0.97, 0.9, 0.8, 0.65, 0.5)  # the variance goes about as 1/γ², so these leave little between them
-_ALPHAS = (0.35, 0.18, 0.08, 0.7)  # tried in turn, where no one pair of circuits tells the variance at every α
-_SURVEY = 10  # each γ that is tried gets the pilot's shots divided by this, and the best gets all that are left
+_ALPHA = np.pi / 6  # the mixing angle of the pilot's HHL₂
+_GAMMAS = (1.0, 0.97, 0.9, 0.8, 0.65, 0.5)  # The variance goes about as 1/γ², so finer steps would gain little.
+_ALPHAS = (0.35, 0.18, 0.08, 0.7)  # These are tried where no one pair of circuits gives the variance at every α.
+_SURVEY = 10  # Each γ that is tried gets the pilot's shots divided by this, and the best gets all that are left.
 
 Descend = Callable[[Objective, Method, Collection[str]], Descent]
 
@@ -60,7 +60,13 @@ def _fits_two_vectors(estimator: Estimator) -> bool:
 
 
 class Reading(NamedTuple):
-    """The sums over the shots of HHL₁ and HHL₂ at one γ, as `[circuit, ancilla]`: of the scores, and of those kept."""
+    """The totals that HHL₁ and HHL₂ gave at one γ.
+
+    Attributes:
+        scores: the sum of the scores, as `[circuit, ancilla]`.
+        kept: the number of kept shots, as `[circuit, ancilla]`.
+        shots: the shots of each circuit, as a column.
+    """
 
     scores: np.ndarray
     kept: np.ndarray
@@ -71,15 +77,20 @@ class Reading(NamedTuple):
 
     @property
     def signals(self) -> np.ndarray:
+        """The size of each overlap, which is the root of its mean score."""
         return np.sqrt(np.maximum(self.scores / self.shots, 0))
 
     @property
     def shares(self) -> np.ndarray:
+        """The probability of each outcome of the ancilla, with half a shot added so that none is 0."""
         return (self.kept + 0.5) / (self.shots + 1)
 
 
 def two_vectors(readings: dict[float, Reading], gamma: float) -> TwoVectors:
-    """Return a stand-in for the circuits at `gamma`. Their P₀, P₁, W, s and X give the variance at every α.
+    """Return a backend that stands in for the circuits at `gamma`, fitted to the `readings`.
+
+    Five numbers give the variance at every α: the ancilla's probabilities P₀ and P₁, the wrong and right signals W and
+    s, and the overlap X of |w⟩ with |r⟩.
 
     s grows as γ and P₁ as its square, so both are fitted to the readings at all γ. They are the least certain of the
     five, and their noise then moves the variance alike at every γ, so that it cannot decide between them.
@@ -113,7 +124,7 @@ def _read(pilot: PilotRuns, experiment: Experiment, shots: int) -> Reading:
 def _by_two_vectors(
     start: Estimator, pilot: PilotRuns, shots: int, gammas: list[float], descend: Callable[[Objective, Method], Descent]
 ) -> Descent:
-    """Walk down the `gammas` while the variance falls, and spend the remaining shots at the best."""
+    """Tune on `two_vectors`: try the `gammas` while the variance falls, and spend the remaining shots at the best."""
     readings: dict[float, Reading] = {}
     methods: dict[float, Method] = {}
 
@@ -164,7 +175,7 @@ def _candidates(start: Estimator, free: dict[str, Range], gammas: list[float]) -
 
 
 def _by_trials(start: Estimator, pilot: PilotRuns, shots: int, methods: list[Method], split: bool) -> Descent:
-    """Run each method and measure its variance, with the best `split` if that is free."""
+    """Run each method, and return the one with the least measured variance. With `split`, optimise its split too."""
     methods = methods[: max(2, shots // (100 * len(start.experiments)))]
     pairs = zip(methods, allocate(np.full(len(methods), 1 / len(methods)), shots), strict=True)
     runs = [pilot(start.problem, changed(method, split="optimal") if split else method, n) for method, n in pairs]
@@ -179,8 +190,9 @@ def _by_trials(start: Estimator, pilot: PilotRuns, shots: int, methods: list[Met
 
 
 def _stage_variances(runs: list[Summary]) -> list[np.ndarray]:
-    """Return each run's variances. A `Combined`'s function has the same slopes in all, at the best-known values.
+    """Return the variance for one shot of each stage, for each run.
 
+    The function of a `Combined` is linearised at the same point in all runs: the best estimate of its members' values.
     Otherwise a run whose values are far off could win, because the function happens to be flat there.
     """
     combined = [run for run in runs if isinstance(run, CombinedSummary)]

@@ -15,10 +15,12 @@ from ..problem.problem import Problem
 from .descent import descend
 from .objective import Objective
 
-_CHIP_TOLERANCE = 0.02  # its bias of 1% at most is under what mitigation leaves, and it saves a third of the gates
+# This tolerance saves a third of the gates. Its bias is 1% at most, which is less than mitigation leaves.
+_CHIP_TOLERANCE = 0.02
 
 
 def tuned_on_model(problem: Problem, start: Method, clock: AnyClock) -> Method:
+    """Return the method `start`, tuned for the least variance on the noiseless model."""
     estimator = estimator_for(problem, start, clock)
     estimator.check_unit()
     (model := Model()).check(estimator.experiments)
@@ -26,10 +28,12 @@ def tuned_on_model(problem: Problem, start: Method, clock: AnyClock) -> Method:
 
 
 def _is_noisy_chip(backend: Backend) -> bool:
+    """Return whether the backend gives only shots, and is not known to be free of noise."""
     return backend.needs_shots and backend.noisy is not False
 
 
 def needs_short_circuits(backend: Backend) -> bool:
+    """Return whether the backend is noisy, or is a chip that may be."""
     return bool(backend.noisy) or _is_noisy_chip(backend)
 
 
@@ -51,6 +55,6 @@ def default_method(problem: Problem, clock: AnyClock, backend: Backend | None = 
         return Mitigated(shortest, calibrate=True) if backend.keeps_folds else shortest
     if not problem.has_model:
         return HHL()
-    # Mixing gains only with the swap readout. With any other the tuner would return plain HHL, as this is.
+    # Mixing gains only with the swap readout. With any other, the tuner would return α = 0, which is plain HHL.
     mixing_gains = any(group.sign_known for group in problem.groups)
     return tuned_on_model(problem, PsiHHL(), clock) if mixing_gains else PsiHHL(0.0, split="optimal")

@@ -18,13 +18,13 @@ from ..tools.inputs import is_traced
 from .objective import Objective
 from .sealed import sealed
 
-# At γ = 1 itself a rising slope is infinite, so any finite one is a convention. This is the most, as a multiple of the
+# At γ = 1 itself a rising slope is infinite, so any finite one is a convention. It is capped at this multiple of the
 # variance: a larger first gradient would freeze Adam in a loop that starts there, as a default method does.
 _STEEPEST = 100
 
 
 def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
-    """`unit²·objective(method)`, whose leaves may be traced, or arrays that broadcast to a grid."""
+    """Return `unit²·objective(method)` as a JAX array. The leaves may be traced, or arrays that broadcast to a grid."""
     leaves = [leaf for _, _, leaf in leaves_of(method)]
     free = {i: within for i, (_, within, leaf) in enumerate(leaves_of(method)) if is_traced(leaf) or np.ndim(leaf)}
     plain = with_leaves(method, {i: 0.0 if i in free else float(leaf) for i, leaf in enumerate(leaves)})
@@ -34,10 +34,11 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
         return with_leaves(plain, dict(zip(free, x, strict=True)))
 
     def moved(orders: tuple[int, ...], x: tuple[Array, ...]) -> list[Array]:
-        """A leaf at an end of its range has its slope taken just inside. The other leaves stay where they are."""
+        """Move each differentiated leaf just inside its range if it is at an end. The other leaves stay in place."""
         return [within.interior_point(y) if n else y for within, n, y in zip(free.values(), orders, x, strict=True)]
 
     def partial(orders: tuple[int, ...], *x: Array) -> Array:
+        """Return the objective's derivative that is taken `orders[i]` times in the i-th free leaf."""
         if not any(orders):
             return objective(method_at(*x))
         i = next(i for i, order in enumerate(orders) if order)
@@ -49,7 +50,8 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
         return dict(zip(inside, objective.with_gradient(method_at(*x), inside)[1], strict=True))
 
     def known(orders: tuple[int, ...], *x: float) -> float:
-        changed(method_at(*x))  # refuses what is out of range
+        """Return the derivative of these `orders` in the user's units, at leaves that are plain numbers."""
+        changed(method_at(*x))  # This raises InputError for a leaf that is out of range.
         x = tuple(map(float, moved(orders, x)))
         if sum(orders) == 1:
             found = gradient(*x)[list(free)[orders.index(1)]]
@@ -59,6 +61,8 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
 
     @cache
     def traced(orders: tuple[int, ...]) -> Callable[..., Array]:
+        """Return a function that gives the derivative of these `orders` at traced leaves, or NaN out of range."""
+
         def function(*x: Array) -> Array:
             x = tuple(y.astype(float) for y in x)
             allowed = jnp.stack([within.contains(y) for within, y in zip(free.values(), x, strict=True)]).all()
@@ -88,7 +92,7 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
 
 
 def held_in(values: Array, dtype: np.dtype, slope: bool = False) -> jax.Array:
-    """A variance or its `slope` in JAX's `dtype`, with a warning if that cannot hold it."""
+    """Cast a variance, or its `slope`, to JAX's `dtype`. Warn if it overflows, or if a variance underflows."""
     held, sizes = jnp.finfo(dtype), np.abs(values)
     if (sizes > held.max).any() or (not slope and ((sizes > 0) & (sizes < held.tiny)).any()):
         remedy = " or enable JAX's float64" if held.bits < 64 else ""

@@ -1,4 +1,4 @@
-"""The optax loop that finds where an objective is least."""
+"""The optax loop that minimises an objective over a method's parameters."""
 
 import math
 from collections.abc import Callable, Collection
@@ -16,8 +16,8 @@ from ..tools.display import progress
 from ..tools.ranges import Range
 from .objective import Objective
 
-_FLAT = 0.004  # a slope of log V that leaves about 1e-5 of V to gain
-_PATIENCE = 8
+_FLAT = 0.004  # At this slope of log V, only about 1e-5 of the variance V is left to gain.
+_PATIENCE = 8  # After this many steps with no gain, the descent has stalled.
 _ADAM = optax.adam(0.1, b1=0.5)
 _ADAM_STEP = jax.jit(_ADAM.update)
 
@@ -26,6 +26,15 @@ Position = dict[str, Array]
 
 
 class Descent(NamedTuple):
+    """The result of a descent.
+
+    Attributes:
+        method: the best method that was tried.
+        least: the objective's value at that method.
+        converged: whether the optimizer came to rest.
+        path: the method and the objective's value, at the start and after each step.
+    """
+
     method: Method
     least: float
     converged: bool
@@ -40,7 +49,10 @@ def descend(
     steps: int | None = None,
     show: bool = False,
 ) -> Descent:
-    """The best of all the methods that it tried."""
+    """Minimise the objective from `start`, and return the best method that was tried.
+
+    The settings named in `fixed` do not move. The default is at most 200 steps of Adam. `show` draws a progress bar.
+    """
     first, free = freed(start, fixed)
     first = _made_safe(objective, first.effective(objective.problems[0]) if free else first, free)
     path, converged = [(start, float(objective(start)))], True
@@ -69,7 +81,7 @@ def descend(
 
 
 def freed(start: Method, fixed: Collection[str]) -> tuple[Method, dict[str, Range]]:
-    """`start` with the best split unless that is fixed, and the ranges of the other leaves that may move."""
+    """Return `start` with the optimal split unless that is `fixed`, and the ranges of its other free leaves."""
     first = start if "split" in fixed else changed(start, split="optimal")
     return first, {name: within for name, within, _ in leaves_of(first) if name not in (*fixed, "split")}
 
@@ -79,7 +91,10 @@ def _circuits(objective: Objective, method: Method) -> list[object]:
 
 
 class _Loss:
-    """The objective's logarithm, as a function of the free leaves' positions on their scales."""
+    """The objective's logarithm, as a function of the free leaves' positions on their scales.
+
+    With `project`, a slope that leads out of the ranges is set to 0.
+    """
 
     def __init__(self, objective: Objective, first: Method, free: dict[str, Range], project: bool) -> None:
         self.objective, self.first, self.free, self.project = objective, first, free, project
@@ -93,6 +108,7 @@ class _Loss:
         return tuple(within.position(settings[name]) for name, within in self.free.items())
 
     def _values(self, position: tuple[float, ...]) -> np.ndarray:
+        """Return a row for each free leaf: its value at the position, and that value's slope in the position."""
         # A line search may look outside the ranges.
         return np.array(
             [within.at(x) for within, x in zip(self.free.values(), np.clip(position, *self.box), strict=True)]
@@ -102,6 +118,7 @@ class _Loss:
         return changed(self.first, **dict(zip(self.free, self._values(position)[:, 0], strict=True)))
 
     def _with_slopes(self, *position: float) -> tuple[float, np.ndarray]:
+        """Return the loss and its gradient at a position."""
         value, slopes = self.objective.with_gradient(self.method(position), self._leaves)
         slopes = slopes / value * self._values(position)[:, 1] * (np.clip(position, *self.box) == position)
         # A line search along a slope that leads out of the ranges would find no descent, and try again and again.
@@ -109,7 +126,7 @@ class _Loss:
         return math.log(value), slopes * ~(outward & self.project)
 
     def __call__(self, position: Position) -> Array:
-        """For an optimizer that evaluates the loss itself, inside its own compiled loop."""
+        """Return the loss as a differentiable JAX value, for an optimizer that calls it in its own compiled loop."""
 
         def partial(orders: tuple[int, ...], *x: float) -> float:
             if sum(orders) > 1:
@@ -117,7 +134,7 @@ class _Loss:
             try:
                 value, slopes = self.with_slopes(*x)
             except BaseException as error:
-                self.failure = error  # JAX would pass on only its text
+                self.failure = error  # JAX would pass on only the error's text.
                 raise
             return slopes[orders.index(1)] if any(orders) else value
 
@@ -125,6 +142,7 @@ class _Loss:
         return function(*(position[name] for name in self.free))
 
     def at_rest(self, position: tuple[float, ...], slopes: np.ndarray) -> bool:
+        """Return whether a step against the `slopes`, clipped to the ranges, would hardly move the position."""
         wanted = position - slopes
         allowed = np.clip(wanted, *self.box)
         return bool((np.abs(position - allowed) < _FLAT * np.where(wanted == allowed, 1, 0.01)).all())
@@ -133,7 +151,7 @@ class _Loss:
 def _stepper(
     optimizer: optax.GradientTransformation | None, loss: _Loss, start: tuple[float, ...]
 ) -> Callable[[tuple[float, ...]], tuple[float, ...]]:
-    """A function from one position to the next, which holds the optimizer's state."""
+    """Return a function that takes one step from a position to the next, and holds the optimizer's state."""
 
     def named(values: Array) -> Position:
         return dict(zip(loss.free, np.array(values), strict=True))
@@ -175,6 +193,7 @@ def _stepper(
 
 
 def _iterate(loss: _Loss, optimizer: optax.GradientTransformation | None, steps: int, show: bool, path: Path) -> bool:
+    """Take at most `steps` steps, append each to `path`, and return whether the descent converged."""
     position = loss.position(_made_safe(loss.objective, loss.method(loss.position(loss.first)), loss.free))
     step = _stepper(optimizer, loss, position)
     least, stalled, blocked = loss.with_slopes(*position)[0], 0, False
@@ -200,7 +219,7 @@ def _iterate(loss: _Loss, optimizer: optax.GradientTransformation | None, steps:
 
 
 def _made_safe(objective: Objective, method: Method, free: dict[str, Range]) -> Method:
-    """`method`, or the nearest whose formula is sure to hold, with its first free leaf lowered."""
+    """Return `method` if its formula is sure to hold. Otherwise lower its first free leaf by bisection until it is."""
     refusal = objective.refusal(method)
     if refusal is None:
         return method

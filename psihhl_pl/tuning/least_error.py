@@ -10,9 +10,9 @@ from ..methods.base import Method, changed
 from .descent import Descent, descend, freed
 from .objective import Objective, SquaredError
 
-_SCANNED = 8
+_SCANNED = 8  # the points of the coarse scan
 _STEPS = 30
-_RESTART = 6
+_RESTART = 6  # the steps after which L-BFGS is restarted
 
 
 def least_error(
@@ -24,9 +24,10 @@ def least_error(
     optimizer: optax.GradientTransformation | None,
     steps: int | None,
 ) -> Descent:
-    """The error is least in a narrow valley where the bias changes sign, and may have another minimum at plain HHL.
+    """Minimise bias² + variance/shots on a noisy device, where the bias is measured against the noiseless `model`.
 
-    So a coarse scan finds the valley, and the default optimizer is L-BFGS, whose steps shrink to fit it.
+    The error is least in a narrow valley where the bias changes sign, and may have another minimum at plain HHL. So a
+    coarse scan finds the valley, and the default optimizer is L-BFGS, whose steps shrink to fit it.
     """
     objective = SquaredError(variance, model, shots)
     path = [(start, float(objective(start)))]

@@ -1,4 +1,4 @@
-"""What the tuner lowers, as a function of a method."""
+"""The objectives that the tuner minimises, as functions of a method."""
 
 from collections.abc import Callable, Sequence
 
@@ -19,11 +19,11 @@ from ..readouts.outcomes import stacked
 from ..tools.arrays import Array, compiled_quickly, in_float64
 from ..tools.inputs import is_traced
 
-_SLACK = 0.02  # about 40,000 shots confirm a method's margin with this much room
+_SLACK = 0.02  # About 40,000 shots confirm that a method's margin is positive, if it is this large.
 
 
 class Objective:
-    """The mean over problems of the variance for one shot, each in its own units times its weight."""
+    """The variance for one shot, averaged over problems. Each is in its own units, and multiplied by its weight."""
 
     def __init__(
         self, problems: Sequence[Problem], clock: AnyClock, backend: Backend, weights: Sequence[float] | None = None
@@ -35,24 +35,32 @@ class Objective:
         return [estimator_for(problem, method, self.clock) for problem in self.problems]
 
     def __call__(self, method: Method, shifted: bool = False) -> Array:
-        """A NumPy number, or a tracer if the method holds any. For those the caller enables float64."""
+        """Return the objective as a NumPy number, or as a tracer if JAX is tracing the method.
+
+        For a traced method the caller must enable float64. `shifted` is passed to `measure`.
+        """
         estimators = self.estimators(method)
         measured = [measure(estimator, self.backend, shifted) for estimator in estimators]
         return estimators[0].variance(self._pooled(measured))
 
     def _pooled(self, measured: Sequence[tuple[Array, Array]]) -> Array:
+        """Return the weighted mean of the problems' stage variances, from what `measure` gave for each."""
         first, *rest = (x if weight == 1 else weight * x for weight, (_, x) in zip(self.weights, measured, strict=True))
         return sum(rest, first)
 
     def shares(self, method: Method) -> np.ndarray:
+        """Return each stage's share of the shots. An optimal split is the best for all the problems together."""
         estimators = self.estimators(method)
         return estimators[0].shares(self._pooled([measure(each, self.backend) for each in estimators]))
 
     def with_gradient(self, method: Method, free: Sequence[int]) -> tuple[float, np.ndarray]:
-        """The value, and the exact slopes in the `free` leaves. Nothing is compiled for the system's size."""
+        """Return the objective and its exact slopes in the leaves whose indices are in `free`.
+
+        Nothing that is compiled depends on the system's size.
+        """
         leaves = jax.tree.leaves(method)
 
-        # Forwards, leaf by leaf: with so few leaves, that is several times quicker than recording a backward pass.
+        # With so few leaves, forward mode on one at a time is several times quicker than recording a backward pass.
         def along(i: int) -> tuple[Array, Array]:
             return jax.jvp(
                 lambda x: self(with_leaves(method, {i: x}), True), (np.float64(leaves[i]),), (np.float64(1),)
@@ -62,7 +70,7 @@ class Objective:
         return float(found[0, 0]), found[:, 1]
 
     def refusal(self, method: Method) -> str | None:
-        """Why the method's formula may not hold for one of the problems."""
+        """Return the reason why the method's formula may not hold for one of the problems, or None if it holds."""
         doubtful: list[Summary] = [
             exact_summary(each, self.backend) for each in self.estimators(method) if each.refusal
         ]
@@ -70,7 +78,7 @@ class Objective:
 
 
 class SquaredError(Objective):
-    """bias² + V/shots, where the bias is against the noiseless `model`."""
+    """The mean squared error bias² + variance/shots, where the bias is measured against the noiseless `model`."""
 
     def __init__(self, variance: Objective, model: Backend, shots: int) -> None:
         super().__init__(variance.problems, variance.clock, variance.backend)
@@ -87,11 +95,14 @@ class SquaredError(Objective):
 
 
 def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tuple[Array, Array]:
-    """The value, and the variance for one shot of each stage, from exact probabilities."""
+    """Return the value, and the variance for one shot of each stage, from the backend's exact probabilities.
+
+    With `shifted`, derivatives come from further runs of the backend, and the caller must be outside any `jit`.
+    """
     run: Callable[[Sequence[Experiment]], list[Array]] = backend.shifted_moments if shifted else backend.moments
     if not any(each.calibrated for each in estimator.experiments):
         moments = run(estimator.experiments)
-    elif isinstance(backend, Ideal):  # it misreads nothing
+    elif isinstance(backend, Ideal):  # An ideal backend misreads nothing.
         rest = iter(run([each for each in estimator.experiments if each.known_bit is None]))
         moments = [next(rest) if each.known_bit is None else np.zeros((1, 1, 3)) for each in estimator.experiments]
     else:
@@ -103,7 +114,10 @@ def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tu
 def from_moments(
     estimator: Estimator, moments: Array, rounding: float, outside_jit: bool = False
 ) -> tuple[Array, Array]:
-    """What `measure` gives, from the circuits' exact moments."""
+    """Return the value, and the variance for one shot of each stage, from the circuits' exact moments.
+
+    `outside_jit` says that no `jit` encloses the call, which allows a quicker compilation.
+    """
     tables = estimator.tables(moments, moments, None)
     arguments = *estimator.arguments, tables.raw, tables.smooth, tables.shots, rounding
     if is_traced(arguments):
@@ -118,7 +132,7 @@ def from_moments(
 
 
 def _value_and_variances(*arguments: Array) -> tuple[Array, Array]:
-    """Only these two, so that nothing else is compiled."""
+    """Return only the value and each circuit's variance from `propagate`, so that nothing else is compiled."""
     found = propagate(*arguments)
     return found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
 

@@ -13,14 +13,17 @@ from ..problem.problem import Problem
 
 
 class PilotRuns:
-    """The `shots` and `queries` that pilots have spent on one backend. `budget` is the main run's shots."""
+    """A `Pilot` on one backend, which counts the `shots` and `queries` that it spends.
+
+    `budget` is the number of shots in the main run, if it is known.
+    """
 
     def __init__(self, backend: Backend, clock: AnyClock, rng: np.random.Generator, budget: int | None) -> None:
         self.backend, self.clock, self.rng, self.budget = backend, clock, rng, budget
         self.shots, self.queries = 0, 0.0
 
     def __call__(self, problem: Problem, method: Method, shots: int) -> Summary:
-        """A method's run with equal shots for its circuits."""
+        """Run the method with the `shots` shared equally among its circuits, and return the summary."""
         estimator = estimator_for(problem, method, self.clock)
         equal = np.full(len(estimator.experiments), 1 / len(estimator.experiments))
         outcomes = sample(estimator, self.backend, equal, shots, self.rng)

@@ -1,4 +1,4 @@
-"""What `tune` found, and its file format."""
+"""The record that `tune` returns, and its file format."""
 
 from __future__ import annotations
 
@@ -23,23 +23,27 @@ from ..tools.inputs import whole_number
 
 _FORMAT, _VERSION = "psihhl_pl.tuning", 1
 _CLOCKS = {kind.__name__: kind for kind in (Clock, WalkClock, TextbookClock)}
-# The migration of files from earlier releases: the fields that they lack, with the values that they meant.
+# Files from earlier releases lack these fields, and are read as if they had these values.
 _LATER_FIELDS: dict[str, dict[str, object]] = {"Mitigated": {"calibrate": False}}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning:
-    """What ``tune`` found. Every verb takes it in place of a method, and then uses its clock by default.
+    """The result of ``tune``. Every verb takes it in place of a method, and then uses its clock by default.
 
     Attributes:
         method: the best method, with its shares as numbers.
         clock: the clock it was tuned for.
-        variance: its variance; for a list of systems, the mean of the relative variances.
+        variance: the method's variance for one shot. For a list of systems it is the mean of the relative variances.
         converged: whether the optimizer came to rest at a minimum.
         history: ``alpha``, ``gamma``, any other tuned setting, and ``variance``, at the start and after each step.
             After ``tune(shots=...)`` it also has ``squared_error``, which is what was lowered.
         pilot_shots: the shots that tuning spent.
         pilot_queries: the uses of A in those shots.
+
+    >>> tuning = ph.tune(ph.examples.toy(3), ph.Overlap(), ph.HHL(), fixed=["gamma"])
+    >>> tuning.method, tuning.converged
+    (HHL(gamma=1.0, readout='auto'), True)
     """
 
     method: Method
@@ -69,7 +73,10 @@ class Tuning:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON with a format version. An existing file is replaced only by a whole new one.
+        """Write the tuning to a JSON file with a format version.
+
+        Args:
+            path: the file to write. An existing file is replaced only once the new one is complete.
 
         Raises:
             InputError: if the file cannot be written, or a method of your own has a field that JSON cannot hold.
@@ -94,6 +101,9 @@ class Tuning:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Tuning:
         """Read a file that ``save`` wrote. The class of a method of your own must have been defined first.
+
+        Args:
+            path: the file to read.
 
         Returns:
             The ``Tuning``.
@@ -130,7 +140,7 @@ class Tuning:
 
 
 def described(setting: Method | AnyClock) -> dict[str, Any]:
-    """A method or a clock, for JSON."""
+    """Return a method or a clock as a dictionary for JSON, with its class's name and its fields."""
     values = {each.name: getattr(setting, each.name) for each in dataclasses.fields(setting)}
     return {"name": type(setting).__name__} | {
         k: described(x) if isinstance(x, Method) else x for k, x in values.items()
@@ -138,6 +148,7 @@ def described(setting: Method | AnyClock) -> dict[str, Any]:
 
 
 def _built(kinds: Mapping[str, Any], record: Any) -> Any:
+    """Rebuild a method or a clock from the `record` that `described` gave. Its class must be among the `kinds`."""
     settings = dict(record)
     name = settings.pop("name")
     if name not in kinds:
@@ -157,6 +168,7 @@ def _built(kinds: Mapping[str, Any], record: Any) -> Any:
 
 
 def _size(value: object, name: str) -> float:
+    """Return the stored field `name` as a float, or raise ValueError unless it is a number from 0 up."""
     # A variance in the user's units can overflow, and is then stored as infinite.
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= float(value) <= math.inf:
         raise ValueError(f"{name} is {value!r:.40}, not a number from 0 up")
@@ -164,6 +176,7 @@ def _size(value: object, name: str) -> float:
 
 
 def _history(record: Any) -> dict[str, np.ndarray]:
+    """Return a stored history as arrays, after checking that each has one valid number for each step."""
     history = {name: np.array(values, float) for name, values in dict(record).items()}
     steps = len(history["variance"])
     for name in ("alpha", "gamma", *history):

@@ -17,7 +17,7 @@ Function = Callable[..., Array]
 
 
 def sealed(function: Function) -> Function:
-    """`function` of arrays, which gives one array. It has no derivative of its own."""
+    """Wrap a function from arrays to one array so that it always runs in float64. The result has no derivative rule."""
     compiled = jax.jit(function)
     return lambda *x: _sealed_p.bind(*x, function=compiled)
 
