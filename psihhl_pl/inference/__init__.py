@@ -1,1 +1,1 @@
-"""From outcomes to a value, its variance and its interval: the one road, for any plan."""
+"""The statistics that turn the outcomes of any plan into a value, its variance and its interval."""

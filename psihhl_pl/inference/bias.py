@@ -1,4 +1,4 @@
-"""How far the value can be from the truth with infinitely many shots."""
+"""A bound on the error that remains with infinitely many shots."""
 
 from typing import NamedTuple
 
@@ -18,11 +18,14 @@ _SMALL = 0.05
 
 
 class Bias(NamedTuple):
-    """In the problem's units. `swamps` says that the bound leaves the value meaningless.
+    """A bound on a run's bias, with what is known of its causes. All numbers are in the problem's units.
 
-    `departure` is the part of it by which a user's own formula differs from plain HHL's, and `disagreement` that by
-    which a user's own gates differ from their closed form. `size` is the value's norm, or its natural scale if
-    that is larger.
+    Attributes:
+        bound: the bound, in 2-norm.
+        swamps: whether the bound is so large that the value is meaningless.
+        departure: the part of the bound by which a user's own formula differs from plain HHL's.
+        disagreement: the part by which a user's own gates differ from their closed form.
+        size: the value's norm, or its natural scale if that is larger.
     """
 
     bound: float
@@ -33,7 +36,7 @@ class Bias(NamedTuple):
 
 
 def bias_of(summary: Summary, *, ideal_gates: bool = False) -> Bias:
-    """With `ideal_gates`, the outcomes are those of the real gates without noise."""
+    """Bound the bias of a run. `ideal_gates` says that the outcomes are those of the real gates without noise."""
     if isinstance(summary, CombinedSummary):
         return _combined_bias(summary, ideal_gates)
     estimator = summary.estimator
@@ -71,7 +74,10 @@ def bias_of(summary: Summary, *, ideal_gates: bool = False) -> Bias:
 
 
 def _combined_bias(summary: CombinedSummary, ideal_gates: bool) -> Bias:
-    """Carry the members' bounds through the function. It refuses one that is not defined within their errors."""
+    """Carry the members' bias bounds through the function of a `Combined`.
+
+    Raise InputError if the function is not defined within the members' errors.
+    """
     summary.check_defined()
     members = [bias_of(member, ideal_gates=ideal_gates) for member in summary.members]
     bounds, swamped, departures, disagreements, sizes = map(np.array, zip(*members, strict=True))
@@ -85,7 +91,10 @@ def _combined_bias(summary: CombinedSummary, ideal_gates: bool) -> Bias:
 
 
 def _departure(estimator: Estimator) -> float:
-    """The rest of the bound takes `combine` to be right. Our tests see to that, but not for a user's own method."""
+    """Return how far the value of a user's own method is from plain HHL's on the model, or 0 if that does not apply.
+
+    The rest of the bound assumes that `combine` is right, which our tests check only for the library's methods.
+    """
     problem, method, inverter = estimator.problem, estimator.core, estimator.experiments[0].inverter
     if type(method) in METHODS.values() or not (problem.has_model and isinstance(inverter, PhaseEstimation)):
         return 0.0
@@ -96,7 +105,10 @@ def _departure(estimator: Estimator) -> float:
 
 
 def _disagreement(summary: Summary) -> float:
-    """The rest of the bound comes from the closed forms, which for a user's own stages no test of ours has seen."""
+    """Return how far the value from a user's own gates is from their closed form, or 0 if noise explains the gap.
+
+    The rest of the bound comes from the closed forms, which our tests check only for the library's stages.
+    """
     estimator = summary.estimator
     ours = all(is_ours(type(each.inverter)) and each.ours for each in estimator.experiments)
     if ours or not estimator.problem.has_model:
@@ -114,5 +126,8 @@ MAY_BE_ZERO = (
 
 
 def may_be_zero(summary: Summary, bound: float) -> bool:
-    """Circuits that are known to be too coarse have a caution of their own."""
+    """Return whether the value is within its bias `bound` of 0.
+
+    It is false for circuits that are known to be too coarse, because those have a caution of their own.
+    """
     return summary.magnitude <= bound and not any(each.cautions() for each in summary.estimator.inverters)

@@ -26,6 +26,12 @@ def covariance(estimates: Estimate | Sequence[Estimate]) -> np.ndarray:
     The estimates of one call of ``estimate`` are correlated where they share shots, and those of separate calls are
     independent. The diagonal is ``stderr²``, so the matrix leaves out the bias.
 
+    Args:
+        estimates: one ``Estimate`` or a list of them, with real values.
+
+    Returns:
+        A symmetric matrix with a row for each number in the values.
+
     Raises:
         InputError: if a value is complex, or if two estimates come from separate calls with the same seed or counts.
 
@@ -45,7 +51,7 @@ def covariance(estimates: Estimate | Sequence[Estimate]) -> np.ndarray:
     errors = np.concatenate([np.ravel(each.stderr) for each in given])
     check_memory(100 * len(errors) ** 2, f"the covariance of {len(errors):,} numbers", "Ask for fewer, by Overlaps.")
 
-    # Each run with shots, and the rows of the matrix that are its entries.
+    # Pair each run that has shots with the rows of the matrix that hold its entries.
     runs, start = [], 0
     for each in given:
         rows = start + np.arange(np.size(each.value)).reshape(-1, len(each._columns) or 1)
@@ -67,6 +73,7 @@ def covariance(estimates: Estimate | Sequence[Estimate]) -> np.ndarray:
 
 
 def _check_independent(runs: Sequence[Estimate]) -> None:
+    """Raise InputError if two runs come from separate calls with the same seed or the same counts."""
     for first, second in combinations(runs, 2):
         one, other = first._origin, second._origin
         seeded = one.seed and other.seed

@@ -1,4 +1,4 @@
-"""Whether folding raised the noise at all. A provider's compiler may cancel the folded gates, and say nothing."""
+"""A test that folding raised the noise at all. A provider's compiler may cancel the folded gates, and say nothing."""
 
 from collections import defaultdict
 
@@ -8,8 +8,10 @@ from ..methods.experiments import Experiment
 from ..readouts.outcomes import Histogram
 from .summary import LEAST_SIGMAS, Summary
 
-_LEAST_DECAY = 0.1  # over all scales, as a share of what the noise did at scale 1. True folds give 0.2 to 4
-_LEAST_UNSEEN_DECAY = 0.5  # likewise, for a decay that could all be shot noise
+# From the first scale to the last, the moments must change by this share of what the noise did to them at scale 1.
+# True folds give 0.2 to 4.
+_LEAST_DECAY = 0.1
+_LEAST_UNSEEN_DECAY = 0.5  # This share applies instead if the change could all be shot noise.
 
 
 def folds_had_no_effect(summary: Summary, noiseless: Summary | None) -> bool:

@@ -1,9 +1,14 @@
 """The one rule for `reliable`: a result is reliable if, and only if, there is no doubt of it.
 
-All that the library says of a result is of one of three kinds, and is sorted here. Two of the doubts concern noise.
-One is that the circuits are too long for their device, which the trend over the scales cannot tell, since what strong
-noise leaves may change just as weak noise would. The other is that the interval misses what the model says that the
-circuits give without noise. The model can only take trust away or grant it: it never enters the value or its error bar.
+Everything that the library says of a result is a doubt, a caution or a note, and is sorted here.
+
+Two of the doubts concern noise:
+
+- The circuits are too long for their device. The trend over the scales cannot tell this, since the outcomes that strong
+  noise leaves may change just as they would under weak noise.
+- The interval misses the model's value for the circuits without noise. The model only decides whether to trust a
+  result, and never enters the value or its error bar.
+
 `tests/benchmarks/chips.py` and `noise.py` measure how well the limits here do.
 """
 
@@ -23,11 +28,11 @@ from .sampling import forecast
 from .summary import LEAST_SIGMAS, CombinedSummary, Summary
 
 LEAST_SQUARES = "x is the least-squares solution of least norm"
-_MOST_FAULTS = 1.5  # past this, under a quarter of the shots have no fault
-_FAINT_FAULTS = 0.01  # under this, even a circuit that keeps few shots keeps next to none by mistake
-_FEW_KEPT = 0.15  # of the shots: five times the most that noise was seen to keep by mistake
-_LEAST_FALL = 0.2  # in the kept share's logarithm, for each fault. True kept shots fall by about 0.7
-_NEGLIGIBLE = 0.25  # a shift of this many standard errors leaves a 95% interval with a coverage of 94.3%
+_MOST_FAULTS = 1.5  # With more faults in a shot, under a quarter of the shots have none.
+_FAINT_FAULTS = 0.01  # With fewer faults, even a circuit that keeps few shots keeps almost none by mistake.
+_FEW_KEPT = 0.15  # This share of the shots is five times the most that noise was seen to keep by mistake.
+_LEAST_FALL = 0.2  # The kept share's logarithm must fall this much for each fault. True shots fall by about 0.7.
+_NEGLIGIBLE = 0.25  # A shift of this many standard errors leaves a 95% interval with a coverage of 94.3%.
 _NOT_COVERED = (
     "the error bar covers shot noise and the clock's bias, but not the device's noise. For that, use "
     "ph.Mitigated(method, calibrate=True)."
@@ -123,6 +128,7 @@ def _large_biases(summary: Summary, bias: Bias) -> list[str]:
 
 
 def _least_squares(problem: Problem) -> list[str]:
+    """Return a caution that x is the least-squares solution, if A is singular or rectangular."""
     if not problem.embedding.spectrum.singular:
         return []
     rows, columns = problem.system.shape
@@ -131,7 +137,7 @@ def _least_squares(problem: Problem) -> list[str]:
 
 
 def too_long(summary: Summary, account: Account) -> list[str]:
-    """A doubt, or none."""
+    """Return a doubt if a shot has too many faulty gates for the noise to be extrapolated, or else an empty list."""
     found = f"by {account.evidence}, about {account.faults:.2g} gates go wrong in a shot"
     if account.faults > _MOST_FAULTS:
         return [
@@ -148,7 +154,7 @@ def too_long(summary: Summary, account: Account) -> list[str]:
 
 
 def _kept_by_mistake(summary: Summary, faults: float) -> bool:
-    """Whether a circuit's few kept shots fall so slowly with the scale that false ones must be replacing the true."""
+    """Return whether a circuit's few kept shots fall so slowly with the scale that noise must be adding false ones."""
     kept: dict[Experiment, list[tuple[float, float]]] = {}
     for experiment, histogram in zip(summary.estimator.experiments, summary.histograms, strict=True):
         if experiment.scale:
@@ -161,7 +167,13 @@ def _kept_by_mistake(summary: Summary, faults: float) -> bool:
 
 
 class NoiseFindings(NamedTuple):
-    """`uncovered` doubts a result for noise that the device is known to have, and `seen` for noise in the outcomes."""
+    """The findings on a device's noise.
+
+    Attributes:
+        uncovered: doubts about noise that the device is known to have, and that the error bar leaves out.
+        seen: doubts about noise that the outcomes show.
+        notes: remarks on how the noise was treated.
+    """
 
     uncovered: Sequence[str] = ()
     seen: Sequence[str] = ()
@@ -206,9 +218,11 @@ def _without_shot_noise(summary: Summary, account: Account) -> Summary | None:
 
 
 def _allowance(summary: Summary, sigmas: float) -> float:
+    """Return the error that `sigmas` standard errors, rounding and the wrappers' own bias can explain, in norm."""
     return float(np.linalg.norm(sigmas * summary.errors("value") + summary.rounded["value"])) + summary.review.bias
 
 
 def _within(found: Summary, noiseless: Summary, allowance: float) -> bool:
+    """Return whether the value of `found` is within `allowance` of the `noiseless` one, apart from rounding."""
     gap = np.linalg.norm(found.outputs["value"] - noiseless.outputs["value"])
     return bool(gap <= allowance + np.linalg.norm(noiseless.rounded["value"]))

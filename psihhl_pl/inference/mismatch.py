@@ -1,4 +1,4 @@
-"""Whether outcomes that were measured elsewhere are those of other circuits than the plan's."""
+"""Tests of whether outcomes that were measured elsewhere came from other circuits than the plan's."""
 
 import math
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ from ..readouts.outcomes import Outcomes
 from ..tools.ranges import GAMMA
 from .summary import Summary
 
-_LEAST_GAP = 1e-3  # in a probability: under this, single precision or a faint noise could be all of it
-_BETTER = 10  # a device's noise is never explained this much better by other settings
+_LEAST_GAP = 1e-3  # A smaller gap in a probability could be due to single precision or to faint noise.
+_BETTER = 10  # Other settings never explain a device's noise this many times better.
 
 
 def other_bit_order(measured: Summary, reversed_: Summary, expected: Summary, other: str) -> list[str]:
@@ -35,7 +35,7 @@ def _misfit(measured: Summary, expected: Summary) -> float:
 def other_settings(estimator: Estimator, outcomes: Sequence[Outcomes], shots: Sequence[float]) -> list[str]:
     """Return a doubt if the model fits the outcomes far better at another α or γ.
 
-    `shots` holds each circuit's. Folded and calibrating circuits tell nothing more, and are left out.
+    `shots` holds each circuit's shots. Folded and calibrating circuits tell nothing more, and are left out.
     """
     unfolded = [i for i, each in enumerate(estimator.experiments) if each.known_bit is None and (each.scale or 1) == 1]
     experiments, model = [estimator.experiments[i].plain for i in unfolded], Model()

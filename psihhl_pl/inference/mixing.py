@@ -1,4 +1,4 @@
-"""From the entries that the circuits measure to the user's, which a preconditioner's right side mixes."""
+"""The map from the entries that the circuits measure to the user's entries, under a right preconditioner."""
 
 from typing import NamedTuple
 
@@ -9,20 +9,23 @@ from ..tools.arrays import TINY, Array, namespace
 
 
 class Mixing(NamedTuple):
-    """`shared` marks the circuits that measure one number for all entries."""
+    """The `matrix` from the measured entries to the user's, or its diagonal.
+
+    `shared` marks the circuits that measure one number for all entries.
+    """
 
     matrix: Array
     shared: Array
 
 
 def mixing_of(estimator: Estimator, spread: np.ndarray) -> Mixing | None:
-    """For the circuits that the formula was condensed to, which are the columns of `spread`."""
+    """Return the problem's mixing, or None if it has none. Its circuits are the pools, the columns of `spread`."""
     matrix, by_entry = estimator.problem.mixing, [each.readout.places > 1 for each in estimator.experiments]
     return None if matrix is None else Mixing(matrix, by_entry @ spread == 0)
 
 
 def mixed_values(mixing: Array | None, parts: Array) -> Array:
-    """`parts[…, entry, part]` times the matrix `mixing`, or times its diagonal if it has one dimension."""
+    """Multiply `parts[…, entry, part]` by `mixing`, which is a matrix, its diagonal, or None for the identity."""
     if mixing is None:
         return parts
     xp = namespace(mixing, parts)
@@ -36,7 +39,10 @@ def mixed_values(mixing: Array | None, parts: Array) -> Array:
 
 
 def _sums(weights: tuple[Array, Array], parts: Array, complex_: bool) -> Array:
-    """As `mixed_values`, but with every term added: `weights` stand for the mixing's real and imaginary parts."""
+    """Multiply as `mixed_values` does, but with every term added and none subtracted.
+
+    The two `weights` stand for the real and the imaginary part of the mixing.
+    """
     if not complex_:
         return _times(weights[0], parts)
     real, imaginary = _two(parts)
@@ -45,14 +51,15 @@ def _sums(weights: tuple[Array, Array], parts: Array, complex_: bool) -> Array:
 
 
 def mixed_bounds(mixing: Array, bounds: Array) -> Array:
-    """Limits on the mixed errors, from `bounds[entry, part]`."""
+    """Return bounds on the errors of the user's entries, from `bounds[entry, part]` on the measured ones."""
     return _sums((abs(mixing.real), abs(mixing.imag)), bounds, mixing.dtype.kind == "c")
 
 
 def mixed_variances(mixing: Mixing, variances: Array, means: Array) -> Array:
-    """For `[circuit, entry, part]`, where `means` are what each circuit adds to the value.
+    """Return the variances of the user's entries, from the `variances` of the measured ones.
 
-    A shot scores for one entry alone. So the entries' second moments add, and the mixed mean's square comes off.
+    All arrays are indexed `[circuit, entry, part]`, and `means` holds what each circuit adds to the value.
+    A shot scores for one entry alone. So the entries' second moments add, and the mixed mean's square is subtracted.
     But a shared circuit's error moves all entries together, each in proportion to its mean.
     """
     (matrix, shared), xp = mixing, namespace(variances)
@@ -64,6 +71,7 @@ def mixed_variances(mixing: Mixing, variances: Array, means: Array) -> Array:
 
 
 def _two(parts: Array) -> tuple[Array, Array]:
+    """Split `parts[…, part]` into its real part and its imaginary part, which is 0 if there is none."""
     return parts[..., :1], parts[..., 1:] if parts.shape[-1] == 2 else 0 * parts
 
 

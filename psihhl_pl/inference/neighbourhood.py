@@ -8,19 +8,20 @@ import numpy as np
 
 from ..problem.combined import CombinedProblem, not_defined
 
-_RANDOM = 32  # directions
+_RANDOM = 32  # the number of random directions
 _MOST_AXES = 16
-_SURE = 2  # standard errors, within which the function must be defined
+_SURE = 2  # The function must be defined within this many standard errors.
 
 
 class Neighbourhood:
-    """The function around `centre`, the vector of the members' real numbers."""
+    """The function of a `Combined` near `centre`, the vector of the real numbers in its members' values."""
 
     def __init__(self, problem: CombinedProblem, centre: np.ndarray) -> None:
         self._problem, self._centre = problem, centre
         (self._value,), (self._slopes,) = self._with_slopes(np.zeros((1, len(centre))))
 
     def _points(self, steps: np.ndarray) -> np.ndarray:
+        """Return the points at these `steps` from the centre, clipped to the members' limits, in the user's units."""
         return np.clip(self._centre + steps, *self._problem.member_limits) * self._problem.units
 
     def _at(self, steps: np.ndarray) -> np.ndarray:
@@ -35,6 +36,7 @@ class Neighbourhood:
 
     @property
     def defined(self) -> bool:
+        """Whether the function has a finite value and finite slopes at the centre."""
         return bool(np.isfinite(self._value).all() and np.isfinite(self._slopes).all())
 
     def check(self, sampled: bool) -> None:
@@ -80,9 +82,10 @@ class Neighbourhood:
         return np.vstack([steps, -steps])
 
     def nearly_linear(self, covariance: np.ndarray, sigmas: float) -> bool:
-        """Return whether, within `sigmas` standard errors, no entry departs from its tangent by more than that many.
+        """Return whether, within `sigmas` standard errors, no entry strays far from its tangent.
 
-        For a root this asks that its argument be that far above 0, as the library's own formulas do.
+        An entry may stray by `sigmas` of its own standard errors. For a root this asks that its argument be that many
+        standard errors above 0, as the library's own formulas do.
         """
         if not self.defined:
             return False
@@ -95,7 +98,7 @@ class Neighbourhood:
             return bool((departures <= sigmas * errors + rounding).all())
 
     def bias(self, covariance: np.ndarray, sigmas: float, biases: np.ndarray) -> float:
-        """Return how far the value can move, in norm, if each member moves by its one of the `biases`.
+        """Return how far the value can move, in norm, if each member moves by its entry of `biases`.
 
         It is each bias times the steepest slope that is found, wherever shot noise may have moved the centre from.
         A function that jumps has no slope to show that, so the largest change that is found counts too.
@@ -114,13 +117,14 @@ class Neighbourhood:
         return float(max(steepest @ biases, changes.max(initial=0, where=np.isfinite(changes))))
 
     def scale(self, sizes: np.ndarray) -> float:
-        """Return how much the value typically changes if each member moves by up to half its one of the `sizes`."""
+        """Return how much the value typically changes if each member moves by up to half its entry of `sizes`."""
         steps = self._bias_steps(sizes / 2)
         changes = np.linalg.norm(self._at(steps * np.random.default_rng(0).random(steps.shape)) - self._value, axis=1)
         return float(np.median(np.nan_to_num(changes, posinf=0)))
 
 
 def _of_length_one(rows: np.ndarray) -> np.ndarray:
+    """Normalise each row without overflow. A row of zeros stays as it is."""
     largest = np.abs(rows).max(axis=1, keepdims=True)
     rows = rows / np.where(largest > 0, largest, 1)
     return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1)

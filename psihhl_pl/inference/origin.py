@@ -13,7 +13,10 @@ from ..readouts.outcomes import Outcomes
 
 @dataclass(frozen=True)
 class Origin:
-    """One call of a verb. `seed` is a digest of its generator's first state, or None for counts from elsewhere."""
+    """The identity of one call of a verb.
+
+    `seed` is a digest of its generator's first state, or None for counts that were measured elsewhere.
+    """
 
     seed: str | None = None
     call: int = field(default_factory=lambda: uuid4().int)
@@ -25,10 +28,12 @@ def origin_of(rng: np.random.Generator) -> Origin:
 
 
 class Batch(NamedTuple):
-    """Shots that ran together, as one quantity scores them. Any other that shares them has the same `name` and rows.
+    """Shots that ran together, with the scores that one quantity gives them.
+
+    Another quantity that shares these shots has a batch with the same `name` and the same rows.
 
     There is a row for each kept outcome, and a last one for the discarded shots. In a vector's circuit, an outcome
-    scores only for its one of the `entries`.
+    scores only for the entry that `entries` gives for its row.
     """
 
     name: str

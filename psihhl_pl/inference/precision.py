@@ -30,13 +30,13 @@ class Precision:
         return " with ".join(f"{name}={value:g}" for name, value in vars(self).items() if value)
 
     def allowed(self, summary: Summary) -> float:
-        """In the problem's units."""
+        """Return the error that is allowed for this run's value, in the problem's units."""
         size = float(np.linalg.norm(summary.outputs["value"]))
         return self.atol / abs(summary.estimator.problem.unit) + self.rtol * size
 
 
 def finer(summary: Summary, precision: Precision) -> Estimator | None:
-    """The same at a smaller tolerance, if the bias bound needs that and can gain from it."""
+    """Return the run's plan at a smaller tolerance, or None unless its bias bound is too large and would gain."""
     estimator, bound, allowed = summary.estimator, bias_of(summary).bound, precision.allowed(summary)
     method, clock = estimator.method, estimator.clock
     old = estimator.tolerance
@@ -57,7 +57,7 @@ def finer(summary: Summary, precision: Precision) -> Estimator | None:
 def until_precise(
     estimator: Estimator, backend: Backend, expected: Summary | None, precision: Precision, rng: np.random.Generator
 ) -> tuple[Summary, list[str]]:
-    """Add shots until the standard error is small enough and can be trusted. It also gives any warnings."""
+    """Add shots until the standard error is small enough and can be trusted. Return the summary and any warnings."""
     shares, wanted = circuit_shares(estimator, expected), 1000.0
     if expected and expected.magnitude:
         wanted = max(
@@ -65,20 +65,20 @@ def until_precise(
             expected.reliable_shots(shares),
         )
     if expected and precision.atol and precision.allowed(expected) > expected.magnitude:
-        wanted = min(wanted, 1000.0)  # the value may be 0, and its root then never becomes reliable
+        wanted = min(wanted, 1000.0)  # The value may be 0, and its root then never becomes reliable.
     outcomes: list[Outcomes] = []
     done = 0
     while True:
         more = max(math.ceil(min(wanted, backend.max_shots)) - done, len(shares))
         outcomes = sample(estimator, backend, shares, more, rng, outcomes)
-        done = max(done + more, sum(int(each.total) for each in outcomes))  # a run's file may hold more than was asked
+        done = max(done + more, sum(int(each.total) for each in outcomes))  # A run's file may hold more than was asked.
         summary = Summary(estimator, outcomes, True, backend.rounding)
         error, allowed = np.linalg.norm(summary.errors("value")), precision.allowed(summary)
         trusted = summary.enough_shots and not (summary.unconfirmed or summary.review.doubts)
         if error <= allowed and (trusted or (precision.atol and _pinned(summary, allowed))):
             return summary, []
         if error <= allowed / 4 and summary.enough_shots and summary.review.doubts:
-            return summary, []  # more shots will not settle the doubts, which the result then gives
+            return summary, []  # More shots will not settle the doubts, which the result then reports.
         if done >= backend.max_shots:
             return summary, [
                 f"{precision} was not met at the cap of {backend.max_shots:.0e} shots. The value may be 0: then give "
@@ -88,6 +88,6 @@ def until_precise(
 
 
 def _pinned(summary: Summary, allowed: float) -> bool:
-    """Whether the value is as good as 0, by an interval that holds without a trusted standard error."""
+    """Return whether the whole 95% interval is within twice `allowed` of 0. It needs no trusted standard error."""
     reach = np.linalg.norm(Posterior.of(summary).reach(0.95, 2).max(axis=0))
     return bool(np.linalg.norm(summary.outputs["value"]) + reach <= 2 * allowed)

@@ -28,7 +28,7 @@ from .mixing import mixed_values
 from .origin import Batch, Origin, batches_of
 from .summary import Summary
 
-_ENTRIES = 64  # at a time
+_ENTRIES = 64  # The intervals of a vector are drawn for this many entries at a time.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,17 +85,24 @@ class Estimate:
     queries: float = 0.0
     _columns: tuple[Estimate | None, ...] = ()  # None for a column of zeros
     route: str = "formulas"
-    _curve: Sequence[tuple[float, np.ndarray, np.ndarray]] = ()  # a `Review`'s
+    _curve: Sequence[tuple[float, np.ndarray, np.ndarray]] = ()  # the `curve` of a wrapper's `Review`
     _noise_doubts: tuple[str, ...] = ()  # why it is not reliable, if the device is noisy
     _origin: Origin = field(default_factory=Origin)
 
     @property
     def total_shots(self) -> int:
-        """The whole cost: ``shots`` and ``pilot_shots``."""
+        """The number of shots spent in all, which is ``shots`` plus ``pilot_shots``."""
         return (self.shots or 0) + self.pilot_shots
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        """``(low, high)`` in ``value``'s shape, for each entry and each part, covering shot noise and bias.
+        """Return an interval for the true value, which covers both shot noise and bias.
+
+        Args:
+            level: the probability that the interval should cover.
+
+        Returns:
+            ``(low, high)``, each in the shape of ``value``. Every entry has its own interval, and so have the real and
+            imaginary parts of a complex value.
 
         Raises:
             InputError: unless ``0 < level < 1``.
@@ -128,6 +135,7 @@ class Estimate:
 
     @property
     def _number(self) -> Array:
+        """The value, if it is a single number. For an array this raises an error."""
         if np.ndim(self.value):
             raise _WrongKindError(f"the value is an array of shape {np.shape(self.value)}. Use result.value.")
         return self.value
@@ -142,6 +150,7 @@ class Estimate:
 
     @property
     def _with_error(self) -> str:
+        """The value and its standard error as text, rounded to the digits that mean something."""
         value, error = to_error(self.value, self._shown_error), length(np.ravel(self.stderr))
         return f"{value} ± {to_error(error, error)}{' in norm' * bool(np.ndim(self.value))}" if error else value
 
@@ -174,11 +183,11 @@ class Estimate:
 
 
 class _WrongKindError(InputError, TypeError):
-    """Python and NumPy expect a TypeError from an object that is no number."""
+    """An InputError that is also a TypeError, which Python and NumPy expect from an object that is not a number."""
 
 
 def what_ran(route: str, device: str) -> str:
-    """For people, after the shots."""
+    """Return a phrase that says what produced the outcomes, to be printed after the number of shots."""
     if route == "formulas":
         return "from the model's formulas" if device == "model" else "from formulas; no device ran"
     if route == "shortcut":
@@ -187,7 +196,7 @@ def what_ran(route: str, device: str) -> str:
 
 
 def side_by_side(columns: Sequence[Estimate | None]) -> Estimate:
-    """One estimate of a matrix, from independent ones of its columns. None stands for a column of zeros."""
+    """Join independent estimates of a matrix's columns into one estimate. None stands for a column of zeros."""
     runs = [column for column in columns if column]
     widest = max(runs, key=lambda run: run.qubits)
     zeros = np.zeros(len(widest.value))
@@ -208,18 +217,19 @@ def side_by_side(columns: Sequence[Estimate | None]) -> Estimate:
 
 
 def shaped(parts: Array, vector: bool) -> Array:
-    """`[entry, part]` as the user's number or vector."""
+    """Convert `parts[entry, part]` into the user's real or complex number, or into a vector of them."""
     values = np.ascontiguousarray(parts).view(complex if parts.shape[1] == 2 else float)[:, 0]
     return values.copy() if vector else values[0].item()
 
 
 def clock_of(estimator: Estimator) -> AnyClock | None:
-    """The clock that runs, with its qubits filled in."""
+    """Return the clock that the plan runs, with its qubits filled in, or None if it has no phase estimation."""
     used = any(isinstance(experiment.inverter, PhaseEstimation) for experiment in estimator.experiments)
     return sized(estimator.clock, estimator.problem.embedding) if used else None
 
 
 def queries_of(summary: Summary) -> float:
+    """Return the uses of A over all of a run's shots, which is 0 with exact probabilities."""
     pairs = zip(summary.estimator.experiments, summary.outcomes, strict=True)
     return float(sum(experiment.queries * found.total for experiment, found in pairs)) if summary.sampled else 0.0
 
@@ -275,7 +285,7 @@ def conclude(
 
 
 def _quantiles(draws: np.ndarray, level: float) -> np.ndarray:
-    """Return the ends of the central `level` of the draws. One at which a function has no value may lie at either."""
+    """Return the ends of the central `level` of the draws. A draw that is NaN counts as lying beyond both ends."""
     if np.isfinite(draws).all():
         return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
     low, high = (np.where(np.isnan(draws), side * np.inf, draws) for side in (-1, 1))
@@ -286,7 +296,10 @@ def _quantiles(draws: np.ndarray, level: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """All that an interval or a covariance needs. It holds no system, so a result is small to keep and to send."""
+    """The distribution of a value given the counts, from which intervals and covariances are computed.
+
+    It holds no system, so a result is small to keep and to send.
+    """
 
     formula: Formula
     pools: tuple[Pool, ...]
@@ -296,7 +309,7 @@ class Posterior:
     value: np.ndarray
     errors: np.ndarray
     mixing: np.ndarray | None
-    batches: list[list[Batch]]  # of each circuit
+    batches: list[list[Batch]]  # the batches of each circuit
 
     @classmethod
     def of(cls, summary: Summary) -> Posterior:
@@ -316,7 +329,10 @@ class Posterior:
         )
 
     def reach(self, level: float, sigmas: float) -> np.ndarray:
-        """How far the interval goes below and above the value: `[2, entry, part]`."""
+        """Return how far the interval at this `level` extends below and above the value, as `[2, entry, part]`.
+
+        Each distance is at least `sigmas` standard errors.
+        """
         # Where each entry is a sum of many, or there are very many, the normal interval serves.
         if (self.mixing is not None and self.mixing.ndim == 2) or len(self.value) > MAX_DIMENSION:
             return np.array([sigmas * self.errors] * 2)

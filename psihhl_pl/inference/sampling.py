@@ -1,4 +1,4 @@
-"""How many shots each circuit gets, and running them."""
+"""The division of shots among a plan's circuits, and the number of shots that a precision needs."""
 
 import math
 from collections.abc import Sequence
@@ -14,11 +14,14 @@ from ..tools.inputs import whole_number
 from ..tools.limits import MAX_SHOTS
 from .summary import Summary, exact_summary
 
-_CLOSE = 1.02  # a reported error within this factor of the one that was asked for meets it
+_CLOSE = 1.02  # A reported error meets the request if it is within this factor of it.
 
 
 def forecast(estimator: Estimator, backend: Backend | None) -> Summary | None:
-    """Exact probabilities to plan the shots with: a simulator's, unless that takes more runs than the model does."""
+    """Return a summary from exact probabilities to plan the shots with, or None if nothing gives them.
+
+    They come from the backend if it is a simulator, unless that takes more runs than the model does.
+    """
     modelled = estimator.problem.has_model
     if backend is not None and backend.exact and not (backend.samples and modelled):
         return exact_summary(estimator, backend)
@@ -26,6 +29,7 @@ def forecast(estimator: Estimator, backend: Backend | None) -> Summary | None:
 
 
 def circuit_shares(estimator: Estimator, expected: Summary | None) -> np.ndarray:
+    """Return each circuit's share of the shots. The optimal split needs the forecast `expected`."""
     if expected is None and estimator.needs_variances:
         raise InputError(
             'split="optimal" needs the model or a simulator, and there is neither here. Give the shares, or '
@@ -35,7 +39,10 @@ def circuit_shares(estimator: Estimator, expected: Summary | None) -> np.ndarray
 
 
 def allocate(shares: np.ndarray, shots: int) -> list[int]:
-    """Whole shots that sum to `shots`. A circuit with next to no share still gets enough to tell its error."""
+    """Divide `shots` among the circuits in whole numbers, by their `shares`.
+
+    A circuit with almost no share still gets enough shots to estimate its error.
+    """
     shots = whole_number(shots, "shots", 1, MAX_SHOTS)
     if shots < len(shares):
         raise InputError(f"shots is {shots}, but the plan has {len(shares)} circuits. Give each a shot at least.")
@@ -53,13 +60,16 @@ def sample(
     rng: np.random.Generator,
     earlier: Sequence[Outcomes] = (),
 ) -> list[Outcomes]:
-    """Counts of each circuit, added to the `earlier` ones."""
+    """Run the circuits with `shots` in all, and return each one's counts added to its `earlier` counts."""
     found = backend.all_counts(estimator.experiments, allocate(shares, shots), rng)
     return [joined(pair) for pair in zip(earlier, found, strict=True)] if earlier else found
 
 
 def shots_for(expected: Summary, shares: np.ndarray, rtol: float) -> float:
-    """The shots whose standard error is `rtol` of the value: one a circuit at least, and infinite if the value is 0."""
+    """Return the shots at which the standard error is `rtol` of the value.
+
+    Each circuit gets at least one. The result is infinite if the value is 0.
+    """
     spread = (expected.circuit_variances / shares).sum()
     size = expected.magnitude
     return expected.estimator.shots_to_match(expected, shares, float(spread / rtol**2 / size**2)) if size else math.inf
@@ -85,7 +95,7 @@ def shots_to_report(expected: Summary, shares: np.ndarray, rtol: float, atol: fl
 
 
 def _reported_error(expected: Summary, shots: np.ndarray) -> float:
-    """Return the standard error of a run whose counts are just their expected values."""
+    """Return the standard error of a run whose counts equal their expected values, given each circuit's `shots`."""
     outcomes = [
         each._replace(
             weights=each.weights * n, total=n, everything=None if each.everything is None else each.everything * n

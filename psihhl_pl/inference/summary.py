@@ -19,12 +19,18 @@ from ..tools.arrays import TINY, Array, compiled_quickly, in_float64, padded_siz
 from .mixing import Mixing, mixed_bounds, mixed_values, mixed_variances, mixing_of
 from .neighbourhood import Neighbourhood
 
-LEAST_SIGMAS = 4  # above 0, at which a root's standard error holds
-_FEW_MOMENTS = 8  # up to which products entry by entry are quicker than products of matrices
+LEAST_SIGMAS = 4  # A root's standard error holds once its argument is this many standard errors above 0.
+_FEW_MOMENTS = 8  # With at most this many moments, elementwise products are quicker than matrix products.
 
 
 class Propagated(NamedTuple):
-    """By name: `outputs[entry, part]`, their `variances[circuit, entry, part]` for one shot each, and rounding."""
+    """A formula's outputs with their errors. Each attribute is a dictionary by the output's name.
+
+    Attributes:
+        outputs: the outputs, as `[entry, part]`.
+        variances: their variances for one shot of each circuit, as `[circuit, entry, part]`.
+        rounded: bounds on their rounding errors, as `[entry, part]`.
+    """
 
     outputs: dict[str, Array]
     variances: dict[str, Array]
@@ -42,7 +48,10 @@ def propagate(
     rounding: Array,
     mixing: Mixing | None = None,
 ) -> Propagated:
-    """The outputs at the `raw` moments, and their errors at the `smooth` ones. Both are as `stacked` gives them."""
+    """Evaluate the formula at the `raw` moments, and propagate the errors through its Jacobian at the `smooth` ones.
+
+    Both tables are as `stacked` gives them. `rounding` is the relative rounding error of the backend's probabilities.
+    """
     means, sizes = smooth[..., 0], smooth[..., 1]
     covariances = smooth[..., 2:] - means[..., None] * means[..., None, :]
 
@@ -54,7 +63,7 @@ def propagate(
             spread = (jnp.einsum("epcm,ecmn->epcn", jacobian, covariances) * jacobian).sum(axis=-1)
         else:
             spread = (jacobian[..., None] * covariances[:, None] * jacobian[..., None, :]).sum(axis=(-1, -2))
-        # So a variance is 0 only for a circuit with no weight in the output.
+        # The tiny term makes a variance 0 only for a circuit with no weight in the output.
         return (jnp.maximum(spread, 0) + TINY * (jacobian**2).sum(axis=-1)).transpose(2, 0, 1)
 
     def rounded(jacobian: Array) -> Array:
@@ -85,7 +94,7 @@ _propagate_alone = compiled_quickly(propagate)
 
 
 def propagate_now(estimator: Estimator, tables: Tables, rounding: float) -> Propagated:
-    """`propagate` in NumPy's float64, for numbers that are not traced."""
+    """Run `propagate` in float64 on tables that JAX is not tracing, and return NumPy arrays."""
     (raw, smooth, shots, spread), entries = tables, len(tables.raw)
     mixing = mixing_of(estimator, spread)
     if extra := padded_size(entries) - entries:
@@ -96,7 +105,11 @@ def propagate_now(estimator: Estimator, tables: Tables, rounding: float) -> Prop
 
 
 class Summary:
-    """`Propagated` for one run, in the problem's units. A `Combined`'s estimator gives a `CombinedSummary`."""
+    """The outputs of one run with their variances and rounding errors, in the problem's units.
+
+    `sampled` says whether the outcomes are counts or exact probabilities. Given the estimator of a `Combined`, the
+    constructor returns a `CombinedSummary`.
+    """
 
     def __new__(cls, estimator: Estimator | None = None, *_: object, **__: object) -> "Summary":
         return super().__new__(CombinedSummary if isinstance(estimator, CombinedEstimator) else cls)
@@ -120,28 +133,31 @@ class Summary:
         self.outputs["value"] = np.clip(self.outputs["value"], *estimator.problem.limits)
 
     def repooled(self, change: Callable[[Pool], Pool]) -> "Summary":
+        """Return the summary of the same outcomes, with each pool replaced by `change(pool)`."""
         estimator = replace(self.estimator, pools=tuple(map(change, self.estimator.pools)))
         return Summary(estimator, self.outcomes, self.sampled, self.rounding, self.histograms)
 
     @cached_property
     def review(self) -> Review:
-        """Of all the wrappers. Only the outermost doubts are given, since they explain the others."""
+        """The merged review of all the wrappers. It has only the outermost doubts, since those explain the others."""
         return _merged([each.review(self) for each in self.estimator.wrappers])
 
     @property
     def inverter_error(self) -> float:
+        """A bound on the relative error of the x that the circuits prepare."""
         return self.estimator.core.error(self.estimator.inverters, self)
 
     def errors(self, output: str) -> np.ndarray:
+        """Return the standard errors of the named output, as `[entry, part]`."""
         return np.sqrt(np.tensordot(1 / self.shots, self.variances[output], 1))
 
     def limit(self, output: str, side: int) -> float:
-        """A scalar output's upper (+1) or lower (−1) limit, beyond its shot noise and rounding."""
+        """Return a scalar output's upper (`side` +1) or lower (−1) limit, allowing for shot noise and rounding."""
         return float((self.outputs[output] + side * (LEAST_SIGMAS * self.errors(output) + self.rounded[output]))[0, 0])
 
     @property
     def circuit_variances(self) -> np.ndarray:
-        """Of the value, for one shot of each circuit."""
+        """The variance of the value for one shot of each circuit, summed over its entries."""
         return self.variances["value"].sum(axis=(1, 2))
 
     @property
@@ -150,7 +166,7 @@ class Summary:
 
     @property
     def variance(self) -> float:
-        """For one shot at the method's split, in the user's units."""
+        """The variance of the value for one shot at the method's split, in the user's units."""
         unit = self.estimator.problem.unit
         return float(self.estimator.variance(self.stage_variances)) * unit * unit
 
@@ -161,7 +177,7 @@ class Summary:
         return norm if norm > np.linalg.norm(self.rounded["value"]) + 1e-15 else 0.0
 
     def refusal(self, slack: float = 0.0) -> str | None:
-        """Why the method's formula may not hold, unless its margin is above `slack`."""
+        """Return the reason why the method's formula may not hold, or None if any margin is clearly above `slack`."""
         refusal = self.estimator.refusal
         return None if refusal is None or self.limit("margin", -1) > slack else refusal
 
@@ -174,6 +190,7 @@ class Summary:
         """Refuse a value that is no number. Only a user's function can give one."""
 
     def _worths(self) -> np.ndarray:
+        """Return, for each circuit, the number of kept shots that its standard error rests on."""
         pairs = zip(self.estimator.experiments, self.histograms, strict=True)
         return np.array([experiment.worth(histogram) for experiment, histogram in pairs])
 
@@ -187,7 +204,10 @@ class Summary:
         return bool(clear and self._worths().min() >= LEAST_KEPT and self.review.enough)
 
     def reliable_shots(self, shares: np.ndarray) -> float:
-        """From exact probabilities: the shots, shared so among the circuits, that are all but sure to be enough."""
+        """Return the shots that are almost sure to make a run reliable, if the circuits get these `shares` of them.
+
+        The summary must be one of exact probabilities.
+        """
         kept = np.maximum(self._worths(), TINY) * shares
         spread = np.tensordot(1 / shares, self.variances["positives"], 1)
         clear = (LEAST_SIGMAS + 3) ** 2 * spread / np.maximum(self.outputs["positives"], TINY) ** 2
@@ -195,12 +215,17 @@ class Summary:
 
 
 class CombinedSummary(Summary):
-    """The value and its variance come from the one Jacobian. All else is judged for each member, and carried over."""
+    """The summary of a run of a `Combined`.
+
+    The value and its variance come from one Jacobian. Everything else is judged for each member, and then carried
+    through the function.
+    """
 
     estimator: CombinedEstimator
 
     @cached_property
     def members(self) -> list[Summary]:
+        """The summary of each member by itself, from the same outcomes."""
         return [Summary(own, self.outcomes[span], self.sampled, self.rounding) for own, span in self.estimator.members]
 
     @cached_property
@@ -212,7 +237,7 @@ class CombinedSummary(Summary):
         return np.tensordot(1 / (self.shots if shots is None else shots), self.variances["covariance"], 1)
 
     def bias_from(self, biases: Sequence[float] | np.ndarray) -> float:
-        """Return a bound on the value's bias, from one on each member's."""
+        """Return a bound on the value's bias, from a bound on the bias of each member."""
         return self.neighbourhood.bias(self.covariance(), LEAST_SIGMAS, np.array(biases))
 
     @cached_property
@@ -250,6 +275,7 @@ class CombinedSummary(Summary):
 
 
 def _merged(reviews: Sequence[Review]) -> Review:
+    """Merge reviews into one that sums their biases, and takes the first doubts, note and curve that any has."""
     return Review(
         all(each.enough for each in reviews),
         next((each.doubts for each in reviews if each.doubts), ()),
@@ -260,6 +286,7 @@ def _merged(reviews: Sequence[Review]) -> Review:
 
 
 def exact_summary(estimator: Estimator, backend: Backend) -> Summary:
+    """Return the summary of the plan from the backend's exact probabilities."""
     outcomes = [backend.probabilities(each) for each in estimator.experiments]
     summary = Summary(estimator, outcomes, False, backend.rounding)
     summary.check_defined()
