@@ -30,7 +30,7 @@ def as_tolerance(tolerance: object) -> float:
 class BlockInverter(Inverter):
     """An inverter that applies a polynomial of A's block encoding.
 
-    The relative error of x is held to half the `tolerance`, so that a quantity that is quadratic in x meets it too.
+    The relative error of x is limited to half the `tolerance`, so that a quantity that is quadratic in x meets it too.
     """
 
     tolerance: float = 1e-3
@@ -64,16 +64,12 @@ class BlockInverter(Inverter):
     @property
     def rounding(self) -> float:
         """A bound on the relative error that float64 adds to `x`. The measured error is under a third of it."""
-        return 0.0 if self.on_paper else 8 * EPS * math.sqrt(self.queries) / self.gap
-
-    @property
-    def on_paper(self) -> bool:
-        """Whether its matrix is too large to simulate, so that float64 sets no limit on its length."""
-        return not self.simulable
+        # A circuit whose matrix is too large to simulate never runs in float64.
+        return 8 * EPS * math.sqrt(self.queries) / self.gap if self.simulable else 0.0
 
     def check(self) -> None:
         """Refuse a degree or a tolerance that is out of reach on every backend."""
-        if not self.on_paper and (self.gap < MAX_QUERIES**-2 or self.queries > MAX_QUERIES):
+        if self.simulable and (self.gap < MAX_QUERIES**-2 or self.queries > MAX_QUERIES):
             raise self._too_long(MAX_QUERIES, 'Use ph.HHL() or ph.PsiHHL() on device="model"')
         if self.rounding > self.tolerance / 4:
             enough = 10.0 ** math.ceil(math.log10(5 * self.rounding))

@@ -284,8 +284,8 @@ def _in_place(encoding: Encoding) -> Encoding:
         return encoding
 
     def gates(place: EncodingWires) -> list[Gate]:
-        own, held = place.ancillas[: encoding.ancillas], place.ancillas[encoding.ancillas :]
-        place = place._replace(ancillas=own, system=[*held, *place.system])
+        own, padding = place.ancillas[: encoding.ancillas], place.ancillas[encoding.ancillas :]
+        place = place._replace(ancillas=own, system=[*padding, *place.system])
         change = encoding.basis(place)
         return [*change, *encoding.gates(place), *inverse(change)]
 

@@ -150,7 +150,7 @@ class Edges:
         self.greatest = float(self.field.values.max())
         self.ancillas = int(self.field.values.size > 1 or any("neumann" in axis.ends for axis in self.axes))
         # The scratch wires that the gates leave changed, until their inverse has run.
-        self.held = sum(blocks.needs_division + blocks.index_wires for blocks in self.field.blocks)
+        self.dirty_scratch = sum(blocks.needs_division + blocks.index_wires for blocks in self.field.blocks)
 
     def gates(
         self,
@@ -166,7 +166,7 @@ class Edges:
         """
         if not self.ancillas:
             return []
-        gates, indices, spare, clean = [], [], iter(scratch), scratch[self.held :]
+        gates, indices, spare, clean = [], [], iter(scratch), scratch[self.dirty_scratch :]
         numbers = [
             [*(next(spare) for _ in range(x.needs_division)), *own]
             for x, own in zip(self.field.blocks, numbers, strict=True)
@@ -268,7 +268,7 @@ class _Gradient:
             ring = exchange_with_zero(axis.size, number, clean, moves) if wraps else []
             gates += [*test, *increment(number, clean, [moves]), *ring, *test[::-1]]
         gates += [qp.Z(side), qp.Hadamard(side), *self.edges.gates(numbers, directions, weight, scratch)]
-        return Factor(gates, [side, *weight, *dropped], scratch[self.edges.held :])
+        return Factor(gates, [side, *weight, *dropped], scratch[self.edges.dirty_scratch :])
 
 
 def choose(weights: Sequence[float], wires: list[Wire]) -> list[Gate]:

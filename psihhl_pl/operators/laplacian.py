@@ -98,7 +98,7 @@ def _encoded(axis: Axis) -> Encoding:
     """Return the encoding of one axis, `weight·(2·I − S − S†)`, where S shifts to the next point."""
     width = qubits_for(axis.size)
     if axis.boundary == "periodic" and axis.size != 2**width:
-        half = hermitian_part(Encoding(1.0, 0, width - 1, partial(_round_the_ring, axis.size), self_inverse=False))
+        half = hermitian_part(Encoding(1.0, 0, width - 1, partial(_increment_modulo, axis.size), self_inverse=False))
     else:
         mixed = axis.ends[0] != axis.ends[1] and axis.size == 2**width
         half = Encoding(1.0, 2 if "dirichlet" in axis.ends else 1, width - 1 + mixed, partial(_neighbours, axis))
@@ -144,7 +144,7 @@ def _flip_on_pair(point: int, target: Wire, place: EncodingWires) -> list[Gate]:
     return [*alike, *flip_if(pattern, target, clean), *alike]
 
 
-def _round_the_ring(size: int, place: EncodingWires) -> list[Gate]:
+def _increment_modulo(size: int, place: EncodingWires) -> list[Gate]:
     """Return the controlled gates that add 1 modulo `size`."""
     _, clean, number, [control] = place
     return [*increment(number, clean, [control]), *exchange_with_zero(size, number, clean, control)]

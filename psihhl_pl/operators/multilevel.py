@@ -94,7 +94,7 @@ class Framed(Operator):
             levels = prepare(both / 2**0.5, [*in_shift, *level])[1:]
         rest = scratch[len(in_shift) :]
         gates += [*inverse(levels), *edges.gates(digits, directions, weight, rest, unless=in_shift)]
-        return Factor(gates, [*level, *weight, *own], rest[edges.held :])
+        return Factor(gates, [*level, *weight, *own], rest[edges.dirty_scratch :])
 
     def _unpacking(self, wires: EncodingWires) -> list[Gate]:
         """Exchange each hat's number with its code. The last goes first, since no code is below its number."""

@@ -26,7 +26,7 @@ def as_written(
     for index, (factor, inverted) in enumerate(factors):
         others = [other for place, (other, _) in enumerate(factors) if place != index]
         for template in _templates(factor):
-            own_work, divisor, filled = _anatomy(template)
+            own_work, divisor, filled = _template_layout(template)
             if divisor == 1 and not filled:
                 continue
             alone = not any(set(other.wires) & set(own_work) for other in others)
@@ -58,7 +58,7 @@ def _padded(
     return [qp.BlockEncode(padded, template.wires)], divisor, (rows, columns)
 
 
-def _anatomy(template: Gate) -> tuple[list[Wire], float, bool]:
+def _template_layout(template: Gate) -> tuple[list[Wire], float, bool]:
     """Return a template's work wires, what it divides its matrix by, and whether it fills the block up."""
     wires, settings = template.wires.tolist(), template.hyperparameters
     if isinstance(template, qp.BlockEncode):

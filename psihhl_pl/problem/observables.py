@@ -247,7 +247,7 @@ def _eigenbases(matrix: Entries, real_x: bool, count: int | None) -> tuple[list[
     parts = [(matrix + matrix.conj().T) / 2, (matrix - matrix.conj().T) / 2j]
     # For real x, only the real part of a Hermitian matrix counts.
     parts = parts[: count or 1 + int(abs(parts[1].real if real_x else parts[1]).max() > 8 * EPS)]
-    found = [_own_bases(part) for part in parts]
+    found = [_hermitian_bases(part) for part in parts]
     scale = float(np.linalg.norm([sum(np.abs(basis.values).max() for basis in bases) for bases in found])) or 1.0
     return [
         replace(basis, values=np.outer(basis.values / scale, np.eye(len(parts))[i]))
@@ -256,7 +256,7 @@ def _eigenbases(matrix: Entries, real_x: bool, count: int | None) -> tuple[list[
     ], scale * unit
 
 
-def _own_bases(matrix: Entries) -> list[Eigenbasis]:
+def _hermitian_bases(matrix: Entries) -> list[Eigenbasis]:
     """Return the bases that measure a Hermitian matrix, each with one score for each outcome."""
     size, diagonal = matrix.shape[0], matrix.diagonal().real
     if is_diagonal(matrix):

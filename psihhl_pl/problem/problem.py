@@ -61,6 +61,15 @@ class Problem:
         system: the ``LinearSystem``.
         degree: 1 if the circuits' signals are linear in ``x``, as for an overlap; 2 if they are quadratic.
         parts: 2 if the value is complex, else 1.
+
+    >>> problems = []
+    >>> class Recording(ph.HHL):
+    ...     def stages(self, problem, clock):
+    ...         problems.append(problem)
+    ...         return super().stages(problem, clock)
+    >>> _ = ph.plan(ph.examples.toy(3), ph.Overlap(), Recording(), clock=ph.TextbookClock(3)).circuits
+    >>> problems[0].degree, problems[0].sign_known
+    (1, True)
     """
 
     system: LinearSystem
@@ -269,11 +278,11 @@ class RatioProblem(Problem):
 class ScaledRatioProblem(RatioProblem):
     """A normalised expectation value of a preconditioned system, which is y†R†·op·R·y over y†R†R·y.
 
-    The denominator is the signal's last entry but one. `reach` bounds ‖op‖, and `ends` holds the ratio's limits.
+    The denominator is the signal's last entry but one. `operator_norm` bounds ‖op‖, and `ends` bounds the ratio.
     """
 
     ends: np.ndarray = field(default_factory=lambda: np.array([-np.inf, np.inf]))
-    reach: float = 1.0
+    operator_norm: float = 1.0
 
     @property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
@@ -284,14 +293,14 @@ class ScaledRatioProblem(RatioProblem):
         return combined[:-2] / positive(combined[-2:-1])
 
     def scale(self, length: float) -> float:
-        return self.reach
+        return self.operator_norm
 
     def bias(self, accuracy: Accuracy) -> float:
         # The sine of the angle between x and x′ is at most ‖x′ − x‖/‖x′‖.
-        return 2 * self.reach * accuracy.moved / max(accuracy.denominator**0.5, accuracy.moved)
+        return 2 * self.operator_norm * accuracy.moved / max(accuracy.denominator**0.5, accuracy.moved)
 
     def worst_bias(self, value: float) -> float:
-        return 2 * self.reach
+        return 2 * self.operator_norm
 
 
 class NormProblem(Problem):

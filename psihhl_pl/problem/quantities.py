@@ -208,7 +208,7 @@ class Expectation(_Measured):
             )
         both = [*(Widened(x.size, x, 0, 1) for x in scaled), *(Widened(x.size, x, parts, 0) for x in _metric(right))]
         ends = np.sum([basis.extremes() for basis in bases], axis=0) * (scale / weight)
-        return ScaledRatioProblem(system, weight, parts, bases=tuple(both), ends=ends, reach=scale / weight)
+        return ScaledRatioProblem(system, weight, parts, bases=tuple(both), ends=ends, operator_norm=scale / weight)
 
     def _exact(self, system: LinearSystem, x: np.ndarray) -> Value:
         if self.normalized:

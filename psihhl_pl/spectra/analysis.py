@@ -37,7 +37,7 @@ class Analysis:
     def __init__(self, operator: Operator, bounds: Bounds | None, definite: str | None, readback: Readback) -> None:
         self.operator, self.bounds, self.definite, self.readback = operator, bounds, definite, readback
         self.oracle_type = oracle_type(operator)
-        self.known = self._known_spectrum()
+        self.known_spectrum = self._deduce_spectrum()
         self._derived: dict[Hashable, Any] = {}
 
     @property
@@ -117,10 +117,10 @@ class Analysis:
 
     @property
     def _trusts_bounds(self) -> bool:
-        """Whether the spectrum is the user's word, and was not held against the eigenvalues as it was found."""
+        """Whether the spectrum rests on the user's bounds, which were not checked against the eigenvalues."""
         return isinstance(self.operator, PauliSum)
 
-    def _known_spectrum(self) -> Spectrum | None:
+    def _deduce_spectrum(self) -> Spectrum | None:
         """Return the spectrum if it follows, with no eigensolver, from the operator's parts and the user's words."""
         operator, bounds = self.operator, self.bounds
         if isinstance(operator, PauliSum):

@@ -41,7 +41,9 @@ class DenseAnalysis(Analysis):
 
     def __init__(self, operator: Operator, bounds: Bounds | None, definite: str | None, readback: Readback) -> None:
         super().__init__(operator, bounds, definite, readback)
-        if bounds and not self.known and self.hides_rank:  # reading this checks the bounds against the eigenvalues
+        if (
+            bounds and not self.known_spectrum and self.hides_rank
+        ):  # reading this checks the bounds against the eigenvalues
             check_bounds(bounds, *self._extremes(), 1e-6)
 
     def _takes_bounds(self, bounds: Bounds) -> bool:
@@ -55,7 +57,7 @@ class DenseAnalysis(Analysis):
 
     @cached_property
     def _eigenpairs(self) -> _Eigenpairs:
-        operator, known, matrix = self.operator, self.known, self.dense
+        operator, known, matrix = self.operator, self.known_spectrum, self.dense
         if not np.isfinite(matrix).all():
             raise InputError("A's entries are outside the range of float64. Rescale A.")
         if not matrix.any():
@@ -91,8 +93,8 @@ class DenseAnalysis(Analysis):
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        if self.known and self.operator.built_in:
-            return self.known
+        if self.known_spectrum and self.operator.built_in:
+            return self.known_spectrum
         if self.hides_rank:
             remedy = "Scaling them would change which least-squares solution is meant, so rescale A yourself."
             if {self.rank} == {*self.operator.shape}:
@@ -118,7 +120,7 @@ class DenseAnalysis(Analysis):
     @property
     def _seen_rank(self) -> int:
         """The rank that the eigenvalues show without any scaling of the rows and columns."""
-        if self.known and not self.known.singular:
+        if self.known_spectrum and not self.known_spectrum.singular:
             return min(self.operator.shape)
         return int(np.count_nonzero(self._eigenpairs.values)) // (1 if self.operator.hermitian else 2)
 
@@ -128,7 +130,7 @@ class DenseAnalysis(Analysis):
         matrix, seen = self.dense, self._seen_rank
         # Where terms have cancelled, scaling would lift their rounding into a singular value.
         cancelled = self.operator.rounding > 64 * EPS * np.linalg.norm(matrix / (scale := power_of_two(matrix))) * scale
-        if self.known or cancelled or seen == min(matrix.any(axis=0).sum(), matrix.any(axis=1).sum()):
+        if self.known_spectrum or cancelled or seen == min(matrix.any(axis=0).sum(), matrix.any(axis=1).sum()):
             return seen
         return max(seen, _clear_rank(self._equilibrated[1]))
 
@@ -139,7 +141,7 @@ class DenseAnalysis(Analysis):
 
     @cached_property
     def kappa(self) -> float:
-        if isinstance(self.operator, PauliSum) or (self.known and self._eigenpairs.rounding > 1e-3):
+        if isinstance(self.operator, PauliSum) or (self.known_spectrum and self._eigenpairs.rounding > 1e-3):
             return self.spectrum.kappa
         if self.hides_rank:
             least, greatest = self._extremes()

@@ -51,7 +51,7 @@ class IterativeAnalysis(Analysis):
         if (
             self.size > MAX_SPARSE_DIMENSION
             or isinstance(self.operator, PauliSum)
-            or (self.known and self.known.singular)
+            or (self.known_spectrum and self.known_spectrum.singular)
         ):
             return None
         iterations = self._most_iterations()
@@ -64,15 +64,15 @@ class IterativeAnalysis(Analysis):
 
     def _most_iterations(self) -> float:
         """Return Chebyshev's bound on the steps in which the Lanczos iteration reaches x, or 0 if κ is unknown."""
-        if self.known is None:
+        if self.known_spectrum is None:
             return 0
-        size, kappa = self.size, self.known.kappa
-        return min(2 * size, _STEPS * kappa) if self.known.signed else min(size, _STEPS * math.sqrt(kappa) / 2)
+        size, kappa = self.size, self.known_spectrum.kappa
+        return min(2 * size, _STEPS * kappa) if self.known_spectrum.signed else min(size, _STEPS * math.sqrt(kappa) / 2)
 
     @property
     def _trusts_bounds(self) -> bool:
-        if self.known:
-            return not self.known.singular and bool(self.bounds or not self.operator.built_in)
+        if self.known_spectrum:
+            return not self.known_spectrum.singular and bool(self.bounds or not self.operator.built_in)
         return bool(self.bounds and self._known_signs())
 
     @property
@@ -82,7 +82,7 @@ class IterativeAnalysis(Analysis):
     @property
     def rank(self) -> int:
         """The rank. Only a multiple of a Laplacian can be singular here, and its null space is the constants."""
-        return self.size - int(bool(self.known and self.known.singular))
+        return self.size - int(bool(self.known_spectrum and self.known_spectrum.singular))
 
     @property
     def spectrum(self) -> Spectrum:
@@ -94,7 +94,7 @@ class IterativeAnalysis(Analysis):
     def _spectrum_or_failure(self) -> Spectrum | str:
         """The spectrum, or why it was not found. A failure may have taken minutes, so it is remembered too."""
         try:
-            return self.known or self._find_spectrum()
+            return self.known_spectrum or self._find_spectrum()
         except TooLargeError as error:
             return str(error)
 
@@ -168,7 +168,9 @@ class IterativeAnalysis(Analysis):
         # An indefinite operator can have a Ritz value in the gap around 0, but not in every subspace.
         sizes = range(len(small), max(len(small) - SPARE * signed, 1) - 1, -1)
         options = [_within_bounds(small[:size, :size], start[:size], low, signed) for size in sizes]
-        values, ratios, rotation, moved = next((o for o in options if o.moved < 1e-8), min(options, key=_moved))
+        values, ratios, rotation, moved = next(
+            (o for o in options if o.moved < 1e-8), min(options, key=lambda o: o.moved)
+        )
         # In place and by blocks of rows, since a second copy would double the memory.
         vectors = basis[:, : len(ratios)]
         for first in range(0, len(unit), _BLOCK_ROWS):
@@ -176,12 +178,12 @@ class IterativeAnalysis(Analysis):
         x = vectors @ ((unit.conj() @ vectors).conj() / values)
         residual = length(unit - operator.times(x)) / length(x)
         if moved > 1e-4 or values.max() > 1 + 1e-9 or values.min() < (-1 if signed else low) * (1 + 1e-9) - 1e-6 * low:
-            raise self._broken(values, signed)
+            raise self._bounds_error(values, signed)
         # b†x can be √κ times smaller than ‖b‖‖x‖, and its bound is relative to itself.
         error = residual + 8 * EPS + self.operator.rounding / spectrum.high
         return self._modes(ratios, vectors, error / low + moved / np.sqrt(low))
 
-    def _broken(self, values: np.ndarray, signed: bool) -> InputError:
+    def _bounds_error(self, values: np.ndarray, signed: bool) -> InputError:
         """Return the error for Ritz `values` that break the stated bounds or definiteness."""
         if values.min() < 0 and not signed:
             return not_definite()
@@ -198,10 +200,6 @@ class _Ritz(NamedTuple):
     clipped: np.ndarray
     vectors: np.ndarray
     moved: float  # how far clipping moves x, relative to its length
-
-
-def _moved(ritz: _Ritz) -> float:
-    return ritz.moved
 
 
 def _within_bounds(matrix: np.ndarray, b: np.ndarray, low: float, signed: bool) -> _Ritz:

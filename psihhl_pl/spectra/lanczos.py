@@ -179,7 +179,9 @@ def spectrum_limits(operator: Products, remedy: str, unevenness: float = 1.0) ->
         inner, outer, signs = _extremes(found, hidden)
         margin = 1e-12 if found.complete else _MARGIN
         low, high = inner * (1 - margin), outer * (1 + margin)
-        if low * MAX_KAPPA <= high and (len(signs) == 1 or found.complete or _twice(found, high / MAX_KAPPA)):
+        if low * MAX_KAPPA <= high and (
+            len(signs) == 1 or found.complete or _persists_near_zero(found, high / MAX_KAPPA)
+        ):
             raise singular()
         if found.complete or found.excludes(np.r_[np.linspace(-low, low, 33), -high, high], hidden):
             return float(low), float(high), signs
@@ -213,7 +215,7 @@ def _extremes(found: Tridiagonal, hidden: float) -> tuple[float, float, set[int]
     return float(inner), float(np.abs(ends).max()), set(np.sign(ends).astype(int).tolist())
 
 
-def _twice(found: Tridiagonal, reach: float) -> bool:
+def _persists_near_zero(found: Tridiagonal, reach: float) -> bool:
     """Return whether a Ritz value was within `reach` of 0 one step earlier too, as one at an eigenvalue would be."""
     if len(found.diagonal) < 2:
         return False

@@ -44,7 +44,7 @@ def analyse(
 def precondition(matrix: Analysis, by: object) -> Analysis:
     """Return the matrix under the preconditioner `by`. A name leaves it alone if it may not or need not be scaled."""
     if not isinstance(by, str):
-        return _given(matrix, by)
+        return _with_user_preconditioner(matrix, by)
     if by not in NAMES:
         names = ", ".join(f'"{name}"' for name in NAMES)
         raise InputError(f"by is {brief(by)}. Give {names}, a matrix M ≈ A⁻¹ or a pair (left, right).")
@@ -72,7 +72,7 @@ def runnable(matrix: Analysis, simulated_qubits: float, clock_qubits: int | None
     try:
         spectrum = found.spectrum
     except TooLargeError:
-        if better := _better(matrix):
+        if better := _auto_scaled(matrix):
             return _hermitian_within(better, tolerance)
         raise
     operator, bits, most = matrix.operator, math.log2(spectrum.kappa), float(_MODEL_BITS)
@@ -80,7 +80,7 @@ def runnable(matrix: Analysis, simulated_qubits: float, clock_qubits: int | None
         # Beside log₂κ wires there are the flag, the system, and three more of the clock, or four for both signs.
         system = max(1, (max(operator.shape) - 1).bit_length()) + (not found.operator.hermitian)
         most = min(most, max(simulated_qubits - 4 - spectrum.signed - system, clock_qubits or -math.inf))
-    if bits <= most or (bits <= MAX_CLOCK_QUBITS and _is_example(operator)) or not (better := _better(matrix)):
+    if bits <= most or (bits <= MAX_CLOCK_QUBITS and _is_example(operator)) or not (better := _auto_scaled(matrix)):
         return found
     return _hermitian_within(better, tolerance)
 
@@ -140,7 +140,7 @@ def notes(given: Analysis, solved: Analysis) -> list[str]:
         found += _frame_advice(given)
     if readback or not operator.plain or operator.entries is None or _is_example(operator):
         return found
-    if least_kappa(operator.entries) >= 3 and given.kappa >= _WORTH_A_NOTE and (better := _better(given)):
+    if least_kappa(operator.entries) >= 3 and given.kappa >= _WORTH_A_NOTE and (better := _auto_scaled(given)):
         found.append(f"system.preconditioned() would cut κ from {given.kappa:.3g} to {better.kappa:.3g}.")
     return found
 
@@ -206,7 +206,7 @@ def _is_example(operator: Operator) -> bool:
     return operator.plain and operator.entries is not None and is_diagonal(operator.entries)
 
 
-def _better(matrix: Analysis) -> Analysis | None:
+def _auto_scaled(matrix: Analysis) -> Analysis | None:
     """Return a plain matrix under its best scaling if that cuts κ tenfold, and otherwise None.
 
     A scaling that is nearly uniform cannot gain so much, so its spectrum is never computed.
@@ -221,7 +221,7 @@ def _better(matrix: Analysis) -> Analysis | None:
     return None if matrix.readback or not operator.plain or operator.entries is None else matrix.derived("better", find)
 
 
-def _under(matrix: Analysis, scaling: Scaling) -> Analysis:
+def _with_scaling(matrix: Analysis, scaling: Scaling) -> Analysis:
     """Return the analysis of L·A·R for that `scaling`."""
     node = Scaled(matrix.operator, scaling, plain=not matrix.oracle_type.walks)
     return analyse(node, readback=scaling)
@@ -230,7 +230,7 @@ def _under(matrix: Analysis, scaling: Scaling) -> Analysis:
 def _scaled(matrix: Analysis, scaling: Scaling) -> Analysis | None:
     """Return the matrix under a scaling that the library has proposed, or None if float64 cannot hold the product."""
     with contextlib.suppress(InputError, TooLargeError):
-        return _under(matrix, scaling)
+        return _with_scaling(matrix, scaling)
     return None
 
 
@@ -308,7 +308,7 @@ def _scalings(matrix: Analysis, name: str) -> Iterator[Scaling]:
             yield ruiz(entries, symmetric=symmetric, unit_free=True)
 
 
-def _given(matrix: Analysis, by: object) -> Analysis:
+def _with_user_preconditioner(matrix: Analysis, by: object) -> Analysis:
     """Return the matrix under the user's own preconditioner `by`, after checking that it keeps the solution."""
     rows, columns = matrix.operator.shape
     if _is_pair(by, matrix.operator.shape):
@@ -332,7 +332,7 @@ def _given(matrix: Analysis, by: object) -> Analysis:
                 f"A is {rows}×{columns} of rank {matrix.rank}, so a preconditioner on its {name} would change which "
                 f'least-squares solution is meant. Give None for {name}, or by="auto".'
             )
-    found = _under(matrix, Scaling(*sides, "the given preconditioner", "given"))
+    found = _with_scaling(matrix, Scaling(*sides, "the given preconditioner", "given"))
     if found.rank < matrix.rank:
         raise InputError(
             f"the preconditioner is singular: it takes A's rank from {matrix.rank} to {found.rank}. Give a regular one."

@@ -16,7 +16,7 @@ from ..queries import Query
 from .projection import Projection
 
 
-class _Test:
+class _Condition:
     """A condition for rotations: the wires `zeros` are all 0 and `ones` all 1. Its gates are counted under `name`."""
 
     def __init__(self, zeros: Sequence[Wire], ones: Sequence[Wire], clean: Sequence[Wire], name: str) -> None:
@@ -38,11 +38,11 @@ class _Layout:
         place = embedding.oracle.encoding.place(own)
         self.ancillas, register = place.ancillas, place.system
         self.control = list(control)
-        self.inside = _Test(self.ancillas, control, place.scratch, PHASES)
+        self.inside = _Condition(self.ancillas, control, place.scratch, PHASES)
         # A field's gates may need more ancillas than the encoding has, and then take scratch wires for them.
         taken = max(embedding.b.recipe.ancillas - len(self.ancillas), 0) if embedding.b.recipe else 0
         zeros = [*self.ancillas, *place.scratch[:taken], flag, *register]
-        self.at_zero = _Test(zeros, control, place.scratch[taken:], REFLECTIONS)
+        self.at_zero = _Condition(zeros, control, place.scratch[taken:], REFLECTIONS)
         query = Query(wires=[flag, *own], embedding=embedding)
         self.forwards, self.backwards = (
             [query, *named(QUERIES, [qp.X(flag), qp.CRY(angle, [flag, self.ancillas[0]]), qp.X(flag)])]

@@ -127,7 +127,7 @@ class KernelFilter(BlockInverter):
 
         The share matters because the projection's residue is relative to the whole state, not to its kept part.
         """
-        residue = self.projection.residue + (0 if self.on_paper else EPS * self.queries)
+        residue = self.projection.residue + (EPS * self.queries if self.simulable else 0)
         least = max(share - residue**2, 1 / (1 + (self.guesses[1] / self.parameter) ** 2))
         relative = residue / math.sqrt(least)
         return relative * (1 + relative) + self.rounding + self.tolerance / 100 * self.embedding.spectrum.singular

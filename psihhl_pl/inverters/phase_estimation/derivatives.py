@@ -141,8 +141,8 @@ def _bind(gate: TrainedRotation, parameters: Sequence[Scalar]) -> Gate:
     if is_traced(value) or not np.isin(code := _value(value), _CODES).all():
         return TrainedRotation(qp.ops.functions.bind_new_parameters(gate.base, parameters), gate.fuse)
     rotation = gate.rotation
-    held = {"inverted": gate.base is not rotation, "fuse": gate.fuse, **rotation.hyperparameters}
-    return ShiftedRotation(rotation.data[0], code, wires=gate.wires, **held)
+    hyperparameters = {"inverted": gate.base is not rotation, "fuse": gate.fuse, **rotation.hyperparameters}
+    return ShiftedRotation(rotation.data[0], code, wires=gate.wires, **hyperparameters)
 
 
 class ShiftedRotation(Part):
@@ -163,9 +163,9 @@ class ShiftedRotation(Part):
 
     @staticmethod
     def compute_decomposition(
-        gamma: Scalar, code: Scalar, wires: Wires, inverted: bool, fuse: Fuse | None, **held: Any
+        gamma: Scalar, code: Scalar, wires: Wires, inverted: bool, fuse: Fuse | None, **hyperparameters: Any
     ) -> list[Gate]:
-        rotation = EigenvalueRotation(float(GAMMA.interior_point(_value(gamma))), wires=wires, **held)
+        rotation = EigenvalueRotation(float(GAMMA.interior_point(_value(gamma))), wires=wires, **hyperparameters)
         slopes, code = _slopes(rotation), _value(code)
         tilts = np.multiply.outer(np.where(np.abs(code) == _CODES[0], 1, -1), np.arccos(slopes / _largest(slopes)))
         fuse = None if code.ndim else fuse  # PennyLane may ask for the four circuits as one batch

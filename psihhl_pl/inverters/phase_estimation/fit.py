@@ -23,7 +23,7 @@ _LEAK_WEIGHT = 100  # the weight of the one row at λ = 0, against hundreds of r
 _MOST_CORRECTION = 0.05  # the largest relative correction that one term makes to the tail
 
 
-class Solved(NamedTuple):
+class FittedTable(NamedTuple):
     """A fitted table: its C_max, its individually fitted entries, its tail's coefficients, and its relative error ε."""
 
     constant: float
@@ -67,20 +67,20 @@ class TableFit(Generic[Kind]):
         orthogonal, self._triangle = np.linalg.qr(np.vstack([emphasis[:, None] * self._rows, pull]))
         self._projected = orthogonal.T @ np.r_[emphasis * self._wanted, pull @ np.r_[ideal, np.zeros(len(tail))]]
 
-    def solve(self, share: float) -> Solved:
+    def solve(self, share: float) -> FittedTable:
         """Return the most accurate table whose C_max is at least `share` times the lower bound."""
         count = self._count
         limit = np.r_[np.full(count, 1 / share), np.full(self._rows.shape[1] - count, _MOST_CORRECTION)]
         x = lsq_linear(self._triangle, self._projected, (-limit, limit), "bvls", tol=1e-30, max_iter=200).x
         largest, error = np.abs(x[:count]).max() or 1.0, RIPPLE * float(np.abs(self._rows @ x - self._wanted).max())
-        return Solved(
+        return FittedTable(
             float(self.schedule.bottom / largest),
             tuple((x[:count] / largest).tolist()),
             tuple(x[count:].tolist()),
             error,
         )
 
-    def largest_constant(self, share: float, error: float) -> Solved:
+    def largest_constant(self, share: float, error: float) -> FittedTable:
         """Return the table with the largest C_max whose ε is within `error`, by bisection upwards from `share`.
 
         If the table at `share` times the lower bound misses `error` already, return that table.
@@ -94,7 +94,7 @@ class TableFit(Generic[Kind]):
 
 
 @dataclass(frozen=True)
-class Fitted(Schedule):
+class FittedSchedule(Schedule):
     """The schedule of the default `Clock`, whose rotation table is fitted.
 
     Bin 0 and the bins from `start` to `stop` hold `values`. The bins between 0 and `start` hold 0, and a bin k from
@@ -139,7 +139,7 @@ def least_qubits(kappa: float, signed: bool) -> int:
 
 
 @lru_cache(maxsize=512)
-def fit(qubits: int, kappa: float, signed: bool, singular: bool, tolerance: float) -> tuple[Fitted, float]:
+def fit(qubits: int, kappa: float, signed: bool, singular: bool, tolerance: float) -> tuple[FittedSchedule, float]:
     """Return the fitted schedule of a `Clock`, and its relative error ε over the whole range of the spectrum.
 
     C_max is raised for as long as ε stays under a quarter of `tolerance`.
@@ -151,7 +151,7 @@ def fit(qubits: int, kappa: float, signed: bool, singular: bool, tolerance: floa
     top = max(half - max(np.ceil(beta), half / 8), half / 2)
     bottom = top / kappa
     start, stop = max(1, int(bottom - 8 - beta)), min(half, int(bottom) + _FITTED_ABOVE)
-    blank = Fitted(qubits, beta, signed, bottom, top, bottom, start, stop)
+    blank = FittedSchedule(qubits, beta, signed, bottom, top, bottom, start, stop)
     positions = np.r_[blank.samples(), 0.0]
     bins, weights = blank.spread(positions)
     sign, index, inverse = blank.locate(bins)

@@ -85,9 +85,9 @@ class _Template(Part):
 
     def varied(self, control: Sequence[Wire] = (), inverted: bool = False) -> "VariedHHL":
         """Return this template with more `control` wires, and as its adjoint if `inverted` is set."""
-        held = {"inverted": False} | self.hyperparameters
-        held["inverted"] ^= inverted
-        return VariedHHL(*self.data, wires=[*control, *self.wires], **held)
+        hyperparameters = {"inverted": False} | self.hyperparameters
+        hyperparameters["inverted"] ^= inverted
+        return VariedHHL(*self.data, wires=[*control, *self.wires], **hyperparameters)
 
     def adjoint(self) -> "VariedHHL":
         return self.varied(inverted=True)

@@ -16,7 +16,7 @@ from ...spectra.evolution import Evolution
 from ...spectra.spectrum import Spectrum
 from ...tools.limits import MAX_CLOCK_QUBITS, MAX_WALK_QUBITS
 from ..queries import step_of_walk
-from .fit import Solved, TableFit
+from .fit import FittedTable, TableFit
 from .schedule import Schedule, kernel_weights
 
 _LEAST_CONSTANT = 0.6  # the least C_max over the lower bound. 0.85 would halve the shots at four times the queries
@@ -138,7 +138,7 @@ def fit_walk(qubits: int, spectrum: Spectrum, edge: float, radius: float, tolera
 
 def _fitted(
     qubits: int, beta: float, spectrum: Spectrum, edge: float, radius: float, tolerance: float
-) -> tuple[TableFit[WalkSchedule], Solved]:
+) -> tuple[TableFit[WalkSchedule], FittedTable]:
     """Return the least-squares problem for a window of shape `beta`, and its solution at the least C_max allowed."""
     low = 1 / spectrum.kappa
     blank = WalkSchedule(qubits, beta, spectrum.signed, low, 1.0, low, edge, radius)
