@@ -53,4 +53,4 @@ def _has_shortcut(experiment: Experiment) -> bool:
     """
     inverter = experiment.inverter
     vouched = is_ours(type(inverter)) or not is_ours(inverter.simulate)
-    return vouched and inverter.simulable and experiment.ours
+    return vouched and inverter.simulable and experiment.closed_form_tested

@@ -22,14 +22,14 @@ class Bias(NamedTuple):
 
     Attributes:
         bound: the bound, in 2-norm.
-        swamps: whether the bound is so large that the value is meaningless.
+        swamps_value: whether the bound is so large that the value is meaningless.
         departure: the part of the bound by which a user's own formula differs from plain HHL's.
         disagreement: the part by which a user's own gates differ from their closed form.
         size: the value's norm, or its natural scale if that is larger.
     """
 
     bound: float
-    swamps: bool
+    swamps_value: bool
     departure: float
     disagreement: float
     size: float
@@ -86,8 +86,8 @@ def _combined_bias(summary: CombinedSummary, ideal_gates: bool) -> Bias:
     bound, scale = summary.bias_from(bounds) + 16 * EPS * value, summary.neighbourhood.scale(sizes)
     value += LEAST_SIGMAS * float(np.linalg.norm(summary.errors("value")))
     # With too few shots, a pole within the shot noise can make the bound large, and no finer clock would help.
-    swamps = bool(swamped.any() or (summary.enough_shots and bound > max(value / 2, _SMALL * scale)))
-    return Bias(bound, swamps, summary.bias_from(departures), summary.bias_from(disagreements), max(value, scale))
+    swamps_value = bool(swamped.any() or (summary.enough_shots and bound > max(value / 2, _SMALL * scale)))
+    return Bias(bound, swamps_value, summary.bias_from(departures), summary.bias_from(disagreements), max(value, scale))
 
 
 def _departure(estimator: Estimator) -> float:
@@ -110,7 +110,7 @@ def _disagreement(summary: Summary) -> float:
     The rest of the bound comes from the closed forms, which our tests check only for the library's stages.
     """
     estimator = summary.estimator
-    ours = all(is_ours(type(each.inverter)) and each.ours for each in estimator.experiments)
+    ours = all(is_ours(type(each.inverter)) and each.closed_form_tested for each in estimator.experiments)
     if ours or not estimator.problem.has_model:
         return 0.0
     model = exact_summary(estimator, Model())

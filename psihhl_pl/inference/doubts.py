@@ -80,7 +80,7 @@ def findings_of(
     cause = mismatches or summary.review.doubts or too_long(summary, account) or noise.seen
     doubts = [*too_few_shots(summary, expected), *cause, *noise.uncovered]
     cautions = _large_biases(summary, bias)
-    if bias.swamps:
+    if bias.swamps_value:
         swamped = f"bias bound, {unit * bias.bound:.2g}, is over half the value, so the value means nothing."
         remedy = "Use a finer clock or tolerance, precondition A, or use plain HHL, which loses less to rounding."
         doubts.append(f"{cautions.pop(0)} The {swamped}" if cautions else f"the {swamped} {remedy}")

@@ -14,7 +14,7 @@ from ..tools.ranges import GAMMA
 from .summary import Summary
 
 _LEAST_GAP = 1e-3  # A smaller gap in a probability could be due to single precision or to faint noise.
-_BETTER = 10  # Other settings never explain a device's noise this many times better.
+_LEAST_IMPROVEMENT = 10  # Other settings never explain a device's noise this many times better.
 
 
 def other_bit_order(measured: Summary, reversed_: Summary, expected: Summary, other: str) -> list[str]:
@@ -60,7 +60,7 @@ def other_settings(estimator: Estimator, outcomes: Sequence[Outcomes], shots: Se
     if gap < max(_LEAST_GAP, 4 * math.sqrt(sum(1 / shots[i] for i in unfolded))):
         return []
     fit = least_squares(gaps, (0.0, min(gamma, 0.9)), bounds=((-np.pi / 2, GAMMA.inner[0]), (np.pi / 2, 1)))
-    if _BETTER * np.linalg.norm(fit.fun) > gap:
+    if _LEAST_IMPROVEMENT * np.linalg.norm(fit.fun) > gap:
         return []
     angles = [each.parameters[0] for each in experiments if each.readout.preparation.angle is not None]
     alpha = f"α = {angles[0] + fit.x[0]:.2f} and " if angles else ""

@@ -31,28 +31,28 @@ def mixed_values(mixing: Array | None, parts: Array) -> Array:
     xp = namespace(mixing, parts)
     if mixing.dtype.kind != "c" and parts.shape[-1] == 1:
         return _times(mixing, parts)
-    real, imaginary = _two(parts)
+    real, imaginary = _real_and_imaginary(parts)
     first, second = mixing.real, mixing.imag
     return xp.concatenate(
         [_times(first, real) - _times(second, imaginary), _times(second, real) + _times(first, imaginary)], axis=-1
     )
 
 
-def _sums(weights: tuple[Array, Array], parts: Array, complex_: bool) -> Array:
+def _unsigned_product(weights: tuple[Array, Array], parts: Array, complex_: bool) -> Array:
     """Multiply as `mixed_values` does, but with every term added and none subtracted.
 
     The two `weights` stand for the real and the imaginary part of the mixing.
     """
     if not complex_:
         return _times(weights[0], parts)
-    real, imaginary = _two(parts)
+    real, imaginary = _real_and_imaginary(parts)
     sums = [_times(first, real) + _times(second, imaginary) for first, second in (weights, weights[::-1])]
     return namespace(sums).concatenate(sums, axis=-1)
 
 
 def mixed_bounds(mixing: Array, bounds: Array) -> Array:
     """Return bounds on the errors of the user's entries, from `bounds[entry, part]` on the measured ones."""
-    return _sums((abs(mixing.real), abs(mixing.imag)), bounds, mixing.dtype.kind == "c")
+    return _unsigned_product((abs(mixing.real), abs(mixing.imag)), bounds, mixing.dtype.kind == "c")
 
 
 def mixed_variances(mixing: Mixing, variances: Array, means: Array) -> Array:
@@ -64,13 +64,17 @@ def mixed_variances(mixing: Mixing, variances: Array, means: Array) -> Array:
     """
     (matrix, shared), xp = mixing, namespace(variances)
     squares, complex_ = (matrix.real**2, matrix.imag**2), matrix.dtype.kind == "c"
-    second, mean = _sums(squares, variances + means**2, complex_), mixed_values(matrix, means)
-    apart = _sums(squares, variances, complex_) if matrix.ndim == 1 else xp.maximum(second - mean**2, 1e-12 * second)
+    second, mean = _unsigned_product(squares, variances + means**2, complex_), mixed_values(matrix, means)
+    apart = (
+        _unsigned_product(squares, variances, complex_)
+        if matrix.ndim == 1
+        else xp.maximum(second - mean**2, 1e-12 * second)
+    )
     relative = variances.sum(axis=(1, 2)) / xp.maximum((means**2).sum(axis=(1, 2)), TINY)
     return xp.where(shared[:, None, None], relative[:, None, None] * mean**2, apart) if means.shape[1] > 1 else apart
 
 
-def _two(parts: Array) -> tuple[Array, Array]:
+def _real_and_imaginary(parts: Array) -> tuple[Array, Array]:
     """Split `parts[…, part]` into its real part and its imaginary part, which is 0 if there is none."""
     return parts[..., :1], parts[..., 1:] if parts.shape[-1] == 2 else 0 * parts
 

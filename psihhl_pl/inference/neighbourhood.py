@@ -10,7 +10,7 @@ from ..problem.combined import CombinedProblem, not_defined
 
 _RANDOM = 32  # the number of random directions
 _MOST_AXES = 16
-_SURE = 2  # The function must be defined within this many standard errors.
+_DEFINED_SIGMAS = 2  # The function must be defined within this many standard errors.
 
 
 class Neighbourhood:
@@ -49,7 +49,7 @@ class Neighbourhood:
 
     def check_around(self, covariance: np.ndarray, biases: np.ndarray) -> None:
         """Refuse a function that has no value somewhere within the members' intervals."""
-        noise, bias = _SURE * self._noise_steps(covariance), self._bias_steps(biases)
+        noise, bias = _DEFINED_SIGMAS * self._noise_steps(covariance), self._bias_steps(biases)
         for steps, remedy in (bias, "Use a finer clock or tolerance"), (noise, "Give more shots"):
             if (bad := ~np.isfinite(self._at(steps)).all(axis=1)).any():
                 raise not_defined(
@@ -70,7 +70,7 @@ class Neighbourhood:
             [np.eye(len(root))[-_MOST_AXES:], root[:_MOST_AXES], np.nan_to_num(self._slopes[:_MOST_AXES]) @ root]
         )
         directions = np.vstack([own, np.random.default_rng(0).normal(size=(_RANDOM, len(root)))])
-        steps = _of_length_one(directions) @ root.T
+        steps = _unit_rows(directions) @ root.T
         return np.vstack([steps, -steps])
 
     def _bias_steps(self, biases: np.ndarray) -> np.ndarray:
@@ -78,7 +78,7 @@ class Neighbourhood:
         random = np.random.default_rng(0).normal(size=(_RANDOM, len(self._centre)))
         directions = np.vstack([np.nan_to_num(self._slopes[:_MOST_AXES]), random])
         pairs = zip(biases, self._problem.function.spans, strict=True)
-        steps = np.hstack([bias * _of_length_one(directions[:, span]) for bias, span in pairs])
+        steps = np.hstack([bias * _unit_rows(directions[:, span]) for bias, span in pairs])
         return np.vstack([steps, -steps])
 
     def nearly_linear(self, covariance: np.ndarray, sigmas: float) -> bool:
@@ -123,7 +123,7 @@ class Neighbourhood:
         return float(np.median(np.nan_to_num(changes, posinf=0)))
 
 
-def _of_length_one(rows: np.ndarray) -> np.ndarray:
+def _unit_rows(rows: np.ndarray) -> np.ndarray:
     """Normalise each row without overflow. A row of zeros stays as it is."""
     largest = np.abs(rows).max(axis=1, keepdims=True)
     rows = rows / np.where(largest > 0, largest, 1)

@@ -35,7 +35,7 @@ class Precision:
         return self.atol / abs(summary.estimator.problem.unit) + self.rtol * size
 
 
-def finer(summary: Summary, precision: Precision) -> Estimator | None:
+def with_finer_tolerance(summary: Summary, precision: Precision) -> Estimator | None:
     """Return the run's plan at a smaller tolerance, or None unless its bias bound is too large and would gain."""
     estimator, bound, allowed = summary.estimator, bias_of(summary).bound, precision.allowed(summary)
     method, clock = estimator.method, estimator.clock
@@ -75,7 +75,7 @@ def until_precise(
         summary = Summary(estimator, outcomes, True, backend.rounding)
         error, allowed = np.linalg.norm(summary.errors("value")), precision.allowed(summary)
         trusted = summary.enough_shots and not (summary.unconfirmed or summary.review.doubts)
-        if error <= allowed and (trusted or (precision.atol and _pinned(summary, allowed))):
+        if error <= allowed and (trusted or (precision.atol and _interval_is_near_zero(summary, allowed))):
             return summary, []
         if error <= allowed / 4 and summary.enough_shots and summary.review.doubts:
             return summary, []  # More shots will not settle the doubts, which the result then reports.
@@ -87,7 +87,7 @@ def until_precise(
         wanted = done * (1.05 * (error / allowed) ** 2 if trusted and (allowed > error / 2 or precision.atol) else 4)
 
 
-def _pinned(summary: Summary, allowed: float) -> bool:
+def _interval_is_near_zero(summary: Summary, allowed: float) -> bool:
     """Return whether the whole 95% interval is within twice `allowed` of 0. It needs no trusted standard error."""
-    reach = np.linalg.norm(Posterior.of(summary).reach(0.95, 2).max(axis=0))
-    return bool(np.linalg.norm(summary.outputs["value"]) + reach <= 2 * allowed)
+    extents = np.linalg.norm(Posterior.of(summary).extents(0.95, 2).max(axis=0))
+    return bool(np.linalg.norm(summary.outputs["value"]) + extents <= 2 * allowed)

@@ -112,11 +112,11 @@ class Estimate:
             zeros = np.zeros((2, len(self.value)))
             low, high = np.stack([column.interval(level) if column else zeros for column in self._columns], axis=-1)
             return low, high
-        reach = np.zeros((2, np.size(self.value), 1 + np.iscomplexobj(self.value)))
+        extents = np.zeros((2, np.size(self.value), 1 + np.iscomplexobj(self.value)))
         if self._posterior is not None:
-            reach = self._posterior.reach(level, ndtri((1 + level) / 2)).reshape(reach.shape)
-            reach = reach[:: 1 if self._unit > 0 else -1]
-        below, above = (shaped(x * abs(self._unit) + self.bias_bound, np.ndim(self.value) > 0) for x in reach)
+            extents = self._posterior.extents(level, ndtri((1 + level) / 2)).reshape(extents.shape)
+            extents = extents[:: 1 if self._unit > 0 else -1]
+        below, above = (_as_user_value(x * abs(self._unit) + self.bias_bound, np.ndim(self.value) > 0) for x in extents)
         low, high = self.value - below, self.value + above
         if not self._has_sign_of_unit:
             return low, high
@@ -216,7 +216,7 @@ def side_by_side(columns: Sequence[Estimate | None]) -> Estimate:
     )
 
 
-def shaped(parts: Array, vector: bool) -> Array:
+def _as_user_value(parts: Array, vector: bool) -> Array:
     """Convert `parts[entry, part]` into the user's real or complex number, or into a vector of them."""
     values = np.ascontiguousarray(parts).view(complex if parts.shape[1] == 2 else float)[:, 0]
     return values.copy() if vector else values[0].item()
@@ -261,8 +261,8 @@ def conclude(
     posterior = Posterior.of(summary)
     value, errors = (each.reshape(problem.entries, -1) for each in (posterior.value, posterior.errors))
     return Estimate(
-        value=shaped(unit * value + 0.0, problem.vector),
-        stderr=shaped(abs(unit) * np.linalg.norm(errors, axis=1, keepdims=True), problem.vector),
+        value=_as_user_value(unit * value + 0.0, problem.vector),
+        stderr=_as_user_value(abs(unit) * np.linalg.norm(errors, axis=1, keepdims=True), problem.vector),
         bias_bound=abs(unit) * bias.bound,
         reliable=not found.doubts,
         shots=sum(int(each.total) for each in summary.outcomes) if summary.sampled else None,
@@ -328,7 +328,7 @@ class Posterior:
             list(map(batches_of, estimator.experiments, summary.outcomes)) if summary.sampled else [],
         )
 
-    def reach(self, level: float, sigmas: float) -> np.ndarray:
+    def extents(self, level: float, sigmas: float) -> np.ndarray:
         """Return how far the interval at this `level` extends below and above the value, as `[2, entry, part]`.
 
         Each distance is at least `sigmas` standard errors.

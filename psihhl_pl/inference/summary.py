@@ -90,7 +90,7 @@ def propagate(
     return found
 
 
-_propagate_alone = compiled_quickly(propagate)
+_propagate_outside_jit = compiled_quickly(propagate)
 
 
 def propagate_now(estimator: Estimator, tables: Tables, rounding: float) -> Propagated:
@@ -100,7 +100,9 @@ def propagate_now(estimator: Estimator, tables: Tables, rounding: float) -> Prop
     if extra := padded_size(entries) - entries:
         raw, smooth = (np.concatenate([x, x[:extra]]) for x in (raw, smooth))
         mixing = mixing and mixing._replace(matrix=np.pad(mixing.matrix, (0, extra)))
-    found = in_float64(_propagate_alone, estimator.formula, *estimator.arguments, raw, smooth, shots, rounding, mixing)
+    found = in_float64(
+        _propagate_outside_jit, estimator.formula, *estimator.arguments, raw, smooth, shots, rounding, mixing
+    )
     return jax.tree.map(lambda x: x[..., :-extra, :], found) if extra else found
 
 
@@ -189,7 +191,7 @@ class Summary:
     def check_defined(self) -> None:
         """Refuse a value that is no number. Only a user's function can give one."""
 
-    def _worths(self) -> np.ndarray:
+    def _kept_shots(self) -> np.ndarray:
         """Return, for each circuit, the number of kept shots that its standard error rests on."""
         pairs = zip(self.estimator.experiments, self.histograms, strict=True)
         return np.array([experiment.worth(histogram) for experiment, histogram in pairs])
@@ -201,14 +203,14 @@ class Summary:
         if not self.sampled:
             return self.estimator.problem.power > 0 or bool((positives > 2 * (self.rounded["positives"] + TINY)).all())
         clear = (positives >= LEAST_SIGMAS * self.errors("positives")).all()
-        return bool(clear and self._worths().min() >= LEAST_KEPT and self.review.enough)
+        return bool(clear and self._kept_shots().min() >= LEAST_KEPT and self.review.enough)
 
     def reliable_shots(self, shares: np.ndarray) -> float:
         """Return the shots that are almost sure to make a run reliable, if the circuits get these `shares` of them.
 
         The summary must be one of exact probabilities.
         """
-        kept = np.maximum(self._worths(), TINY) * shares
+        kept = np.maximum(self._kept_shots(), TINY) * shares
         spread = np.tensordot(1 / shares, self.variances["positives"], 1)
         clear = (LEAST_SIGMAS + 3) ** 2 * spread / np.maximum(self.outputs["positives"], TINY) ** 2
         return self.estimator.shots_to_match(self, shares, float(max(SURELY_KEPT / kept.min(), clear.max(initial=0))))

@@ -419,12 +419,17 @@ def histograms(
         # An ideal backend misreads nothing, and so gives no bitstrings.
         if isinstance(pool, Calibrated) and any(outcomes[i].everything is not None for i in pool.circuits):
             correction = Correction(pool, experiments, outcomes)
-            found |= {i: _over_parts(partial(correction.histogram, i), outcomes[i]) for i in correction.circuits}
+            found |= {
+                i: _with_twirl_scatter(partial(correction.histogram, i), outcomes[i]) for i in correction.circuits
+            }
             found |= {i: correction.influence(i) for i in correction.known}
-    return [found[i] if i in found else _over_parts(each.histogram, outcomes[i]) for i, each in enumerate(experiments)]
+    return [
+        found[i] if i in found else _with_twirl_scatter(each.histogram, outcomes[i])
+        for i, each in enumerate(experiments)
+    ]
 
 
-def _over_parts(histogram_of: Callable[[Outcomes], Histogram], outcomes: Outcomes) -> Histogram:
+def _with_twirl_scatter(histogram_of: Callable[[Outcomes], Histogram], outcomes: Outcomes) -> Histogram:
     """Return the histogram of the outcomes, with any excess scatter between the circuit's twirls added.
 
     A few twirls stand for all possible ones, and may differ by more than shot noise. Their spread tells by how much.

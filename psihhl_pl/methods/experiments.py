@@ -107,7 +107,7 @@ class Experiment:
         return 2 * (self.readout._rounds or 0) + 1
 
     @property
-    def ours(self) -> bool:
+    def closed_form_tested(self) -> bool:
         """Whether the readout is the library's own and untransformed, so that tests vouch for its closed form."""
         return self.readout._ours and not self.transforms
 

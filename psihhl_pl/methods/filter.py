@@ -23,7 +23,7 @@ from .signals import Signals
 _PILOT_ROUNDS = 8
 _PILOT_TOLERANCE = 0.1
 _PILOT_SHOTS = 400  # the shots of each round
-_TELLING = 16  # With this many shots both kept and lost, a round finds ‖x‖ within about 12%.
+_ENOUGH_COUNTS = 16  # With this many shots both kept and lost, a round finds ‖x‖ within about 12%.
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Filter(BlockMethod):
         for _ in range(_PILOT_ROUNDS if shots >= len(plain.bases) and high > low else 0):
             kept = shots * pilot(plain, Filter(_PILOT_TOLERANCE, norm), shots).outputs["share"].item()
             last, norm = norm, float(np.clip(norm * math.sqrt((shots - kept + 0.5) / (kept + 0.5)), low, high))
-            if norm == last or min(kept, shots - kept) >= min(_TELLING, shots / 4):
+            if norm == last or min(kept, shots - kept) >= min(_ENOUGH_COUNTS, shots / 4):
                 break
         return replace(self, norm=norm)
 

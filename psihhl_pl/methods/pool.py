@@ -102,13 +102,13 @@ class Pool:
         return [circuit for circuit, _ in circuit_parts(self)]
 
     @property
-    def _parts(self) -> np.ndarray:
+    def _fractions(self) -> np.ndarray:
         """The members' shares of the shots, normalised to sum to 1."""
         shares = np.ones(len(self.members)) if self.shares is None else np.array(self.shares, float)
         return shares / shares.sum()
 
     @property
-    def _passes_on(self) -> bool:
+    def _is_identity(self) -> bool:
         """Whether the pool has one member, whose moments it leaves unchanged."""
         return type(self) is Pool and len(self.members) == 1 and self.combine is None
 
@@ -116,17 +116,17 @@ class Pool:
     def _function(self) -> Partial:
         """The function `combine` or its default, in a form that `jax.jit` takes as an argument."""
         if self.combine is None:
-            return Partial(jnp.matmul, self._parts)
+            return Partial(jnp.matmul, self._fractions)
         return self.combine if isinstance(self.combine, Partial) else Partial(self.combine)
 
     def _mean(self, moments: Array) -> Array:
         """Return the pool's moments, from its members' `moments[…, entry, member, moment]`."""
-        return _now(_combined, self._function, moments)
+        return _call_in_float64(_combined, self._function, moments)
 
     def _table(self, members: Tables, sampled: bool) -> tuple[Array, Array, float]:
         """Return the pool's raw and smooth tables, and how many shots in them one shot of the pool is worth."""
-        weights = 1 / members.shots / (self._parts**2 / members.shots).sum()
-        raw, smooth = _now(_linearised, self._function, members.raw, members.smooth, weights)
+        weights = 1 / members.shots / (self._fractions**2 / members.shots).sum()
+        raw, smooth = _call_in_float64(_linearised, self._function, members.raw, members.smooth, weights)
         return raw, smooth, 1.0
 
     def _draws(self, histograms: Sequence[Histogram], rng: np.random.Generator) -> np.ndarray:
@@ -136,7 +136,7 @@ class Pool:
     def _worst_variance(self, width: int) -> float:
         """Estimate the largest variance of a moment for one shot, in units of its largest squared score."""
         slopes = np.abs(in_float64(jax.jacfwd(self._function), np.ones((len(self.members), width)))).sum(axis=-1)
-        return float((slopes**2 @ ([worst_variance(each, width) for each in self.members] / self._parts)).max())
+        return float((slopes**2 @ ([worst_variance(each, width) for each in self.members] / self._fractions)).max())
 
 
 def circuit_parts(member: Member) -> Iterator[tuple[Any, float]]:
@@ -144,7 +144,7 @@ def circuit_parts(member: Member) -> Iterator[tuple[Any, float]]:
     if not isinstance(member, Pool):
         yield member, 1.0
         return
-    for inner, share in zip(member.members, member._parts, strict=True):
+    for inner, share in zip(member.members, member._fractions, strict=True):
         yield from ((circuit, share * part) for circuit, part in circuit_parts(inner))
 
 
@@ -163,15 +163,18 @@ def worst_variance(member: Member, width: int) -> float:
 
 def pooled_moments(members: Sequence[Member], moments: Array) -> Array:
     """Return the members' moments as `[entry, member, moment]`, from `moments[entry, circuit, moment]`."""
-    return _side_by_side(
-        [x._mean(pooled_moments(x.members, moments)) if isinstance(x, Pool) else moments[:, x] for x in _bare(members)]
+    return _stack_members(
+        [
+            x._mean(pooled_moments(x.members, moments)) if isinstance(x, Pool) else moments[:, x]
+            for x in _unwrapped(members)
+        ]
     )
 
 
 def drawn_moments(members: Sequence[Member], histograms: Sequence[Histogram], rng: np.random.Generator) -> np.ndarray:
     """Draw the members' moments as `[draw, entry, member, moment]` from their posterior, given the counts."""
-    return _side_by_side(
-        [x._draws(histograms, rng) if isinstance(x, Pool) else histograms[x].draws(rng) for x in _bare(members)]
+    return _stack_members(
+        [x._draws(histograms, rng) if isinstance(x, Pool) else histograms[x].draws(rng) for x in _unwrapped(members)]
     )
 
 
@@ -180,14 +183,14 @@ def pooled_tables(members: Sequence[Member], tables: Tables, sampled: bool) -> T
 
     A method's formula then takes the same shapes whatever wraps it, so JAX compiles it only once.
     """
-    if (bare := _bare(members)) == list(range(len(tables.shots))):
+    if (bare := _unwrapped(members)) == list(range(len(tables.shots))):
         return tables
     raws, smooths, spreads = [], [], []
     for member in bare:
         if isinstance(member, Pool):
             inner = pooled_tables(member.members, tables, sampled)
             raw, smooth, worth = member._table(inner, sampled)
-            spread = inner.spread @ member._parts**2 / worth
+            spread = inner.spread @ member._fractions**2 / worth
         else:
             raw, smooth, spread = tables.raw[:, member], tables.smooth[:, member], tables.spread[:, member]
         raws.append(raw)
@@ -203,19 +206,19 @@ def table_of(means: Array, covariance: Array, sizes: Array) -> Array:
     return namespace(products).concatenate([means[..., None], sizes[..., None], products], axis=-1)
 
 
-def _bare(members: Sequence[Member]) -> list[Any]:
+def _unwrapped(members: Sequence[Member]) -> list[Any]:
     """Return the members, with each pool that only passes on a single member replaced by that member."""
-    return [_bare(x.members)[0] if isinstance(x, Pool) and x._passes_on else x for x in members]
+    return [_unwrapped(x.members)[0] if isinstance(x, Pool) and x._is_identity else x for x in members]
 
 
-def _side_by_side(moments: Sequence[Array]) -> Array:
+def _stack_members(moments: Sequence[Array]) -> Array:
     """Stack arrays of moments along a new axis of members, padding them with zeros to one width."""
     xp, width = namespace(moments), max(x.shape[-1] for x in moments)
     padded = [xp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, width - x.shape[-1])]) for x in moments]
     return xp.stack(xp.broadcast_arrays(*padded), axis=-2)
 
 
-def _now(function: Callable[..., Array], *arguments: Array) -> Array:
+def _call_in_float64(function: Callable[..., Array], *arguments: Array) -> Array:
     """Call a compiled function in float64, unless JAX is tracing its arguments."""
     return function(*arguments) if is_traced(arguments) else in_float64(function, *arguments)
 

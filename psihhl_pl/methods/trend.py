@@ -18,9 +18,9 @@ from .pool import Pool, pools_within
 
 # Noise between two folded CNOTs acts in another frame than the gate's own, so folding does not quite multiply it.
 # No fit can see that, so this share of the correction is allowed for it.
-_UNSEEN = 1 / 3
-_MISTAKEN = 0.012  # Strong noise keeps about this share of all shots by mistake, in a way that no fit follows.
-# If the correction exceeds this share of the value, a wrong shape of the decay outweighs what `_UNSEEN` allows for.
+_UNFITTED_SHARE = 1 / 3
+_FALSELY_KEPT = 0.012  # Strong noise keeps about this share of all shots by mistake, in a way that no fit follows.
+# If the correction exceeds this share of the value, a misjudged decay outweighs what `_UNFITTED_SHARE` allows for.
 _MOST_CORRECTED = 0.65
 
 
@@ -79,9 +79,9 @@ class Trend:
         """Return an allowance for the extrapolation's own error, as a norm in the problem's units."""
         # Two effects of the noise may cancel in the correction. Their errors do not, and the slope still shows them.
         correction = np.maximum(np.abs(self._value - self._raw), np.abs(self._step.size) / (self._scales[1] - 1))
-        unseen = correction * ((_UNSEEN if len(self._scales) > 2 else 1) + self._uneven())
+        unseen = correction * ((_UNFITTED_SHARE if len(self._scales) > 2 else 1) + self._partial_folding_error())
         misfit = np.maximum(np.abs(self._misfit.size) - 2 * self._misfit.error, 0)
-        entries = norm(unseen + misfit + min(self._mistaken(), 1) * np.abs(self._value), axis=1)
+        entries = norm(unseen + misfit + min(self._falsely_kept_share(), 1) * np.abs(self._value), axis=1)
         mixing = abs(np.ones(1) if self._mixing is None else self._mixing)
         return float(norm(mixing @ entries if mixing.ndim == 2 else mixing * entries))
 
@@ -97,7 +97,7 @@ class Trend:
         if first < 1.2 and 1.25 * first + 0.1 < second < np.inf:
             return "the outcomes have passed through random, and now show the noise's own pattern"
         step, misfit, size = self._step, self._misfit, max(norm(self._value), norm(self._raw))
-        if self._mistaken() > 0.14:
+        if self._falsely_kept_share() > 0.14:
             return "few shots are kept, and many of those may be kept by mistake"
         if misfit.beyond_noise > max(0.1 * norm(step.size), 0.02 * size):
             return "the values follow no decay"
@@ -109,7 +109,7 @@ class Trend:
             )
         return "the correction is most of the value" if norm(self._value - self._raw) > _MOST_CORRECTED * size else None
 
-    def _uneven(self) -> float:
+    def _partial_folding_error(self) -> float:
         """Return the relative error of the correction that comes from folding only some gates, whose noise differs.
 
         It is the spread of a random choice among gates whose noise varies by as much as its mean. Each twirl makes its
@@ -123,7 +123,7 @@ class Trend:
         gates = max(min(counts["CNOT"] for each, counts in pairs if each.scale == 1), 1)
         return float(norm(richardson_weights(self._scales) * 2 * np.sqrt(folded * (1 - folded) / gates)))
 
-    def _mistaken(self) -> float:
+    def _falsely_kept_share(self) -> float:
         """Return the share of the value that may come from shots which noise has made to look kept.
 
         As the noise grows, the number of such shots rises from 0 and falls again. If the kept shots already fall from
@@ -133,7 +133,7 @@ class Trend:
         for pair in zip(self._first, self._second, strict=True):
             first, second = map(kept_share, pair)
             noise = 4 * np.sqrt(sum(1 / (kept_share(x) * x.total) for x in pair)) if self._measured.sampled else 1e-6
-            shares.append(_MISTAKEN * np.clip(np.log(first / second) - noise, 0, 1) ** 2 / first)
+            shares.append(_FALSELY_KEPT * np.clip(np.log(first / second) - noise, 0, 1) ** 2 / first)
         return max(shares)
 
     def _from_random(self, histograms: Sequence[Histogram]) -> float:

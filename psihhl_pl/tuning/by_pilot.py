@@ -28,7 +28,9 @@ from .pilot import PilotRuns
 _ALPHA = np.pi / 6  # the mixing angle of the pilot's HHL₂
 _GAMMAS = (1.0, 0.97, 0.9, 0.8, 0.65, 0.5)  # The variance goes about as 1/γ², so finer steps would gain little.
 _ALPHAS = (0.35, 0.18, 0.08, 0.7)  # These are tried where no one pair of circuits gives the variance at every α.
-_SURVEY = 10  # Each γ that is tried gets the pilot's shots divided by this, and the best gets all that are left.
+_SURVEY_DIVISOR = (
+    10  # Each γ that is tried gets the pilot's shots divided by this, and the best gets all that are left.
+)
 
 Descend = Callable[[Objective, Method, Collection[str]], Descent]
 
@@ -140,7 +142,7 @@ def _by_two_vectors(
     def tuned(gamma: float) -> Descent:
         return descend(objective(gamma), methods[gamma])
 
-    end, survey = pilot.shots + shots, shots // _SURVEY
+    end, survey = pilot.shots + shots, shots // _SURVEY_DIVISOR
     first = best = measure(start.method, survey)
     if gammas:
         trials = [changed(start.method, gamma=gamma) for gamma in gammas]

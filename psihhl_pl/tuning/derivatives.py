@@ -15,8 +15,8 @@ from ..errors import warn
 from ..methods.base import Method, changed, leaves_of, with_leaves
 from ..tools.arrays import Array, derivative, differentiable, in_float64
 from ..tools.inputs import is_traced
+from .float64_primitive import always_float64
 from .objective import Objective
-from .sealed import sealed
 
 # At γ = 1 itself a rising slope is infinite, so any finite one is a convention. It is capped at this multiple of the
 # variance: a larger first gradient would freeze Adam in a loop that starts there, as a default method does.
@@ -72,10 +72,10 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
             )
             return jnp.where(allowed, partial(orders, *safe) * unit * unit, jnp.nan).astype(dtype)
 
-        return sealed(function)
+        return always_float64(function)
 
     def evaluate(orders: tuple[int, ...], *x: Array) -> Array:
-        found = traced(orders)(*x) if is_traced(x) else held_in(known(orders, *map(float, x)), dtype, any(orders))
+        found = traced(orders)(*x) if is_traced(x) else cast_variance(known(orders, *map(float, x)), dtype, any(orders))
         for within, order, y in zip(free.values(), orders, x, strict=True):
             if order == sum(orders) == 1 and within.clip_max < np.inf and (is_traced(y) or y >= within.high):
                 found = jnp.where(y >= within.high, jnp.minimum(found, _STEEPEST * evaluate(value, *x)), found)
@@ -86,16 +86,16 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
         grid = np.broadcast_arrays(*(leaves[i] for i in free))
         shape = grid[0].shape if grid else ()
         found = [known(value, *(float(axis[index]) for axis in grid)) for index in np.ndindex(shape)]
-        return held_in(np.reshape(found, shape), dtype)
+        return cast_variance(np.reshape(found, shape), dtype)
     function, x = differentiable(evaluate, value), [jnp.asarray(leaves[i], dtype) for i in free]
     return (jnp.vectorize(function) if any(y.ndim for y in x) else function)(*x)
 
 
-def held_in(values: Array, dtype: np.dtype, slope: bool = False) -> jax.Array:
+def cast_variance(values: Array, dtype: np.dtype, slope: bool = False) -> jax.Array:
     """Cast a variance, or its `slope`, to JAX's `dtype`. Warn if it overflows, or if a variance underflows."""
-    held, sizes = jnp.finfo(dtype), np.abs(values)
-    if (sizes > held.max).any() or (not slope and ((sizes > 0) & (sizes < held.tiny)).any()):
-        remedy = " or enable JAX's float64" if held.bits < 64 else ""
-        warn(f"the variance in your units is outside the range of {held.dtype}. Rescale A or b{remedy}.")
+    limits, sizes = jnp.finfo(dtype), np.abs(values)
+    if (sizes > limits.max).any() or (not slope and ((sizes > 0) & (sizes < limits.tiny)).any()):
+        remedy = " or enable JAX's float64" if limits.bits < 64 else ""
+        warn(f"the variance in your units is outside the range of {limits.dtype}. Rescale A or b{remedy}.")
     with np.errstate(over="ignore"):
         return jnp.asarray(np.asarray(values).astype(dtype))

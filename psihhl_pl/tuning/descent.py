@@ -53,7 +53,7 @@ def descend(
 
     The settings named in `fixed` do not move. The default is at most 200 steps of Adam. `show` draws a progress bar.
     """
-    first, free = freed(start, fixed)
+    first, free = free_parameters(start, fixed)
     first = _made_safe(objective, first.effective(objective.problems[0]) if free else first, free)
     path, converged = [(start, float(objective(start)))], True
     if free:
@@ -80,7 +80,7 @@ def descend(
     return Descent(best, least, converged, path)
 
 
-def freed(start: Method, fixed: Collection[str]) -> tuple[Method, dict[str, Range]]:
+def free_parameters(start: Method, fixed: Collection[str]) -> tuple[Method, dict[str, Range]]:
     """Return `start` with the optimal split unless that is `fixed`, and the ranges of its other free leaves."""
     first = start if "split" in fixed else changed(start, split="optimal")
     return first, {name: within for name, within, _ in leaves_of(first) if name not in (*fixed, "split")}

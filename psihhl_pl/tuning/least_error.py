@@ -7,7 +7,7 @@ import optax
 
 from ..backends.base import Backend
 from ..methods.base import Method, changed
-from .descent import Descent, descend, freed
+from .descent import Descent, descend, free_parameters
 from .objective import Objective, SquaredError
 
 _SCANNED = 8  # the points of the coarse scan
@@ -31,7 +31,7 @@ def least_error(
     """
     objective = SquaredError(variance, model, shots)
     path = [(start, float(objective(start)))]
-    best, free = freed(start, fixed)
+    best, free = free_parameters(start, fixed)
     for name, within in list(free.items())[:1]:
         if steps != 0 and within.high - within.low < np.inf:
             values = [*np.linspace(*within.inner, _SCANNED + 2)[1:-1], within.plain]

@@ -121,7 +121,7 @@ def from_moments(
     tables = estimator.tables(moments, moments, None)
     arguments = *estimator.arguments, tables.raw, tables.smooth, tables.shots, rounding
     if is_traced(arguments):
-        compiled = _alone if outside_jit else _value_and_variances
+        compiled = _compiled_outside_jit if outside_jit else _value_and_variances
         value, variances = compiled(estimator.formula, *arguments, mixing_of(estimator, tables.spread))
     else:
         found = propagate_now(estimator, tables, rounding)
@@ -137,4 +137,4 @@ def _value_and_variances(*arguments: Array) -> tuple[Array, Array]:
     return found.outputs["value"], found.variances["value"].sum(axis=(1, 2))
 
 
-_alone = compiled_quickly(_value_and_variances)
+_compiled_outside_jit = compiled_quickly(_value_and_variances)

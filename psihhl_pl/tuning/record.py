@@ -127,13 +127,13 @@ class Tuning:
             )
         try:
             return cls(
-                method=_built(KINDS | METHODS, record["method"]),
-                clock=_built(_CLOCKS, record["clock"]),
-                variance=_size(record["variance"], "variance"),
+                method=_from_record(KINDS | METHODS, record["method"]),
+                clock=_from_record(_CLOCKS, record["clock"]),
+                variance=_non_negative(record["variance"], "variance"),
                 converged={True: True, False: False}[record["converged"]],
                 history=_history(record["history"]),
                 pilot_shots=whole_number(record["pilot_shots"], "pilot_shots", 0, 10**18),
-                pilot_queries=_size(record.get("pilot_queries", 0), "pilot_queries"),
+                pilot_queries=_non_negative(record.get("pilot_queries", 0), "pilot_queries"),
             )
         except (KeyError, TypeError, ValueError, OverflowError, RecursionError, TooLargeError) as error:
             raise InputError(f"{path} is damaged ({type(error).__name__}: {error!s:.300}). {remedy}") from None
@@ -147,7 +147,7 @@ def described(setting: Method | AnyClock) -> dict[str, Any]:
     }
 
 
-def _built(kinds: Mapping[str, Any], record: Any) -> Any:
+def _from_record(kinds: Mapping[str, Any], record: Any) -> Any:
     """Rebuild a method or a clock from the `record` that `described` gave. Its class must be among the `kinds`."""
     settings = dict(record)
     name = settings.pop("name")
@@ -158,7 +158,7 @@ def _built(kinds: Mapping[str, Any], record: Any) -> Any:
         raise KeyError(", ".join(sorted(missing)))
     for key, value in settings.items():
         if isinstance(value, dict):
-            settings[key] = _built(kinds, value)
+            settings[key] = _from_record(kinds, value)
         elif isinstance(value, list):
             settings[key] = tuple(value)
     built = kinds[name](**settings)
@@ -167,7 +167,7 @@ def _built(kinds: Mapping[str, Any], record: Any) -> Any:
     return built
 
 
-def _size(value: object, name: str) -> float:
+def _non_negative(value: object, name: str) -> float:
     """Return the stored field `name` as a float, or raise ValueError unless it is a number from 0 up."""
     # A variance in the user's units can overflow, and is then stored as infinite.
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= float(value) <= math.inf:

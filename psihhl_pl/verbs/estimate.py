@@ -15,7 +15,7 @@ from ..costs.record import Resources
 from ..errors import InputError, TooLargeError
 from ..inference.bias import bias_of
 from ..inference.origin import Origin, origin_of
-from ..inference.precision import Precision, finer, until_precise
+from ..inference.precision import Precision, until_precise, with_finer_tolerance
 from ..inference.result import Estimate, clock_of, conclude, queries_of
 from ..inference.sampling import allocate, circuit_shares, forecast, sample
 from ..inference.summary import Summary, exact_summary
@@ -226,7 +226,7 @@ def _precise(
     """
 
     def tightened(summary: Summary | None) -> Estimator | None:
-        found = finer(summary, precision) if summary and not fixed else None
+        found = with_finer_tolerance(summary, precision) if summary and not fixed else None
         try:
             if found:
                 backend.check(found.experiments)
@@ -244,7 +244,7 @@ def _precise(
         estimator = better
         pilot.shots, pilot.queries = pilot.shots + int(summary.shots.sum()), pilot.queries + queries_of(summary)
     if not warnings and bias_of(summary).bound > 1.1 * precision.allowed(summary):
-        better = finer(summary, precision)
+        better = with_finer_tolerance(summary, precision)
         remedy = (
             f"Use {clock_of(better) or better.method}."
             if better

@@ -12,7 +12,7 @@ from ..problem.quantities import problem_of
 from ..problem.system import LinearSystem, Quantity
 from ..tools.arrays import Array
 from ..tools.inputs import EPS, is_traced
-from ..tuning.derivatives import as_jax, held_in
+from ..tuning.derivatives import as_jax, cast_variance
 from ..tuning.objective import Objective, from_moments
 from .arguments import MethodLike, as_method, clock_for, planning_device, system_to_run
 
@@ -76,4 +76,4 @@ def variance_of(estimator: Estimator, moments: Array) -> jax.Array:
     dtype, unit = jax.dtypes.canonicalize_dtype(float), estimator.problem.unit
     rounding = float(np.finfo(dtype).eps) if is_traced(moments) else EPS
     found = estimator.variance(from_moments(estimator, moments, rounding)[1]) * unit * unit
-    return found if is_traced(found) else held_in(found, dtype)
+    return found if is_traced(found) else cast_variance(found, dtype)

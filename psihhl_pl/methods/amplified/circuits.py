@@ -110,14 +110,14 @@ class Rung(Readout):
     def measures(self) -> Hashable:
         return self.plain.measures
 
-    def _after(self, rounds: int) -> list[Gate]:
+    def _gates_with_rounds(self, rounds: int) -> list[Gate]:
         """Return the gates of the plain readout, with `rounds` rounds of amplification after the inverter."""
         inner, starting = self.inverter, self.prepare(self.inverter.start, self.register)
         inverter = _Amplifier(inner.system, inner=inner, rounds=rounds, keep=self.preparation.keep, starting=starting)
         return replace(self.plain, preparation=replace(self.preparation, inverter=inverter)).gates()
 
     def gates(self) -> list[Gate]:
-        return self._after(self.rounds)
+        return self._gates_with_rounds(self.rounds)
 
     def outcomes(self, source: Source) -> Outcomes:
         amplitudes = source.amplitudes(self.inverter)
@@ -165,7 +165,7 @@ class MarkedRung(Rung):
         return [kept | pattern for pattern in self.plain.marks(self.register, self.sign)]
 
     def gates(self) -> list[Gate]:
-        circuit, qubits, spare = self._after(0), sum(self.widths), self.widths[1]
+        circuit, qubits, spare = self._gates_with_rounds(0), sum(self.widths), self.widths[1]
         if not self.rounds:
             return circuit
         step = one_round(circuit, [wire for wire in range(qubits) if wire != spare], self._patterns(), spare)

@@ -97,7 +97,7 @@ class AnglePosterior:
         self._centres, self._width = self._search()
         misfits = self._misfit(self._centres, 0.0)
         self._least_misfit = misfits.min()
-        self.angle = self._summit(self._centres[misfits.argmin()])
+        self.angle = self._likelihood_peak(self._centres[misfits.argmin()])
         # With few shots the likelihood is too sure of itself, as an estimated variance is in Student's t.
         weights = np.exp((self._least_misfit - misfits) / (1 + 3 / self._shots.min()))
         self._weights = weights / weights.sum()
@@ -152,7 +152,7 @@ class AnglePosterior:
             centres = (centres[:, None] + width * (np.arange(_SPLIT) - (_SPLIT - 1) / 2)).ravel()
         return centres, width
 
-    def _summit(self, centre: float) -> float:
+    def _likelihood_peak(self, centre: float) -> float:
         """Return the angle of greatest likelihood near `centre`, the centre of the best cell."""
         low, high = max(centre - self._width, 1e-150), min(centre + self._width, np.pi / 2)
 

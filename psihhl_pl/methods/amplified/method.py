@@ -74,7 +74,9 @@ class Amplified(Wrapper):
     def review(self, measured: Measured) -> Review:
         pools, shots = _pools(measured.estimator), np.array([each.total for each in measured.histograms])
         angles = [each for pool in pools for each in pool.posteriors(measured.histograms, measured.sampled)]
-        enough = not measured.sampled or (_worth(measured, shots) >= LEAST_KEPT and all(x.certain for x in angles))
+        enough = not measured.sampled or (
+            _fewest_kept(measured, shots) >= LEAST_KEPT and all(x.certain for x in angles)
+        )
         if all(each.consistent for each in angles):
             return Review(enough=enough)
         doubt = (
@@ -89,10 +91,10 @@ class Amplified(Wrapper):
         if exact is None:
             return max(wanted, enough_shots(self.rounds, [0.0], [min(parts)], 0))
         angles = [each.angle for pool in pools for each in pool.posteriors(exact.histograms, False)]
-        return enough_shots(self.rounds, angles, parts, wanted, SURELY_KEPT / max(_worth(exact, shares), TINY))
+        return enough_shots(self.rounds, angles, parts, wanted, SURELY_KEPT / max(_fewest_kept(exact, shares), TINY))
 
 
-def _named(plain: Experiment, rung: Rung) -> Experiment:
+def _rung_experiment(plain: Experiment, rung: Rung) -> Experiment:
     """Return the experiment that runs `rung`, named after the plain stage, the marked sign and the rounds."""
     sign = ""
     if isinstance(rung, MarkedRung) and len(rung.kind.scoring or ()) == 2:
@@ -109,7 +111,7 @@ def _ladders(experiment: Experiment, rounds: int) -> Ladders:
     fixed = plain.problem, plain.preparation, plain.basis
 
     def circuits(kind: type[Readout], depths: Sequence[int] = rungs(rounds)) -> list[Experiment]:
-        return [_named(experiment, Rung(*fixed, kind=kind, rounds=depth)) for depth in depths]
+        return [_rung_experiment(experiment, Rung(*fixed, kind=kind, rounds=depth)) for depth in depths]
 
     # A circuit's last moment is its share of kept shots. That of a `Share` comes after one for each flag.
     kept = Ladder(flags, tuple(np.eye(width)[-1]))
@@ -117,7 +119,7 @@ def _ladders(experiment: Experiment, rounds: int) -> Ladders:
         return Estimation(circuits(Share), rounds=rounds, width=width, ladders=(kept,), start=0)
     if plain.problem.is_amplitude:
         marked = [[MarkedRung(*fixed, kind=kind, rounds=m, sign=sign) for m in rungs(rounds)] for sign in kind.scoring]
-        members = [_named(experiment, rung) for rung in chain(*marked)]
+        members = [_rung_experiment(experiment, rung) for rung in chain(*marked)]
         ladders = tuple(Ladder(0, tuple(each[0].coefficients)) for each in marked)
         if flags > 1 and not kind.interferes:
             # A method that keeps both values of the flag takes its scale from the share that it keeps.
@@ -133,7 +135,7 @@ def _pools(estimator: Estimator) -> list[Ladders]:
     return [pool for pool in pools_within(estimator.pools) if isinstance(pool, Ladders)]
 
 
-def _worth(measured: Measured, shots: np.ndarray) -> float:
+def _fewest_kept(measured: Measured, shots: np.ndarray) -> float:
     """Return the fewest kept shots that any pool's moments rest on, if each circuit gets its entry of `shots`."""
     kept = shots * [each.weights[0] @ each.scores[:, -1] / each.total for each in measured.histograms]
     return min(pool.worth(kept[pool.circuits]) for pool in _pools(measured.estimator))

@@ -55,7 +55,7 @@ class Ladders(Pool):
         worth = float(factors(self.rounds)[-1] ** 2)
         run, pooled = (
             _traced_tables if is_traced(members.raw) else _tables,
-            worth / (self._parts**2 / members.shots).sum(),
+            worth / (self._fractions**2 / members.shots).sum(),
         )
         # The members are renumbered from 0, so that all pools of one kind share a compiled function.
         alike = replace(self, members=range(len(self.members)))
@@ -67,7 +67,7 @@ class Ladders(Pool):
         return self.draws([histograms[i] for i in self.circuits], angles[:, None], rng)
 
     def _worst_variance(self, width: int) -> float:
-        return 1 / self._parts[0]  # The circuit with no rounds would give this variance by itself.
+        return 1 / self._fractions[0]  # The circuit with no rounds would give this variance by itself.
 
     def posteriors(self, histograms: Sequence[Histogram], sampled: bool) -> list[AnglePosterior]:
         """Return the posterior of each ladder's angle, from the histograms of all circuits."""
@@ -123,7 +123,7 @@ class Estimation(Ladders):
     start: int  # the index at which the plain moments begin among those of the first circuit
 
     @property
-    def _own(self) -> slice:
+    def _plain_columns(self) -> slice:
         return slice(self.start, self.start + self.width)
 
     @property
@@ -140,10 +140,10 @@ class Estimation(Ladders):
 
     def mean(self, moments: Array, angles: Array) -> Array:
         measured = namespace(angles).sin(angles) ** 2 @ self._coefficients
-        return measured + self._unmeasured * moments[..., 0, self._own]
+        return measured + self._unmeasured * moments[..., 0, self._plain_columns]
 
     def covariance(self, moments: Array, products: Array, shots: np.ndarray, angles: Array, variances: Array) -> Array:
-        own, xp = self._own, namespace(angles, variances)
+        own, xp = self._plain_columns, namespace(angles, variances)
         first = (products[..., 0, own, own] - _outer(moments[..., 0, own])) / shots[0]
         ladders = xp.tensordot(xp.sin(2 * angles) ** 2 * variances, _outer(self._coefficients), 1)
         return ladders + _outer(self._unmeasured) * first
@@ -152,7 +152,7 @@ class Estimation(Ladders):
         return self.mean(histograms[0].draws(rng)[:, :, None], angles)
 
     def sizes(self, sizes: Array) -> Array:
-        return sizes[..., 0, self._own]
+        return sizes[..., 0, self._plain_columns]
 
 
 class PostSelection(Ladders):
@@ -204,7 +204,7 @@ class Interference(Ladders):
     """
 
     @property
-    def _parts(self) -> np.ndarray:
+    def _fractions(self) -> np.ndarray:
         """The members' shares of the shots. The ladder gets a quarter, as θ is soon known better than the signal."""
         ladder, signal = len(rungs(self.rounds)), len(signal_rounds(self.rounds))
         return np.r_[np.full(ladder, 1 / 4 / ladder), np.full(signal, 3 / 4 / signal)]
@@ -249,7 +249,7 @@ def _tables(
 ) -> tuple[Array, Array]:
     """Return the pool's raw and smooth tables, with the covariance multiplied by `pooled`."""
     means, sizes, products = smooth[..., 0], pool.sizes(smooth[..., 1]), smooth[..., 2:]
-    angles, variances, inside = _measured(pool, raw[0, :, :, 0], shots, sampled)
+    angles, variances, inside = _angles_and_variances(pool, raw[0, :, :, 0], shots, sampled)
     covariance = pooled * pool.covariance(means, products, shots, inside, variances)
     first, second = pool.mean(raw[..., 0], angles), pool.mean(means, inside)
     return table_of(first, covariance, sizes), table_of(second, covariance, sizes)
@@ -264,7 +264,9 @@ def _angles(pool: Ladders, moments: Array) -> Array:
     return namespace(angles).stack(angles)
 
 
-def _measured(pool: Ladders, moments: Array, shots: np.ndarray, sampled: bool) -> tuple[Array, np.ndarray, Array]:
+def _angles_and_variances(
+    pool: Ladders, moments: Array, shots: np.ndarray, sampled: bool
+) -> tuple[Array, np.ndarray, Array]:
     """Return the ladders' angles, their variances, and the angles at which to take slopes.
 
     With shots, those last are kept a standard error away from 0 and π/2, where sin²θ has no slope.

@@ -16,10 +16,10 @@ from ..tools.arrays import Array, enable_x64
 Function = Callable[..., Array]
 
 
-def sealed(function: Function) -> Function:
+def always_float64(function: Function) -> Function:
     """Wrap a function from arrays to one array so that it always runs in float64. The result has no derivative rule."""
     compiled = jax.jit(function)
-    return lambda *x: _sealed_p.bind(*x, function=compiled)
+    return lambda *x: _float64_p.bind(*x, function=compiled)
 
 
 def _eager(*x: Array, function: Function) -> Array:
@@ -39,11 +39,11 @@ def _lowered(context: Any, *x: Any, function: Function) -> Any:
 
 
 def _batched(x: Any, axes: Any, *, function: Function) -> tuple[Array, int]:
-    return sealed(jax.vmap(function, tuple(axes)))(*x), 0
+    return always_float64(jax.vmap(function, tuple(axes)))(*x), 0
 
 
-_sealed_p = Primitive("psihhl_sealed")
-_sealed_p.def_impl(_eager)
-_sealed_p.def_abstract_eval(_shaped)
-mlir.register_lowering(_sealed_p, _lowered, cacheable=False)
-batching.primitive_batchers[_sealed_p] = _batched
+_float64_p = Primitive("psihhl_float64")
+_float64_p.def_impl(_eager)
+_float64_p.def_abstract_eval(_shaped)
+mlir.register_lowering(_float64_p, _lowered, cacheable=False)
+batching.primitive_batchers[_float64_p] = _batched
