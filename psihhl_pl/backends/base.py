@@ -24,7 +24,8 @@ Orders = tuple[int, int]  # a derivative's order in the angle, and its order in 
 Request = tuple[Sequence[Experiment], Sequence[int]]  # experiments, and the shots of each
 
 _AMPLIFIED_STEP = 1e-4  # divided by the repeats, this makes a five-point stencil's error as small as rounding
-_STEPS_OF_ROOM = 50  # a step this many times smaller than the distance to a branch point keeps four digits of a slope
+# A step this many times smaller than the distance to a branch point keeps four digits of a slope.
+_STEPS_TO_BRANCH_POINT = 50
 
 
 class Curve(NamedTuple):
@@ -33,20 +34,20 @@ class Curve(NamedTuple):
     Attributes:
         at: the function from the change to the measured values.
         step: the spacing of the stencil's points.
-        reach: the number of points that the stencil takes on each side of 0.
+        half_width: the number of points that the stencil takes on each side of 0.
     """
 
     at: Callable[[float], np.ndarray]
     step: float
-    reach: int
+    half_width: int
 
 
 def partial_derivative(experiment: Experiment, orders: Orders, path: Callable[[Experiment, int], Curve]) -> np.ndarray:
     """Return the derivative of the given `orders` of what `path` measures, at the experiment's parameters."""
     (angle, parameter), terms = experiment.parameters, []
-    for turn, factor in _turns(orders[0]):
-        at, step, reach = path(experiment.at(angle + turn, parameter), orders[1])
-        terms += [factor * weight / step ** orders[1] * at(k * step) for k, weight in _stencil(orders[1], reach)]
+    for turn, factor in _shift_rule(orders[0]):
+        at, step, half_width = path(experiment.at(angle + turn, parameter), orders[1])
+        terms += [factor * weight / step ** orders[1] * at(k * step) for k, weight in _stencil(orders[1], half_width)]
     return np.asarray(sum(terms))
 
 
@@ -58,7 +59,9 @@ def real_path(experiment: Experiment, order: int, run: Callable[[Experiment], np
     angle, parameter = experiment.parameters
     if not order:
         return Curve(lambda _: run(experiment), 1.0, 0)
-    step = min((abs(parameter) or 1) * rounding ** (1 / (order + 2)), experiment.inverter.room / _STEPS_OF_ROOM / order)
+    step = min(
+        (abs(parameter) or 1) * rounding ** (1 / (order + 2)), experiment.inverter.room / _STEPS_TO_BRANCH_POINT / order
+    )
     return Curve(lambda change: run(experiment.at(angle, parameter + change)), step, (order + 1) // 2)
 
 
@@ -73,16 +76,16 @@ def taylor_path(
     terms, order = [state / math.factorial(k) for k, state in enumerate(states)], len(states) - 1
     # The step is small enough that no term outweighs the state, whose digits would otherwise be lost.
     rates = [float(np.linalg.norm(term)) ** (1 / k) for k, term in enumerate(terms) if k > 1]
-    step, reach = 1 / max([1 / (abs(experiment.inverter.parameter) or 1), *rates]), order
+    step, half_width = 1 / max([1 / (abs(experiment.inverter.parameter) or 1), *rates]), order
     if order and experiment.repeats > 1:
-        step, reach = step * _AMPLIFIED_STEP / experiment.repeats, order + 1
+        step, half_width = step * _AMPLIFIED_STEP / experiment.repeats, order + 1
     return Curve(
-        lambda change: measure(sum((x * change**k for k, x in enumerate(terms[1:], 1)), terms[0])), step, reach
+        lambda change: measure(sum((x * change**k for k, x in enumerate(terms[1:], 1)), terms[0])), step, half_width
     )
 
 
 @cache
-def _turns(order: int) -> list[tuple[float, float]]:
+def _shift_rule(order: int) -> list[tuple[float, float]]:
     """Return the (shift, weight) pairs of the parameter-shift rule for a derivative of this order in the angle.
 
     Five shifts are enough, because a probability has only the frequencies 1 and 2 in the angle.
@@ -93,12 +96,12 @@ def _turns(order: int) -> list[tuple[float, float]]:
 
 
 @cache
-def _stencil(order: int, reach: int) -> list[tuple[int, float]]:
+def _stencil(order: int, half_width: int) -> list[tuple[int, float]]:
     """Return the (offset, weight) pairs of a central finite difference for a derivative of this order.
 
-    The weights are the derivatives of Lagrange's basis at 0, so they are exact for a polynomial of degree 2·reach.
+    The weights are the derivatives of Lagrange's basis at 0, so they are exact for a polynomial of degree 2·half_width.
     """
-    steps, weights = range(-reach, reach + 1), []
+    steps, weights = range(-half_width, half_width + 1), []
     for step in steps:
         others = [other for other in steps if other != step]
         coefficient = np.polynomial.polynomial.polyfromroots(others)[order]
@@ -153,7 +156,7 @@ class Backend:
         for each, count in zip(experiments, shots, strict=True):
             run = partial(self._labelled_counts, each, rng=rng)
             found.append(
-                joined([from_labels(each, x) for x in self._entered(ledger.key(each), count, each.qubits, run)])
+                joined([from_labels(each, x) for x in self._recorded_counts(ledger.key(each), count, each.qubits, run)])
             )
         ledger.save()
         return found
@@ -161,7 +164,9 @@ class Backend:
     def _labelled_counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> dict[str, int]:
         return labelled(self.counts(experiment, shots, rng))
 
-    def _entered(self, key: str, shots: int, bits: int, run: Callable[[int], dict[str, int]]) -> list[dict[str, int]]:
+    def _recorded_counts(
+        self, key: str, shots: int, bits: int, run: Callable[[int], dict[str, int]]
+    ) -> list[dict[str, int]]:
         """Return the counts that the ledger holds under `key`, and then those of a `run` of the shots that it lacks."""
         if (ledger := self.ledger) is None:
             return [run(shots)]

@@ -18,13 +18,13 @@ from ..readouts.outcomes import Outcomes, joined
 from ..tools.limits import check_gates, check_memory
 from .base import Backend, Request
 from .chips.folding import echo, folded, twirled
-from .chips.jobs import Jobs, Work, divided
+from .chips.jobs import Jobs, Work, split_shots
 from .chips.noise import StatedNoise
 from .chips.routing import Routed, Router, native_target
 from .device import check_depth
 from .devices.choice import Device, compiled_for, qiskit_backend, transpile_options
 from .ledger import Ledger, Piece, from_labels
-from .length import ECHO_SHOTS, Account, echoed
+from .length import ECHO_SHOTS, Account, report_from_echoes
 
 _TWIRLS = 48  # the twirled circuits in a run, over all its experiments; each one costs a simulator time
 _LEAST_TWIRLS = 4  # the fewest twirls of one experiment that show how much its twirls differ
@@ -52,7 +52,7 @@ class Chip(Backend):
         self._width = min(filter(None, limits), default=math.inf)
         self.noisy, self._ran = self._noise.noisy, False
         self._routes: dict[Experiment, Routed] = {}
-        self._known: dict[Experiment, Outcomes] = {}
+        self._cached_probabilities: dict[Experiment, Outcomes] = {}
 
     @property
     def route(self) -> str:
@@ -88,13 +88,15 @@ class Chip(Backend):
                 f"{self.name} states no error rates, so it has no exact probabilities. Give shots= to estimate, and "
                 "pilot_shots= to tune."
             )
-        if experiment not in self._known:
+        if experiment not in self._cached_probabilities:
             routed = self._routed(experiment)
             what = f"simulating the noise of {len(routed.qubits)} qubits of {self.name}"
             check_memory(32 * 4.0 ** len(routed.qubits), what, "Use a smaller clock, or tune with pilot_shots=.")
             circuit = folded(routed.circuit, experiment.scale or 1, self._target)
-            self._known[experiment] = experiment.from_probabilities(self._noise.probabilities(circuit, routed.ends))
-        return self._known[experiment]
+            self._cached_probabilities[experiment] = experiment.from_probabilities(
+                self._noise.probabilities(circuit, routed.ends)
+            )
+        return self._cached_probabilities[experiment]
 
     def flag_probability(self, experiment: Experiment) -> float:
         raise InputError(f"{self.name} gives no exact probabilities. Use a PennyLane simulator, or the model.")
@@ -110,7 +112,7 @@ class Chip(Backend):
         The total number of shots is met exactly, and each experiment's number to within the shots of a few twirls.
         """
         work: Work = {}
-        pieces = self._requested(experiments, shots, work, rng)
+        pieces = self._claim_pieces(experiments, shots, work, rng)
         self._finish(work, rng)
         found = []
         for each, own in zip(experiments, pieces, strict=True):
@@ -124,7 +126,7 @@ class Chip(Backend):
         work: Work = {}
         claimed = set(self.ledger.claimed)
         for experiments, shots in runs:
-            self._requested(experiments, shots, work, rng)
+            self._claim_pieces(experiments, shots, work, rng)
         for experiments in accounts:
             self._echoes(experiments, work)
         self._finish(work, rng)
@@ -144,12 +146,12 @@ class Chip(Backend):
             counts = [piece.counts or {} for piece in echoes]
             totals = [sum(each.values()) for each in counts]
             survivals = [x.get(bit * echoes[0].bits, 0) / n for x, bit, n in zip(counts, "10", totals, strict=True)]
-            return echoed(survivals, sum(totals))._replace(notes=found.notes, misreads=found.misreads)
+            return report_from_echoes(survivals, sum(totals))._replace(notes=found.notes, misreads=found.misreads)
         return found._replace(
             faults=max(self._faults(each) or 0.0 for each in routes), evidence="its stated error rates"
         )
 
-    def _requested(
+    def _claim_pieces(
         self, experiments: Sequence[Experiment], shots: Sequence[int], work: Work, rng: np.random.Generator
     ) -> list[list[Piece]]:
         """Return each experiment's pieces, and add them all to `work`.
@@ -160,15 +162,15 @@ class Chip(Backend):
             raise InputError(f"{sum(shots):.2g} shots would take a chip days. Give {100 * self.max_shots:.0e} at most.")
         keys = [self.ledger.key(each) for each in experiments]
         batches = [self.ledger.claim(key, count) for key, count in zip(keys, shots, strict=True)]
-        held = [sum(batch.asked for batch in own) for own in batches]
-        if sum(held) > sum(shots) and any(x.unsent for own in batches for batch in own for x in batch.pieces):
+        recorded = [sum(batch.asked for batch in own) for own in batches]
+        if sum(recorded) > sum(shots) and any(x.unsent for own in batches for batch in own for x in batch.pieces):
             raise InputError(
-                f"{self.ledger.path} holds an unfinished run of {sum(held):,} shots, which is more than this call asks "
-                "for. Repeat the call that began it, or choose another path."
+                f"{self.ledger.path} holds an unfinished run of {sum(recorded):,} shots, which is more than this "
+                "call asks for. Repeat the call that began it, or choose another path."
             )
-        missing = {i: shots[i] - held[i] for i in range(len(shots)) if shots[i] > held[i]}
+        missing = {i: shots[i] - recorded[i] for i in range(len(shots)) if shots[i] > recorded[i]}
         for i, sizes in zip(
-            missing, self._divided([experiments[i] for i in missing], [*missing.values()]), strict=True
+            missing, self._twirl_shots([experiments[i] for i in missing], [*missing.values()]), strict=True
         ):
             batches[i].append(self.ledger.add(keys[i], missing[i], [Piece(n, experiments[i].qubits) for n in sizes]))
         pieces = [[piece for batch in own for piece in batch.pieces] for own in batches]
@@ -176,17 +178,19 @@ class Chip(Backend):
             build = partial(self._twirl, each, rng) if self._is_twirled(each) else partial(self.circuit, each)
             work |= dict.fromkeys(own, build)
             if any(piece.unsent for piece in own):
-                self._enter_route(each.plain)
+                self._record_route(each.plain)
         return pieces
 
     def _is_twirled(self, experiment: Experiment) -> bool:
         return experiment.known_bit is None and self.noisy is not False
 
-    def _divided(self, experiments: Sequence[Experiment], shots: Sequence[int]) -> list[list[int]]:
+    def _twirl_shots(self, experiments: Sequence[Experiment], shots: Sequence[int]) -> list[list[int]]:
         """Split each experiment's shots among its twirls, and return the shots of each resulting circuit."""
         if any(twirls := [self._is_twirled(each) for each in experiments]):
-            return divided(shots, [_LEAST_TWIRLS if twirl else 1 for twirl in twirls], _TWIRLS, self._jobs.most_shots)
-        return [divided([count], [1], 1, self._jobs.most_shots)[0] for count in shots]
+            return split_shots(
+                shots, [_LEAST_TWIRLS if twirl else 1 for twirl in twirls], _TWIRLS, self._jobs.most_shots
+            )
+        return [split_shots([count], [1], 1, self._jobs.most_shots)[0] for count in shots]
 
     def _echoes(self, experiments: Sequence[Experiment], work: Work) -> list[Piece]:
         """Return the two echo circuits of the longest circuit, and add them to `work`.
@@ -228,12 +232,12 @@ class Chip(Backend):
     def _stated_faults(self, routed: Routed) -> float | None:
         return self._noise.faults(routed.circuit) if self._noise.covers(routed.circuit) else None
 
-    def _enter_route(self, plain: Experiment) -> None:
+    def _record_route(self, plain: Experiment) -> None:
         """Record a circuit's routing in the ledger, so that later shots use it even after a recalibration."""
         routed = self._routed(plain)
         before, now = self._faults(plain), self._stated_faults(routed)
         faults = None if before is None or now is None else max(before, now)
-        self.ledger.routes[self.ledger.key(plain)] = {"faults": faults, **routed.written()}
+        self.ledger.routes[self.ledger.key(plain)] = {"faults": faults, **routed.to_record()}
 
     def _routed(self, experiment: Experiment) -> Routed:
         """Return the routed circuit before folding. A calibration circuit only prepares its bit on the same qubits."""
@@ -241,7 +245,9 @@ class Chip(Backend):
         if plain not in self._routes:
             entered = self.ledger.routes.get(self.ledger.key(plain))
             self._routes[plain] = (
-                Routed.read(entered, self._target) if entered else self._router(lower(plain.gates()), plain.qubits)
+                Routed.from_record(entered, self._target)
+                if entered
+                else self._router(lower(plain.gates()), plain.qubits)
             )
         routed = self._routes[plain]
         check_gates(routed.circuit.size() * (experiment.scale or 1), "this folded circuit")

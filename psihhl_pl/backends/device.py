@@ -15,7 +15,7 @@ from ..tools.arrays import Array
 from ..tools.limits import check_gates
 from .base import Backend
 from .devices.checked import CheckedDevice
-from .length import ECHO_SHOTS, Account, echoed, echoes
+from .length import ECHO_SHOTS, Account, echoes, report_from_echoes
 
 
 def check_wires(device: qp.devices.Device, experiments: Sequence[Experiment]) -> None:
@@ -54,7 +54,7 @@ class Device(Backend):
         self._device, self.name, self.exact, self.max_shots = device, device.name, device.exact, device.max_shots
         self.rounding, self.noisy = device.rounding, device.noisy
         self.samples = device.samples
-        self._known: dict[Experiment, Outcomes] = {}
+        self._cached_probabilities: dict[Experiment, Outcomes] = {}
         self._distributions: dict[Experiment, Outcomes] = {}
 
     @property
@@ -86,9 +86,9 @@ class Device(Backend):
         return found
 
     def probabilities(self, experiment: Experiment) -> Outcomes:
-        if experiment not in self._known:
-            self._known[experiment] = experiment.from_probabilities(self._all_probabilities(experiment))
-        return self._known[experiment]
+        if experiment not in self._cached_probabilities:
+            self._cached_probabilities[experiment] = experiment.from_probabilities(self._all_probabilities(experiment))
+        return self._cached_probabilities[experiment]
 
     def counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> Outcomes:
         if self.samples:
@@ -110,24 +110,26 @@ class Device(Backend):
             return Account()
         # Only a mitigated result claims to cover the noise, so only its circuits get echoes.
         plain = [each.plain for each in experiments if each.scale == 1]
-        found = self._echoed(plain, rng)._replace(misreads=self._device.misreads) if plain else Account()
+        found = self._run_echoes(plain, rng)._replace(misreads=self._device.misreads) if plain else Account()
         if self.noisy and rng is not None and not self.samples:
             return found._replace(probabilities=[self._distribution(each) for each in experiments])
         return found
 
-    def _echoed(self, plain: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
+    def _run_echoes(self, plain: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
         """Run the two echoes of the longest circuit, and return the gate faults that they show."""
         longest, experiment = max(((lower(each.gates()), each) for each in plain), key=lambda pair: len(pair[0]))
         survivals, qubits = [], experiment.qubits
         for gates, bit in zip(echoes(longest, qubits), "10", strict=True):
             if rng is not None and self.samples:
                 key = f"{self.ledger and self.ledger.key(experiment)}_echo_{bit}"
-                (counts,) = self._entered(key, ECHO_SHOTS, qubits, partial(self._device.counts, gates, qubits, rng=rng))
+                (counts,) = self._recorded_counts(
+                    key, ECHO_SHOTS, qubits, partial(self._device.counts, gates, qubits, rng=rng)
+                )
                 survivals.append(counts.get(bit * qubits, 0) / ECHO_SHOTS)
             else:
                 run = self._device.probabilities if rng is None else self._device.distribution
                 survivals.append(run(gates, qubits)[int(bit * qubits, 2)])
-        return echoed(survivals, 2 * ECHO_SHOTS if rng is not None and self.samples else 0)
+        return report_from_echoes(survivals, 2 * ECHO_SHOTS if rng is not None and self.samples else 0)
 
     def flag_probability(self, experiment: Experiment) -> float:
         return float(self._all_probabilities(experiment).reshape(2, -1)[1].sum())

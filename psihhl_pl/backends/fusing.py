@@ -25,11 +25,11 @@ def is_trained(gate: Gate) -> bool:
     return any(map(qp.math.requires_grad, gate.data))
 
 
-def opened(gates: Iterable[Gate]) -> Iterator[Gate]:
+def decompose_trained(gates: Iterable[Gate]) -> Iterator[Gate]:
     """Yield the gates, with the trained ones decomposed until parameter shift has a rule for each."""
     for gate in gates:
         opaque = getattr(gate, "grad_method", None) is None and gate.has_decomposition
-        yield from opened(gate.decomposition()) if opaque and is_trained(gate) else [gate]
+        yield from decompose_trained(gate.decomposition()) if opaque and is_trained(gate) else [gate]
 
 
 def with_gates(tape: QuantumScript, gates: Sequence[Gate]) -> QuantumScript:
@@ -42,7 +42,7 @@ def with_gates(tape: QuantumScript, gates: Sequence[Gate]) -> QuantumScript:
 def _fused(gates: Iterable[Gate], fusion: Fusion, from_zero: bool = False) -> list[Gate]:
     """Return the gates with each run of untrained ones fused. A trained rotation is fused when its γ is known."""
     found: list[Gate] = []
-    for trained, run in itertools.groupby(opened(gates), is_trained):
+    for trained, run in itertools.groupby(decompose_trained(gates), is_trained):
         if trained:
             found += [TrainedRotation(gate.base, fusion) if isinstance(gate, TrainedRotation) else gate for gate in run]
             continue

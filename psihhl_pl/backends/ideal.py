@@ -27,7 +27,7 @@ from ..tools.queuing import unrecorded
 from .base import Backend, Curve, moments_of, taylor_path
 from .devices.checked import CheckedDevice
 
-_REMEMBERED = 2**22  # the most amplitudes that a backend caches
+_MAX_CACHED_AMPLITUDES = 2**22  # the most amplitudes that a backend caches
 
 
 class Ideal(Backend):
@@ -36,7 +36,7 @@ class Ideal(Backend):
     simulation: Simulation | None = None
 
     def __init__(self) -> None:
-        self._known: dict[tuple[Inverter, int], np.ndarray] = {}
+        self._cached_amplitudes: dict[tuple[Inverter, int], np.ndarray] = {}
 
     def _run(self, inverter: Inverter, order: int) -> np.ndarray:
         """Compute |w⟩ and |r⟩, or their derivatives of that order in the inverter's parameter."""
@@ -48,13 +48,13 @@ class Ideal(Backend):
 
     def amplitudes(self, inverter: Inverter, order: int = 0) -> Array:
         """Return |w⟩ and |r⟩, or their derivatives of that order, from the cache if they are there."""
-        found = self._known.get((inverter, order))
+        found = self._cached_amplitudes.get((inverter, order))
         if found is None:
             found = self._run(inverter, order)
             found = found.astype(np.promote_types(found.dtype, float), copy=False)
-            while len(self._known) > max(4, _REMEMBERED // max(found.size, 1024)):
-                del self._known[next(iter(self._known))]
-            self._known[inverter, order] = found
+            while len(self._cached_amplitudes) > max(4, _MAX_CACHED_AMPLITUDES // max(found.size, 1024)):
+                del self._cached_amplitudes[next(iter(self._cached_amplitudes))]
+            self._cached_amplitudes[inverter, order] = found
         return found
 
     def reference(self, problem: Problem) -> np.ndarray:

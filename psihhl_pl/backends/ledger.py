@@ -73,7 +73,7 @@ class Ledger:
         self.claimed: set[Batch] = set()
         self._problems = [group for problem in problems for group in problem.groups]
         self._keys: dict[Experiment, str] = {}
-        self._alike: defaultdict[str, int] = defaultdict(int)
+        self._description_counts: defaultdict[str, int] = defaultdict(int)
 
     def key(self, experiment: Experiment) -> str:
         """Return a name for the experiment that is the same in every process. Stored runs hold these."""
@@ -82,8 +82,8 @@ class Ledger:
             number = next((n for n, each in enumerate(self._problems) if each is problem), None)
             text = repr((number, _description(experiment)))
             # Experiments may differ only in a transform, which has no stable text. Their order tells them apart.
-            self._alike[text] += 1
-            digest = hashlib.sha256(f"{text}{self._alike[text]}".encode()).hexdigest()
+            self._description_counts[text] += 1
+            digest = hashlib.sha256(f"{text}{self._description_counts[text]}".encode()).hexdigest()
             self._keys[experiment] = f"{name_of(experiment)}_{digest[:12]}"
         return self._keys[experiment]
 

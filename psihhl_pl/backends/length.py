@@ -15,7 +15,7 @@ from ..readouts.outcomes import Outcomes
 from ..tools.queuing import unrecorded
 
 ECHO_SHOTS = 500  # enough to measure one or two faults to within a tenth
-_SEEN = 4 / 3  # each echo misses the third of the faults that leave its state as it is
+_DETECTIONS_PER_FAULT = 4 / 3  # each echo misses the third of the faults that leave its state as it is
 
 
 class Account(NamedTuple):
@@ -47,7 +47,7 @@ def echoes(gates: Sequence[Gate], qubits: int) -> list[list[Gate]]:
     return [[*flips, *pairs], [*turns, *pairs, *turns]]
 
 
-def echoed(survivals: Sequence[float], shots: int) -> Account:
+def report_from_echoes(survivals: Sequence[float], shots: int) -> Account:
     """Return the faults that the echoes show, given the share of each echo's shots that read the expected bits."""
-    faults = -sum(math.log(max(each, 1 / ECHO_SHOTS)) for each in survivals) / _SEEN
+    faults = -sum(math.log(max(each, 1 / ECHO_SHOTS)) for each in survivals) / _DETECTIONS_PER_FAULT
     return Account(faults, "two circuits with known answers", shots=shots)

@@ -18,7 +18,7 @@ from .base import Curve, Orders, partial_derivative, real_path, taylor_path
 from .devices.checked import CheckedDevice
 
 _INSIDE = float(GAMMA.interior_point(1.0))
-_REMEMBERED = 2**24  # the most amplitudes that are cached
+_MAX_CACHED_AMPLITUDES = 2**24  # the most amplitudes that are cached
 
 
 class Partials:
@@ -29,7 +29,7 @@ class Partials:
 
     def __init__(self, experiment: Experiment, device: CheckedDevice, lowered: bool) -> None:
         self._experiment, self._device, self._lowered = experiment, device, lowered
-        remembered = lru_cache(min(16, _REMEMBERED >> experiment.qubits))
+        remembered = lru_cache(min(16, _MAX_CACHED_AMPLITUDES >> experiment.qubits))
         self._state: Callable[[float, float, int], np.ndarray] = remembered(self._run_state)
 
     @unrecorded()
@@ -47,12 +47,14 @@ class Partials:
         if (
             self._device.ideal
             and unwrapped
-            and sum(isinstance(x, EigenvalueRotation) for x in self._opened(angle, gamma)) == 1
+            and sum(isinstance(x, EigenvalueRotation) for x in self._expanded_gates(angle, gamma)) == 1
         ):
-            return taylor_path(experiment, [self._turned(start, angle, gamma, n) for n in range(order + 1)], squares)
+            return taylor_path(
+                experiment, [self._state_at_angle(start, angle, gamma, n) for n in range(order + 1)], squares
+            )
         return real_path(experiment, order, self._probabilities, self._device.rounding)
 
-    def _turned(self, start: float, angle: float, gamma: float, order: int) -> np.ndarray:
+    def _state_at_angle(self, start: float, angle: float, gamma: float, order: int) -> np.ndarray:
         """Return the state at `angle`, or its derivative of that order in γ, from cached runs around `start`.
 
         The state is a + b·cos(angle) + c·sin(angle), so three runs give it at every angle.
@@ -67,7 +69,7 @@ class Partials:
 
         The state is linear in the eigenvalue rotation's matrix, so a derivative is a sum of two circuits' states.
         """
-        gates = list(self._opened(angle, gamma))
+        gates = list(self._expanded_gates(angle, gamma))
         if not order:
             return self._run(gates)
         place = next(i for i, gate in enumerate(gates) if isinstance(gate, EigenvalueRotation))
@@ -75,7 +77,7 @@ class Partials:
         before, after = gates[:place], gates[place + 1 :]
         return weight * (self._run([*before, first, *after]) + self._run([*before, second, *after]))
 
-    def _opened(self, angle: float, gamma: float) -> Iterator[Gate]:
+    def _expanded_gates(self, angle: float, gamma: float) -> Iterator[Gate]:
         """Yield the circuit's gates with the HHL templates decomposed once, which exposes the eigenvalue rotation."""
         for gate in self._experiment.at(angle, gamma).gates():
             yield from gate.decomposition() if isinstance(gate, HHL | HHL2) else [gate]

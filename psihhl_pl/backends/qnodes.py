@@ -21,7 +21,7 @@ from ..tools.ranges import GAMMA
 from .device import check_state
 from .devices.checked import CheckedDevice
 from .devices.choice import DeviceLike, as_device
-from .fusing import fuse_circuit, opened, with_gates
+from .fusing import decompose_trained, fuse_circuit, with_gates
 from .partials import Partials
 
 
@@ -110,7 +110,7 @@ def _traced_probabilities(experiment: Experiment, device: CheckedDevice, lowered
 
 def _shiftable_tape(tape: QuantumScript) -> QuantumScript:
     """Return the tape with its trained gates decomposed, and its constants hidden from parameter shift."""
-    gates = list(opened(tape.operations))
+    gates = list(decompose_trained(tape.operations))
     if is_traced([gate.data for gate in gates]):
         gates = [Constant(wires=g.wires, gates=(g,)) if g.data and not is_traced(g.data) else g for g in gates]
     if list(map(id, gates)) == list(map(id, tape.operations)):

@@ -14,7 +14,7 @@ from .base import Backend, Request
 class Shared(Backend):
     """A wrapper around a backend that reuses outcomes between quantities.
 
-    Within one quantity every run is fresh. After `rewound`, the next quantity gets the outcomes of the earlier
+    Within one quantity every run is fresh. After `next_quantity`, the next quantity gets the outcomes of the earlier
     quantities wherever it asks for the same circuit with the same shots.
     """
 
@@ -22,10 +22,10 @@ class Shared(Backend):
         self._backend = backend
         self.name, self.rounding, self.exact = backend.name, backend.rounding, backend.exact
         self.max_shots, self.noisy, self.samples = backend.max_shots, backend.noisy, backend.samples
-        self._known: dict[Hashable, Outcomes] = {}
+        self._cached_outcomes: dict[Hashable, Outcomes] = {}
         self._uses: Counter[Hashable] = Counter()
 
-    def rewound(self) -> "Shared":
+    def next_quantity(self) -> "Shared":
         """Begin the next quantity, which may reuse the runs of the earlier ones, and return this backend."""
         self._uses.clear()
         return self
@@ -34,12 +34,12 @@ class Shared(Backend):
         self._backend.check(experiments)
 
     def probabilities(self, experiment: Experiment) -> Outcomes:
-        key = _circuit(experiment)
-        if key not in self._known:
-            self._known[key] = self._backend.probabilities(experiment)
+        key = _circuit_key(experiment)
+        if key not in self._cached_outcomes:
+            self._cached_outcomes[key] = self._backend.probabilities(experiment)
             # A plugin shows its precision and its noise only once it has run.
             self.rounding, self.noisy = self._backend.rounding, self._backend.noisy
-        return self._known[key]
+        return self._cached_outcomes[key]
 
     def counts(self, experiment: Experiment, shots: int, rng: np.random.Generator) -> Outcomes:
         return self.all_counts([experiment], [shots], rng)[0]
@@ -48,18 +48,18 @@ class Shared(Backend):
         self, experiments: Sequence[Experiment], shots: Sequence[int], rng: np.random.Generator
     ) -> list[Outcomes]:
         keys = self._keys(experiments, shots)
-        if new := [i for i, key in enumerate(keys) if key not in self._known]:
+        if new := [i for i, key in enumerate(keys) if key not in self._cached_outcomes]:
             found = self._backend.all_counts([experiments[i] for i in new], [shots[i] for i in new], rng)
-            self._known.update(zip((keys[i] for i in new), map(Outcomes.as_batch, found), strict=True))
-        return [self._known[key] for key in keys]
+            self._cached_outcomes.update(zip((keys[i] for i in new), map(Outcomes.as_batch, found), strict=True))
+        return [self._cached_outcomes[key] for key in keys]
 
     def run_ahead(
         self, runs: Sequence[Request], accounts: Sequence[Sequence[Experiment]], rng: np.random.Generator
     ) -> None:
         """Announce to the wrapped backend only the circuits that it must run. `runs` has a request per quantity."""
-        seen, fresh = set(self._known), []
+        seen, fresh = set(self._cached_outcomes), []
         for experiments, shots in runs:
-            keys = self.rewound()._keys(experiments, shots)
+            keys = self.next_quantity()._keys(experiments, shots)
             new = [i for i, key in enumerate(keys) if key not in seen]
             fresh.append(([experiments[i] for i in new], [shots[i] for i in new]))
             seen.update(keys)
@@ -68,13 +68,13 @@ class Shared(Backend):
     def _keys(self, experiments: Sequence[Experiment], shots: Sequence[int]) -> list[Hashable]:
         """Return a cache key for each run, which counts how often this quantity has asked for the same run."""
         keys: list[Hashable] = []
-        for run in zip(map(_circuit, experiments), shots, strict=True):
+        for run in zip(map(_circuit_key, experiments), shots, strict=True):
             self._uses[run] += 1
             keys.append((run, self._uses[run]))
         return keys
 
 
-def _circuit(experiment: Experiment) -> tuple[object, ...]:
+def _circuit_key(experiment: Experiment) -> tuple[object, ...]:
     """Return a key for the circuit, which leaves out its name and the parts of the problem that it does not measure."""
     readout = experiment.readout
     own = tuple(getattr(readout, each.name) for each in fields(readout) if each.name != "problem")

@@ -91,7 +91,7 @@ def compare(
     shared = next(filter(None, (given_clock(method, clock) for method in methods or ())), clock)
     problem = problem_of(system_to_run(system, shared, device, planning=True), quantity)
     device, choosing = as_device(planning_device(device, problem)), bool(limits) or cost != "shots"
-    starts, backend = _starts(problem, methods, clock, as_clock(shared, system), device)
+    starts, backend = _starting_estimators(problem, methods, clock, as_clock(shared, system), device)
     planner = Model() if problem.has_model else backend
     budget = Budget(cost, limits, rtol, shared is None, planner, backend)
 
@@ -120,7 +120,7 @@ def compare(
             found.append((cheapest_tuned(start), ""))
     if methods is None:
         found += [
-            (_within(budget, problem, each, as_clock(shared, system), choosing), " (paper)")
+            (_untuned_estimator(budget, problem, each, as_clock(shared, system), choosing), " (paper)")
             for each in paper_settings()
         ]
         for plain in [each for each, _ in found if each and choosing]:
@@ -160,7 +160,9 @@ def compare(
     return Comparison(tuple(rows), rtol, cost, tuple(limits))
 
 
-def _within(budget: Budget, problem: Problem, method: Method, clock: AnyClock, choosing: bool) -> Estimator | None:
+def _untuned_estimator(
+    budget: Budget, problem: Problem, method: Method, clock: AnyClock, choosing: bool
+) -> Estimator | None:
     """Return the untuned method's estimator, made cheapest within the budget if `choosing`, or None if none fits."""
     try:
         estimator = estimator_for(problem, method, clock)
@@ -169,7 +171,7 @@ def _within(budget: Budget, problem: Problem, method: Method, clock: AnyClock, c
     return budget.cheapest(estimator) if choosing else estimator
 
 
-def _starts(
+def _starting_estimators(
     problem: Problem, methods: Sequence[MethodLike] | None, clock: AnyClock | None, shared: AnyClock, device: DeviceLike
 ) -> tuple[list[Estimator], Backend]:
     """Return an estimator for each method that can answer on this device, and one backend that runs them all."""

@@ -158,12 +158,12 @@ class _Call:
     ) -> list[Estimate]:
         """Return an estimate for each problem. All are planned before any runs, so that their jobs queue together."""
         pilots, estimators = [], []
-        for problem, runs in zip(problems, self._turns(), strict=False):
+        for problem, runs in zip(problems, self._backend_per_quantity(), strict=False):
             pilots.append(PilotRuns(runs, self.clock, rng, pilot_budget))
             chosen = default_method(problem, self.clock, self.backend) if self.method is None else self.start
             estimators.append(estimator_for(problem, chosen, self.clock, pilots[-1] if self._sampled else None))
             self.backend.check(estimators[-1].experiments)
-        turns, shares = self._turns(), []
+        turns, shares = self._backend_per_quantity(), []
         if self.shots:
             shares = [circuit_shares(x, forecast(x, next(turns)) if x.needs_variances else None) for x in estimators]
             circuits = [each.experiments for each in estimators]
@@ -190,11 +190,11 @@ class _Call:
     def _sampled(self) -> bool:
         return bool(self.shots or self.precision)
 
-    def _turns(self) -> Iterator[Backend]:
+    def _backend_per_quantity(self) -> Iterator[Backend]:
         """Yield the backend for one quantity after another. Those of a list share the circuits that they can."""
         shared = Shared(self.backend) if self.several else None
         while True:
-            yield shared.rewound() if shared else self.backend
+            yield shared.next_quantity() if shared else self.backend
 
     def _concluded(self, summary: Summary, runs: Backend, pilot: PilotRuns, cautions: list[str]) -> Estimate:
         """Return the `Estimate` for a summary, with the backend's report on noise and the cost of the pilots."""

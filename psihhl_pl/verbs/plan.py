@@ -113,9 +113,9 @@ class Plan:
     """
 
     def __init__(
-        self, recipe: Estimator, quantity: Quantity, device: DeviceLike, pilot_shots: int, pilot_queries: float = 0.0
+        self, estimator: Estimator, quantity: Quantity, device: DeviceLike, pilot_shots: int, pilot_queries: float = 0.0
     ) -> None:
-        self._estimator, self._quantity, self._device = recipe, quantity, device
+        self._estimator, self._quantity, self._device = estimator, quantity, device
         self._pilot_shots, self._pilot_queries = pilot_shots, pilot_queries
 
     def __repr__(self) -> str:
@@ -334,8 +334,8 @@ class Plan:
         invented = []
         if (results := sampler_results(counts)) is not None:
             counts, bit_order = counts_by_place(results, self._identity, len(self.circuits)), "qiskit"
-            invented = self._invented(counts)
-        pairs = list(self._each(counts, "dictionaries of counts"))
+            invented = self._all_zero_doubts(counts)
+        pairs = list(self._paired_with_experiments(counts, "dictionaries of counts"))
         summary = Summary(estimator, [self._read(*pair, bit_order) for pair in pairs], True, EPS)
         expected, mismatches = forecast(estimator, None), []
         if expected:
@@ -357,7 +357,7 @@ class Plan:
         )
         return replace(result, pilot_shots=self._pilot_shots, queries=result.queries + self._pilot_queries)
 
-    def _invented(self, counts: Sequence[Mapping[str, int]]) -> list[str]:
+    def _all_zero_doubts(self, counts: Sequence[Mapping[str, int]]) -> list[str]:
         """Return a doubt if a noisy circuit read only zeros, which Qiskit's sampler makes up for one that failed."""
         if self._chip and self._chip.noisy is not False:
             for each, found in zip(self._estimator.experiments, counts, strict=True):
@@ -386,7 +386,7 @@ class Plan:
     def _moments(self, probabilities: Sequence[Array], taker: str) -> Array:
         """Check a user's probabilities, and return the circuits' moments. Errors name the caller as `taker`."""
         estimator, outcomes = self._estimator, []
-        for each, found in self._each(probabilities, "arrays of probabilities"):
+        for each, found in self._paired_with_experiments(probabilities, "arrays of probabilities"):
             check_jax_only(found, "the probabilities", taker)
             if np.shape(found) != (2**each.qubits,):
                 raise InputError(
@@ -402,7 +402,7 @@ class Plan:
                 warn(message)
         return stacked([each.moments() for each in estimator.histograms(outcomes)])
 
-    def _each(self, items: Any, what: str) -> Iterator[tuple[Experiment, Any]]:
+    def _paired_with_experiments(self, items: Any, what: str) -> Iterator[tuple[Experiment, Any]]:
         """Pair each experiment with its item, or raise an error that asks for a list of `what`."""
         listed = not isinstance(items, Mapping | str) and hasattr(items, "__len__")
         if listed and len(items) != len(self.circuits) and len(items) == len(stages := self._paper_stages()):

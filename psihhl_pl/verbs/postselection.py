@@ -69,7 +69,7 @@ def postselection(
         raise InputError(
             "these probabilities are of HHL's ancilla, and this method has none. See an Estimate's counts."
         )
-    alpha, gamma = (core.alpha, core.gamma) if is_ours(type(core)) else _of_stages(core, problem, clock)
+    alpha, gamma = (core.alpha, core.gamma) if is_ours(type(core)) else _alpha_and_gamma(core, problem, clock)
     inverter = PhaseEstimation(problem.system, gamma, clock)
     stages = Stage(inverter, keep=0), Stage(inverter), Stage(inverter, angle=alpha)
     experiments = [stage.experiments("postselection", problem)[0] for stage in stages]
@@ -79,7 +79,7 @@ def postselection(
     return Postselection(1 - plain, plain, 1 - mixed, mixed, *kept)
 
 
-def _of_stages(method: Method, problem: Problem, clock: AnyClock) -> tuple[float, float]:
+def _alpha_and_gamma(method: Method, problem: Problem, clock: AnyClock) -> tuple[float, float]:
     """Return the first α and the first γ in the stages of a user's own method, or 0 and 1 where there is none."""
     try:
         stages = method.settled(problem, None).stages(problem, clock).values()

@@ -122,9 +122,9 @@ def solve_system(system: LinearSystem, refine: int, **options: Any) -> Estimate:
             break
         last = estimate(with_b(system, residual, settled=True), Solution(), **options)
         if _error(last) >= _error(result):
-            result = replace(result, notes=(*result.notes, _no_gain(last, done)), **_spent(result, last))
+            result = replace(result, notes=(*result.notes, _no_gain_note(last, done)), **_total_cost(result, last))
             break
-        result = replace(last, value=value + last.value, _curve=(), **_spent(result, last))
+        result = replace(last, value=value + last.value, _curve=(), **_total_cost(result, last))
     return replace(result, bias_bound=result.bias_bound + _rounding_floor(system, result.value))
 
 
@@ -132,7 +132,7 @@ def _error(result: Estimate) -> float:
     return length(result.stderr) + result.bias_bound
 
 
-def _spent(first: Estimate, second: Estimate) -> dict[str, Any]:
+def _total_cost(first: Estimate, second: Estimate) -> dict[str, Any]:
     """Return the shots, pilot shots and queries of two estimates together, as fields of an `Estimate`."""
     return {
         "shots": second.shots and second.shots + (first.shots or 0),
@@ -141,7 +141,7 @@ def _spent(first: Estimate, second: Estimate) -> dict[str, Any]:
     }
 
 
-def _no_gain(last: Estimate, done: int) -> str:
+def _no_gain_note(last: Estimate, done: int) -> str:
     """Return the note that says why a round of refinement gained nothing."""
     if length(last.stderr) > last.bias_bound:
         cause = "there are too few shots to refine. Give more"

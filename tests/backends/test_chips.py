@@ -17,7 +17,7 @@ from qiskit_ibm_runtime.fake_provider import FakeJakartaV2, FakeManilaV2
 
 import psihhl_pl as ph
 from psihhl_pl.backends.chips.folding import folded, twirled
-from psihhl_pl.backends.chips.jobs import divided
+from psihhl_pl.backends.chips.jobs import split_shots
 
 OVERLAP, CLOCK, COARSE = ph.Overlap(), ph.Clock(4, tolerance=0.01), ph.TextbookClock(2)
 SMALL = ph.LinearSystem([[0.75, 0.25], [0.25, 0.75]], [1, 0.3])  # its overlap is 1.335, and COARSE is exact for it
@@ -172,7 +172,7 @@ def test_jobs_keep_to_a_backends_limits_and_all_their_shots_are_counted():
 
 @pytest.mark.parametrize("shots", [[1, 1], [5, 900, 3], [10**6, 7, 333_333]])
 def test_dividing_shots_keeps_their_total(shots):
-    pieces = divided(shots, [4] * len(shots), 48, 5000)
+    pieces = split_shots(shots, [4] * len(shots), 48, 5000)
     assert sum(map(sum, pieces)) == sum(shots)
     assert all(own and 1 <= min(own) <= max(own) <= 5000 for own in pieces)
 

@@ -20,7 +20,7 @@ def folded(circuit: QuantumCircuit, scale: float, target: Target) -> QuantumCirc
         fenced.append(step)
         if _is_entangler(step) or _is_pulse(step):
             fenced.append(CircuitInstruction(Barrier(len(step.qubits)), step.qubits))
-    return _like(circuit, fenced)
+    return _with_steps(circuit, fenced)
 
 
 def twirled(circuit: QuantumCircuit, scale: float, target: Target, rng: np.random.Generator) -> QuantumCircuit:
@@ -42,10 +42,10 @@ def twirled(circuit: QuantumCircuit, scale: float, target: Target, rng: np.rando
 def echo(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a circuit that runs every second two-qubit gate twice. It has about as many of them, and does nothing."""
     halves = [step for step in circuit.data if _is_entangler(step)][::2]
-    return _like(circuit, [step for step in halves for _ in range(2)])
+    return _with_steps(circuit, [step for step in halves for _ in range(2)])
 
 
-def _like(circuit: QuantumCircuit, steps: list[CircuitInstruction]) -> QuantumCircuit:
+def _with_steps(circuit: QuantumCircuit, steps: list[CircuitInstruction]) -> QuantumCircuit:
     """Return a circuit of `steps` on the same qubits as `circuit`."""
     found = circuit.copy_empty_like()
     for step in steps:
@@ -71,7 +71,7 @@ def _with_entanglers(circuit: QuantumCircuit, scale: float, phase: float) -> Qua
     pairs, found = iter(spread(extra_gates(count, scale) // 2, count, phase)), []
     for step in circuit.data:
         found += [step] * (1 + 2 * next(pairs) if _is_entangler(step) else 1)
-    return _like(circuit, found)
+    return _with_steps(circuit, found)
 
 
 def _with_pulses(circuit: QuantumCircuit, wanted: float, target: Target) -> QuantumCircuit:
@@ -81,11 +81,11 @@ def _with_pulses(circuit: QuantumCircuit, wanted: float, target: Target) -> Quan
     for step in circuit.data:
         found.append(step)
         if _is_pulse(step):
-            found += _there_and_back(step, target) * next(pairs)
-    return _like(circuit, found)
+            found += _inverse_pair(step, target) * next(pairs)
+    return _with_steps(circuit, found)
 
 
-def _there_and_back(step: CircuitInstruction, target: Target) -> list[CircuitInstruction]:
+def _inverse_pair(step: CircuitInstruction, target: Target) -> list[CircuitInstruction]:
     """Return the gate's inverse followed by the gate, or nothing if the chip lacks that inverse."""
     inverse = step.operation.inverse()
     if step.name == "sx" and "rz" in target:

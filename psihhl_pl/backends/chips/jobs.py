@@ -24,7 +24,7 @@ _SHOTS_IN_A_JOB = 2_000_000  # IBM's service takes five times as many
 Work = dict[Piece, Callable[[], QuantumCircuit]]  # each piece, with the function that builds its circuit
 
 
-def divided(shots: Sequence[int], least: Sequence[int], aim: int, most_shots: int) -> list[list[int]]:
+def split_shots(shots: Sequence[int], least: Sequence[int], aim: int, most_shots: int) -> list[list[int]]:
     """Split each entry of `shots` among several circuits, and return the shots of those circuits.
 
     Entry i gets `least[i]` circuits or more, there are about `aim` circuits in all, and none has over `most_shots`
@@ -70,16 +70,16 @@ class Jobs:
         try:
             attempt.run()
         except KeyboardInterrupt as interrupt:
-            raise KeyboardInterrupt(f"the run on {self.name} was stopped. {_whereabouts(ledger)}") from interrupt
+            raise KeyboardInterrupt(f"the run on {self.name} was stopped. {_resume_advice(ledger)}") from interrupt
         except InputError as error:  # the file cannot be written
             raise InputError(f"{error} {_job_ids(ledger)}") from None
         except BaseException as error:
-            error.add_note(_whereabouts(ledger))
+            error.add_note(_resume_advice(ledger))
             raise
         if attempt.failures:
             what, first = attempt.failures[0]
             cause = one_line(str(first) if isinstance(first, InputError) else f"{type(first).__name__}: {first}")
-            raise InputError(f"{what} on {self.name} failed ({cause[:300]}). {_whereabouts(ledger)}") from first
+            raise InputError(f"{what} on {self.name} failed ({cause[:300]}). {_resume_advice(ledger)}") from first
 
 
 class _Job(NamedTuple):
@@ -124,7 +124,7 @@ class _Attempt:
                         raise
                     handle = None
                 if handle is None:
-                    _release(pieces)
+                    _mark_unsent(pieces)
                 else:
                     found.append(_Job(handle, pieces))
         return found
@@ -167,18 +167,18 @@ class _Attempt:
                 results.append(job.handle.result())
             except Exception as error:
                 if lost := (retry and says_not_found(error)) or has_failed(job.handle):
-                    _release(job.pieces)
+                    _mark_unsent(job.pieces)
                 if not (lost and retry):
                     raise
         with _uninterrupted():
             for result, piece in itertools.product(results, job.pieces):
                 with contextlib.suppress(Exception) if retry else self._noting_failure(f"a circuit of {name}"):
                     piece.counts = self._jobs.provider.counts(result, piece, len(job.pieces))
-            _release([piece for piece in job.pieces if results and piece.counts is None])
+            _mark_unsent([piece for piece in job.pieces if results and piece.counts is None])
             self._ledger.save()
 
 
-def _release(pieces: Sequence[Piece]) -> None:
+def _mark_unsent(pieces: Sequence[Piece]) -> None:
     """Mark the pieces as unsent, so that they go into a new job."""
     for piece in pieces:
         piece.job = piece.place = None
@@ -191,7 +191,7 @@ def _job_ids(ledger: Ledger) -> str:
     return " ".join(f"{title}: {one_line(', '.join(ids))}." for title, ids in named if ids) or "No job holds counts."
 
 
-def _whereabouts(ledger: Ledger) -> str:
+def _resume_advice(ledger: Ledger) -> str:
     """Return the sentences that tell a user which jobs hold their shots, and how to resume the run."""
     if ledger.path is None:
         return f"{_job_ids(ledger)} With path=, estimate keeps every job and count, and the same call carries on."

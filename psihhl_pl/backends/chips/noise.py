@@ -49,7 +49,7 @@ class StatedNoise:
     def misreads(self) -> bool:
         """Whether the backend states that it has readout errors."""
         if self._simulated:
-            return bool(self._misreadings)
+            return bool(self._readout_matrices)
         return any(each and each.error for each in self._target.get("measure", {}).values())
 
     def covers(self, circuit: QuantumCircuit) -> bool:
@@ -81,7 +81,9 @@ class StatedNoise:
             if (key := (gate.name, qubits, *gate.params)) not in known:
                 known[key] = self._block(gate, qubits)
             blocks.append(known[key])
-        misreadings = [self._misreadings.get(qubit, self._misreadings.get(None, np.eye(2))).T for qubit in measured]
+        misreadings = [
+            self._readout_matrices.get(qubit, self._readout_matrices.get(None, np.eye(2))).T for qubit in measured
+        ]
         return on_each_wire(misreadings, density.probabilities_after(blocks, list(measured)))
 
     def _block(self, gate: Instruction, qubits: Qubits) -> density.Block:
@@ -109,7 +111,7 @@ class StatedNoise:
         return self._channels[gate.name, qubits]
 
     @cached_property
-    def _misreadings(self) -> dict[int | None, np.ndarray]:
+    def _readout_matrices(self) -> dict[int | None, np.ndarray]:
         """Each qubit's readout matrix, indexed `[true bit, read bit]`. The key None stands for all other qubits."""
         errors = (each for each in self._model.to_dict()["errors"] if each["type"] == "roerror")
         return {each.get("gate_qubits", [[None]])[0][0]: np.array(each["probabilities"]) for each in errors}

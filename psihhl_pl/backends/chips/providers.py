@@ -71,15 +71,15 @@ class Provider:
     def counts(self, result: Any, piece: Piece, size: int) -> dict[str, int]:
         """Return the counts of one of a job's `size` circuits, with bit 0 leftmost. Raise if it did not run whole."""
         assert piece.place is not None
-        given = self._given(result, piece.place, size)
+        given = self._raw_counts(result, piece.place, size)
         # Qiskit leaves out leading zeros where a result does not state its number of bits.
         padded = {_padded(key, piece.bits): count for key, count in given.items()}
         found = read_counts(padded, piece.bits, True, "its counts")
-        if not self._is_whole(total := sum(found.values()), piece.shots, len(found)):
+        if not self._has_all_shots(total := sum(found.values()), piece.shots, len(found)):
             raise InputError(f"it gave {total:,} shots, where {piece.shots:,} were asked for")
         return found
 
-    def _given(self, result: Any, place: int, size: int) -> Mapping[Any, int]:
+    def _raw_counts(self, result: Any, place: int, size: int) -> Mapping[Any, int]:
         """Return the raw counts of the circuit at `place` in a job of `size` circuits."""
         names: Sequence[object] = [dict(each.header or {}).get("name") for each in result.results]
         if circuit_name(place) in names:
@@ -90,7 +90,7 @@ class Provider:
             raise InputError(f"its status is {getattr(result.results[place], 'status', None) or 'not a success'}")
         return result.get_counts(place)
 
-    def _is_whole(self, total: int, shots: int, outcomes: int) -> bool:
+    def _has_all_shots(self, total: int, shots: int, outcomes: int) -> bool:
         """Return whether `total` shots, over that many distinct `outcomes`, account for the requested `shots`."""
         # IonQ's counts are probabilities times the shots, each rounded.
         return abs(total - shots) <= min(outcomes / 2, shots / 100)
@@ -115,12 +115,12 @@ class IBMProvider(Provider):
     def retrieve(self, job_id: str) -> Any:
         return self._backend.service.job(job_id)
 
-    def _given(self, result: Any, place: int, size: int) -> Mapping[Any, int]:
+    def _raw_counts(self, result: Any, place: int, size: int) -> Mapping[Any, int]:
         if len(result or ()) != size:  # a private job's results can be read only once
             raise InputError(f"the job gave {len(result or ())} results for {size} circuits")
         return result[place].data.c.get_counts()
 
-    def _is_whole(self, total: int, shots: int, outcomes: int) -> bool:
+    def _has_all_shots(self, total: int, shots: int, outcomes: int) -> bool:
         return total >= shots  # the sampler's own twirling rounds the shots up
 
 

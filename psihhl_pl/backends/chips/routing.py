@@ -44,14 +44,14 @@ class Routed(NamedTuple):
         whole.measure(self.ends, range(len(self.ends)))
         return whole
 
-    def written(self) -> dict[str, Any]:
+    def to_record(self) -> dict[str, Any]:
         """Return the circuit as a run's file stores it: its `ends`, and each gate's name, qubits and angles."""
         gates = [[gate.name, list(qubits), list(map(float, gate.params))] for gate, qubits in steps(self.circuit)]
         return {"ends": list(self.ends), "gates": gates}
 
     @classmethod
-    def read(cls, record: Mapping[str, Any], target: Target) -> "Routed":
-        """Return the circuit that `written` gave as `record`."""
+    def from_record(cls, record: Mapping[str, Any], target: Target) -> "Routed":
+        """Return the circuit that `to_record` gave as `record`."""
         circuit = QuantumCircuit(target.num_qubits)
         for name, qubits, angles in record["gates"]:
             gate = target.operation_from_name(name).to_mutable()
@@ -99,7 +99,7 @@ def _with_one_entangler(target: Target) -> Target:
     return uniform
 
 
-def _bare(circuit: QuantumCircuit) -> QuantumCircuit:
+def _gates_only(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return the circuit's gates alone, with no measurement and no record of its layout."""
     found = QuantumCircuit(circuit.num_qubits)
     for gate, qubits in steps(circuit):
@@ -127,14 +127,14 @@ class Router:
             self._choices[skeleton] = self._choice(circuit)
         whole = self._native(self._transpiled(circuit, *self._choices[skeleton]))
         ends = {step.clbits[0]: whole.find_bit(step.qubits[0]).index for step in whole.data if step.name == "measure"}
-        return Routed(_bare(whole), tuple(ends[bit] for bit in whole.clbits))
+        return Routed(_gates_only(whole), tuple(ends[bit] for bit in whole.clbits))
 
     def layer(self, like: Routed, name: str) -> Routed:
         """Return a circuit of one gate of that `name` on each qubit that `like` measures."""
         gates = like.emptied().circuit
         getattr(gates, name)(like.ends)
         native = self._transpiled(gates, list(range(gates.num_qubits)), 0)
-        return like._replace(circuit=_bare(native))
+        return like._replace(circuit=_gates_only(native))
 
     def _choice(self, circuit: QuantumCircuit) -> tuple[list[int] | None, int]:
         """Return the initial layout, and then the transpiler's seed for the SWAPs, that give the fewest faults."""

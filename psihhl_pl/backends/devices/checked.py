@@ -25,7 +25,7 @@ from .choice import (
     GateByGate,
     has_noise_model,
     is_qiskit_backend,
-    own_class,
+    pennylane_class,
     preprocessed,
     qiskit_options,
     untransformed,
@@ -59,17 +59,18 @@ class CheckedDevice:
             raise InputError(
                 f"{device.name} is a Qiskit backend, so it has no QNodes. Use plan.to_qiskit(), or a PennyLane device."
             )
-        self.device, self.name, self._class = device, untransformed(device).name, own_class(device)
+        self.device, self.name, self._class = device, untransformed(device).name, pennylane_class(device)
         self._transformed = hasattr(device, "original_device")
-        self._known = self._class in (*STATE_VECTOR, "DefaultMixed", "DefaultTensor")
-        self.exact = self._known and not device.shots
+        self._is_known_simulator = self._class in (*STATE_VECTOR, "DefaultMixed", "DefaultTensor")
+        self.exact = self._is_known_simulator and not device.shots
         self.ideal = self.exact and self._class in STATE_VECTOR and not self._transformed
-        self.samples, self.ran = self.gate_by_gate or not self._known, False
+        self.samples, self.ran = self.gate_by_gate or not self._is_known_simulator, False
         self.max_shots = 10**7 if self.samples else MAX_SHOTS
         self.sparse = self._class in ("LightningQubit", "DefaultQubit")
         self._fusions: dict[int, Fusion] = {}
         self._deviation = 0.0  # the error in a test circuit's probabilities, once that has run
-        self._fresh = self._known and takes_our_seed(device)  # whether its samples are known to differ from run to run
+        # Whether the device's samples are known to differ from run to run.
+        self._samples_are_fresh = self._is_known_simulator and takes_our_seed(device)
 
     @property
     def rounding(self) -> float:
@@ -102,7 +103,7 @@ class CheckedDevice:
             check_memory((64 if self.samples else 32) * 4.0**qubits, what, remedy)
         elif isinstance(inner, qp.devices.DefaultQubit):
             check_memory(48 * 2.0**qubits, what, remedy)
-        elif self._known or type(inner).__module__.startswith("pennylane_lightning"):
+        elif self._is_known_simulator or type(inner).__module__.startswith("pennylane_lightning"):
             check_memory(48 * 2.0 ** max(qubits, len(inner.wires or ())), what, remedy)
 
     @unrecorded()
@@ -154,7 +155,7 @@ class CheckedDevice:
 
     def probe_noise(self) -> None:
         """Update `noisy` and `rounding` from a test circuit, if the device is a plugin that was given no shots."""
-        if not (self._known or self.device.shots):
+        if not (self._is_known_simulator or self.device.shots):
             self._check_results([])
             self._deviation = self.deviation
 
@@ -168,7 +169,7 @@ class CheckedDevice:
         self.check_sampling()
         if not self._transformed or self._class == "DefaultTensor":
             return self._probabilities(gates, qubits)
-        with self._explained(None):
+        with self._as_input_error(None):
             [noisy], _ = preprocessed(self.device, self._tape(gates, qubits, 1))
             tape = noisy.copy(measurements=[qp.probs(noisy.measurements[0].wires)], shots=None)
             return np.asarray(self._mixed(tape) if self._class == "DefaultMixed" else self._executed(tape), float)
@@ -179,7 +180,7 @@ class CheckedDevice:
         """The largest error in a small test circuit's probabilities. A device that samples them is refused."""
         gates = [qp.RY(1.0, 0), qp.RY(2.0, 1), qp.CNOT([0, 1])]
         truth = np.kron(np.cos([0.5, np.pi / 2 - 0.5]), np.cos([1, np.pi / 2 - 1]))[[0, 1, 3, 2]] ** 2
-        with self._explained(None), warnings.catch_warnings(action="ignore"):
+        with self._as_input_error(None), warnings.catch_warnings(action="ignore"):
             unasked = any(tape.shots for tape in preprocessed(self.device, self._tape(gates, 2, None))[0])
         if unasked or _are_frequencies(found := self._probabilities(gates, 2)):
             raise InputError(
@@ -198,13 +199,13 @@ class CheckedDevice:
             drawn = rng.multinomial(shots, weights / weights.sum())
             return {f"{outcome:0{qubits}b}": int(drawn[outcome]) for outcome in np.flatnonzero(drawn)}
         total: Counter[str] = Counter()
-        if not self._fresh:
+        if not self._samples_are_fresh:
             # Two equal halves show a device that replays its samples, at no cost in shots.
             half = min(shots // 2, _BATCH)
             first, second = (self._sampled(gates, qubits, half, rng) if half else Counter() for _ in range(2))
             if first == second:
                 self._refuse_replays(qubits, rng)
-            self._fresh, total = True, first + second
+            self._samples_are_fresh, total = True, first + second
         while (left := shots - total.total()) > 0:
             total += self._sampled(gates, qubits, min(left, _BATCH), rng)
         return dict(total)
@@ -223,8 +224,8 @@ class CheckedDevice:
         """The tapes that the device's transforms make of two CNOTs around a barrier. With no transforms it is empty."""
         if not self._transformed:
             return []
-        gates, shots = [qp.CNOT([0, 1]), qp.Barrier([0, 1]), qp.CNOT([0, 1])], None if self._known else 1
-        with self._explained(shots):
+        gates, shots = [qp.CNOT([0, 1]), qp.Barrier([0, 1]), qp.CNOT([0, 1])], None if self._is_known_simulator else 1
+        with self._as_input_error(shots):
             return preprocessed(self.device, self._tape(gates, 2, shots))[0]
 
     @property
@@ -250,10 +251,10 @@ class CheckedDevice:
     @unrecorded()
     def _before_measuring(self) -> list[list[list[Gate]]]:
         """The gates that a simulator's transforms add to empty circuits: before `qp.probs`, and before `qp.counts`."""
-        if not (self._transformed and self._known) or self._class == "DefaultTensor":
+        if not (self._transformed and self._is_known_simulator) or self._class == "DefaultTensor":
             return [[], []]
         widths = range(1, len(self.device.wires or range(_WIDEST_NOISY)) + 1)
-        with self._explained(None):
+        with self._as_input_error(None):
             return [
                 [
                     tape.operations
@@ -286,7 +287,7 @@ class CheckedDevice:
 
     def _probabilities(self, gates: Sequence[Gate], qubits: int) -> np.ndarray:
         tape = self._tape(gates, qubits, None)
-        with self._explained(None):
+        with self._as_input_error(None):
             if self._class == "DefaultTensor" or (self._class == "DefaultMixed" and not self.gate_by_gate):
                 tapes, combine = preprocessed(self.device, tape)
                 run = self._mixed if self._class == "DefaultMixed" else self._tensor
@@ -326,7 +327,7 @@ class CheckedDevice:
 
     def _sampled(self, gates: Sequence[Gate], qubits: int, shots: int, rng: np.random.Generator) -> Counter[str]:
         tape, self.ran = self._tape(gates, qubits, shots), True
-        with self._explained(shots), seeded(self.device, rng):
+        with self._as_input_error(shots), seeded(self.device, rng):
             found = qp.execute([tape], self.device, cache=False)[0]
             counts = Counter({str(bits): int(count) for bits, count in found.items()})
         if counts.total() != shots:
@@ -347,7 +348,7 @@ class CheckedDevice:
             )
 
     @contextlib.contextmanager
-    def _explained(self, shots: int | None) -> Iterator[None]:
+    def _as_input_error(self, shots: int | None) -> Iterator[None]:
         """Turn an exception from the device into an `InputError` with a remedy. Plugins raise every kind."""
         try:
             yield
@@ -355,7 +356,7 @@ class CheckedDevice:
             raise
         except Exception as error:
             what = "ran no circuit" if shots else "gave no exact probabilities"
-            remedy = "Use another." if shots or self._known else _GIVE_SHOTS
+            remedy = "Use another." if shots or self._is_known_simulator else _GIVE_SHOTS
             if self._transformed and not isinstance(untransformed(self.device), qp.devices.DefaultMixed):
                 remedy = 'For noise, use "default.mixed".'
             cause = one_line(f"{type(error).__name__}: {str(error)[:300]}")

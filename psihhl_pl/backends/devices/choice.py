@@ -22,7 +22,7 @@ def untransformed(device: Device) -> Device:
     return device
 
 
-def own_class(device: Device) -> str | None:
+def pennylane_class(device: Device) -> str | None:
     """Return the name of the innermost device's class if that class is PennyLane's own, and otherwise None.
 
     A user's subclass gives None, because it may do anything.

@@ -21,7 +21,7 @@ from .choice import (
     is_ibm,
     is_qiskit_backend,
     is_remote,
-    own_class,
+    pennylane_class,
     preprocessed,
     qiskit_backend,
     qiskit_options,
@@ -51,7 +51,7 @@ def fingerprint(device: Device) -> list[Any]:
             settings += _transforms(device)
     if qiskit_options(device):
         settings += _qiskit(untransformed(device))
-    elif own_class(device) in (None, "LegacyDeviceFacade", "DefaultTensor"):
+    elif pennylane_class(device) in (None, "LegacyDeviceFacade", "DefaultTensor"):
         settings += _plugin(untransformed(device))
     return [type(device).__name__, device.name, repr(device.shots), repr(device.wires), settings]
 

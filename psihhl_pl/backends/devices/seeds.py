@@ -15,7 +15,7 @@ from .choice import (
     GateByGate,
     is_qiskit_backend,
     is_remote,
-    own_class,
+    pennylane_class,
     qiskit_backend,
     qiskit_options,
     untransformed,
@@ -40,7 +40,7 @@ def device_generator(device: Any) -> np.random.Generator:
         seed = np.asarray(jax.random.key_data(key)).tolist()
     elif isinstance(options.get("rng"), np.random.Generator):
         return options["rng"]
-    elif own_class(device) == "LightningKokkos" and len(device.wires or ()) <= _QUICK_WIRES:
+    elif pennylane_class(device) == "LightningKokkos" and len(device.wires or ()) <= _QUICK_WIRES:
         return np.random.default_rng(_coin_flips(device))
     elif (seed := qiskit_options(device).get("seed_simulator")) is None:
         return np.random.default_rng()
