@@ -71,9 +71,10 @@ def runs(system, quantity, method, clock, device, shots, repeats):
         for seed in range(repeats)
     ]
     summaries = [exact, *(Summary(estimator, outcomes, True, backend.rounding) for outcomes in drawn)]
-    account = backend.account(estimator.experiments, np.random.default_rng(0))
+    noise_report = backend.noise_report(estimator.experiments, np.random.default_rng(0))
     return [
-        conclude(x, device=backend.name, route=backend.route, noisy=backend.noisy, account=account) for x in summaries
+        conclude(x, device=backend.name, route=backend.route, noisy=backend.noisy, noise_report=noise_report)
+        for x in summaries
     ]
 
 

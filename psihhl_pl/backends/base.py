@@ -17,8 +17,8 @@ from ..readouts.outcomes import Outcomes, joined
 from ..tools.arrays import Array, differentiable, on_host
 from ..tools.inputs import EPS, is_traced
 from ..tools.limits import MAX_SHOTS
+from .faults import NoiseReport
 from .ledger import Ledger, Piece, from_labels, labelled
-from .length import Account
 
 Orders = tuple[int, int]  # a derivative's order in the angle, and its order in the inverter's parameter
 Request = tuple[Sequence[Experiment], Sequence[int]]  # experiments, and the shots of each
@@ -180,13 +180,13 @@ class Backend:
         return [piece.counts or {} for batch in batches for piece in batch.pieces]
 
     def run_ahead(
-        self, runs: Sequence[Request], accounts: Sequence[Sequence[Experiment]], rng: np.random.Generator
+        self, runs: Sequence[Request], noise_reports: Sequence[Sequence[Experiment]], rng: np.random.Generator
     ) -> None:
-        """Announce the coming calls of `all_counts` and `account`, so that a chip can queue their jobs together."""
+        """Announce the coming calls of `all_counts` and `noise_report`, so a chip can queue their jobs together."""
 
-    def account(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
+    def noise_report(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> NoiseReport:
         """Return a report on the noise in experiments that have run. With no `rng`, no shots are spent on it."""
-        return Account()
+        return NoiseReport()
 
     def routed_cost(self, experiment: Experiment) -> tuple[int, int] | None:
         """Return the routed circuit's two-qubit gate count and depth, or None if this backend routes nothing."""

@@ -23,8 +23,8 @@ from .chips.noise import StatedNoise
 from .chips.routing import Routed, Router, native_target
 from .device import check_depth
 from .devices.choice import Device, compiled_for, qiskit_backend, transpile_options
+from .faults import ECHO_SHOTS, NoiseReport, report_from_echoes
 from .ledger import Ledger, Piece, from_labels
-from .length import ECHO_SHOTS, Account, report_from_echoes
 
 _TWIRLS = 48  # the twirled circuits in a run, over all its experiments; each one costs a simulator time
 _LEAST_TWIRLS = 4  # the fewest twirls of one experiment that show how much its twirls differ
@@ -121,25 +121,25 @@ class Chip(Backend):
         return found
 
     def run_ahead(
-        self, runs: Sequence[Request], accounts: Sequence[Sequence[Experiment]], rng: np.random.Generator
+        self, runs: Sequence[Request], noise_reports: Sequence[Sequence[Experiment]], rng: np.random.Generator
     ) -> None:
         work: Work = {}
         claimed = set(self.ledger.claimed)
         for experiments, shots in runs:
             self._claim_pieces(experiments, shots, work, rng)
-        for experiments in accounts:
+        for experiments in noise_reports:
             self._echoes(experiments, work)
         self._finish(work, rng)
         self.ledger.claimed = claimed
 
-    def account(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
+    def noise_report(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> NoiseReport:
         routes = {each.plain: self._routed(each.plain) for each in experiments}
         qubits = ", ".join(map(str, sorted({qubit for each in routes.values() for qubit in each.qubits})))
         note = (
             f"the circuits were routed for {self.backend_name}, on its qubits {qubits}, with up to "
             f"{max(each.entanglers for each in routes.values())} two-qubit gates before any folding."
         )
-        found = Account(notes=[note], misreads=bool(self.noisy) and self._noise.misreads)
+        found = NoiseReport(notes=[note], misreads=bool(self.noisy) and self._noise.misreads)
         work: Work = {}
         if rng is not None and (echoes := self._echoes(experiments, work)):
             self._finish(work, rng)

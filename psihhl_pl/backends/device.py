@@ -15,7 +15,7 @@ from ..tools.arrays import Array
 from ..tools.limits import check_gates
 from .base import Backend
 from .devices.checked import CheckedDevice
-from .length import ECHO_SHOTS, Account, echoes, report_from_echoes
+from .faults import ECHO_SHOTS, NoiseReport, echoes, report_from_echoes
 
 
 def check_wires(device: qp.devices.Device, experiments: Sequence[Experiment]) -> None:
@@ -105,17 +105,17 @@ class Device(Backend):
             self._distributions[experiment] = experiment.from_probabilities(found)
         return self._distributions[experiment]
 
-    def account(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
+    def noise_report(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> NoiseReport:
         if self.noisy is False:
-            return Account()
+            return NoiseReport()
         # Only a mitigated result claims to cover the noise, so only its circuits get echoes.
         plain = [each.plain for each in experiments if each.scale == 1]
-        found = self._run_echoes(plain, rng)._replace(misreads=self._device.misreads) if plain else Account()
+        found = self._run_echoes(plain, rng)._replace(misreads=self._device.misreads) if plain else NoiseReport()
         if self.noisy and rng is not None and not self.samples:
             return found._replace(probabilities=[self._distribution(each) for each in experiments])
         return found
 
-    def _run_echoes(self, plain: Sequence[Experiment], rng: np.random.Generator | None) -> Account:
+    def _run_echoes(self, plain: Sequence[Experiment], rng: np.random.Generator | None) -> NoiseReport:
         """Run the two echoes of the longest circuit, and return the gate faults that they show."""
         longest, experiment = max(((lower(each.gates()), each) for each in plain), key=lambda pair: len(pair[0]))
         survivals, qubits = [], experiment.qubits

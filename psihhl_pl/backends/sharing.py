@@ -54,7 +54,7 @@ class Shared(Backend):
         return [self._cached_outcomes[key] for key in keys]
 
     def run_ahead(
-        self, runs: Sequence[Request], accounts: Sequence[Sequence[Experiment]], rng: np.random.Generator
+        self, runs: Sequence[Request], noise_reports: Sequence[Sequence[Experiment]], rng: np.random.Generator
     ) -> None:
         """Announce to the wrapped backend only the circuits that it must run. `runs` has a request per quantity."""
         seen, fresh = set(self._cached_outcomes), []
@@ -63,7 +63,7 @@ class Shared(Backend):
             new = [i for i, key in enumerate(keys) if key not in seen]
             fresh.append(([experiments[i] for i in new], [shots[i] for i in new]))
             seen.update(keys)
-        self._backend.run_ahead(fresh, accounts, rng)
+        self._backend.run_ahead(fresh, noise_reports, rng)
 
     def _keys(self, experiments: Sequence[Experiment], shots: Sequence[int]) -> list[Hashable]:
         """Return a cache key for each run, which counts how often this quantity has asked for the same run."""

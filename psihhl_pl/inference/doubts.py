@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.length import Account
+from ..backends.faults import NoiseReport
 from ..methods.experiments import Experiment
 from ..methods.trend import kept_share
 from ..problem.problem import Problem
@@ -64,7 +64,7 @@ def findings_of(
     summary: Summary,
     bias: Bias,
     noisy: bool | None,
-    account: Account,
+    noise_report: NoiseReport,
     expected: Summary | None,
     mismatches: Sequence[str],
 ) -> Findings:
@@ -75,16 +75,16 @@ def findings_of(
     """
     estimator = summary.estimator
     problem, unit = estimator.problem, abs(estimator.problem.unit)
-    noise = noise_findings(summary, noisy, account)
+    noise = noise_findings(summary, noisy, noise_report)
     # Each of these would set off the later ones too, so only the first is named.
-    cause = mismatches or summary.review.doubts or too_long(summary, account) or noise.seen
+    cause = mismatches or summary.review.doubts or too_long(summary, noise_report) or noise.seen
     doubts = [*too_few_shots(summary, expected), *cause, *noise.uncovered]
     cautions = _large_biases(summary, bias)
     if bias.swamps_value:
         swamped = f"bias bound, {unit * bias.bound:.2g}, is over half the value, so the value means nothing."
         remedy = "Use a finer clock or tolerance, precondition A, or use plain HHL, which loses less to rounding."
         doubts.append(f"{cautions.pop(0)} The {swamped}" if cautions else f"the {swamped} {remedy}")
-    notes = [*problem.notes, *(text for each in estimator.inverters for text in each.notes()), *account.notes]
+    notes = [*problem.notes, *(text for each in estimator.inverters for text in each.notes()), *noise_report.notes]
     return Findings(doubts, [*_least_squares(problem), *cautions], [*notes, *noise.notes], bool(noisy or noise.seen))
 
 
@@ -136,16 +136,16 @@ def _least_squares(problem: Problem) -> list[str]:
     return [f"A is {kind} ({rows}×{columns}, rank {problem.rank}), so {LEAST_SQUARES}."]
 
 
-def too_long(summary: Summary, account: Account) -> list[str]:
+def too_long(summary: Summary, noise_report: NoiseReport) -> list[str]:
     """Return a doubt if a shot has too many faulty gates for the noise to be extrapolated, or else an empty list."""
-    found = f"by {account.evidence}, about {account.faults:.2g} gates go wrong in a shot"
-    if account.faults > _MOST_FAULTS:
+    found = f"by {noise_report.evidence}, about {noise_report.faults:.2g} gates go wrong in a shot"
+    if noise_report.faults > _MOST_FAULTS:
         return [
             f"the circuit is too long for the device: {found}, and past {_MOST_FAULTS:g} the noise is too strong to "
             "extrapolate, even for Mitigated. Use a better device, a smaller clock such as ph.Clock(3, tolerance=0.1), "
             'readout="uncompute", or for Overlap(), Spectral.'
         ]
-    if account.faults > _FAINT_FAULTS and _kept_by_mistake(summary, account.faults):
+    if noise_report.faults > _FAINT_FAULTS and _kept_by_mistake(summary, noise_report.faults):
         return [
             f"the noise is too strong to extrapolate: {found}, and so few shots are kept that many may be kept by "
             "mistake. Use PsiHHL at its default angle, or for Overlap(), Spectral."
@@ -180,19 +180,19 @@ class NoiseFindings(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def noise_findings(summary: Summary, noisy: bool | None, account: Account) -> NoiseFindings:
+def noise_findings(summary: Summary, noisy: bool | None, noise_report: NoiseReport) -> NoiseFindings:
     """Judge a run on a device that is `noisy`, or of which that is not known (None)."""
     if noisy is False:
         return NoiseFindings()
     mitigation, noiseless = summary.review.noise_note, forecast(summary.estimator, None)
     calibrated = any(each.calibrated for each in summary.estimator.experiments)
     notes = [mitigation or _NOT_COVERED]
-    if noisy and not (mitigation and (calibrated or not account.misreads)):
-        exact = _without_shot_noise(summary, account)
+    if noisy and not (mitigation and (calibrated or not noise_report.misreads)):
+        exact = _without_shot_noise(summary, noise_report)
         if not (exact and noiseless and _within(exact, noiseless, _allowance(summary, _NEGLIGIBLE))):
             return NoiseFindings(uncovered=[_MISREAD if mitigation else _NOT_COVERED], notes=notes)
         return NoiseFindings(notes=["the device's noise is too faint to matter beside the error bar."])
-    if mitigation and summary.sampled and not account.probabilities and folds_had_no_effect(summary, noiseless):
+    if mitigation and summary.sampled and not noise_report.probabilities and folds_had_no_effect(summary, noiseless):
         return NoiseFindings(seen=[_NO_DECAY], notes=notes)
     if noiseless is None or not summary.enough_shots or _within(summary, noiseless, _allowance(summary, LEAST_SIGMAS)):
         return NoiseFindings(notes=notes)
@@ -210,11 +210,15 @@ def noise_findings(summary: Summary, noisy: bool | None, account: Account) -> No
     return NoiseFindings(seen=[doubt], notes=notes)
 
 
-def _without_shot_noise(summary: Summary, account: Account) -> Summary | None:
+def _without_shot_noise(summary: Summary, noise_report: NoiseReport) -> Summary | None:
     """Return what infinitely many shots on the device would give, which only a simulator can tell."""
     if not summary.sampled:
         return summary
-    return Summary(summary.estimator, account.probabilities, False, summary.rounding) if account.probabilities else None
+    return (
+        Summary(summary.estimator, noise_report.probabilities, False, summary.rounding)
+        if noise_report.probabilities
+        else None
+    )
 
 
 def _allowance(summary: Summary, sigmas: float) -> float:

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtri
 
+from ..backends.faults import NoiseReport
 from ..backends.ledger import labelled
-from ..backends.length import Account
 from ..errors import InputError, warn
 from ..inverters.phase_estimation.clock import AnyClock, sized
 from ..inverters.phase_estimation.inverter import PhaseEstimation
@@ -240,7 +240,7 @@ def conclude(
     device: str,
     route: str,
     noisy: bool | None,
-    account: Account | None = None,
+    noise_report: NoiseReport | None = None,
     expected: Summary | None = None,
     mismatches: Sequence[str] = (),
     cautions: Sequence[str] = (),
@@ -253,8 +253,8 @@ def conclude(
     problem, unit = estimator.problem, estimator.problem.unit
     if refusal := summary.refusal():
         raise InputError(refusal)
-    account, bias = account or Account(), bias_of(summary, ideal_gates=noisy is False)
-    found = findings_of(summary, bias, noisy, account, expected, mismatches)
+    noise_report, bias = noise_report or NoiseReport(), bias_of(summary, ideal_gates=noisy is False)
+    found = findings_of(summary, bias, noisy, noise_report, expected, mismatches)
     warnings = [*found.cautions, *cautions, *found.doubts]
     for message in warnings:
         warn(message)
@@ -278,7 +278,7 @@ def conclude(
         _has_sign_of_unit=problem.never_negative,
         queries=queries_of(summary),
         route=route,
-        pilot_shots=account.shots,
+        pilot_shots=noise_report.shots,
         _curve=summary.review.curve,
         _noise_doubts=tuple(found.doubts) if found.noisy else (),
     )

@@ -199,13 +199,13 @@ class _Call:
     def _concluded(self, summary: Summary, runs: Backend, pilot: PilotRuns, cautions: list[str]) -> Estimate:
         """Return the `Estimate` for a summary, with the backend's report on noise and the cost of the pilots."""
         backend = self.backend
-        account = backend.account(summary.estimator.experiments, pilot.rng if summary.sampled else None)
+        noise_report = backend.noise_report(summary.estimator.experiments, pilot.rng if summary.sampled else None)
         result = conclude(
             summary,
             device=backend.name,
             route=backend.route,
             noisy=backend.noisy,
-            account=account,
+            noise_report=noise_report,
             expected=forecast(summary.estimator, runs) if summary.sampled and not summary.enough_shots else None,
             cautions=cautions,
         )

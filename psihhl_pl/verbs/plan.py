@@ -15,8 +15,8 @@ from ..backends.device import check_depth
 from ..backends.devices.checked import CheckedDevice
 from ..backends.devices.choice import DeviceLike, as_device
 from ..backends.devices.outcomes import check_probabilities, counts_by_place, read_counts, sampler_results
+from ..backends.faults import NoiseReport
 from ..backends.ledger import Ledger, from_labels, name_of
-from ..backends.length import Account
 from ..backends.qnodes import qnode_of
 from ..backends.select import backend_for, chip_for
 from ..errors import InputError, TooLargeError, warn
@@ -343,15 +343,17 @@ class Plan:
             reversed_ = Summary(estimator, [self._read(*pair, other) for pair in pairs], True, EPS)
             mismatches = other_bit_order(summary, reversed_, expected, other)
             mismatches = mismatches or other_settings(estimator, summary.outcomes, summary.shots.tolist())
-        noisy, account = self._stated_noise()
+        noisy, noise_report = self._stated_noise()
         if self._mitigated:
-            account = account._replace(notes=[*account.notes, _NOT_TWIRLED if self._chip else _ROUTED_LATER])
+            noise_report = noise_report._replace(
+                notes=[*noise_report.notes, _NOT_TWIRLED if self._chip else _ROUTED_LATER]
+            )
         result = conclude(
             summary,
             device="counts",
             route="gates",
             noisy=noisy,
-            account=account,
+            noise_report=noise_report,
             expected=expected,
             mismatches=invented or mismatches,
         )
@@ -368,20 +370,20 @@ class Plan:
                     ]
         return []
 
-    def _stated_noise(self) -> tuple[bool | None, Account]:
+    def _stated_noise(self) -> tuple[bool | None, NoiseReport]:
         """Return whether the plan's device is known to be noisy, and what it tells without spending a shot.
 
         Counts may have been measured anywhere, so they are never known to be free of noise.
         """
         experiments = self._estimator.experiments
         if self._chip:
-            return self._chip.noisy or None, self._chip.account(experiments, None)
+            return self._chip.noisy or None, self._chip.noise_report(experiments, None)
         backend = backend_for(self._device, [])
         if backend.noisy and not backend.samples:
             with contextlib.suppress(InputError, TooLargeError):
                 backend.check(experiments)
-                return True, backend.account(experiments, np.random.default_rng(0))
-        return backend.noisy or None, Account()
+                return True, backend.noise_report(experiments, np.random.default_rng(0))
+        return backend.noisy or None, NoiseReport()
 
     def _moments(self, probabilities: Sequence[Array], taker: str) -> Array:
         """Check a user's probabilities, and return the circuits' moments. Errors name the caller as `taker`."""

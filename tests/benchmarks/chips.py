@@ -99,8 +99,11 @@ def drawn_estimate(system, quantity, method, *, shots, seed, clock, device):
     clock = clock or default_clock(ph.Clock(), chip)
     estimator = estimator_for(problem, method or default_method(problem, clock, chip), clock)
     outcomes = sample(estimator, chip, circuit_shares(estimator, None), shots, seed)
-    summary, account = Summary(estimator, outcomes, True, chip.rounding), chip.account(estimator.experiments, seed)
-    return conclude(summary, device=chip.name, route=chip.route, noisy=chip.noisy, account=account)
+    summary, noise_report = (
+        Summary(estimator, outcomes, True, chip.rounding),
+        chip.noise_report(estimator.experiments, seed),
+    )
+    return conclude(summary, device=chip.name, route=chip.route, noisy=chip.noisy, noise_report=noise_report)
 
 
 def groups():

@@ -18,7 +18,7 @@ ECHO_SHOTS = 500  # enough to measure one or two faults to within a tenth
 _DETECTIONS_PER_FAULT = 4 / 3  # each echo misses the third of the faults that leave its state as it is
 
 
-class Account(NamedTuple):
+class NoiseReport(NamedTuple):
     """A backend's report on the noise in a run.
 
     Attributes:
@@ -47,7 +47,7 @@ def echoes(gates: Sequence[Gate], qubits: int) -> list[list[Gate]]:
     return [[*flips, *pairs], [*turns, *pairs, *turns]]
 
 
-def report_from_echoes(survivals: Sequence[float], shots: int) -> Account:
+def report_from_echoes(survivals: Sequence[float], shots: int) -> NoiseReport:
     """Return the faults that the echoes show, given the share of each echo's shots that read the expected bits."""
     faults = -sum(math.log(max(each, 1 / ECHO_SHOTS)) for each in survivals) / _DETECTIONS_PER_FAULT
-    return Account(faults, "two circuits with known answers", shots=shots)
+    return NoiseReport(faults, "two circuits with known answers", shots=shots)
