@@ -10,8 +10,8 @@ from .arithmetic import And
 from .controlled import AlmostToffoli
 from .kinds import are_rotations
 from .lowering import Backwards, pieces_of
-from .operation import Gate, Repeated, Unlisted, Wire
-from .preparation import gray_angles
+from .operation import Gate, Memoised, Repeated, Unlisted, Wire
+from .preparation import gray_angles, inverse
 
 _TOFFOLIS = qp.Toffoli, And, AlmostToffoli
 
@@ -47,6 +47,13 @@ class _Timing:
             self.toffolis[gate.name] = self.advance(_identity_map(3), gate.wires, pieces_of([gate]))
         return self.toffolis[gate.name]
 
+    def memoised(self, part: Memoised, inverted: bool) -> np.ndarray:
+        """Return the map of a part or of its inverse, which is computed once for all circuits."""
+        if (key := (type(self).__name__, inverted)) not in part.memo:
+            gates = inverse(part.pieces()) if inverted else part.pieces()
+            part.memo[key] = self.advance(_identity_map(len(part.wires)), part.wires, gates)
+        return part.memo[key]
+
     def duration(self, gate: Gate) -> int:
         return 1
 
@@ -57,9 +64,12 @@ class _Timing:
     def advance(self, times: np.ndarray, rows: Sequence[Wire], gates: Iterable[Gate]) -> np.ndarray:
         """Move `times`, which has a row for each wire in `rows`, past the gates. Its columns may hold a whole map."""
         row = {wire: i for i, wire in enumerate(rows)}
-        for piece in pieces_of(gates, whole=_TOFFOLIS):
+        for piece in pieces_of(gates, whole=(*_TOFFOLIS, Memoised)):
             wires = [row[wire] for wire in piece.wires]
-            if isinstance(piece, Repeated):
+            base = piece.base if isinstance(piece, qp.ops.Adjoint) else piece
+            if isinstance(base, Memoised):
+                times[wires] = _max_plus_product(self.memoised(base, inverted=base is not piece), times[wires])
+            elif isinstance(piece, Repeated):
                 for step in self.steps(piece):
                     times[wires] = _max_plus_product(step, times[wires])
             elif isinstance(piece, qp.SelectPauliRot | Unlisted) and len(wires) > 1:

@@ -157,6 +157,22 @@ class Unlisted(Part):
         return Counter(rotation=size, CNOT=size if size > 1 else 0)
 
 
+class Memoised(Part):
+    """A part that recurs in many circuits, so that its counts and its depth are found only once."""
+
+    num_params = 0
+
+    @property
+    def memo(self) -> dict[Hashable, Any]:
+        """The costs found so far, which are shared by all parts that differ from this one only in their wires."""
+        raise NotImplementedError
+
+    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
+        if "counts" not in self.memo:
+            self.memo["counts"] = super().counted(count)
+        return self.memo["counts"]
+
+
 class Repeated(Part):
     """A block of `count` copies of the gates of `one_step`, which is counted without being written out."""
 

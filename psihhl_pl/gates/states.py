@@ -1,8 +1,7 @@
 """A vector of the user's, given as numbers, as the gates that prepare it, or as a recipe for such gates."""
 
 import hashlib
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +22,7 @@ from ..tools.inputs import (
 )
 from ..tools.limits import MAX_SPARSE_DIMENSION
 from ..tools.queuing import dequeued, unrecorded
-from .operation import Gate, Part, Wire
+from .operation import Gate, Memoised, Wire
 from .preparation import uniform
 from .registers import scratch_used
 
@@ -69,8 +68,8 @@ class Recipe:
         return scratch_used(lambda plenty: self.gates(ancillas, plenty, system, ["control"]))
 
     @cached_property
-    def gate_counts(self) -> dict[int, Counter[str]]:
-        """A cache of the recipe's gate counts, keyed by the number of wires, which a control changes."""
+    def memos(self) -> dict[int, dict[Hashable, Any]]:
+        """The costs of its gates that have been found so far, by the number of their wires."""
         return {}
 
     def __eq__(self, other: object) -> bool:
@@ -80,13 +79,11 @@ class Recipe:
         return hash(self.digest)
 
 
-class FromRecipe(Part):
+class FromRecipe(Memoised):
     """The operation that applies a recipe's gates. Its wires are any control, the ancillas, the scratch and the system.
 
     The recipe's `digest` is a hyperparameter so that PennyLane's hash tells different recipes apart.
     """
-
-    num_params = 0
 
     @staticmethod
     def compute_decomposition(wires: Sequence[Wire], recipe: Recipe, digest: str) -> list[Gate]:
@@ -96,11 +93,9 @@ class FromRecipe(Part):
         )
         return recipe.gates(ancillas, scratch, list(each), control)
 
-    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
-        known = self.hyperparameters["recipe"].gate_counts
-        if len(self.wires) not in known:
-            known[len(self.wires)] = super().counted(count)
-        return known[len(self.wires)]
+    @property
+    def memo(self) -> dict[Hashable, Any]:
+        return self.hyperparameters["recipe"].memos.setdefault(len(self.wires), {})
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,13 @@
 """A block encoding: a matrix as one block of a unitary."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pennylane.wires import Wires
 
 from ..gates.naming import BASIS, named
-from ..gates.operation import Gate, Part, Wire
+from ..gates.operation import Gate, Memoised, Wire
 
 
 class EncodingWires(NamedTuple):
@@ -87,12 +86,12 @@ class Encoding:
 
 @dataclass(frozen=True)
 class NamedGates:
-    """Builds an operator's gates as one `Term`. It remembers their counts, so a shared subtree is counted once."""
+    """Builds an operator's gates as one `Term`. It remembers their costs, so a shared subtree is counted once."""
 
     name: str
     digest: str
     build: Callable[[EncodingWires], list[Gate]] = field(compare=False, repr=False)
-    counts: dict[tuple[int, ...], Counter[str]] = field(default_factory=dict, compare=False, repr=False)
+    memos: dict[tuple[int, ...], dict[Hashable, Any]] = field(default_factory=dict, compare=False, repr=False)
 
     def __call__(self, wires: EncodingWires) -> list[Gate]:
         return [Term(wires=[wire for role in wires for wire in role], source=self, widths=tuple(map(len, wires)))]
@@ -101,21 +100,17 @@ class NamedGates:
         return self
 
 
-class Term(Part):
+class Term(Memoised):
     """The gates of one node of an operator's tree. `widths` divide its wires among the roles of `EncodingWires`."""
-
-    num_params = 0
 
     @staticmethod
     def compute_decomposition(wires: Wires, source: NamedGates, widths: tuple[int, ...]) -> list[Gate]:
         each = iter(wires.tolist())
         return source.build(EncodingWires(*([next(each) for _ in range(width)] for width in widths)))
 
-    def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:
-        counts, widths = self.hyperparameters["source"].counts, self.hyperparameters["widths"]
-        if widths not in counts:
-            counts[widths] = count(self.pieces())
-        return counts[widths]
+    @property
+    def memo(self) -> dict[Hashable, Any]:
+        return self.hyperparameters["source"].memos.setdefault(self.hyperparameters["widths"], {})
 
     @property
     def part_name(self) -> str:  # type: ignore[override]
