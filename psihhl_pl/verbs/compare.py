@@ -127,7 +127,7 @@ def compare(
             for amplified in amplifications(plain):
                 found.append((budget.with_rounds(amplified, free=True), ""))
 
-    rows = []
+    rows, too_large = [], None
     for estimator, suffix in found:
         try:
             if estimator:
@@ -138,7 +138,7 @@ def compare(
         except TooLargeError as error:
             too_large = error
     if not rows:
-        raise budget.refusal() if limits else too_large
+        raise too_large if too_large and not limits else budget.refusal()
     for message in rows[0].pricing.estimator.inverters[0].cautions():
         warn(message)
 

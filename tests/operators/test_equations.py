@@ -64,13 +64,14 @@ def test_the_mean_over_a_region_meets_scipy(shape, shift, framed):
     assert_within_bias(ph.estimate(system, region, device="model"), truth, 0.05)
 
 
-@pytest.mark.parametrize("framed", [False, True])
-def test_the_smallest_grids_gate_by_gate_and_on_aer(framed):
-    shape = (3,) if framed else (2, 2)
-    k = np.array([1.0, 1, 1]) if framed else np.array([[1.0, 2], [2, 1]])
-    system = ph.LinearSystem(ops.Diffusion(shape, k), np.arange(1.0, k.size + 1))
+@pytest.mark.parametrize(
+    ("k", "ends", "framed"), [([1.0, 2], ND, False), ([[1.0, 2], [2, 1]], DD, False), ([1.0, 1, 1], DD, True)]
+)
+def test_the_smallest_grids_gate_by_gate_and_on_aer(k, ends, framed):
+    k = np.array(k)
+    system = ph.LinearSystem(ops.Diffusion(k.shape, k, boundary=[ends] * k.ndim), np.arange(1.0, k.size + 1))
     system = system.preconditioned("multilevel") if framed else system
-    truth = system.b @ np.linalg.solve(grids.diffusion(k, [1] * k.ndim, [DD] * k.ndim).toarray(), system.b)
+    truth = system.b @ np.linalg.solve(grids.diffusion(k, [1] * k.ndim, [ends] * k.ndim).toarray(), system.b)
     method, device = ph.QSVT(tolerance=0.01), ph.gate_by_gate(qp.device("lightning.qubit"))
     result = ph.estimate(system, ph.Overlap(), method, device=device)
     assert_within_bias(result, truth, 0.02)
