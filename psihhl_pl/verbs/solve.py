@@ -8,6 +8,7 @@ import numpy as np
 
 from ..backends.devices.choice import as_device
 from ..errors import InputError
+from ..gates.states import Recipe
 from ..inference.result import Estimate, side_by_side
 from ..methods.hhl import HHL
 from ..problem.quantities import Solution
@@ -46,7 +47,7 @@ def solve(A: Any, b: Any, *, refine: int = 0, **options: Any) -> Estimate:
     settings: dict[str, Any] = {
         name: options.pop(name) for name in ("bounds", "definite", "trotter_steps") if name in options
     }
-    shape = shape_of(b)
+    shape = (b.size,) if isinstance(b, Recipe) else shape_of(b)
     if is_zero(b):
         return _zero(A, shape, settings, options)
     if len(shape) != 2 or min(shape) < 2:

@@ -141,6 +141,11 @@ def test_a_function_of_quantities_in_the_frame(shape):
     assert result.value == pytest.approx(system.exact(ratio), rel=0.01)
 
 
+def test_solve_takes_a_field_as_one_right_hand_side():
+    A, b = ops.Laplacian((3, 4)), ops.Field([[1, 0]], (3, 4))
+    assert_within_bias(ph.solve(A, b, device="model"), spsolve(A.matrix().tocsc(), b.array().ravel()), 0.05)
+
+
 def test_the_other_verbs_in_the_frame():
     system, region, _ = flow((7, 6))
     framed = system.preconditioned("multilevel")

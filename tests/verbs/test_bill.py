@@ -55,8 +55,14 @@ def test_the_counts_are_those_of_the_built_circuit(kind, method):
     check_counts(KINDS[kind], METHODS[method])
 
 
-def check_counts(operator, method):
-    arguments, clock = (ph.LinearSystem(operator), OVERLAP, method), ph.WalkClock(3)
+def test_the_counts_of_fields_in_the_frame_are_those_of_the_built_circuit():
+    system = ph.LinearSystem(ops.Diffusion(63, ops.Field([1, 2], 63, period=6)), ops.Field([1, 0, 2], 63))
+    check_counts(system.preconditioned("multilevel"), ph.QSVT(0.5, readout="uncompute"))
+
+
+def check_counts(problem, method):
+    system = problem if isinstance(problem, ph.LinearSystem) else ph.LinearSystem(problem)
+    arguments, clock = (system, OVERLAP, method), ph.WalkClock(3)
     cost, steps = ph.resources(*arguments, clock=clock), ph.plan(*arguments, clock=clock)
     circuits = [each.gates() for each in steps._estimator.experiments]
     lowered = [[gate for gate in lower(gates) if gate.name != "Barrier"] for gates in circuits]
