@@ -11,7 +11,7 @@ import scipy.sparse
 
 from ..errors import InputError, TooLargeError
 from ..tools.limits import MAX_SPARSE_DIMENSION
-from .arrays import MAX_BYTES, Array, as_floating, check_dense, check_sparse, refusing_damage
+from .arrays import MAX_BYTES, Array, as_floating, check_dense, check_sparse_file, refusing_damage
 from .variables import Variable, check_count
 
 _SPARSE_INDICES = {"shape", "indices", "indptr", "row", "col", "coords", "offsets"}
@@ -91,11 +91,11 @@ def _check_sparse(archive: zipfile.ZipFile, name: str) -> None:
             count = math.prod(shape)
             if key in ("shape", "format", "_is_array") and count > 2:
                 raise ValueError(f"{key} has {count} entries")
-            check_sparse((1, 1), count // 2 if key == "coords" else count, name)
+            check_sparse_file((1, 1), count // 2 if key == "coords" else count, name)
             if (claimed := claimed + count * dtype.itemsize) > MAX_BYTES:
                 raise TooLargeError(f"{name} holds over 1 GiB, which is the limit. Use a smaller system.")
             if key == "shape":
-                check_sparse(tuple(np.lib.format.read_array(part, allow_pickle=False).tolist()), 0, name)
+                check_sparse_file(tuple(np.lib.format.read_array(part, allow_pickle=False).tolist()), 0, name)
             if key == "offsets" and np.any(abs(np.lib.format.read_array(part).astype(float)) > MAX_SPARSE_DIMENSION):
                 raise ValueError("a diagonal lies outside the matrix")
 

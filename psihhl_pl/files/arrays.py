@@ -37,7 +37,7 @@ def check_dense(shape: tuple[int, ...], name: str) -> None:
     """
     rows, columns = _sides(shape, name)
     if min(rows, columns) == 1 and name != "A":
-        check_sparse((rows, columns), 0, name)
+        check_sparse_file((rows, columns), 0, name)
     elif max(rows, columns) > MAX_DIMENSION:
         raise TooLargeError(
             f"{name} is {rows}×{columns}, and the limit of a dense matrix is {MAX_DIMENSION}×{MAX_DIMENSION}. "
@@ -45,7 +45,7 @@ def check_dense(shape: tuple[int, ...], name: str) -> None:
         )
 
 
-def check_sparse(shape: tuple[int, ...], entries: int, name: str) -> None:
+def check_sparse_file(shape: tuple[int, ...], entries: int, name: str) -> None:
     """Refuse a sparse matrix whose shape or number of entries passes a limit, or would not fit in memory."""
     rows, columns = _sides(shape, name)
     if max(rows, columns) > MAX_SPARSE_DIMENSION:

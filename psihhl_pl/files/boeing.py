@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Array, check_dense, check_sparse, column_of_each, complex_from, from_positions, refusing_damage
+from .arrays import Array, check_dense, check_sparse_file, column_of_each, complex_from, from_positions, refusing_damage
 from .market import mirrored
 from .text import Line, Lines, line_error, quoted
 from .variables import Variable, check_count
@@ -80,7 +80,7 @@ def boeing_variables(text: str, top: list[Line]) -> list[Variable]:
         raise line_error(line.number, "this matrix's values are in another file. Save it with its values.")
     if kind[1] in _SYMMETRIES and height != width:
         raise line_error(line.number, f"a {_SYMMETRIES[kind[1]]} matrix must be square. Correct the size or the type.")
-    check_sparse((height, width), count, "A")
+    check_sparse_file((height, width), count, "A")
     if not below:
         raise line_error(line.number, "the file ends inside its header. Copy it again.")
     sides = _RIGHT_SIDES.fullmatch(below[1].text) if below[1:] else None
@@ -98,7 +98,7 @@ def boeing_variables(text: str, top: list[Line]) -> list[Variable]:
         if sides and sides[1].upper() == "M":
             raise InputError("its right-hand side is stored sparse, which is not read. Give b in a file of its own.")
         check_dense((height, 1), name)
-        check_sparse((height, vectors), sections[3].length, name)
+        check_sparse_file((height, vectors), sections[3].length, name)
         return _paired(_read_section(text, sections[3]), parts).reshape(vectors, height)[index]
 
     names = ["b"] if vectors == 1 else [f"b{index + 1}" for index in range(vectors)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..tools.matrices import dense
-from .arrays import Array, check_dense, check_sparse, complex_from, from_positions
+from .arrays import Array, check_dense, check_sparse_file, complex_from, from_positions
 from .text import MAX_SKIPPED_LINES, Line, Lines, line_error, quoted, read_numbers
 from .triplets import has_mirror_image, with_mirror_images
 
@@ -126,7 +126,7 @@ def _size(line: Line, axes: int, sparse: bool, symmetry: str, name: str) -> tupl
     if symmetry != "general" and rows != columns:
         raise line_error(line.number, f"a {symmetry} matrix must be square. Correct the size or the banner.")
     if sparse:
-        check_sparse((rows, columns), int(words[-1]), name)
+        check_sparse_file((rows, columns), int(words[-1]), name)
         return (rows, columns), int(words[-1])
     check_dense((rows, columns), name)
     if symmetry == "general":

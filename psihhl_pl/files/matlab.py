@@ -21,7 +21,7 @@ from .arrays import (
     Array,
     as_floating,
     check_dense,
-    check_sparse,
+    check_sparse_file,
     column_of_each,
     complex_from,
     from_positions,
@@ -80,7 +80,7 @@ def matlab_variables(stream: IO[bytes]) -> list[Variable]:
 
 def version_4_variables(stream: IO[bytes]) -> list[Variable]:
     def load(key: str, shape: tuple[int, ...], sparse: bool, name: str) -> Array:
-        check_sparse(shape, 0, name) if sparse else check_dense(shape, name)
+        check_sparse_file(shape, 0, name) if sparse else check_dense(shape, name)
         with refusing_damage():
             stream.seek(0)
             return as_floating(scipy.io.loadmat(stream, spmatrix=False, variable_names=[key])[key])
@@ -230,7 +230,7 @@ def _read_dense(reader: _Reader, header: _Header, name: str) -> Array:
 
 
 def _read_sparse(reader: _Reader, header: _Header, name: str) -> Array:
-    check_sparse(header.shape, header.capacity, name)
+    check_sparse_file(header.shape, header.capacity, name)
     height, width = header.shape
     rows, starts = reader.numbers(header.capacity), reader.numbers(width + 1)
     values, count = _values(reader, header, len(rows)), int(starts[-1])

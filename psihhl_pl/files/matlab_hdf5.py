@@ -15,7 +15,7 @@ from .arrays import (
     Array,
     as_floating,
     check_dense,
-    check_sparse,
+    check_sparse_file,
     column_of_each,
     complex_from,
     from_positions,
@@ -80,7 +80,7 @@ def _read_dense(dataset: Dataset, name: str) -> Array:
 def _read_sparse(group: Group, shape: tuple[int, int], name: str) -> Array:
     with refusing_damage():
         parts = [_part(group, key) for key in ("jc", "ir", "data")]
-        check_sparse(shape, max(part.size for part in parts[1:]), name)
+        check_sparse_file(shape, max(part.size for part in parts[1:]), name)
         starts, rows, values = (_numbers(part).ravel() if part.size else np.empty(0) for part in parts)
         count = int(starts[-1])
         return from_positions(values[:count], rows[:count], column_of_each(starts, rows[:count], shape), shape)

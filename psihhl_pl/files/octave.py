@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Array, as_floating, check_dense, check_sparse, complex_from, from_positions
+from .arrays import Array, as_floating, check_dense, check_sparse_file, complex_from, from_positions
 from .text import MAX_SKIPPED_LINES, Line, Lines, line_error, quoted, read_numbers
 from .variables import Variable, check_count
 
@@ -120,7 +120,7 @@ def _load(text: str, header: _Header, name: str) -> Array:
         return _rows(text, header, *shape[:2])[1]
 
     count = header.count("nnz") if "sparse" in words else min(shape)
-    check_sparse(shape, count, name)
+    check_sparse_file(shape, count, name)
     steps = np.arange(0 if "sparse" in words else count)
     positions, values = _rows(text, header, count, 1)
     if "permutation" in words:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError, TooLargeError
 from ..tools.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
-from .arrays import Table, check_dense, check_sparse
+from .arrays import Table, check_dense, check_sparse_file
 from .cells import Numbers, Row, find_separator, split, without_columns
 from .text import MAX_SKIPPED_LINES, Line, Lines, line_error, lines_of, parse_number, quoted
 from .triplets import MAX_TRIPLET_COLUMNS, position_columns, triplet_order
@@ -189,7 +189,7 @@ def _check_long(rest: Iterator[Line], width: int, name: str) -> None:
         check_dense((max(length - 1, _HEAD_LINES), width), name)
     if length > MAX_SPARSE_DIMENSION + _HEAD_LINES:
         raise TooLargeError(f"the table has over {MAX_SPARSE_DIMENSION:,} lines, the limit. Use .npz or .mat.")
-    check_sparse((1, 1), length, name)
+    check_sparse_file((1, 1), length, name)
 
 
 def _names_in_note(head: list[Line], below: int) -> list[str]:

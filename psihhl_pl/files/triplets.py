@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import InputError
-from .arrays import Array, Table, check_sparse, complex_from, from_positions
+from .arrays import Array, Table, check_sparse_file, complex_from, from_positions
 from .text import line_error
 
 MAX_TRIPLET_COLUMNS = 5  # with an index, and a value in two parts
@@ -104,7 +104,7 @@ def from_triplets(table: Table, base: int, rows: int | None, symmetric: bool | N
     # Nothing in the list shows the empty rows and columns at the end of a square matrix.
     side = max(height, length, rows or 0)
     shape = size or ((side, side) if symmetric or height < side == rows else (height, length))
-    check_sparse((max(shape[0], height), max(shape[1], length)), len(entries), "A")
+    check_sparse_file((max(shape[0], height), max(shape[1], length)), len(entries), "A")
     if height > shape[0] or length > shape[1]:
         raise line_error(table.line, f"a position lies outside this size, {shape[0]}×{shape[1]}. Check the layout.")
     values = entries[:, 2] if width == 3 else complex_from(entries[:, 2], entries[:, 3])
@@ -123,7 +123,7 @@ def from_abaqus(table: Table, symmetric: bool | None) -> Array:
             "whole numbers. Correct them, or give another layout= (--layout on the command line)."
         )
     i, j, size = positions
-    check_sparse((size, size), len(i), "A")
+    check_sparse_file((size, size), len(i), "A")
     values = table.values[:, 4]
     # The nodes' labels need not follow the order in which the triangle was taken.
     if symmetric is None and not has_mirror_image(i, j, size).any():

@@ -3,13 +3,19 @@
 Several of these return the gates that compute something on `clean` wires, which the same gates in reverse clear again.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pennylane as qp
 
 from .arithmetic import And, and_of, divide, flip_if
 from .operation import Gate, Wire
+
+
+def split(wires: Iterable[Wire], widths: Sequence[int]) -> list[list[Wire]]:
+    """Divide wires, in order, into registers of those widths."""
+    each = iter(wires)
+    return [[next(each) for _ in range(width)] for width in widths]
 
 
 def conjunction(pattern: Mapping[Wire, int], clean: Sequence[Wire]) -> tuple[list[Gate], Wire]:

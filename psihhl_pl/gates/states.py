@@ -24,7 +24,7 @@ from ..tools.limits import MAX_SPARSE_DIMENSION
 from ..tools.queuing import dequeued, unrecorded
 from .operation import Gate, Memoised, Wire
 from .preparation import uniform
-from .registers import scratch_used
+from .registers import scratch_used, split
 
 _MAX_SIMULATED_QUBITS = 20  # the widest state preparation that is simulated, which then takes seconds
 _MAX_LISTED = 64  # Up to this many amplitudes, listing them takes fewer gates than a recipe, and no work wires.
@@ -87,11 +87,9 @@ class FromRecipe(Memoised):
 
     @staticmethod
     def compute_decomposition(wires: Sequence[Wire], recipe: Recipe, digest: str) -> list[Gate]:
-        each, controls = iter(wires), len(wires) - recipe.ancillas - recipe.scratch - qubits_for(recipe.size)
-        control, ancillas, scratch = (
-            [next(each) for _ in range(n)] for n in (controls, recipe.ancillas, recipe.scratch)
-        )
-        return recipe.gates(ancillas, scratch, list(each), control)
+        widths = recipe.ancillas, recipe.scratch, qubits_for(recipe.size)
+        control, ancillas, scratch, system = split(wires, [len(wires) - sum(widths), *widths])
+        return recipe.gates(ancillas, scratch, system, control)
 
     @property
     def memo(self) -> dict[Hashable, Any]:

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..gates.arithmetic import divide, exchange_with_zero, flip_if, increment, pattern_of
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import prepare
-from ..gates.registers import conjunction
+from ..gates.registers import conjunction, split
 from ..tools.inputs import as_array, qubits_for, shape_of
 from ..tools.limits import check_sparse
 from ..tools.matrices import Entries
@@ -20,7 +20,7 @@ from .base import Operator, check_finite
 from .combining import Factor, gram, in_digits, scaled
 from .encoding import Encoding
 from .facts import SpectralFacts
-from .field import Blocks, Field, split
+from .field import Blocks, Field
 from .grid import Grid, as_axes, settings_text
 from .laplacian import Laplacian
 

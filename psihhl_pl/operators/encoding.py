@@ -8,6 +8,7 @@ from pennylane.wires import Wires
 
 from ..gates.naming import BASIS, named
 from ..gates.operation import Gate, Memoised, Wire
+from ..gates.registers import split
 
 
 class EncodingWires(NamedTuple):
@@ -105,8 +106,7 @@ class Term(Memoised):
 
     @staticmethod
     def compute_decomposition(wires: Wires, source: NamedGates, widths: tuple[int, ...]) -> list[Gate]:
-        each = iter(wires.tolist())
-        return source.build(EncodingWires(*([next(each) for _ in range(width)] for width in widths)))
+        return source.build(EncodingWires(*split(wires.tolist(), widths)))
 
     @property
     def memo(self) -> dict[Hashable, Any]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..errors import InputError, TooLargeError
 from ..gates.arithmetic import add, divide, pattern_of
 from ..gates.operation import Gate, Wire
 from ..gates.preparation import prepare, uniform
-from ..gates.registers import conjunction, controlled, flip_at_least, to_digits
+from ..gates.registers import conjunction, controlled, flip_at_least, split, to_digits
 from ..gates.states import Recipe, State
 from ..tools.caching import cached_property
 from ..tools.inputs import as_array, brief, length, qubits_for, shape_of, whole_number
@@ -267,12 +267,6 @@ def _over_periods(blocks: Blocks, number: list[Wire], clean: list[Wire]) -> list
         more = controlled(uniform(whole + 1, periods), [late], *others[:1])
         gates = [*test, *controlled(gates, [late], *others[:1]), qp.X(late), *more, qp.X(late), *test]
     return [*gates, *divide(blocks.period, number, len(place), clean)[::-1]]
-
-
-def split(wires: Iterable[Wire], widths: Sequence[int]) -> list[list[Wire]]:
-    """Divide wires, in order, into registers of those widths."""
-    each = iter(wires)
-    return [[next(each) for _ in range(width)] for width in widths]
 
 
 def field_of(state: State, shape: tuple[int, ...]) -> Field | None:

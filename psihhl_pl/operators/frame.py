@@ -19,11 +19,11 @@ import scipy.sparse
 from ..errors import TooLargeError
 from ..gates.arithmetic import And, and_of, flip_if, pattern_of
 from ..gates.operation import Gate, Wire
-from ..gates.registers import add_register, flip_at_least, to_unary
+from ..gates.registers import add_register, flip_at_least, split, to_unary
 from ..tools.caching import cached_property
 from ..tools.limits import check_sparse
 from .diffusion import Pattern
-from .field import Blocks, Field, split
+from .field import Blocks, Field
 from .grid import Axis, Grid
 
 _MOST_HAT_SUMS = 2**20  # the most sums for a field's norm, on one level of one axis

@@ -12,7 +12,7 @@ from ..errors import InputError, TooLargeError
 from ..gates.arithmetic import flip_if, pattern_of
 from ..gates.operation import Gate, Repeated, Wire
 from ..gates.preparation import inverse, prepare, uniform
-from ..gates.registers import controlled
+from ..gates.registers import controlled, split
 from ..gates.states import Recipe, State, as_state, from_recipe
 from ..tools.caching import cached_property
 from ..tools.inputs import length, qubits_for
@@ -23,7 +23,7 @@ from .combining import Factor, gram
 from .diffusion import Edges, choose, grid_matrix
 from .encoding import Encoding, EncodingWires
 from .facts import SpectralFacts
-from .field import field_of, split
+from .field import field_of
 from .frame import Frame
 from .scaling import Readback, RightFactor
 

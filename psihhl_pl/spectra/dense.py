@@ -18,7 +18,7 @@ from ..tools.limits import check_memory
 from ..tools.matrices import between, dense, is_diagonal, spread
 from .analysis import Analysis
 from .equilibration import ruiz
-from .spectrum import Model, Modes, Spectrum, check_bounds, is_zero, not_definite
+from .spectrum import Model, Modes, Spectrum, check_bounds, not_definite, zero_matrix_error
 
 # A singular value of the scaled matrix counts if it is this share of the largest. Scaling can lift the rounding
 # error in a zero one a good way, but not so far.
@@ -61,7 +61,7 @@ class DenseAnalysis(Analysis):
         if not np.isfinite(matrix).all():
             raise InputError("A's entries are outside the range of float64. Rescale A.")
         if not matrix.any():
-            raise is_zero(operator.rounding)
+            raise zero_matrix_error(operator.rounding)
         matrix = matrix / (scale := power_of_two(matrix))
         skew = matrix - matrix.conj().T if operator.hermitian else np.zeros(1)
         size = len(matrix) if operator.hermitian else sum(matrix.shape)
@@ -73,7 +73,7 @@ class DenseAnalysis(Analysis):
         else:
             null = sizes < max(max(operator.shape) * EPS * sizes.max(), error)
         if null.all():
-            raise is_zero(operator.rounding)
+            raise zero_matrix_error(operator.rounding)
         values = np.where(null, 0, values)
         least, greatest = float(sizes[~null].min()), float(sizes.max())
         error += 8 * EPS * greatest + float(np.linalg.norm(skew)) / 2

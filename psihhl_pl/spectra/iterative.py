@@ -19,7 +19,7 @@ from ..tools.matrices import WIDEST_ROWS, largest, least_kappa
 from .analysis import Analysis
 from .grid import grid_model
 from .lanczos import MAX_KAPPA, SPARE, products_of, singular, spectrum_limits, subspace
-from .spectrum import Model, Modes, Spectrum, check_bounds, is_zero, not_definite
+from .spectrum import Model, Modes, Spectrum, check_bounds, not_definite, zero_matrix_error
 
 _QUICK_WORK = 3 * 10**9  # multiplications: about ten seconds, for both runs
 _BLOCK_ROWS = 2**14
@@ -100,7 +100,7 @@ class IterativeAnalysis(Analysis):
 
     def _find_spectrum(self) -> Spectrum:
         if not self.operator.plain and self.operator.norm_bound <= self.operator.rounding:
-            raise is_zero(self.operator.rounding)
+            raise zero_matrix_error(self.operator.rounding)
         if self.size > MAX_SPARSE_DIMENSION:
             raise TooLargeError(
                 f"A has {self.size:,} rows, too many to find its spectrum, and its bounds do not follow from its "
@@ -141,7 +141,7 @@ class IterativeAnalysis(Analysis):
         if (entries := self.operator.entries) is None:
             return power_of_two(self.operator.times(np.random.default_rng(0).normal(size=self.size)))
         if not abs(entries).max():
-            raise is_zero(self.operator.rounding)
+            raise zero_matrix_error(self.operator.rounding)
         if (spread := least_kappa(entries)) == np.inf:
             raise singular()
         if spread > WIDEST_ROWS:

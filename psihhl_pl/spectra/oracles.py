@@ -22,7 +22,7 @@ from ..operators.scaling import Scaled
 from ..tools.caching import cached_property
 from ..tools.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION
 from .evolution import Evolution
-from .spectrum import Model, Modes, Spectrum, is_zero
+from .spectrum import Model, Modes, Spectrum, zero_matrix_error
 from .trotter import Trotter, commutator_bound
 
 _LOOSE = 10  # a normalisation over the norm that is worth a note
@@ -59,7 +59,7 @@ class Oracle:
     def shifted_encoding(self) -> Encoding:
         """The operator's own encoding, which the walk uses. It is its own inverse, and leaves the shift out."""
         if not self.operator.children[0].normalisation:
-            raise is_zero()
+            raise zero_matrix_error()
         return replace(self.operator.encoding, scratch=max(self.operator.encoding.scratch, self.scratch))
 
     @cached_property

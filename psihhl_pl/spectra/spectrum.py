@@ -139,6 +139,6 @@ def not_definite() -> InputError:
     return InputError("A is not definite with the sign that definite= gives. Leave definite= out.")
 
 
-def is_zero(rounding: float = 0.0) -> InputError:
+def zero_matrix_error(rounding: float = 0.0) -> InputError:
     cause = f", to within the rounding of its terms or gates ({rounding:.2g})" if rounding else ""
     return InputError(f"A is zero{cause}, so there is nothing to invert. Give a nonzero matrix.")

@@ -97,7 +97,7 @@ def _forget():
     """Drop the remembered clocks, so that a repeat does all the work again."""
     for module, function in (
         ("fit", "fit"),
-        ("walk_fit", "fit_walk"),
+        ("walk", "fit_walk"),
         ("schedule", "_response"),
         ("schedule", "_merged"),
         ("schedule", "_error"),

@@ -18,7 +18,7 @@ from psihhl_pl.gates.arithmetic import And
 from psihhl_pl.gates.controlled import AlmostAnd, AlmostToffoli
 from psihhl_pl.gates.lowering import gate_counts, lower
 from psihhl_pl.gates.operation import Part
-from psihhl_pl.inverters.phase_estimation import parts
+from psihhl_pl.inverters.phase_estimation import parts, rotation
 
 OVERLAP, SIDE = ph.Overlap(), 2**20
 HUGE = ph.LinearSystem(ops.Laplacian((SIDE, SIDE)))
@@ -93,7 +93,8 @@ def test_a_table_that_is_not_listed_has_the_same_cnots_and_depth(monkeypatch):
         return found.cnots, found.depth, found.rotations
 
     listed = cost()
-    monkeypatch.setattr(parts, "_LISTED_WIRES", 3)
+    for module in parts, rotation:
+        monkeypatch.setattr(module, "LISTED_WIRES", 3)
     assert cost()[:2] == listed[:2] and listed[2] <= cost()[2] <= 2 * listed[2]
 
 
