@@ -130,7 +130,7 @@ def _experiment(
 
 
 def _at(experiment: Experiment, alpha: Array, gamma: Array) -> Experiment:
-    """Return the experiment at these α and γ, after checking their ranges."""
+    """Return the experiment at this mixing angle α and scaling γ = C/C_max, after checking their ranges."""
     ALPHA.check("alpha", alpha)
     GAMMA.check("gamma", gamma)
     return experiment.at(alpha, gamma)

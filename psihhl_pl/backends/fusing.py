@@ -40,7 +40,7 @@ def with_gates(tape: QuantumScript, gates: Sequence[Gate]) -> QuantumScript:
 
 
 def _fused(gates: Iterable[Gate], fusion: Fusion, from_zero: bool = False) -> list[Gate]:
-    """Return the gates with each run of untrained ones fused. A trained rotation is fused when its γ is known."""
+    """Return the gates with each run of untrained ones fused. A trained rotation is fused once γ = C/C_max is known."""
     found: list[Gate] = []
     for trained, run in itertools.groupby(decompose_trained(gates), is_trained):
         if trained:

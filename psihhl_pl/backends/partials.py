@@ -55,7 +55,7 @@ class Partials:
         return real_path(experiment, order, self._probabilities, self._device.rounding)
 
     def _state_at_angle(self, start: float, angle: float, gamma: float, order: int) -> np.ndarray:
-        """Return the state at `angle`, or its derivative of that order in γ, from cached runs around `start`.
+        """Return the state at `angle`, or its derivative of that order in γ = C/C_max, from cached runs around `start`.
 
         The state is a + b·cos(angle) + c·sin(angle), so three runs give it at every angle.
         """
@@ -65,7 +65,7 @@ class Partials:
         return (1 + 2 * np.cos(angle - runs)) / 3 @ np.array([self._state(each, gamma, order) for each in runs])
 
     def _run_state(self, angle: float, gamma: float, order: int) -> np.ndarray:
-        """Simulate the circuit's state, or its derivative of that order in γ.
+        """Simulate the circuit's state, or its derivative of that order in γ = C/C_max.
 
         The state is linear in the eigenvalue rotation's matrix, so a derivative is a sum of two circuits' states.
         """

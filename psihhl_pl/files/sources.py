@@ -23,7 +23,10 @@ def name_of(source: Source) -> str:
 
 @contextlib.contextmanager
 def opened(source: Source) -> Iterator[IO[bytes]]:
-    """Yield a stream of the source's bytes that can be read again from its start. The caller's file is left open."""
+    """Yield a seekable binary stream of a path or an open file, decompressed if it is gzipped.
+
+    Contents of more than `MAX_BYTES` are refused. A file that the caller opened is left open.
+    """
     if not isinstance(source, str | os.PathLike) and not callable(getattr(source, "read", None)):
         raise InputError(f"expected a path or an open file, not {type(source).__name__}. Give one of those.")
     with naming_the_file(source), contextlib.ExitStack() as stack:

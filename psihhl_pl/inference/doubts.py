@@ -89,7 +89,7 @@ def findings_of(
 
 
 def too_few_shots(summary: Summary, expected: Summary | None) -> list[str]:
-    """Return a doubt if the standard error cannot be trusted. `expected` forecasts how many shots would do."""
+    """Return a warning if the standard error cannot be trusted. `expected` forecasts how many shots would do."""
     if summary.enough_shots:
         return []
     if not summary.sampled:
@@ -137,7 +137,7 @@ def _least_squares(problem: Problem) -> list[str]:
 
 
 def too_long(summary: Summary, noise_report: NoiseReport) -> list[str]:
-    """Return a doubt if a shot has too many faulty gates for the noise to be extrapolated, or else an empty list."""
+    """Return a warning if a shot has too many faulty gates for the noise to be extrapolated, or else an empty list."""
     found = f"by {noise_report.evidence}, about {noise_report.faults:.2g} gates go wrong in a shot"
     if noise_report.faults > _MOST_FAULTS:
         return [

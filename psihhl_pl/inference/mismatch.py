@@ -18,7 +18,10 @@ _LEAST_IMPROVEMENT = 10  # Other settings never explain a device's noise this ma
 
 
 def other_bit_order(measured: Summary, reversed_: Summary, expected: Summary, other: str) -> list[str]:
-    """Return a doubt if the counts fit the model far better when their bits are `reversed_`, in the `other` order."""
+    """Return a warning, in a list, if the counts fit the noiseless circuits far better in the `other` bit order.
+
+    `measured` summarises the counts as given, `reversed_` with their bits reversed, and `expected` the ideal outcomes.
+    """
     if _misfit(measured, expected) <= 25 + 10 * _misfit(reversed_, expected):
         return []
     return [f'the counts fit the circuits far better with bit_order="{other}". Check the order.']
@@ -33,9 +36,10 @@ def _misfit(measured: Summary, expected: Summary) -> float:
 
 
 def other_settings(estimator: Estimator, outcomes: Sequence[Outcomes], shots: Sequence[float]) -> list[str]:
-    """Return a doubt if the model fits the outcomes far better at another α or γ.
+    """Return a warning, in a list, if the outcomes fit another mixing angle α or scaling γ = C/C_max far better.
 
-    `shots` holds each circuit's shots. Folded and calibrating circuits tell nothing more, and are left out.
+    The outcomes are compared with the noiseless probabilities, and `shots` holds each circuit's shots. Circuits that
+    amplify noise or calibrate the readout tell nothing more, and are left out.
     """
     unfolded = [i for i, each in enumerate(estimator.experiments) if each.known_bit is None and (each.scale or 1) == 1]
     experiments, model = [estimator.experiments[i].plain for i in unfolded], Model()

@@ -179,13 +179,20 @@ class Summary:
         return norm if norm > np.linalg.norm(self.rounded["value"]) + 1e-15 else 0.0
 
     def refusal(self, slack: float = 0.0) -> str | None:
-        """Return the reason why the method's formula may not hold, or None if any margin is clearly above `slack`."""
+        """Return the reason why the method's formula may not hold, or None if it needs no check or passes it.
+
+        The check is that the "margin", a measured number that the method reports, is clearly above `slack`.
+        """
         refusal = self.estimator.refusal
         return None if refusal is None or self.limit("margin", -1) > slack else refusal
 
     @property
     def unconfirmed(self) -> bool:
-        """Whether the method refuses only for a margin that more shots would confirm."""
+        """Whether the method's formula is refused only because shot noise hides that it holds.
+
+        The "margin", a measured number that confirms the formula if it is positive, is then positive but not clearly
+        so.
+        """
         return bool(self.refusal() and (self.outputs["margin"] > self.rounded["margin"]).all())
 
     def check_defined(self) -> None:

@@ -53,7 +53,7 @@ class Inverter:
 
     Attributes:
         system: the ``LinearSystem``.
-        parameter: the one number of the gates that may be tuned, such as γ. JAX may be tracing it.
+        parameter: the one number of the gates that may be tuned, such as γ = C/C_max. JAX may be tracing it.
 
     >>> inverter = ph.PhaseEstimation(ph.examples.toy(3), 0.5, ph.TextbookClock(3))
     >>> isinstance(inverter, ph.Inverter), inverter.qubits
@@ -158,7 +158,10 @@ class Inverter:
         return False
 
     def check_simulation(self, simulation: Simulation, flag: bool = True) -> None:
-        """Raise ``TooLargeError`` if ``simulate`` would not fit."""
+        """Raise ``TooLargeError`` if ``simulate`` would take too much memory or time. By default nothing is checked.
+
+        ``flag`` says whether the circuit includes the flag qubit, which is HHL's post-selected ancilla.
+        """
 
     def deviations(self) -> np.ndarray | None:
         """Return ``abs(r/gain − lo/λ)`` at each of A's eigenvalues, or None if ``|r⟩`` is no function of them."""
@@ -189,7 +192,7 @@ class Inverter:
 
 @dataclass(frozen=True)
 class Preparation:
-    """An inverter followed by ``RY(2·angle)`` on its flag, and the rule for post-selection.
+    """An inverter followed by ``RY(2·angle)`` on its flag (HHL's ancilla), and the rule for post-selection.
 
     A shot is kept if the flag reads one of the values in `keep` and all the work wires read 0.
     """

@@ -28,7 +28,12 @@ class Solver:
     throw: bool
 
     def run(self, A: np.ndarray, B: np.ndarray, keys: np.ndarray, stream: Stream) -> np.ndarray:
-        """Return `A⁺B`. Solves that share a key draw in turn from one generator, so their samples are independent."""
+        """Return `A⁺B` for a batch of matrices, by one quantum solve for each nonzero column of `B`.
+
+        `keys` holds the data of JAX's random keys, which seed the shots. `stream` is mixed into each seed: it is empty
+        for the user's own solve, and differs for each solve that a derivative adds. Solves that share a key draw in
+        turn from one generator, so their samples are independent.
+        """
         x = np.zeros(solution_shape(A, B), B.dtype)
         if not (A.size and B.size):
             return x

@@ -162,7 +162,9 @@ class Method:
         raise NotImplementedError
 
     def refusal(self, problem: Problem, clock: AnyClock) -> str | None:
-        """Return the error message to raise unless the ``"margin"`` that ``combine`` reports is clearly positive.
+        """Return the error message for a run whose outcomes cannot confirm that the method's formula holds.
+
+        To confirm it, ``combine`` reports a measured number named ``"margin"``, which must be clearly positive.
 
         Args:
             problem: the system and the quantity that are asked for.

@@ -115,7 +115,10 @@ class Estimator:
 
     @cached_property
     def refusal(self) -> str | None:
-        """The error message to raise unless the method's margin is clearly positive, or None if it needs no margin."""
+        """The error message for a run that cannot confirm the method's formula, or None if the formula always holds.
+
+        Such a method reports a measured number, its "margin", which must be clearly positive to confirm the formula.
+        """
         return self.core.refusal(self.problem, self.clock)
 
     @property

@@ -50,7 +50,7 @@ class Circuit:
     controlled: bool = False
 
     def cells(self) -> dict[str, object]:
-        """Return the fields that identify the circuit, by name, leaving out those that are None."""
+        """Return the fields that label the circuit, by name, leaving out ``controlled`` and any that is None."""
         return {name: x for name, x in vars(self).items() if x is not None and name != "controlled"}
 
     def __repr__(self) -> str:
@@ -201,7 +201,9 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Stage:
-    """The circuits that give a method one signal: an inverter, a rotation of its flag, and a readout.
+    """The circuits that give a method one signal: an inverter, a rotation of its flag qubit, and a readout.
+
+    The flag is the qubit that is post-selected, which in HHL is the ancilla.
 
     Args:
         inverter: the gates that leave ``|0⟩|w⟩ + |1⟩|r⟩``, such as ``PhaseEstimation(problem.system, gamma, clock)``.

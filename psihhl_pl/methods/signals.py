@@ -24,7 +24,7 @@ class Layout(NamedTuple):
         name: the stage's name.
         readout: the class of its readout.
         circuits: the number of its circuits.
-        scores: the number of scores for each kept value of the flag.
+        scores: the number of scores for each kept value of the flag qubit, which in HHL is the ancilla.
         keep: the values of the flag that are kept.
         mixed: whether the flag was rotated.
     """
@@ -43,7 +43,7 @@ class Outputs(dict[str, Array]):
     - `value`: the value's real part, and its imaginary part if it is complex;
     - `size`: ‖x‖², where the circuits tell it;
     - `positives`: every argument of a root and every denominator, before it was raised to its entry of `floors`;
-    - `margin`, and whatever else the method reported.
+    - whatever the method reported, such as `margin`, which confirms the method's formula if it is clearly positive.
     """
 
     def __init__(self, floors: Array | None) -> None:
@@ -94,7 +94,7 @@ class Signals:
         return self.of(stage, self._stages[stage][0].keep[-1])
 
     def of(self, stage: str, flag: int) -> Array:
-        """Return a stage's signal for one value of the flag.
+        """Return a stage's signal for one value of the flag qubit, which in HHL is the ancilla.
 
         Args:
             stage: the stage's name.

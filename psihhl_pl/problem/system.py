@@ -127,7 +127,11 @@ class LinearSystem:
 
     @property
     def A(self) -> Any:
-        """The matrix, read-only, and sparse if it was given so. If it is evolved by Trotter steps, the operator."""
+        """The system's matrix, read-only, and sparse if it was given so.
+
+        An ``operators.Operator`` stays an operator. A Hermitian sum of Pauli words with ``bounds`` is returned as a
+        PennyLane operator.
+        """
         return as_given(self._given.operator)
 
     @property

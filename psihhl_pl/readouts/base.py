@@ -108,9 +108,11 @@ class Readout:
         return signs[:, None].astype(float)
 
     def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
-        """Return the bit patterns, each a map from wire to bit, by which ``Amplified`` marks outcomes of a ``sign``.
+        """Return the bit patterns, each a map from wire to bit, that get a phase flip in amplitude amplification.
 
-        A scoring outcome of that sign matches an odd number of the patterns. ``register`` holds the system's wires.
+        ``Amplified`` amplifies the post-selected outcomes that count towards the signal with the given ``sign``, +1 or
+        −1 as in ``signs``. Each of those must match an odd number of the patterns. ``register`` holds the system's
+        wires.
         """
         raise NotImplementedError
 
@@ -158,7 +160,7 @@ class Readout:
 
     @property
     def widths(self) -> tuple[int, int, int, int]:
-        """The numbers of flag, work, system and extra wires."""
+        """The numbers of flag (HHL's ancilla), work, system and extra wires."""
         return 1, self.inverter.work, self.problem.embedding.qubits, self.extra
 
     @property

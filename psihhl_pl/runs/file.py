@@ -103,7 +103,11 @@ def settings_for(question: object, method: object, clock: object, device: Device
 
 @contextlib.contextmanager
 def opened(path: object, settings: Mapping[str, Any], problems: Sequence[Problem]) -> Iterator[RunFile]:
-    """Open the run at `path`, and lock the file against other runs while the block lasts."""
+    """Yield the record of a run's jobs and counts, resumed from the JSON file at `path` if that holds one.
+
+    The file is locked against other runs until the `with` block ends. `settings` comes from `settings_for`, and a
+    stored run with other settings is refused. `problems` are those that the run estimates.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is {path!r:.80}. Give the name of a JSON file.")
     with locked(path, "estimate"):

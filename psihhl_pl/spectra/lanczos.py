@@ -110,7 +110,10 @@ class Tridiagonal:
 
 
 def _steps(operator: Products, start: np.ndarray) -> Iterator[tuple[np.ndarray, float, float]]:
-    """Yield each Lanczos vector, times any metric, with its diagonal entry and the one below that."""
+    """Yield each Lanczos vector v, with the diagonal and subdiagonal entries that it adds to the tridiagonal matrix.
+
+    If the operator has a `metric` B, which defines the inner product u†·B·v, then B·v is yielded in place of v.
+    """
     metric, add = operator.metric, scipy.linalg.get_blas_funcs("axpy", (start,))  # in place
 
     def normalised(vector: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
@@ -230,7 +233,7 @@ def quadrature(
     """Run the Lanczos iteration from `b` on a definite operator with a metric, until A⁻¹b has converged.
 
     Return the Ritz values, b's weight on each, each other vector's overlap with that part of b, and the relative error
-    of x. All the vectors are normalised in the metric.
+    of x. All the vectors are normalised in the inner product u†·B·v, where B is the operator's `metric`.
     """
     assert operator.metric is not None
     units = [vector / np.vdot(vector, operator.metric(vector)).real ** 0.5 for vector in others]

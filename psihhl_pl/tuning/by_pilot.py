@@ -1,4 +1,4 @@
-"""Tuning α, γ and the split from a pilot's counts alone.
+"""Tuning the mixing angle α, the scaling γ = C/C_max and the split from a pilot's counts alone.
 
 A slope in γ is hard to measure with shots, and the variance is least at or near γ = 1 on most systems. So γ is found
 by trying values from 1 downwards.

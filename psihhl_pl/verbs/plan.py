@@ -254,7 +254,7 @@ class Plan:
         """Compute the quantity's value from the circuits' probabilities, in pure JAX and in JAX's precision.
 
         No statistics are checked: for ``Balanced`` with a magnitude readout, ``n`` is taken as positive. There is a
-        warning if the probabilities are plainly those of another α or γ.
+        warning if the probabilities are plainly those of another mixing angle α or scaling γ = C/C_max.
 
         Args:
             probabilities: each circuit's ``qp.probs``. Small negative ones, such as mitigation leaves, are taken as
@@ -360,7 +360,7 @@ class Plan:
         return replace(result, pilot_shots=self._pilot_shots, queries=result.queries + self._pilot_queries)
 
     def _all_zero_doubts(self, counts: Sequence[Mapping[str, int]]) -> list[str]:
-        """Return a doubt if a noisy circuit read only zeros, which Qiskit's sampler makes up for one that failed."""
+        """Return a warning if a noisy circuit read only zeros, which Qiskit's sampler makes up for one that failed."""
         if self._chip and self._chip.noisy is not False:
             for each, found in zip(self._estimator.experiments, counts, strict=True):
                 if each.known_bit != 0 and found.get("0" * each.qubits, 0) == sum(found.values()) >= _MANY_ZEROS:

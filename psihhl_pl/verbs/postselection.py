@@ -45,6 +45,8 @@ def postselection(
 ) -> Postselection:
     """Return the exact post-selection probabilities of HHL, HHL₁ and HHL₂ at the method's α and γ.
 
+    α is Psi-HHL's mixing angle, and γ = C/C_max scales the eigenvalue rotation.
+
     Args:
         system: the ``LinearSystem``.
         method: a method that uses phase estimation, or a ``Tuning`` of one.

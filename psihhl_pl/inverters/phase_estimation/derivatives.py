@@ -1,4 +1,4 @@
-"""Exact derivatives of the eigenvalue rotation in γ, from a few circuits however many bins the clock has."""
+"""Exact derivatives of the eigenvalue rotation in γ = C/C_max, from a few circuits however many bins the clock has."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
@@ -42,7 +42,7 @@ def as_two_rotations(rotation: EigenvalueRotation, order: int) -> tuple[float, l
 
 
 def trainable(gate: Gate) -> Gate:
-    """Return the eigenvalue rotation or its inverse, with the rule for its slope if γ is being trained."""
+    """Return the eigenvalue rotation or its inverse, with its derivative rule if γ = C/C_max is being trained."""
     return TrainedRotation(gate) if qp.math.requires_grad(gate.data[0]) and not qp.compiler.active() else gate
 
 
@@ -53,7 +53,7 @@ class TrainedRotation(qp.ops.op_math.ControlledOp):
     control, yet PennyLane would not decompose a controlled operation that has a rule. So this is a controlled operation
     with no controls, which `qp.ctrl` replaces by its base.
 
-    With `fuse`, it decomposes into fused gates for the present value of γ, and only the shift rule gives a slope.
+    With `fuse`, it decomposes into fused gates for the present value of γ, and only the shift rule differentiates it.
     """
 
     grad_method = "A"
@@ -146,7 +146,7 @@ def _bind(gate: TrainedRotation, parameters: Sequence[Scalar]) -> Gate:
 
 
 class ShiftedRotation(Part):
-    """One of the four circuits that give the slope in γ of any measurement, with shots too.
+    """One of the four circuits that give the derivative in γ = C/C_max of any measurement, with shots too.
 
     The generator is ``g_k·Y`` in bin k, times a constant that makes the largest ``|g_k|`` 1. That is the mean of
     ``g_k·Y ± √(1 − g_k²)·X``, and each of those squares to 1, so it has the usual rule of two quarter turns. The
@@ -184,7 +184,7 @@ def _value(parameter: Scalar) -> np.ndarray:
 
 
 def _is_differentiated_again(gamma: Scalar) -> bool:
-    """Return whether the framework is recording the computation of a slope, so as to differentiate that."""
+    """Return whether the framework is recording the computation of a derivative, so as to differentiate that."""
     if qp.math.get_interface(gamma) == "torch":
         return bool((gamma + 0).requires_grad)
     if isinstance(gamma, Box):  # which stays on a tape after its own trace has ended
@@ -213,7 +213,10 @@ def _largest(slopes: np.ndarray) -> float:
 
 
 def _slopes(rotation: EigenvalueRotation) -> np.ndarray:
-    """Return the slope of each bin's angle, 2·arcsin r. At γ = 1 it is taken just inside."""
+    """Return the derivative of each clock bin's rotation angle, 2·arcsin r, with respect to γ = C/C_max.
+
+    At γ = 1, where it can be infinite, it is taken at a slightly smaller γ.
+    """
     gamma = float(GAMMA.interior_point(rotation.data[0]))
     (wrong, right), (wrong_slope, right_slope) = (rotation_tables(_table(rotation), gamma, order) for order in (0, 1))
     return 2 * (wrong * right_slope - right * wrong_slope)

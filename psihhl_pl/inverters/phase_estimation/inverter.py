@@ -34,7 +34,7 @@ class PhaseEstimation(Inverter):
 
     Args:
         system: the ``LinearSystem``.
-        parameter: the scaling γ, with ``0 < γ ≤ 1``.
+        parameter: the scaling γ = C/C_max, with ``0 < γ ≤ 1``.
         clock: a ``Clock``, ``WalkClock`` or ``TextbookClock``. ``None`` is the system's default clock.
 
     Raises:

@@ -16,7 +16,7 @@ from .parts import inversion
 
 
 class Registers(NamedTuple):
-    """A template's wires by role, and its ``C`` at γ = 1.
+    """A template's wires by role, and its largest valid scaling constant, ``C_max``.
 
     The system register holds ``b`` from basis state 0, and ``scale·x`` from basis state ``offset``, where
     ``scale = sign·γ·c_max/‖b‖``. ``offset`` is 0 unless A is dilated; ``sign`` is −1 if A is negative definite.
@@ -197,7 +197,7 @@ class HHL2(_Template):
 
     Args:
         alpha: the mixing angle α, in radians.
-        gamma: the scaling γ.
+        gamma: the scaling γ = C/C_max.
         system: gives A. Its ``b`` is not used.
         wires: the ancilla, the clock, then the system, each most significant first. See :func:`registers`.
         clock: a ``Clock``, ``WalkClock`` or ``TextbookClock``.

@@ -32,13 +32,16 @@ class EigenvalueRotation(SystemPart):
 
     @staticmethod
     def table(wires: WiresLike, embedding: Embedding, clock: AnyClock) -> np.ndarray:
-        """Return r_k at γ = 1, before clipping, for each value of controls and clock. It is 0 if a control is 0."""
+        """Return the amplitude r_k for the ancilla's |1⟩, for each value k of the controls and the clock.
+
+        It is taken at C = C_max, before clipping to ±1, and is 0 if a control is 0.
+        """
         table = schedule_of(clock, embedding).table()
         return np.r_[np.zeros(2 ** (len(wires) - 1) - len(table)), table]
 
     @staticmethod
     def angles(gamma: Scalar, wires: WiresLike, embedding: Embedding, clock: AnyClock) -> Scalar:
-        """Return the RY angle 2·arcsin(r_k) for each entry of `table`, or NaN if γ is out of range."""
+        """Return the RY angle 2·arcsin(r_k) for each entry of `table`, or NaN if γ = C/C_max is out of range."""
         table = EigenvalueRotation.table(wires, embedding, clock)
         clipped = np.sign(table) * np.pi / 2
         if qp.math.get_interface(gamma) == "torch":  # which takes no NumPy array beside a tensor

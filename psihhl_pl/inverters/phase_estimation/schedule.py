@@ -1,9 +1,9 @@
 """A clock made definite for one spectrum: its size, window, time and table, and the bins that an eigenvalue lands in.
 
-A sum over all 2^q bins is taken as a quadrature. Bins near the eigenvalue, or where the rotation table is rough, are
-kept one by one. The rest fall into dyadic panels, each no longer than its distance from those places, and each summed
-by an 8-point Gauss rule for integers. That is the whole kernel, tails included, to about 1e-12, at a cost that grows
-with q instead of 2^q.
+A sum over all 2^q bins is taken as a quadrature. Bins near the eigenvalue, or where the rotation table is not smooth,
+are kept one by one. The rest fall into dyadic panels, each no longer than its distance from those places, and each
+summed by an 8-point Gauss rule for integers. That is the whole kernel, tails included, to about 1e-12, at a cost that
+grows with q instead of 2^q.
 """
 
 import math
@@ -70,7 +70,11 @@ class Schedule:
         return np.where(bins >= self.size / 2, bins - self.size, bins) if self.signed else bins
 
     def entries(self, bins: np.ndarray) -> np.ndarray:
-        """Return the rotation table at `bins`, for γ = 1 and before clipping. It is smooth outside `rough` ranges."""
+        """Return the rotation table at the clock's `bins`: the amplitude, about C_max/λ, for the ancilla's |1⟩ in each.
+
+        `rotations` multiplies these by γ = C/C_max and clips them to ±1. They vary smoothly with the bin, except in the
+        ranges that the method `rough` returns.
+        """
         k = self.signed_bins(bins)
         return self.constant / np.where(k == 0, np.inf, k)
 
@@ -82,7 +86,10 @@ class Schedule:
         return min(1.0, gamma * self.constant)
 
     def rough(self, gamma: float | None) -> tuple[tuple[int, int], ...]:
-        """Return the ranges of bins where the clipped table is not smooth at `gamma`, or at any γ if that is None."""
+        """Return the ranges of bins where the ancilla's amplitude, clipped to ±1, does not vary smoothly with the bin.
+
+        They hold for the scaling γ = C/C_max given as `gamma`, or for every γ if that is None.
+        """
         start, stop = (0.0, self.constant) if gamma is None else (gamma * self.constant,) * 2
         return self._with_mirror(int(min(start, self.size)), int(min(stop + 2, self.size)))
 
@@ -171,7 +178,7 @@ def _merged(schedule: Schedule, ratios: bytes) -> tuple[np.ndarray, np.ndarray]:
 
 
 def rotation_tables(entries: Array, gamma: Array, order: int = 0) -> tuple[Array, Array]:
-    """Return w = √(1 − r²) and r = clip(γ·entries), or their derivatives of that `order` in γ.
+    """Return w = √(1 − r²) and r = clip(γ·entries), or their derivatives of that `order` in γ = C/C_max.
 
     The derivatives of a clipped entry are 0.
     """
@@ -236,7 +243,10 @@ def _amplitude(fraction: np.ndarray, distance: np.ndarray, size: int, beta: floa
 
 
 def _panels(centres: np.ndarray, qubits: int, rough: tuple[tuple[int, int], ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the nodes and weights of a quadrature over all bins, refined near each centre and the `rough` ranges."""
+    """Return the nodes and weights of a quadrature over all bins, refined where the summand varies fast.
+
+    That is near each of the `centres`, and in the ranges of bins `rough`, where the rotation table is not smooth.
+    """
     size = 2**qubits
     widths = 2 ** np.arange(4, qubits + 1)[:, None]
 

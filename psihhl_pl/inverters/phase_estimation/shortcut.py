@@ -5,7 +5,7 @@ eigenvalue rotation and the inverses of the first two. Around that:
 
 - the run starts from the window times b in A's eigenbasis, and the clock's return to 0 is read as the
   overlap with the window;
-- phase estimation runs once for all γ, and without the ancilla;
+- phase estimation runs once for all γ = C/C_max, and without the ancilla;
 - the rotation is one sparse gate, and the controlled powers are a few, not 2ⁿ gates made in Python;
 - on a long clock, most of the Fourier transform's controlled phases are fused into diagonals;
 - Trotter steps run in the eigenbasis of one step's gates, where their powers are diagonal too. So does
@@ -127,7 +127,7 @@ class Shortcut:
     def final(self, gamma: float, order: int = 0) -> np.ndarray:
         """Return HHL's state just before the window is undone, indexed `[ancilla, clock, system]`.
 
-        A positive `order` gives the state's derivative of that order in γ.
+        A positive `order` gives the state's derivative of that order in γ = C/C_max.
         """
         wrong, right = rotation_tables(self._schedule.table(), gamma, order)
         blocks = np.stack([wrong, -right, right, wrong], axis=1).reshape(-1, 2, 2)
@@ -137,7 +137,7 @@ class Shortcut:
         return self._simulation.run(state, gates).reshape(2, self._schedule.size, -1)
 
     def amplitudes(self, gamma: float, order: int) -> np.ndarray:
-        """Return |w⟩ and |r⟩ as two rows, or their derivative of that `order` in γ."""
+        """Return |w⟩ and |r⟩ as two rows, or their derivative of that `order` in γ = C/C_max."""
         modes = self._evolution.modes
         if self.is_large:
             rows = np.array(rotation_tables(self._schedule.table(), gamma, order)) @ self._kernel * self._start

@@ -141,9 +141,10 @@ class Rung(Readout):
 
 @dataclass(frozen=True, kw_only=True)
 class MarkedRung(Rung):
-    """A rung that amplifies the whole circuit, readout included. It marks the scoring outcomes of one `sign`.
+    """A rung that amplifies the whole circuit, readout included. It marks the outcomes of one `sign`.
 
-    Its first moment is the share of those outcomes, and the others are the plain readout's.
+    Those are the post-selected outcomes that count towards the signal with that sign, +1 or −1. Its first moment is
+    their share of the shots, and the others are the plain readout's.
     """
 
     sign: int
