@@ -159,6 +159,7 @@ class Field(Recipe):
 
     @property
     def real(self) -> bool:
+        """Whether all its values are real."""
         return not np.iscomplexobj(self.values)
 
     @cached_property
@@ -188,6 +189,7 @@ class Field(Recipe):
 
     @property
     def ancillas(self) -> int:  # type: ignore[override]
+        """The number of ancillas that its preparation borrows, and returns to 0."""
         return sum(self.widths) - qubits_for(self.size) + self.digit_ancillas
 
     def gates(self, ancillas: list[Wire], scratch: list[Wire], system: list[Wire], control: list[Wire]) -> list[Gate]:
