@@ -43,7 +43,11 @@ class Curve(NamedTuple):
 
 
 def partial_derivative(experiment: Experiment, orders: Orders, path: Callable[[Experiment, int], Curve]) -> np.ndarray:
-    """Return the derivative of the given `orders` of what `path` measures, at the experiment's parameters."""
+    """Return a partial derivative of a circuit's measured values in its mixing angle and its inverter's parameter.
+
+    `orders` gives the order in each. The first is taken by parameter shift. The second is a central difference along
+    `path(experiment, order)`, which gives the values as a function of a change in that parameter.
+    """
     (angle, parameter), terms = experiment.parameters, []
     for turn, factor in _shift_rule(orders[0]):
         at, step, half_width = path(experiment.at(angle + turn, parameter), orders[1])
@@ -52,9 +56,9 @@ def partial_derivative(experiment: Experiment, orders: Orders, path: Callable[[E
 
 
 def real_path(experiment: Experiment, order: int, run: Callable[[Experiment], np.ndarray], rounding: float) -> Curve:
-    """Return the curve that calls `run` on the real circuit at nearby values of the inverter's parameter.
+    """Return `run(experiment)` as a `Curve`, a function of a change in the inverter's parameter, such as γ = C/C_max.
 
-    The step balances the stencil's truncation error against the device's `rounding`.
+    Its step suits a finite difference of this `order`, and balances truncation against the device's `rounding` error.
     """
     angle, parameter = experiment.parameters
     if not order:
@@ -68,10 +72,10 @@ def real_path(experiment: Experiment, order: int, run: Callable[[Experiment], np
 def taylor_path(
     experiment: Experiment, states: Sequence[np.ndarray], measure: Callable[[np.ndarray], np.ndarray]
 ) -> Curve:
-    """Return the curve that applies `measure` to the Taylor polynomial of the circuit's state.
+    """Return a `Curve` that applies `measure` to the state's Taylor polynomial in the inverter's parameter.
 
-    `states` holds the state and its successive derivatives in the inverter's parameter. Unless the circuit is
-    amplified, what is measured is quadratic in the state, so the stencil is exact.
+    `states` holds the state and its successive derivatives in that parameter. Unless `experiment` is amplified, what is
+    measured is quadratic in the state, so a finite difference along the curve is exact.
     """
     terms, order = [state / math.factorial(k) for k, state in enumerate(states)], len(states) - 1
     # The step is small enough that no term outweighs the state, whose digits would otherwise be lost.
@@ -124,7 +128,11 @@ class Backend:
 
     @property
     def route(self) -> str:
-        """The way in which the outcomes have been computed so far: "gates", "shortcut" or "formulas"."""
+        """How the outcomes have been computed so far.
+
+        It is "gates" for whole circuits, "shortcut" for a shorter circuit with the rest computed, or "formulas" if no
+        device ran.
+        """
         return "formulas"
 
     @property
@@ -149,7 +157,11 @@ class Backend:
     def all_counts(
         self, experiments: Sequence[Experiment], shots: Sequence[int], rng: np.random.Generator
     ) -> list[Outcomes]:
-        """Return the outcomes of each experiment's shots. With a ledger, run only the shots that it lacks."""
+        """Return the outcomes of running each experiment for its entry of `shots`.
+
+        If the backend has a `ledger`, a record of earlier shots, only those that it lacks are run, and they are saved
+        in it.
+        """
         if (ledger := self.ledger) is None:
             return [self.counts(each, count, rng) for each, count in zip(experiments, shots, strict=True)]
         found = []
@@ -167,7 +179,11 @@ class Backend:
     def _recorded_counts(
         self, key: str, shots: int, bits: int, run: Callable[[int], dict[str, int]]
     ) -> list[dict[str, int]]:
-        """Return the counts that the ledger holds under `key`, and then those of a `run` of the shots that it lacks."""
+        """Return a list of count dictionaries with at least `shots` shots of one circuit, reusing recorded shots first.
+
+        `key` names the circuit in the record, and `bits` is the number of bits that it measures. `run(n)` is called for
+        the n shots that are missing, and its counts are recorded.
+        """
         if (ledger := self.ledger) is None:
             return [run(shots)]
         if batches := ledger.claim(key, shots):
@@ -182,7 +198,11 @@ class Backend:
     def run_ahead(
         self, runs: Sequence[Request], noise_reports: Sequence[Sequence[Experiment]], rng: np.random.Generator
     ) -> None:
-        """Announce the coming calls of `all_counts` and `noise_report`, so a chip can queue their jobs together."""
+        """Announce coming work, so that a hardware backend can queue all its jobs together. By default, do nothing.
+
+        `runs` holds the experiments and shots of each coming call of `all_counts`, and `noise_reports` the experiments
+        of each coming call of `noise_report`.
+        """
 
     def noise_report(self, experiments: Sequence[Experiment], rng: np.random.Generator | None) -> NoiseReport:
         """Return a report on the noise in experiments that have run. With no `rng`, no shots are spent on it."""
@@ -197,7 +217,10 @@ class Backend:
         raise NotImplementedError
 
     def path(self, experiment: Experiment, order: int) -> Curve:
-        """Return the curve of the experiment's moments, for a derivative of that order in the inverter's parameter."""
+        """Return the experiment's exact moments as a function of a change in its inverter's parameter, such as γ.
+
+        The `Curve` has the step and the stencil for a finite difference of this `order`.
+        """
         return self._real_path(lambda moved: moments_of(moved, self.probabilities(moved)), experiment, order)
 
     def _real_path(self, run: Callable[[Experiment], Array], experiment: Experiment, order: int) -> Curve:
@@ -229,7 +252,10 @@ class Backend:
 
 
 def _traced(experiment: Experiment, path: Callable[[Experiment, int], Curve], shape: tuple[int, ...]) -> Array:
-    """Return what `path` measures as a JAX array of that `shape`, whose derivatives are computed on the host."""
+    """Return a circuit's measured values as a JAX array of this `shape`, differentiable in the experiment's parameters.
+
+    The values and their derivatives are computed outside JAX, by `partial_derivative` with this `path`.
+    """
 
     def derivative(orders: Orders, *x: Array) -> Array:
         return on_host(lambda *y: partial_derivative(experiment.at(*y), orders, path), shape, *x)

@@ -154,9 +154,10 @@ class Chip(Backend):
     def _claim_pieces(
         self, experiments: Sequence[Experiment], shots: Sequence[int], work: Work, rng: np.random.Generator
     ) -> list[list[Piece]]:
-        """Return each experiment's pieces, and add them all to `work`.
+        """Return, for each experiment, the `Piece`s (circuits to submit, such as its twirls) that make up its `shots`.
 
-        The pieces that the ledger holds come first, and new ones make up the missing shots.
+        Recorded ones come first, and new ones supply the missing shots. Each is entered in `work` with the function
+        that builds its circuit. Raise InputError for too many shots, or for fewer than an unfinished recorded run has.
         """
         if sum(shots) > 100 * self.max_shots:
             raise InputError(f"{sum(shots):.2g} shots would take a chip days. Give {100 * self.max_shots:.0e} at most.")
@@ -193,9 +194,10 @@ class Chip(Backend):
         return [split_shots([count], [1], 1, self._jobs.most_shots)[0] for count in shots]
 
     def _echoes(self, experiments: Sequence[Experiment], work: Work) -> list[Piece]:
-        """Return the two echo circuits of the longest circuit, and add them to `work`.
+        """Return two test circuits with known outcomes, which measure the noise in the longest of the `experiments`.
 
-        No echoes are needed, and the list is empty, if the backend states the noise of every two-qubit gate used.
+        They are entered in `work`, the circuits to submit. The list is empty if the backend states the noise of every
+        two-qubit gate used.
         """
         plain = list(dict.fromkeys(each.plain for each in experiments))
         if all(self._faults(each) is not None for each in plain):
@@ -213,7 +215,11 @@ class Chip(Backend):
         return found
 
     def _echo(self, experiment: Experiment, gate: str) -> QuantumCircuit:
-        """Return the measured echo circuit that starts with `gate`, "x" or "h", on every measured qubit."""
+        """Return a test circuit with about as many two-qubit gates as `experiment`, in pairs that cancel.
+
+        It starts with `gate` on every measured qubit. Without noise it reads all ones for "x", and all zeros for "h",
+        which is undone at the end.
+        """
         routed = self._routed(experiment)
         layer = self._router.layer(routed, gate).circuit
         circuit = layer.compose(echo(routed.circuit))
@@ -224,7 +230,11 @@ class Chip(Backend):
         self._ran = True
 
     def _faults(self, plain: Experiment) -> float | None:
-        """Return the mean faults in a shot, by the error rates stated when the circuit ran, or None if none were."""
+        """Return the expected number of gate errors in a shot of the unfolded circuit `plain`, or None if unknown.
+
+        It comes from the error rates that the backend stated when the circuit was recorded, or else from its present
+        ones.
+        """
         if entered := self.ledger.routes.get(self.ledger.key(plain)):
             return entered["faults"]
         return self._stated_faults(self._routed(plain))

@@ -116,7 +116,11 @@ class Device(Backend):
         return found
 
     def _run_echoes(self, plain: Sequence[Experiment], rng: np.random.Generator | None) -> NoiseReport:
-        """Run the two echoes of the longest circuit, and return the gate faults that they show."""
+        """Estimate the gate errors per shot in the longest of the `plain` circuits, by running two test circuits.
+
+        Those have about as many CNOTs, in pairs that cancel, so their outcomes are known. With no `rng`, exact
+        probabilities are used and no shots are spent.
+        """
         longest, experiment = max(((lower(each.gates()), each) for each in plain), key=lambda pair: len(pair[0]))
         survivals, qubits = [], experiment.qubits
         for gates, bit in zip(echoes(longest, qubits), "10", strict=True):

@@ -40,7 +40,10 @@ class NoiseReport(NamedTuple):
 
 @unrecorded()
 def echoes(gates: Sequence[Gate], qubits: int) -> list[list[Gate]]:
-    """Return the two echoes of a lowered circuit. Without noise the first reads all ones, and the second all zeros."""
+    """Return two test circuits on `qubits` wires with about as many CNOTs as `gates`, in pairs that cancel.
+
+    Without noise the first reads all ones. The second runs between Hadamard gates, and reads all zeros.
+    """
     barrier, cnots = qp.Barrier(range(qubits)), [gate for gate in gates if gate.name == "CNOT"]
     pairs = [each for gate in cnots[::2] for each in (gate, barrier) * 2]
     flips, turns = ([gate(wire) for wire in range(qubits)] for gate in (qp.X, qp.H))
@@ -48,6 +51,9 @@ def echoes(gates: Sequence[Gate], qubits: int) -> list[list[Gate]]:
 
 
 def report_from_echoes(survivals: Sequence[float], shots: int) -> NoiseReport:
-    """Return the faults that the echoes show, given the share of each echo's shots that read the expected bits."""
+    """Return a `NoiseReport` with the mean number of gate errors per shot, estimated from two test circuits.
+
+    `survivals` holds the share of each one's shots that gave the known outcome, and `shots` is what they cost in all.
+    """
     faults = -sum(math.log(max(each, 1 / ECHO_SHOTS)) for each in survivals) / _DETECTIONS_PER_FAULT
     return NoiseReport(faults, "two circuits with known answers", shots=shots)

@@ -40,7 +40,11 @@ def with_gates(tape: QuantumScript, gates: Sequence[Gate]) -> QuantumScript:
 
 
 def _fused(gates: Iterable[Gate], fusion: Fusion, from_zero: bool = False) -> list[Gate]:
-    """Return the gates with each run of untrained ones fused. A trained rotation is fused once γ = C/C_max is known."""
+    """Return the gates, with each run of those that need no gradient merged by `fusion` into a few large operations.
+
+    `from_zero` says that the circuit starts in |0…0⟩. An eigenvalue rotation that needs a gradient is merged later,
+    once γ = C/C_max is known.
+    """
     found: list[Gate] = []
     for trained, run in itertools.groupby(decompose_trained(gates), is_trained):
         if trained:

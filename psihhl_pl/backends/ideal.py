@@ -39,15 +39,21 @@ class Ideal(Backend):
         self._cached_amplitudes: dict[tuple[Inverter, int], np.ndarray] = {}
 
     def _run(self, inverter: Inverter, order: int) -> np.ndarray:
-        """Compute |w⟩ and |r⟩, or their derivatives of that order in the inverter's parameter."""
+        """Compute the inverter's output where the ancilla is 0 and where it is 1, the vectors |w⟩ and |r⟩.
+
+        With `order` above 0, compute their derivatives of that order in the inverter's parameter.
+        """
         raise NotImplementedError
 
     def _traced(self, inverter: Inverter) -> Array:
-        """Return |w⟩ and |r⟩ as a JAX function of the inverter's traced parameter."""
+        """Return the inverter's output where the ancilla is 0 and where it is 1, as a JAX function of its parameter."""
         raise NotImplementedError
 
     def amplitudes(self, inverter: Inverter, order: int = 0) -> Array:
-        """Return |w⟩ and |r⟩, or their derivatives of that order, from the cache if they are there."""
+        """Return the inverter's output where the ancilla is 0 and where it is 1, the vectors |w⟩ and |r⟩, and cache it.
+
+        With `order` above 0, return their derivatives of that order in the inverter's parameter.
+        """
         found = self._cached_amplitudes.get((inverter, order))
         if found is None:
             found = self._run(inverter, order)

@@ -88,7 +88,10 @@ class Ledger:
         return self._keys[experiment]
 
     def claim(self, key: str, shots: int) -> list[Batch]:
-        """Claim and return the circuit's earliest unclaimed batches, until they hold `shots` or there are no more."""
+        """Return the earliest recorded batches of shots of the circuit `key` that are unused, and mark them used.
+
+        Batches are taken whole, until they hold `shots` or there are no more.
+        """
         found = []
         for batch in self.batches.get(key, ()):
             if shots > 0 and batch not in self.claimed:
@@ -98,7 +101,10 @@ class Ledger:
         return found
 
     def add(self, key: str, asked: int, pieces: list[Piece]) -> Batch:
-        """Record a new batch, mark it as claimed, and return it."""
+        """Record and return a new batch of `asked` shots of the circuit `key`, marked as used by this call.
+
+        `pieces` are the circuits that are submitted for it, such as its twirls.
+        """
         batch = Batch(key, asked, pieces)
         self.batches.setdefault(key, []).append(batch)
         self.claimed.add(batch)
@@ -128,9 +134,10 @@ def _description(experiment: Experiment) -> list[object]:
 
 
 def labelled(outcomes: Outcomes) -> dict[str, int]:
-    """Return the counts by bitstring if whole bitstrings are known.
+    """Return `outcomes` as a dictionary of counts, by bitstring if whole bitstrings are known.
 
-    Otherwise each kept outcome is labelled by its sign and its index, as in `+3`, and the rest count as `rejected`.
+    Otherwise each post-selected outcome is labelled by its sign and its index, as in `+3`, and the rest count as
+    `rejected`.
     """
     if outcomes.everything is not None:
         wires = qubits_for(len(outcomes.everything))

@@ -55,9 +55,10 @@ class Partials:
         return real_path(experiment, order, self._probabilities, self._device.rounding)
 
     def _state_at_angle(self, start: float, angle: float, gamma: float, order: int) -> np.ndarray:
-        """Return the state at `angle`, or its derivative of that order in γ = C/C_max, from cached runs around `start`.
+        """Return the circuit's state at the mixing `angle`, or its derivative of this `order` in `gamma` = C/C_max.
 
-        The state is a + b·cos(angle) + c·sin(angle), so three runs give it at every angle.
+        The state is a + b·cos(angle) + c·sin(angle), so three cached runs, at `start` and 120° to each side, give it at
+        every angle.
         """
         if angle == start:
             return self._state(start, gamma, order)

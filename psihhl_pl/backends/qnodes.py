@@ -81,7 +81,11 @@ class _QNode(qp.QNode):
 
 
 def _traced_probabilities(experiment: Experiment, device: CheckedDevice, lowered: bool) -> jax.Array:
-    """Return the circuit's probabilities as a JAX array whose derivatives of any order come from `Partials`."""
+    """Return the circuit's probabilities on `device` as a JAX array, differentiable to any order in its parameters.
+
+    With `lowered` it runs in one-qubit gates and CNOTs. A parameter out of range raises InputError, or gives NaN in
+    compiled code.
+    """
     dtype, size, given = jax.dtypes.canonicalize_dtype(float), 2**experiment.qubits, experiment.parameters
     # A number that is not traced stays out of JAX, which might round it to float32.
     free = [i for i, x in enumerate(given) if is_traced(x) or np.ndim(x)]

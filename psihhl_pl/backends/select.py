@@ -46,10 +46,10 @@ def chip_for(device: DeviceLike) -> "Chip | None":
 
 
 def _has_shortcut(experiment: Experiment) -> bool:
-    """Return whether an ideal simulator may take the shortcut for this experiment.
+    """Return whether a noiseless simulator may run only the experiment's inverter, and compute the readout by formula.
 
-    The tests compare the library's shortcuts with the real gates. A user vouches for the shortcut of their own inverter
-    by defining `simulate`.
+    The readout must be the library's and untransformed. The inverter must be the library's, or define its own
+    `simulate`.
     """
     inverter = experiment.inverter
     vouched = is_ours(type(inverter)) or not is_ours(inverter.simulate)

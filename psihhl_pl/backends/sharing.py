@@ -66,7 +66,10 @@ class Shared(Backend):
         self._backend.run_ahead(fresh, noise_reports, rng)
 
     def _keys(self, experiments: Sequence[Experiment], shots: Sequence[int]) -> list[Hashable]:
-        """Return a cache key for each run, which counts how often this quantity has asked for the same run."""
+        """Return a cache key for running each experiment with its entry of `shots`, and count that request.
+
+        The key includes how often the present quantity has asked for the same run, so that its repeats get fresh shots.
+        """
         keys: list[Hashable] = []
         for run in zip(map(_circuit_key, experiments), shots, strict=True):
             self._uses[run] += 1

@@ -52,5 +52,5 @@ def _print_to_stderr(message: str) -> None:
 
 
 def _as_option(call: re.Match[str]) -> str:
-    """Return the command-line option that does what the matched call of `preconditioned` does."""
+    """Return the `--precondition` option that replaces a regex match of `system.preconditioned(...)` in a message."""
     return f"--precondition {call[1]}".strip()

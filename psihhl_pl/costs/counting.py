@@ -51,7 +51,11 @@ def parts_of(estimator: Estimator, device: Backend | None, precision: float | No
 def _measure(
     unit: str, circuit: Counter[str], estimator: Estimator, precision: float | None
 ) -> Callable[[Counter[str]], int]:
-    """Return the function that gives this unit for a circuit, or for any part of it."""
+    """Return a function from gate counts to their cost in `unit`: "cnots", "toffolis", "rotations" or "t_gates".
+
+    For T gates, each rotation is synthesised to `precision`. By default that follows from the estimator's tolerance and
+    `circuit`, the gate counts of the whole circuit.
+    """
     if unit == "t_gates":
         return partial(count_t_gates, precision=precision or precision_for(circuit, estimator.tolerance))
     if unit == "toffolis":

@@ -94,7 +94,11 @@ def as_hardware(error_rate: float, gate_time: float, measurement_time: float) ->
 
 
 def frontier_of(qubits: int, counts: Counter[str], rotation_depth: int, hardware: Hardware) -> list[Machine]:
-    """Return the machines for one circuit that no other beats in both qubits and time, smallest first."""
+    """Return the surface-code machines for one circuit that no other beats in both qubits and time, smallest first.
+
+    The circuit has this many logical `qubits`, the gate `counts` by name, and `rotation_depth` layers of rotations.
+    Raise TooLargeError if it is past the estimator's range, or no code can run it on this `hardware`.
+    """
     os.environ.setdefault("QDK_PYTHON_TELEMETRY", "none")  # The estimator reads this when it is imported.
     require("qdk.qre")
     toffolis, t_gates, rotations = count_toffolis(counts), count_bare_t_gates(counts), counts["rotation"]
@@ -131,7 +135,11 @@ def frontier_of(qubits: int, counts: Counter[str], rotation_depth: int, hardware
 def _machines(
     logical: tuple[tuple[str, int], ...], hardware: Hardware, slowdowns: tuple[float, ...]
 ) -> tuple[Machine, ...]:
-    """Return the estimator's best machines with each kind of factory that applies."""
+    """Return the best surface-code machines that Microsoft's estimator finds with each kind of magic-state factory.
+
+    `logical` holds the circuit's logical counts by name. `slowdowns` are the factors by which it may be slowed, so that
+    fewer factories are needed.
+    """
     qre, models = require("qdk.qre"), require("qdk.qre.models")
     application = require("qdk.qre.application").QSharpApplication(
         require("qdk.estimator").LogicalCounts(dict(logical))

@@ -96,7 +96,10 @@ def from_positions(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, sh
 
 
 def column_of_each(starts: np.ndarray, rows: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Return the column of each entry of a matrix that is stored by columns, after checking its indices."""
+    """Return the column of each entry of a compressed sparse column matrix of this `shape`.
+
+    `starts` holds its column pointers, and `rows` its row indices, both from 0. Raise ValueError if they are invalid.
+    """
     if len(starts) != shape[1] + 1 or starts[0] != 0 or starts[-1] != len(rows) or np.any(starts[1:] < starts[:-1]):
         raise ValueError("the column pointers are out of order")
     if np.any((rows < 0) | (rows >= shape[0])):

@@ -182,7 +182,11 @@ def _ignores_columns(line: str, section: _Section) -> bool:
 
 
 def _parse_block(block: Line, section: _Section) -> np.ndarray:
-    """Return a block's numbers. They are split at spaces if the count then fits, since SciPy writes narrow fields."""
+    """Parse `block`, some lines of one `section` of a Harwell-Boeing file, into an array of numbers.
+
+    They are split at spaces if that gives the expected count, since SciPy writes narrow fields. Otherwise the section's
+    fixed-width Fortran format is applied.
+    """
     text, form = block.text.upper().replace("D", "E"), section.format
     expected = min(
         form.per_line * (text.removesuffix("\n").count("\n") + 1),

@@ -27,7 +27,11 @@ class Row(NamedTuple):
 
 
 def find_separator(lines: list[Line], vector: bool) -> str:
-    """Return the table's separator, judged from its last lines because a title may hold any punctuation."""
+    """Return the character that separates a text table's cells: a semicolon, a tab, a comma or a space.
+
+    It is judged from the last `lines`, because a title may hold any punctuation. If a `vector` is expected, lines like
+    `1,5` may be single numbers with a decimal comma.
+    """
     if vector and _is_column_with_decimal_commas(lines):
         return ";"
     texts = [re.sub(r'"[^"]*"', "0", line.text) for line in reversed(lines[-_LINES_FOR_SEPARATOR:])]

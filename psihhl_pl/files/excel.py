@@ -71,7 +71,11 @@ def excel_variables(archive: zipfile.ZipFile, stream: IO[bytes], asked: list[str
 
 
 def _is_an_array(title: str, rows: _Rows, parts: dict[str, _Rows], asked: list[str]) -> bool:
-    """Return whether a sheet counts as an array. It does not if it has several named ranges, or one that covers it."""
+    """Return whether the whole sheet `title`, with these `rows`, should be listed as an array beside its named ranges.
+
+    `parts` holds those ranges. It is never listed if one of its own name holds all its numbers. Otherwise it is if it
+    is called A or b or the user `asked` for it, and usually not if it has several ranges, or one with all its numbers.
+    """
     covering = [
         name.lower() for name, part in parts.items() if sum(_numbers_per_row(part)) == sum(_numbers_per_row(rows))
     ]
@@ -173,13 +177,16 @@ def _numbers_per_row(rows: _Rows) -> list[int]:
 
 
 def _shape(rows: _Rows) -> tuple[int, int]:
-    """Return a rough shape of the numbers, which is good enough to tell a matrix from a vector."""
+    """Return the number of `rows` that hold numbers and the most numbers in any, to tell a matrix from a vector."""
     counts = _numbers_per_row(rows)
     return sum(map(bool, counts)), max(counts, default=0)
 
 
 def _variables(name: str, rows: _Rows, whole: bool) -> list[Variable]:
-    """List the tables in a sheet, or in a range if `whole` is false, by reading its cells as CSV text."""
+    """List the arrays in the cells `rows` of the sheet or range `name`, by reading them as CSV text.
+
+    `whole` says that they are a whole sheet and not a range, which changes only the error messages.
+    """
 
     def load(part: Variable, role: str) -> Array | Table:
         try:

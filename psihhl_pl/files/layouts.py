@@ -17,7 +17,10 @@ LAYOUTS = ("matrix", "augmented", "complex", "triplets0", "triplets1", "abaqus")
 def without_headers(
     A: Array | Table, b: Array | Table | None, layout: str | None
 ) -> tuple[Array | Table, Array | Table | None]:
-    """Return A and b without pandas' column numbers, if both have them. Their lengths then agree either way."""
+    """Return A and b without their first rows, if both start with the column numbers 0, 1, … that pandas writes.
+
+    Nothing is dropped if the user gave a `layout`. Raise InputError if those rows could as well be data.
+    """
     if not (isinstance(A, Table) and isinstance(b, Table) and A.may_have_header and layout is None):
         return A, b
     height, width = A.values.shape
@@ -31,7 +34,10 @@ def without_headers(
 
 
 def known_length(b: Array | Table, layout: str | None) -> int | None:
-    """Return the length of b, or None if it depends on the shape of A."""
+    """Return the length of the right-hand side `b` as it was read from a file, or None if only A's shape can settle it.
+
+    `layout` is the user's choice of how to read tables, such as "complex".
+    """
     if not isinstance(b, Table):
         return int(np.prod(b.shape)) if b.ndim < 2 or 1 in b.shape else None
     if b.may_have_header or (len(b.values) == 1 and (b.imaginary_columns or layout == "complex")):
@@ -52,7 +58,11 @@ def as_vector(b: Array | Table, length: int | None, layout: str | None) -> np.nd
 def as_matrix(
     A: Array | Table, has_b: bool, rows: int | None, layout: str | None, symmetric: bool | None
 ) -> tuple[Array, np.ndarray | None]:
-    """Return the matrix, and the b that stood beside it if any. `rows` is the length of a b from elsewhere."""
+    """Return the matrix that an array or table `A` from a file stands for, and b if it is a column of it, or else None.
+
+    `layout` says how to read the table, and is inferred if it is None. `has_b` says that b comes from elsewhere, and
+    `rows` is its length if known. `symmetric` says whether a list of entries holds one triangle of a symmetric matrix.
+    """
     if not isinstance(A, Table):
         if A.ndim != 2 and A.size != 1:
             raise InputError(f"A must be a matrix, and this has shape {A.shape}. Give A's file first, then b's.")
@@ -108,7 +118,11 @@ def _names_b(table: Table, column: int) -> bool:
 
 
 def _likely_layout(table: Table, has_b: bool, rows: int | None, symmetric: bool | None) -> str:
-    """Return the table's only likely layout, or raise an error that lists the likely ones."""
+    """Return the name of the table's likely layout: the matrix, A beside b, complex pairs or a list of entries.
+
+    `has_b` says that b comes from elsewhere, `rows` is its length if known, and `symmetric` is the user's option. If
+    several readings are likely, raise an InputError that lists them.
+    """
     values, names = table.values, table.names
     height, width = values.shape
     if names_pairs(names):
@@ -147,7 +161,10 @@ def _likely_layout(table: Table, has_b: bool, rows: int | None, symmetric: bool 
 
 
 def _without_header(table: Table, rows: int | None, layout: str | None = None) -> np.ndarray:
-    """Return the table's values, without a first row that proves to be column numbers."""
+    """Return the table's values, without a first row that proves to be the column numbers 0, 1, … that pandas writes.
+
+    The expected number of `rows`, or else the `layout`, decides. Raise InputError if nothing does.
+    """
     values = table.values
     if not table.may_have_header:
         return values
@@ -166,7 +183,10 @@ def _header_or_data(table: Table) -> InputError:
 
 
 def _vector(table: Table, length: int | None, layout: str | None) -> np.ndarray:
-    """Return the table's values without a header, and with real and imaginary parts joined if they stand apart."""
+    """Return the values of a table that holds a vector, without a header, and with real and imaginary parts joined.
+
+    The expected `length`, if known, and the user's `layout` settle a table that could be read in two ways.
+    """
     height, width = table.values.shape
     if table.imaginary_columns and (
         height > 1 or table.has_plus_signs or length == width - len(table.imaginary_columns)

@@ -58,7 +58,11 @@ def read_market(lines: Lines, name: str) -> Array:
 def mirrored(
     values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int], symmetry: str, lines: np.ndarray
 ) -> Array:
-    """Return the whole matrix from one entry of each mirrored pair. `lines` holds each entry's line number."""
+    """Return the whole sparse matrix from the entries of one triangle, by the file's declared `symmetry`.
+
+    Raise an error for an entry that is in both triangles, or a diagonal one that breaks the symmetry. `lines` holds
+    each entry's line number for that message.
+    """
     mirror, off = _MIRRORS[symmetry], rows != columns
     _refuse(
         has_mirror_image(rows, columns, shape[0]),

@@ -52,7 +52,10 @@ class _Header(NamedTuple):
 
 
 def is_octave(top: list[Line]) -> bool:
-    """Return whether the notes give a name and then one of Octave's types. A table's notes may hold either word."""
+    """Return whether a file whose first lines are `top` is in Octave's text format.
+
+    Its first two keyword comments must be `name` and then `type`, with one of Octave's types.
+    """
     found = [(match[1].lower(), match[2].lower()) for line in top if (match := _KEYWORD.fullmatch(line.text))]
     if len(found) < 2 or (found[0][0], found[1][0]) != ("name", "type"):
         return False

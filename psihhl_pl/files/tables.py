@@ -183,7 +183,10 @@ def _label_columns(names: list[str], rows: list[list[str]]) -> set[int]:
 
 
 def _check_long(rest: Iterator[Line], width: int, name: str) -> None:
-    """Refuse a table with more lines than a dense matrix may have, unless it is a vector or a list of entries."""
+    """Raise TooLargeError if a text table of `width` columns, whose lines are `rest`, is past the limits on size.
+
+    `name` is "A" or "b". The limits for sparse matrices apply if the width suits a vector b or a list of A's entries.
+    """
     length = rest.total() if isinstance(rest, Lines) else _HEAD_LINES
     if width not in ((1, 2) if name == "b" else (3, 4, 5)):
         check_dense((max(length - 1, _HEAD_LINES), width), name)
@@ -193,7 +196,10 @@ def _check_long(rest: Iterator[Line], width: int, name: str) -> None:
 
 
 def _names_in_note(head: list[Line], below: int) -> list[str]:
-    """Return the words of a note just above the numbers, which is how `numpy.savetxt` writes a header."""
+    """Return the words of the last line of `head` before line number `below` if it is a comment, and otherwise none.
+
+    That is how `numpy.savetxt` writes the names of the columns.
+    """
     above = [line.text for line in head if line.number < below]
     return re.findall(r"[^\s,;#%]+", above[-1]) if above and _SKIPPED.match(above[-1]) else []
 
@@ -225,7 +231,10 @@ def _preamble(rows: Iterator[Row], width: int, last_label: str) -> tuple[int, Ro
 
 
 def _is_text(cells: list[str], width: int, last_label: str) -> bool:
-    """Return whether a row is a title or a header. `last_label` is the first cell of a row of data."""
+    """Return whether a row of `cells` is a title or a header, and not numbers, in a table of `width` columns.
+
+    `last_label` is the first cell of a row of data, which shows whether the rows have labels.
+    """
     filled = [cell for cell in cells if cell not in ("", "#", *_LETTER_NUMBERS)]
     words, numbers = sum(map(_is_word, filled)), sum(map(_is_number, filled))
     labelled = not _is_number(last_label)
@@ -266,7 +275,10 @@ def _numbers_the_columns(row: Row, below: list[Row], width: int, separator: str)
 
 
 def _labels_the_rows(column: list[Row], header: Row | None, width: int) -> bool:
-    """Return whether the first column holds labels or row numbers, and refuse it if that is in doubt."""
+    """Return whether a table's first column holds labels or row numbers, or raise an error if that is unclear.
+
+    `column` holds the rows of data, `header` is the row of names if there is one, and `width` is the number of columns.
+    """
     labels = [row.cells[0] for row in column]
     names = header.cells if header else []
     announced = len(names) == width and bool(_INDEX_NAME.fullmatch(names[0]))

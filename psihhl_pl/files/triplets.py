@@ -51,7 +51,11 @@ def names_pairs(names: Sequence[str]) -> bool:
 
 
 def declared_list_layout(table: Table, rows: int | None) -> str | None:
-    """Return the layout of a table whose header or file name says that it lists entries, and otherwise None."""
+    """Return "triplets0", "triplets1" or "abaqus" if the table's header or file name says that it lists sparse entries.
+
+    Otherwise return None. The digit is the index of the first row, which `rows`, the length of b if known, helps to
+    settle.
+    """
     if triplet_order(table.names):
         return _triplet_layout(table, rows)
     names = [name.lower() for name in table.names]
@@ -82,7 +86,11 @@ def likely_list(table: Table, rows: int | None, fits_as_matrix: bool) -> tuple[s
 
 
 def from_triplets(table: Table, base: int, rows: int | None, symmetric: bool | None) -> Array:
-    """Return the matrix of lines of row, column and value, whose positions count from `base`."""
+    """Return the sparse matrix of a table whose lines hold a row, a column and a value, with indices from `base`.
+
+    `rows`, the length of b if known, and `symmetric` help to settle its shape. No entry is mirrored here. If
+    `symmetric` is None and the entries fill only one triangle, raise an error that asks for it.
+    """
     width, names = table.values.shape[1], table.names
     if width not in (3, 4) or (
         width == 4 and (np.iscomplexobj(table.values) or (triplet_order(names) and not names_pairs(names[2:])))
@@ -208,7 +216,11 @@ def _abaqus_size(table: Table) -> int | None:
 
 
 def _triplet_shape(table: Table, rows: int | None, fits_as_matrix: bool) -> tuple[int, int] | None:
-    """Return the matrix's shape, if the table looks like its triplets and nothing speaks against that."""
+    """Return the matrix's shape if the table looks like a list of (row, column, value) entries, and otherwise None.
+
+    `rows` is the length of b if known. `fits_as_matrix` says that the table could be the matrix itself, which calls for
+    stronger evidence.
+    """
     height, width = table.values.shape
     four = width == 4 and not np.iscomplexobj(table.values) and (not table.names or names_pairs(table.names[2:]))
     if not (width == 3 or four) or height < 2 or _are_not_positions(table.values[:, :2]).any():

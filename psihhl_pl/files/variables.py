@@ -70,7 +70,10 @@ def choose_matrix(variables: Sequence[Variable], by_option: bool = True) -> Vari
 
 
 def choose_vector(variables: Sequence[Variable], length: int | None, by_option: bool = True) -> Variable:
-    """Return the vector of a file that was given for that vector alone."""
+    """Choose the vector among a file's arrays: the one called b or rhs, else that of this `length`, else any.
+
+    Raise an error if that leaves several. `by_option` says whether the user has an option with which to name it.
+    """
     if by_option:
         variables = _without_extras(variables)
     vectors = [variable for variable in variables if variable.axes == 1]

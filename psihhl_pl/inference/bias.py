@@ -91,9 +91,10 @@ def _combined_bias(summary: CombinedSummary, ideal_gates: bool) -> Bias:
 
 
 def _departure(estimator: Estimator) -> float:
-    """Return how far the value of a user's own method is from plain HHL's on the model, or 0 if that does not apply.
+    """Return how far a user-defined method's value is from plain HHL's, when both are computed in closed form.
 
-    The rest of the bound assumes that `combine` is right, which our tests check only for the library's methods.
+    This catches a wrong `combine`, which the rest of the bias bound assumes to be right. It is 0 for the library's
+    methods, and where there is no closed form or no phase estimation.
     """
     problem, method, inverter = estimator.problem, estimator.core, estimator.experiments[0].inverter
     if type(method) in METHODS.values() or not (problem.has_model and isinstance(inverter, PhaseEstimation)):
@@ -105,9 +106,10 @@ def _departure(estimator: Estimator) -> float:
 
 
 def _disagreement(summary: Summary) -> float:
-    """Return how far the value from a user's own gates is from their closed form, or 0 if noise explains the gap.
+    """Return how far a run with user-defined gates is from the value that their closed form predicts.
 
-    The rest of the bound comes from the closed forms, which our tests check only for the library's stages.
+    It is 0 for the library's own circuits, where there is no closed form, and if shot noise or rounding could explain
+    the gap.
     """
     estimator = summary.estimator
     ours = all(is_ours(type(each.inverter)) and each.closed_form_tested for each in estimator.experiments)

@@ -86,9 +86,10 @@ def _check_independent(runs: Sequence[Estimate]) -> None:
 
 
 def _moves(posterior: Posterior) -> dict[str, np.ndarray]:
-    """Return, for each batch of shots, how far each outcome's scatter moves each entry: `[entry, outcome]`.
+    """Return, by batch of shots, how the shot noise in each outcome's count moves each entry of an estimate.
 
-    Over all batches, each entry's squares sum to 1.
+    Each array is `[entry, outcome]`. Over all batches each entry's squares sum to 1, so the products of two estimates'
+    arrays sum to their correlation.
     """
     slopes, found = _slopes(posterior), {}
     for number, (histogram, batches) in enumerate(zip(posterior.histograms, posterior.batches, strict=True)):
@@ -104,7 +105,11 @@ def _moves(posterior: Posterior) -> dict[str, np.ndarray]:
 
 
 def _slopes(posterior: Posterior) -> np.ndarray:
-    """Return the value's slopes `[entry, part, circuit, moment]`. An entry depends only on its own moments."""
+    """Return the Jacobian of an estimate's value in its circuits' averages, as `[entry, part, circuit, moment]`.
+
+    The part is real or imaginary. An entry depends only on its own averages, and derivatives that are not finite become
+    0.
+    """
     moments = stacked([each.moments(smoothed=True) for each in posterior.histograms])[..., 0]
 
     def value(change: Array) -> Array:

@@ -15,7 +15,11 @@ _LEAST_UNSEEN_DECAY = 0.5  # This share applies instead if the change could all 
 
 
 def folds_had_no_effect(summary: Summary, noiseless: Summary | None) -> bool:
-    """Return whether the outcomes stay the same at every scale, although they are not shown to be free of noise."""
+    """Return whether gate folding seems not to have raised the noise, as when a compiler cancels the folded gates.
+
+    That is so if the outcomes in `summary` hardly change from the lowest noise scale to the highest, although they
+    differ from the `noiseless` ones, or those are unknown. With no folding or too few shots it is false.
+    """
     folds: dict[Experiment, list[int]] = {}
     calibration: defaultdict[Experiment, float] = defaultdict(float)  # the most variance that it gives to a moment
     for number, each in enumerate(summary.estimator.experiments):

@@ -68,10 +68,11 @@ def findings_of(
     expected: Summary | None,
     mismatches: Sequence[str],
 ) -> Findings:
-    """Gather the findings on one run.
+    """Return the messages for a run: reasons that it is unreliable, warnings that leave it reliable, and notes.
 
-    `noisy` is None for a device of which nothing is known. `expected` forecasts how many shots would be enough.
-    `mismatches` are signs that the outcomes are not those of these circuits.
+    They are judged from its `summary`, its `bias` bound and the device's `noise_report`. `noisy` is None if the
+    device's noise is unknown. `expected` is an exact run, which forecasts the shots needed. `mismatches` are signs that
+    the outcomes are not those of these circuits.
     """
     estimator = summary.estimator
     problem, unit = estimator.problem, abs(estimator.problem.unit)
@@ -154,7 +155,11 @@ def too_long(summary: Summary, noise_report: NoiseReport) -> list[str]:
 
 
 def _kept_by_mistake(summary: Summary, faults: float) -> bool:
-    """Return whether a circuit's few kept shots fall so slowly with the scale that noise must be adding false ones."""
+    """Return whether noise seems to make shots pass post-selection that should have failed it.
+
+    The sign is a small rate of post-selection that falls more slowly with the noise scale than `faults`, the mean
+    number of gate errors per shot, would make it.
+    """
     kept: dict[Experiment, list[tuple[float, float]]] = {}
     for experiment, histogram in zip(summary.estimator.experiments, summary.histograms, strict=True):
         if experiment.scale:
@@ -181,7 +186,11 @@ class NoiseFindings(NamedTuple):
 
 
 def noise_findings(summary: Summary, noisy: bool | None, noise_report: NoiseReport) -> NoiseFindings:
-    """Judge a run on a device that is `noisy`, or of which that is not known (None)."""
+    """Return the reasons, if any, why a device's noise makes the run unreliable, with notes on how it was treated.
+
+    The reasons are known noise that the error bar omits, gate folding that had no effect, or a value too far from the
+    noiseless one. `noisy` says whether the device has noise, and is None if that is unknown.
+    """
     if noisy is False:
         return NoiseFindings()
     mitigation, noiseless = summary.review.noise_note, forecast(summary.estimator, None)
@@ -211,7 +220,10 @@ def noise_findings(summary: Summary, noisy: bool | None, noise_report: NoiseRepo
 
 
 def _without_shot_noise(summary: Summary, noise_report: NoiseReport) -> Summary | None:
-    """Return what infinitely many shots on the device would give, which only a simulator can tell."""
+    """Return the run's summary as infinitely many shots on the noisy device would give it, or None if that is unknown.
+
+    A sampled run needs the exact noisy probabilities in `noise_report`, which only a simulator has.
+    """
     if not summary.sampled:
         return summary
     return (
@@ -222,7 +234,7 @@ def _without_shot_noise(summary: Summary, noise_report: NoiseReport) -> Summary 
 
 
 def _allowance(summary: Summary, sigmas: float) -> float:
-    """Return the error that `sigmas` standard errors, rounding and the wrappers' own bias can explain, in norm."""
+    """Return the norm of `sigmas` standard errors plus rounding, plus the bias of any mitigation or other wrapper."""
     return float(np.linalg.norm(sigmas * summary.errors("value") + summary.rounded["value"])) + summary.review.bias
 
 

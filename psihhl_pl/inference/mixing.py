@@ -19,13 +19,20 @@ class Mixing(NamedTuple):
 
 
 def mixing_of(estimator: Estimator, spread: np.ndarray) -> Mixing | None:
-    """Return the problem's mixing, or None if it has none. Its circuits are the pools, the columns of `spread`."""
+    """Return the right preconditioner's map from the measured entries of x to the user's, or None if there is none.
+
+    The result also marks the circuits that measure one number for all entries. `spread` is the matrix from the circuits
+    that ran (rows) to the unwrapped method's circuits (columns).
+    """
     matrix, by_entry = estimator.problem.mixing, [each.readout.places > 1 for each in estimator.experiments]
     return None if matrix is None else Mixing(matrix, by_entry @ spread == 0)
 
 
 def mixed_values(mixing: Array | None, parts: Array) -> Array:
-    """Multiply `parts[…, entry, part]` by `mixing`, which is a matrix, its diagonal, or None for the identity."""
+    """Multiply a vector by the right preconditioner `mixing`: a matrix, its diagonal, or None for the identity.
+
+    The vector `parts` and the result are indexed `[…, entry, real or imaginary part]`.
+    """
     if mixing is None:
         return parts
     xp = namespace(mixing, parts)
@@ -39,9 +46,10 @@ def mixed_values(mixing: Array | None, parts: Array) -> Array:
 
 
 def _unsigned_product(weights: tuple[Array, Array], parts: Array, complex_: bool) -> Array:
-    """Multiply as `mixed_values` does, but with every term added and none subtracted.
+    """Multiply a matrix by a vector as complex numbers multiply, but with every term added and none subtracted.
 
-    The two `weights` stand for the real and the imaginary part of the mixing.
+    `weights` holds the matrix's real and imaginary parts, and the last axis of `parts` holds the vector's. Unless
+    `complex_` is set, only the first of `weights` is used.
     """
     if not complex_:
         return _times(weights[0], parts)
@@ -51,16 +59,19 @@ def _unsigned_product(weights: tuple[Array, Array], parts: Array, complex_: bool
 
 
 def mixed_bounds(mixing: Array, bounds: Array) -> Array:
-    """Return bounds on the errors of the user's entries, from `bounds[entry, part]` on the measured ones."""
+    """Return bounds on the errors of a vector's entries after it is multiplied by the right preconditioner `mixing`.
+
+    `bounds[entry, real or imaginary part]` bounds the errors before.
+    """
     return _unsigned_product((abs(mixing.real), abs(mixing.imag)), bounds, mixing.dtype.kind == "c")
 
 
 def mixed_variances(mixing: Mixing, variances: Array, means: Array) -> Array:
-    """Return the variances of the user's entries, from the `variances` of the measured ones.
+    """Return the variances of x's entries after the right preconditioner `mixing`, from their `variances` before it.
 
-    All arrays are indexed `[circuit, entry, part]`, and `means` holds what each circuit adds to the value.
-    A shot scores for one entry alone. So the entries' second moments add, and the mixed mean's square is subtracted.
-    But a shared circuit's error moves all entries together, each in proportion to its mean.
+    All arrays are `[circuit, entry, real or imaginary part]`, and `means` holds what each circuit adds to the value. A
+    shot counts for one entry alone, so the second moments add, and the square of the new mean is subtracted. But the
+    error of a circuit that all entries share moves them together, each in proportion to its mean.
     """
     (matrix, shared), xp = mixing, namespace(variances)
     squares, complex_ = (matrix.real**2, matrix.imag**2), matrix.dtype.kind == "c"

@@ -21,7 +21,10 @@ class Neighbourhood:
         (self._value,), (self._slopes,) = self._with_slopes(np.zeros((1, len(centre))))
 
     def _points(self, steps: np.ndarray) -> np.ndarray:
-        """Return the points at these `steps` from the centre, clipped to the members' limits, in the user's units."""
+        """Return the arguments of the user's function at these `steps` from the estimated ones, in the user's units.
+
+        Each is clipped to the values that its quantity can take.
+        """
         return np.clip(self._centre + steps, *self._problem.member_limits) * self._problem.units
 
     def _at(self, steps: np.ndarray) -> np.ndarray:
@@ -36,11 +39,14 @@ class Neighbourhood:
 
     @property
     def defined(self) -> bool:
-        """Whether the function has a finite value and finite slopes at the centre."""
+        """Whether the user's function and its Jacobian are finite at the estimated values of its arguments."""
         return bool(np.isfinite(self._value).all() and np.isfinite(self._slopes).all())
 
     def check(self, sampled: bool) -> None:
-        """Refuse a function that has no value or no slope at the centre."""
+        """Raise an error unless the user's function and its Jacobian are finite at its estimated arguments.
+
+        If those were `sampled`, the message suggests more shots.
+        """
         if not self.defined:
             lacks = "slope, and so no error bar," if np.isfinite(self._value).all() else "value"
             where = f"has no finite {lacks} at {self._describe(0.0)}"
@@ -48,7 +54,10 @@ class Neighbourhood:
             raise not_defined(where, more) if sampled else not_defined(where)
 
     def check_around(self, covariance: np.ndarray, biases: np.ndarray) -> None:
-        """Refuse a function that has no value somewhere within the members' intervals."""
+        """Raise an error if the user's function is not finite at some probed point within the errors of its arguments.
+
+        The points lie two standard errors away by their `covariance`, or as far as their bias bounds, `biases`.
+        """
         noise, bias = _DEFINED_SIGMAS * self._noise_steps(covariance), self._bias_steps(biases)
         for steps, remedy in (bias, "Use a finer clock or tolerance"), (noise, "Give more shots"):
             if (bad := ~np.isfinite(self._at(steps)).all(axis=1)).any():
@@ -59,11 +68,17 @@ class Neighbourhood:
                 )
 
     def variances(self, covariances: np.ndarray) -> np.ndarray:
-        """Return the value's variance, summed over its entries, for each of the members' `covariances`."""
+        """Return the linearised variance of the user's function, summed over its entries, for each of `covariances`.
+
+        Each of those is a covariance matrix of the function's arguments.
+        """
         return np.maximum(((self._slopes @ covariances) * self._slopes).sum(axis=(-1, -2)), 0)
 
     def _noise_steps(self, covariance: np.ndarray) -> np.ndarray:
-        """Return steps of one standard error, each with its opposite."""
+        """Return displacements of the function's arguments by one standard error of their `covariance`, as rows.
+
+        They lie along the principal axes, the gradients and fixed random directions, and each comes with its opposite.
+        """
         variances, axes = np.linalg.eigh(np.nan_to_num(covariance))
         root = axes * np.sqrt(np.maximum(variances, 0))
         own = np.vstack(
@@ -74,7 +89,10 @@ class Neighbourhood:
         return np.vstack([steps, -steps])
 
     def _bias_steps(self, biases: np.ndarray) -> np.ndarray:
-        """Return steps that move each member by its whole bias bound, each with its opposite."""
+        """Return displacements that move each argument of the function by its entry of `biases`, one in each row.
+
+        They lie along the gradients and fixed random directions, and each comes with its opposite.
+        """
         random = np.random.default_rng(0).normal(size=(_RANDOM, len(self._centre)))
         directions = np.vstack([np.nan_to_num(self._slopes[:_MOST_AXES]), random])
         pairs = zip(biases, self._problem.function.spans, strict=True)
@@ -82,10 +100,10 @@ class Neighbourhood:
         return np.vstack([steps, -steps])
 
     def nearly_linear(self, covariance: np.ndarray, sigmas: float) -> bool:
-        """Return whether, within `sigmas` standard errors, no entry strays far from its tangent.
+        """Return whether the user's function stays near its tangent within `sigmas` standard errors of its arguments.
 
-        An entry may stray by `sigmas` of its own standard errors. For a root this asks that its argument be that many
-        standard errors above 0, as the library's own formulas do.
+        `covariance` is that of the arguments. Each entry of the result may stray by `sigmas` of its own standard
+        errors. For a root this asks that its argument be that many standard errors above 0.
         """
         if not self.defined:
             return False
@@ -98,10 +116,11 @@ class Neighbourhood:
             return bool((departures <= sigmas * errors + rounding).all())
 
     def bias(self, covariance: np.ndarray, sigmas: float, biases: np.ndarray) -> float:
-        """Return how far the value can move, in norm, if each member moves by its entry of `biases`.
+        """Return how far the user's function can move, in norm, if each argument is off by its entry of `biases`.
 
-        It is each bias times the steepest slope that is found, wherever shot noise may have moved the centre from.
-        A function that jumps has no slope to show that, so the largest change that is found counts too.
+        It sums each bias times the largest derivative in that argument that is found within `sigmas` standard errors,
+        by the arguments' `covariance`. The largest change that is found counts instead if it is more, as where the
+        function jumps.
         """
         if not biases.any():
             return 0.0
@@ -117,7 +136,7 @@ class Neighbourhood:
         return float(max(steepest @ biases, changes.max(initial=0, where=np.isfinite(changes))))
 
     def scale(self, sizes: np.ndarray) -> float:
-        """Return how much the value typically changes if each member moves by up to half its entry of `sizes`."""
+        """Return the median change in the user's function when its arguments move by up to half their `sizes`."""
         steps = self._bias_steps(sizes / 2)
         changes = np.linalg.norm(self._at(steps * np.random.default_rng(0).random(steps.shape)) - self._value, axis=1)
         return float(np.median(np.nan_to_num(changes, posinf=0)))

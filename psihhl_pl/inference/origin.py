@@ -23,7 +23,10 @@ class Origin:
 
 
 def origin_of(rng: np.random.Generator) -> Origin:
-    """Return the origin of a call that is about to draw from `rng`."""
+    """Return a new identity for a call that is about to draw its shots from `rng`, with a hash of its state.
+
+    Two calls with the same hash draw the same random numbers, so their estimates are not independent.
+    """
     return Origin(hashlib.sha256(repr(rng.bit_generator.state).encode()).hexdigest())
 
 
@@ -43,7 +46,10 @@ class Batch(NamedTuple):
 
 
 def batches_of(experiment: Experiment, outcomes: Outcomes) -> list[Batch]:
-    """Return the batches in a circuit's counts. A circuit that only calibrates the readout scores nothing."""
+    """Split a circuit's `outcomes` into the batches of shots that ran together, with counts and per-shot values.
+
+    The list is empty if `experiment` only calibrates the readout.
+    """
     readout, found, start = experiment.readout, [], 0
     for name, rows, shots in (outcomes.batches or outcomes.as_batch().batches) if experiment.known_bit is None else ():
         signs, places, counts = (column[start : start + rows] for column in outcomes[:3])

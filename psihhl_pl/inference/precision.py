@@ -36,7 +36,11 @@ class Precision:
 
 
 def with_finer_tolerance(summary: Summary, precision: Precision) -> Estimator | None:
-    """Return the run's plan at a smaller tolerance, or None unless its bias bound is too large and would gain."""
+    """Return the run's plan with a tighter tolerance, chosen to bring its bias bound within `precision`.
+
+    Return None if the bound is within it already, if rounding or mitigation causes most of the bound, or if the
+    tolerance cannot be tightened.
+    """
     estimator, bound, allowed = summary.estimator, bias_of(summary).bound, precision.allowed(summary)
     method, clock = estimator.method, estimator.clock
     old = estimator.tolerance
@@ -57,7 +61,11 @@ def with_finer_tolerance(summary: Summary, precision: Precision) -> Estimator | 
 def until_precise(
     estimator: Estimator, backend: Backend, expected: Summary | None, precision: Precision, rng: np.random.Generator
 ) -> tuple[Summary, list[str]]:
-    """Add shots until the standard error is small enough and can be trusted. Return the summary and any warnings."""
+    """Add shots until the standard error meets `precision` and can be trusted, and return the summary and any warnings.
+
+    `expected`, an exact run if there is one, sets the first number of shots. The loop also ends if more shots cannot
+    make the result reliable, or with a warning at the backend's cap on shots.
+    """
     shares, wanted = circuit_shares(estimator, expected), 1000.0
     if expected and expected.magnitude:
         wanted = max(

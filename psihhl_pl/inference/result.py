@@ -245,9 +245,11 @@ def conclude(
     mismatches: Sequence[str] = (),
     cautions: Sequence[str] = (),
 ) -> Estimate:
-    """Return the estimate that `summary` stands for, and give its warnings.
+    """Build the user's `Estimate` from a run's `summary`, and issue its warnings.
 
-    `cautions` are the caller's own warnings, which the error bar covers. The other arguments go to `findings_of`.
+    `device` and `route` record what ran. `cautions` are the caller's warnings, which leave the result reliable. The
+    other arguments go to `findings_of`. Raise InputError if the outcomes cannot confirm that the method's formula
+    holds.
     """
     estimator = summary.estimator
     problem, unit = estimator.problem, estimator.problem.unit

@@ -29,7 +29,11 @@ def forecast(estimator: Estimator, backend: Backend | None) -> Summary | None:
 
 
 def circuit_shares(estimator: Estimator, expected: Summary | None) -> np.ndarray:
-    """Return each circuit's share of the shots. The optimal split needs the forecast `expected`."""
+    """Return each circuit's share of the shots, as the estimator's method divides them.
+
+    With `split="optimal"`, the variances come from `expected`, a run with exact probabilities. Raise InputError if it
+    is None then.
+    """
     if expected is None and estimator.needs_variances:
         raise InputError(
             'split="optimal" needs the model or a simulator, and there is neither here. Give the shares, or '
@@ -60,7 +64,10 @@ def sample(
     rng: np.random.Generator,
     earlier: Sequence[Outcomes] = (),
 ) -> list[Outcomes]:
-    """Run the circuits with `shots` in all, and return each one's counts added to its `earlier` counts."""
+    """Run the estimator's circuits on `backend`, dividing `shots` among them by their `shares`.
+
+    Return each circuit's outcomes, added to its `earlier` outcomes if there are any.
+    """
     found = backend.all_counts(estimator.experiments, allocate(shares, shots), rng)
     return [joined(pair) for pair in zip(earlier, found, strict=True)] if earlier else found
 

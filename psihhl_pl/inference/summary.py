@@ -48,9 +48,11 @@ def propagate(
     rounding: Array,
     mixing: Mixing | None = None,
 ) -> Propagated:
-    """Evaluate the formula at the `raw` moments, and propagate the errors through its Jacobian at the `smooth` ones.
+    """Return the results of `formula`, with their variances for one shot of each circuit and their rounding errors.
 
-    Both tables are as `stacked` gives them. `rounding` is the relative rounding error of the backend's probabilities.
+    It is evaluated at the measured moments `raw`, and linearised at `smooth`, which have a prior added. `method` and
+    `gains` are passed on to it. `shots` holds each circuit's shots, `rounding` is the relative rounding error of the
+    probabilities, and `mixing` is any right preconditioner to apply to the value.
     """
     means, sizes = smooth[..., 0], smooth[..., 1]
     covariances = smooth[..., 2:] - means[..., None] * means[..., None, :]
@@ -94,7 +96,11 @@ _propagate_outside_jit = compiled_quickly(propagate)
 
 
 def propagate_now(estimator: Estimator, tables: Tables, rounding: float) -> Propagated:
-    """Run `propagate` in float64 on tables that JAX is not tracing, and return NumPy arrays."""
+    """Return the results of the estimator's formula with their variances and rounding errors, as float64 NumPy arrays.
+
+    `tables` holds the circuits' moments, which JAX must not be tracing. `rounding` is the relative rounding error of
+    the probabilities.
+    """
     (raw, smooth, shots, spread), entries = tables, len(tables.raw)
     mixing = mixing_of(estimator, spread)
     if extra := padded_size(entries) - entries:
@@ -135,13 +141,20 @@ class Summary:
         self.outputs["value"] = np.clip(self.outputs["value"], *estimator.problem.limits)
 
     def repooled(self, change: Callable[[Pool], Pool]) -> "Summary":
-        """Return the summary of the same outcomes, with each pool replaced by `change(pool)`."""
+        """Return the summary of the same outcomes, with the circuits combined in another way.
+
+        `change` maps each `Pool`, the circuits that stand for one circuit of the unwrapped method, to its replacement.
+        """
         estimator = replace(self.estimator, pools=tuple(map(change, self.estimator.pools)))
         return Summary(estimator, self.outcomes, self.sampled, self.rounding, self.histograms)
 
     @cached_property
     def review(self) -> Review:
-        """The merged review of all the wrappers. It has only the outermost doubts, since those explain the others."""
+        """The joint judgement of this run by the method's wrappers, such as `Mitigated` and `Amplified`.
+
+        Their biases add up. Of their reasons to call it unreliable, only the outermost are kept, as they explain the
+        others.
+        """
         return _merged([each.review(self) for each in self.estimator.wrappers])
 
     @property
@@ -150,11 +163,14 @@ class Summary:
         return self.estimator.core.error(self.estimator.inverters, self)
 
     def errors(self, output: str) -> np.ndarray:
-        """Return the standard errors of the named output, as `[entry, part]`."""
+        """Return the standard errors of the formula's result named `output`, as `[entry, real or imaginary part]`."""
         return np.sqrt(np.tensordot(1 / self.shots, self.variances[output], 1))
 
     def limit(self, output: str, side: int) -> float:
-        """Return a scalar output's upper (`side` +1) or lower (−1) limit, allowing for shot noise and rounding."""
+        """Return the upper (`side` +1) or lower (−1) confidence limit of the formula's scalar result named `output`.
+
+        It lies four standard errors, plus the rounding error, from the result.
+        """
         return float((self.outputs[output] + side * (LEAST_SIGMAS * self.errors(output) + self.rounded[output]))[0, 0])
 
     @property
@@ -181,7 +197,8 @@ class Summary:
     def refusal(self, slack: float = 0.0) -> str | None:
         """Return the reason why the method's formula may not hold, or None if it needs no check or passes it.
 
-        The check is that the "margin", a measured number that the method reports, is clearly above `slack`.
+        A method that needs a check reports a measured number, named "margin", that is positive where its formula holds.
+        The check is that this number's lower confidence limit is above `slack`.
         """
         refusal = self.estimator.refusal
         return None if refusal is None or self.limit("margin", -1) > slack else refusal
@@ -234,7 +251,7 @@ class CombinedSummary(Summary):
 
     @cached_property
     def members(self) -> list[Summary]:
-        """The summary of each member by itself, from the same outcomes."""
+        """A summary of each quantity that the `Combined` is a function of, from the same outcomes."""
         return [Summary(own, self.outcomes[span], self.sampled, self.rounding) for own, span in self.estimator.members]
 
     @cached_property
@@ -242,7 +259,10 @@ class CombinedSummary(Summary):
         return Neighbourhood(self.estimator.problem, self.outputs["members"][0])
 
     def covariance(self, shots: np.ndarray | None = None) -> np.ndarray:
-        """Return the covariance of the members' real numbers, for the run's own or other `shots` of each circuit."""
+        """Return the covariance matrix of the real numbers that the function of the `Combined` takes as its arguments.
+
+        It is for these `shots` of each circuit, by default those of the run.
+        """
         return np.tensordot(1 / (self.shots if shots is None else shots), self.variances["covariance"], 1)
 
     def bias_from(self, biases: Sequence[float] | np.ndarray) -> float:
@@ -284,7 +304,11 @@ class CombinedSummary(Summary):
 
 
 def _merged(reviews: Sequence[Review]) -> Review:
-    """Merge reviews into one that sums their biases, and takes the first doubts, note and curve that any has."""
+    """Merge several wrappers' judgements of one run into one `Review`.
+
+    The biases add up, and the shots are enough only if all say so. The reasons for unreliability, the note on noise and
+    the extrapolation curve each come from the first review that has any.
+    """
     return Review(
         all(each.enough for each in reviews),
         next((each.doubts for each in reviews if each.doubts), ()),

@@ -25,7 +25,10 @@ def _eager(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, strea
 
 
 def _compiled(A: jax.Array, B: jax.Array, keys: jax.Array, *, solver: Solver, stream: Stream, order: int) -> jax.Array:
-    """Solve from inside compiled code, through a callback to the host."""
+    """Return `A⁺B` from inside compiled JAX code, by a callback that runs `solver` on the host.
+
+    `keys` and `stream` seed the shots. `order`, the number of derivatives taken so far, is not used here.
+    """
     dtype = B.dtype
     if not (A.size and B.size):
         return jnp.zeros(solution_shape(A, B), dtype)

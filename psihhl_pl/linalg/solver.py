@@ -93,7 +93,7 @@ def solution_shape(A: Array, B: Array) -> tuple[int, ...]:
 
 
 def _broadcast_indices(shared: Stream, shape: Stream, whole: Stream) -> list[Stream]:
-    """Return the indices in a stack of shape `whole` that index `shared` of a stack of `shape` is broadcast to."""
+    """Return the indices in an array of shape `whole` that broadcasting fills from index `shared` of `shape`."""
     spread = (size if own == 1 else 1 for own, size in zip(shape, whole, strict=True))
     return [tuple(i + j for i, j in zip(shared, offset, strict=True)) for offset in np.ndindex(*spread)]
 

@@ -32,10 +32,13 @@ class Outputs(Protocol):
     outputs: dict[str, np.ndarray]
 
     def errors(self, output: str) -> np.ndarray:
-        """Return the standard errors of the named output, as `[entry, part]`."""
+        """Return the standard errors of the formula's result named `output`, as `[entry, real or imaginary part]`."""
 
     def limit(self, output: str, side: int) -> float:
-        """Return a scalar output's upper (`side` +1) or lower (−1) limit, allowing for shot noise and rounding."""
+        """Return the upper (`side` +1) or lower (−1) confidence limit of the formula's scalar result named `output`.
+
+        It allows for shot noise and rounding.
+        """
 
 
 class Pilot(Protocol):
@@ -90,7 +93,10 @@ def ranged(default: float | None, within: Range) -> Array:
 
 
 def static(default: float) -> Array:
-    """Declare a float field that is not a pytree leaf, because it shapes the circuits as a tolerance does."""
+    """Declare a float field of a method, with this `default`, that JAX neither traces nor differentiates.
+
+    It is for a setting that changes which gates the circuits have, such as a tolerance.
+    """
     return dataclasses.field(default=default, metadata={"range": None})
 
 
@@ -206,7 +212,7 @@ class Method:
             problem: the system and the quantity that are asked for.
 
         Returns:
-            A method with the same circuits, whose leaves lie where the variance has a slope.
+            A method with the same circuits, with each parameter moved to where the variance depends on it.
         """
         own = settings_of(self, nested=False)
         return dataclasses.replace(self, **{k: x.effective(problem) for k, x in own.items() if isinstance(x, Method)})
@@ -251,7 +257,10 @@ class Method:
 
 
 def _ranges(kind: type[Method]) -> dict[str, Range]:
-    """Return the range of each field of the class that is a pytree leaf, apart from the split."""
+    """Return the allowed range of each tunable field of the method class `kind`, by name, apart from `split`.
+
+    Raise InputError if the class is not a dataclass.
+    """
     if not dataclasses.is_dataclass(kind):
         raise InputError(f"{kind.__name__} is no dataclass. Put @dataclasses.dataclass(frozen=True) above the class.")
     found = {
@@ -262,7 +271,10 @@ def _ranges(kind: type[Method]) -> dict[str, Range]:
 
 
 def _checked_split(split: Array) -> Array:
-    """Return `split` as None, "optimal" or a tuple of shares, which sum to 1 unless JAX is tracing them."""
+    """Return `split`, the division of the shots among a method's stages, as None, "optimal" or a tuple of shares.
+
+    Shares are normalised to sum to 1 unless JAX is tracing them. Anything else raises InputError.
+    """
     if split is None or (isinstance(split, str) and split == "optimal"):
         return split
     check_jax_only(split, "split", "a method")
@@ -331,7 +343,7 @@ def leaves_of(method: Method) -> list[tuple[str, Range, Array]]:
 
 
 def numbers_of(method: Method) -> dict[str, Array]:
-    """Return the method's leaves by name, apart from the split."""
+    """Return the method's tunable numbers by name, such as `alpha` and `gamma`, without its shares of the shots."""
     return {name: value for name, _, value in leaves_of(method) if name != "split"}
 
 
@@ -342,9 +354,10 @@ def with_leaves(method: Kind, leaves: Mapping[int, Array]) -> Kind:
 
 
 def for_formula(method: Kind) -> Kind:
-    """Return the method with its split and `static` fields set to None, and its float leaves as float64.
+    """Return a copy of the method without the settings that the formula for its value does not read.
 
-    One compiled formula then serves all methods that differ only in those fields or in the types of their leaves.
+    Its shares of the shots and its `static` fields become None, and its tunable floats become float64. JAX then
+    compiles one formula for all methods that differ only in those.
     """
     settings: dict[str, Array] = {
         name: for_formula(x) if isinstance(x, Method) else x for name, x in settings_of(method, False).items()

@@ -33,9 +33,10 @@ class Calibrated(Pool):
 
 
 def calibrated(pool: Pool, plain: Sequence[Experiment]) -> Calibrated:
-    """Return `pool` with circuits that prepare all zeros and all ones for each of the `plain` circuits.
+    """Return `pool` extended by readout calibration: an all-zeros and an all-ones circuit for each `plain` circuit.
 
-    `pool` must hold the `plain` circuits in their order, at one scale after another.
+    `plain` lists the circuits before gate folding. `pool` must hold them in that order, at one noise scale after
+    another.
     """
     known = [replace(each, calibrated=True, known_bit=bit) for each in plain for bit in (0, 1)]
     shares = [1 - _SHARE, *(_SHARE / len(known) for _ in known)]
@@ -78,9 +79,10 @@ class Correction:
         self._scores = [_score_table(self._readouts[number]) for number in self.circuits[: len(self.known) // 2]]
 
     def histogram(self, number: int, outcomes: Outcomes) -> Histogram:
-        """Return the histogram that circuit `number` would have given with no bit misread.
+        """Return the histogram that the circuit at index `number` would have given with no readout error.
 
-        The correction adds variance, which the histogram's `scatter` holds.
+        `outcomes` are its bitstrings as they were read. The variance that the correction adds is in the result's
+        `scatter`.
         """
         assert outcomes.everything is not None
         readout, plain = self._readouts[number], self._plain(number)
@@ -93,9 +95,10 @@ class Correction:
         return found._replace(scatter=products / outcomes.total - found.moments()[..., 2:])
 
     def influence(self, number: int) -> Histogram:
-        """Return a histogram for calibration circuit `number`.
+        """Return a histogram that carries the uncertainty of the readout error rates from calibration circuit `number`.
 
-        Its moments are 0, and its `scatter` is the covariance that one of its shots gives to the pool's moments.
+        Its means are 0. Its `scatter` is the covariance that one of that circuit's shots gives to the corrected
+        averages.
         """
         place, total = self.known.index(number), self._outcomes[number].total
         steps = _STEP * np.eye(len(self._rates[place]))
@@ -112,7 +115,10 @@ class Correction:
         return self.circuits.index(number) % len(self._scores)
 
     def _moments(self, place: int, change: np.ndarray) -> Array:
-        """Return the pool's moments as `[entry, moment]`, with `change` added to the rates of calibration `place`."""
+        """Return the averages corrected for readout error, as `[entry, moment]`, with some error rates perturbed.
+
+        `change` is added to each wire's rate as measured by the calibration circuit at index `place`.
+        """
         rates = [each + change if i == place else each for i, each in enumerate(self._rates)]
         tables = []
         for number in self.circuits:
@@ -132,7 +138,10 @@ def _inverses(up: Array, down: Array) -> Array:
 
 
 def _score_table(readout: Readout) -> np.ndarray:
-    """Return the readout's scores of every bitstring, as `[bitstring, entry, moment]`."""
+    """Return what a shot of each bitstring adds to each of the readout's averages, as `[bitstring, entry, moment]`.
+
+    A bitstring that fails post-selection adds 0.
+    """
     size = 2 ** sum(readout.widths)
     signs, places, kept, *_ = readout.from_probabilities(np.arange(size))
     classes, index = np.unique([signs, places], axis=1, return_inverse=True)

@@ -27,7 +27,11 @@ def candidates() -> list[Method]:
 
 
 def amplifications(plain: Estimator) -> list[Estimator]:
-    """Return a list of `plain` under one round of amplification, or an empty one if that is not worth trying."""
+    """Return a list that holds the plan `plain` with one round of amplitude amplification, if that is worth trying.
+
+    The list is empty unless the method is `HHL`, `QSVT` or `Filter`. Where the value's sign is known, the readout must
+    also be "uncompute".
+    """
     # Where the sign is known, the best readout is the one that undoes b.
     best_readout = not (plain.problem.sign_known and plain.readout != "uncompute")
     if not (isinstance(plain.method, HHL | QSVT | Filter) and best_readout):

@@ -37,7 +37,10 @@ class Measured(Outputs, Protocol):
     def estimator(self) -> "Estimator": ...
 
     def repooled(self, change: Callable[[Pool], Pool]) -> "Measured":
-        """Return the run evaluated again from the same outcomes, with each pool replaced by `change(pool)`."""
+        """Return the run evaluated again from the same outcomes, with its circuits combined in another way.
+
+        `change` maps each `Pool`, the circuits that stand for one circuit of the unwrapped method, to its replacement.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,11 @@ class Estimator:
     gains: tuple[Array, ...]
 
     def pooled(self, change: Callable[[Pool], Pool]) -> "Estimator":
-        """Return the estimator in which each circuit's pool is replaced by `change(pool)`."""
+        """Return a copy of this plan in which `change` has replaced each `Pool`, and the circuits are listed anew.
+
+        A pool is the circuits that run in place of one circuit of the unwrapped method. Raise InputError if `change`
+        returns anything else.
+        """
         pools = [change(pool.mapped(lambda number: self.experiments[number])) for pool in self.pools]
         if not all(isinstance(pool, Pool) for pool in pools):
             raise InputError("the function that a wrapper gives to pooled() returned no Pool. Return ph.Pool([...]).")
@@ -110,7 +117,7 @@ class Estimator:
 
     @cached_property
     def arguments(self) -> tuple[Array, Array]:
-        """The method and the gains, in the form that the formula takes before the moments."""
+        """The first two arguments of `formula`: the unwrapped method, and the factor by which each stage scales x."""
         return for_formula(self.core), namespace(self.gains).array(self.gains, float)
 
     @cached_property
@@ -128,7 +135,10 @@ class Estimator:
 
     @cached_property
     def within_stages(self) -> np.ndarray:
-        """Each experiment's share of its stage's shots, as `[stage, experiment]`. A stage's pools share equally."""
+        """The share of a stage's shots that each circuit gets, as `[stage, experiment]`.
+
+        A stage's original circuits share equally, and each divides its share among the circuits that run in its place.
+        """
         shares, pools = np.zeros((len(self.formula.layouts), len(self.experiments))), iter(self.pools)
         for row, layout in zip(shares, self.formula.layouts, strict=True):
             for pool in itertools.islice(pools, layout.circuits):
@@ -141,7 +151,11 @@ class Estimator:
         return histograms(self.experiments, self.pools, outcomes)
 
     def tables(self, raw: Array, smooth: Array, shots: np.ndarray | None) -> Tables:
-        """Condense the experiments' moments into the formula's tables. `shots` is None for exact probabilities."""
+        """Reduce the moments of the circuits that ran to those of the unwrapped method's circuits, for its formula.
+
+        `raw` holds them as measured, and `smooth` with a prior added. `shots` holds each circuit's shots, and is None
+        for exact probabilities.
+        """
         planned = np.maximum(self.within_stages.sum(axis=0), TINY) if shots is None else shots
         found = pooled_tables(self.pools, Tables(raw, smooth, planned, np.eye(len(planned))), shots is not None)
         return found._replace(shots=np.full(len(self.pools), np.inf)) if shots is None else found
@@ -162,9 +176,10 @@ class Estimator:
         return weights / weights.sum()
 
     def variance(self, variances: Array) -> Array:
-        """Return the variance for one shot in all, from the `variances` for one shot of each stage.
+        """Return the value's variance times the total shots, when the stages share the shots as the method says.
 
-        A stage with no weight in the value is not run, so its share of the shots is not counted.
+        `variances` holds the variance from one shot of each stage. A stage with none is not run, so its share is not
+        counted.
         """
         shares = self.shares(variances)
         return (variances / shares).sum() * (shares * (variances > 0)).sum()
@@ -172,8 +187,8 @@ class Estimator:
     def shots_to_match(self, exact: Measured | None, shares: np.ndarray, wanted: float) -> float:
         """Return the shots at which the true error is as small as the variance predicts for `wanted` shots.
 
+        That is `wanted`, unless one shot for each circuit is more, or a wrapper such as `Amplified` needs more.
         `shares` divides the shots among the circuits, and `exact` is the run with exact probabilities if there is one.
-        Each circuit needs a shot at least, and a wrapper may need more.
         """
         return max([wanted, len(shares), *(each.shots_to_match(self, exact, shares, wanted) for each in self.wrappers)])
 
@@ -192,7 +207,7 @@ class CombinedEstimator(Estimator):
 
     @cached_property
     def members(self) -> list[tuple[Estimator, slice]]:
-        """Each member's own estimator, with the slice of the experiments that belongs to the member's group."""
+        """For each quantity within the `Combined`, its estimator and the slice of the circuits that measure it."""
         circuits, found = spans([len(group.experiments) for group in self.groups]), []
         for member in self.problem.members:
             group = self.groups[member.group]
@@ -364,7 +379,10 @@ def estimator_for(problem: Problem, method: Method, clock: AnyClock, pilot: Pilo
 
 
 def _combined(problem: CombinedProblem, method: Method, clock: AnyClock) -> CombinedEstimator:
-    """Build an estimator for each group of a `Combined`, and join them."""
+    """Return the plan for a `Combined`, a function of several quantities, with this `method` and `clock`.
+
+    Each group of quantities that share circuits gets an estimator, and their circuits are joined in one list.
+    """
     core = next(each for each in layers(method) if not isinstance(each, Wrapper))
     split, several = _given_split(core), len(problem.groups) > 1
     # Among several groups, a split is over all their stages, or else over the groups.
@@ -393,13 +411,16 @@ def _combined(problem: CombinedProblem, method: Method, clock: AnyClock) -> Comb
 
 
 def _given_split(core: Method) -> tuple[Array, ...]:
-    """Return the shares that the user gave or that were tuned, if there are any."""
+    """Return the explicit shares of the shots for the stages of the method `core`, or () if it has none."""
     split = settings_of(core).get("split")
     return split if isinstance(split, tuple) else ()
 
 
 def layout_of(stage: tuple[Experiment, ...]) -> Layout:
-    """Return the layout of the stage that consists of these experiments."""
+    """Return the `Layout` of a `stage`, given as its circuits: what a formula must know to read their averages.
+
+    That includes the stage's name, its kind of readout, and the values of the ancilla that it post-selects.
+    """
     readout = stage[0].readout
     keep, mixed = readout.preparation.keep, readout.preparation.angle is not None
     return Layout(stage[0].stage, type(readout), len(stage), readout.own_extremes().shape[1], keep, mixed)
@@ -416,7 +437,10 @@ def wrong_split(split: tuple[Array, ...], names: list[str]) -> InputError:
 def histograms(
     experiments: Sequence[Experiment], pools: Sequence[Pool], outcomes: Sequence[Outcomes]
 ) -> list[Histogram]:
-    """Return the histogram of each experiment's outcomes, with misread bits corrected in every calibrated pool."""
+    """Return a histogram for each of the `experiments` from its `outcomes`, corrected for readout error if calibrated.
+
+    `pools` tells which circuits share calibration circuits. Any excess variance between Pauli twirls is included.
+    """
     found: dict[int, Histogram] = {}
     for pool in pools_within(pools):
         # An ideal backend misreads nothing, and so gives no bitstrings.
@@ -433,9 +457,9 @@ def histograms(
 
 
 def _with_twirl_scatter(histogram_of: Callable[[Outcomes], Histogram], outcomes: Outcomes) -> Histogram:
-    """Return the histogram of the outcomes, with any excess scatter between the circuit's twirls added.
+    """Return `histogram_of(outcomes)`, with any variance between the circuit's Pauli twirls beyond shot noise added.
 
-    A few twirls stand for all possible ones, and may differ by more than shot noise. Their spread tells by how much.
+    A few twirls stand for all possible ones, so their spread belongs in the error bar.
     """
     whole = histogram_of(outcomes)
     if len(outcomes.parts) < 2:

@@ -113,7 +113,7 @@ class Experiment:
 
     @property
     def plain(self) -> Self:
-        """The experiment that this one folds or calibrates."""
+        """This experiment without gate folding or readout calibration."""
         return replace(self, scale=None, calibrated=False, known_bit=None)
 
     def gate_counts(self, known: dict["Experiment", Counter[str]]) -> Counter[str]:
@@ -161,19 +161,25 @@ class Experiment:
         return self.from_probabilities(rng.multinomial(shots, weights / weights.sum()))._replace(total=shots)
 
     def histogram(self, outcomes: Outcomes) -> Histogram:
-        """Return the histogram of the outcomes as they were read, uncorrected. A calibration circuit scores 0."""
+        """Return the readout's histogram of `outcomes`, with no correction for readout error.
+
+        For a readout calibration circuit, every shot counts as the value 0.
+        """
         if self.known_bit is None:
             return self.readout.histogram(outcomes)
         return Histogram(np.zeros((1, 1)), np.array([[outcomes.total]]), np.zeros(1), outcomes.total)
 
     def worth(self, histogram: Histogram) -> float:
-        """Return the number of kept shots that the standard error rests on. It is infinite for a calibration."""
+        """Return the effective number of post-selected shots in `histogram`, on which its standard error rests.
+
+        It is infinite for a readout calibration circuit.
+        """
         return self.readout.worth(histogram) if self.known_bit is None else np.inf
 
     def check_calibration(self) -> None:
-        """Raise TooLargeError if correcting misread bits would not fit in memory.
+        """Raise TooLargeError if this circuit's readout errors are to be corrected, and that would not fit in memory.
 
-        The correction holds a score for each bitstring, entry and moment, and a few more arrays of that size.
+        The correction holds several arrays with a row for every bitstring.
         """
         if self.calibrated:
             problem = self.readout.problem
@@ -187,12 +193,18 @@ class Experiment:
 
     @property
     def parameters(self) -> tuple[Array, Array]:
-        """The flag's angle (0 if there is none) and the inverter's parameter: all that a method's leaves can move."""
+        """The circuit's two tunable numbers: the ancilla's mixing angle (0 if none), and the inverter's parameter.
+
+        In phase estimation the second is γ = C/C_max.
+        """
         angle = self.readout.preparation.angle
         return 0.0 if angle is None else angle, self.inverter.parameter
 
     def at(self, angle: Array, parameter: Array) -> Self:
-        """Return the experiment with new `parameters`. The angle is ignored if the flag is not rotated."""
+        """Return the experiment with this mixing `angle` on the ancilla, and this `parameter` in the inverter.
+
+        In phase estimation the parameter is γ = C/C_max. The angle is ignored if the circuit has no mixing rotation.
+        """
         old = self.readout.preparation
         inverter = old.inverter if parameter is old.inverter.parameter else old.inverter.at(parameter)
         preparation = Preparation(inverter, None if old.angle is None else angle, old.keep)

@@ -23,7 +23,10 @@ class Extrapolation(Pool):
 
 
 def extrapolation(pool: Pool, scales: tuple[float, ...]) -> Extrapolation:
-    """Return a pool that runs the circuits of `pool` at each of the `scales`, and extrapolates to zero noise."""
+    """Return a `Pool` for zero-noise extrapolation, which runs the circuits of `pool` at each of the noise `scales`.
+
+    Each scale's share of the shots is in proportion to the size of its Richardson weight.
+    """
     members = [pool.mapped(partial(replace, scale=scale)) for scale in scales]
     random = random_bits(pool.circuits[0].readout) if len(pool.circuits) == 1 else None
     limit, weights = np.zeros(1) if random is None else random.moments()[0, :, 0], richardson_weights(scales)

@@ -96,15 +96,18 @@ class Filter(BlockMethod):
         return replace(self, norm=math.sqrt(low) * math.sqrt(high))
 
     def effective(self, problem: Problem) -> Self:
-        """Return the same circuits with ``norm`` inside the range of ``‖x‖``, where the variance has a slope."""
+        """Return the filter with ``norm``, its guess of ``‖x‖``, moved just inside the bounds that ``problem`` gives.
+
+        The tuner starts there, since outside those bounds the variance does not change with ``norm``.
+        """
         low, high = KernelFilter(problem.system).norms
         return replace(self, norm=min(max(self.norm, low * (1 + 1e-9)), high * (1 - 1e-9)))
 
     def _piloted(self, problem: Problem, pilot: Pilot, low: float, high: float) -> Self:
-        """Return the filter with a `norm` between `low` and `high` that rounds of pilot shots have found.
+        """Return the filter with `norm`, its guess of ‖x‖, found between `low` and `high` by short runs of `pilot`.
 
-        The search starts at their geometric mean. The share of shots that a round keeps either locates ‖x‖, or shows
-        that it is at least 28 times further on.
+        The search starts at their geometric mean. Each run's rate of post-selection either locates ‖x‖, or shows in
+        which direction to move the guess.
         """
         shots = _PILOT_SHOTS if pilot.budget is None else min(_PILOT_SHOTS, pilot.budget // _PILOT_ROUNDS)
         norm, plain = math.sqrt(low) * math.sqrt(high), problem_of(problem.system, SolvedNorm())
@@ -116,7 +119,10 @@ class Filter(BlockMethod):
         return replace(self, norm=norm)
 
     def _inverter(self, problem: Problem) -> KernelFilter:
-        """Return the kernel filter for this guess of the norm."""
+        """Return the `KernelFilter` that prepares x for `problem`, at this method's tolerance and guess of ‖x‖.
+
+        If the noiseless model shows that the guess is far too small, the filter is made deeper to keep the tolerance.
+        """
         inverter = KernelFilter(problem.system, tolerance=self.tolerance)
         inverter.check()
         guess = inverter.guess(self.norm)

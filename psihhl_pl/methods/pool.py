@@ -114,7 +114,10 @@ class Pool:
 
     @property
     def _function(self) -> Partial:
-        """The function `combine` or its default, in a form that `jax.jit` takes as an argument."""
+        """The function from the members' averages to the pool's, in a form that `jax.jit` takes as an argument.
+
+        It is `combine`, or by default the mean weighted by the members' shares of the shots.
+        """
         if self.combine is None:
             return Partial(jnp.matmul, self._fractions)
         return self.combine if isinstance(self.combine, Partial) else Partial(self.combine)
@@ -124,7 +127,11 @@ class Pool:
         return _call_in_float64(_combined, self._function, moments)
 
     def _table(self, members: Tables, sampled: bool) -> tuple[Array, Array, float]:
-        """Return the pool's raw and smooth tables, and how many shots in them one shot of the pool is worth."""
+        """Return the pool's measured and smoothed moments, and the factor put on their covariance, which here is 1.
+
+        `members` holds its members' moments, whose covariance goes through the Jacobian of `combine`. Only subclasses
+        use `sampled`, which says whether the moments come from counts.
+        """
         weights = 1 / members.shots / (self._fractions**2 / members.shots).sum()
         raw, smooth = _call_in_float64(_linearised, self._function, members.raw, members.smooth, weights)
         return raw, smooth, 1.0
@@ -134,13 +141,13 @@ class Pool:
         return self._mean(drawn_moments(self.members, histograms, rng))
 
     def _worst_variance(self, width: int) -> float:
-        """Estimate the largest variance of a moment for one shot, in units of its largest squared score."""
+        """Estimate the largest variance per shot among the pool's `width` averages, relative to a single circuit's."""
         slopes = np.abs(in_float64(jax.jacfwd(self._function), np.ones((len(self.members), width)))).sum(axis=-1)
         return float((slopes**2 @ ([worst_variance(each, width) for each in self.members] / self._fractions)).max())
 
 
 def circuit_parts(member: Member) -> Iterator[tuple[Any, float]]:
-    """Yield each circuit in `member` with its share of the member's shots."""
+    """Yield each circuit in `member`, a circuit or a nested `Pool`, with its share of the shots of the whole."""
     if not isinstance(member, Pool):
         yield member, 1.0
         return
@@ -157,12 +164,18 @@ def pools_within(members: Sequence[Member]) -> Iterator[Pool]:
 
 
 def worst_variance(member: Member, width: int) -> float:
-    """Estimate the largest variance of one of `width` moments for one shot, relative to that of a plain circuit."""
+    """Estimate the factor by which `member`, a circuit or a `Pool`, raises the variance per shot over one circuit's.
+
+    It is the largest factor among `width` averages, and is 1 for a circuit.
+    """
     return member._worst_variance(width) if isinstance(member, Pool) else 1.0
 
 
 def pooled_moments(members: Sequence[Member], moments: Array) -> Array:
-    """Return the members' moments as `[entry, member, moment]`, from `moments[entry, circuit, moment]`."""
+    """Return the averages of the `members`, as `[entry, member, moment]`, from `moments[entry, circuit, moment]`.
+
+    A member is a circuit's index, or a `Pool`, which combines the averages of its circuits.
+    """
     return _stack_members(
         [
             x._mean(pooled_moments(x.members, moments)) if isinstance(x, Pool) else moments[:, x]
@@ -179,9 +192,10 @@ def drawn_moments(members: Sequence[Member], histograms: Sequence[Histogram], rn
 
 
 def pooled_tables(members: Sequence[Member], tables: Tables, sampled: bool) -> Tables:
-    """Condense the circuits' `tables` into tables with one circuit for each member.
+    """Reduce `tables`, the moments of all circuits that ran, to tables with one circuit for each of the `members`.
 
-    A method's formula then takes the same shapes whatever wraps it, so JAX compiles it only once.
+    A member is a circuit's index or a `Pool`, and `sampled` says whether the moments come from counts. A method's
+    formula then takes the same shapes whatever wraps it, so JAX compiles it only once.
     """
     if (bare := _unwrapped(members)) == list(range(len(tables.shots))):
         return tables
@@ -201,7 +215,10 @@ def pooled_tables(members: Sequence[Member], tables: Tables, sampled: bool) -> T
 
 
 def table_of(means: Array, covariance: Array, sizes: Array) -> Array:
-    """Return a table in the layout of `Histogram.moments`, from the scores' means, covariance and mean sizes."""
+    """Pack the `means`, mean absolute values (`sizes`) and `covariance` of per-shot values into one array.
+
+    As in `Histogram.moments`, the last axis holds a mean, a mean absolute value, and the mean product with each value.
+    """
     products = covariance + means[..., None] * means[..., None, :]
     return namespace(products).concatenate([means[..., None], sizes[..., None], products], axis=-1)
 
@@ -230,10 +247,9 @@ def _combined(combine: Partial, moments: Array) -> Array:
 
 @jax.jit
 def _linearised(combine: Partial, raw: Array, smooth: Array, weights: Array) -> tuple[Array, Array]:
-    """Return a pool's raw and smooth tables.
+    """Apply `combine` to several circuits' moments, as measured (`raw`) and with a prior (`smooth`), and return both.
 
-    The covariance of each member is multiplied by its entry of `weights`, and carried through the Jacobian of
-    `combine`.
+    Each circuit's covariance is multiplied by its entry of `weights`, and carried through the Jacobian of `combine`.
     """
     means, sizes = smooth[..., 0], smooth[..., 1]
     covariances = smooth[..., 2:] - means[..., None] * means[..., None, :]

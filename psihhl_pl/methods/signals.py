@@ -51,7 +51,11 @@ class Outputs(dict[str, Array]):
         self._floors = floors
 
     def positive(self, x: Array) -> Array:
-        """Record `x` among the `positives`, and return it raised to its floor."""
+        """Return `x` raised to a small positive floor, so that it is safe under a root or as a divisor.
+
+        The derivative stays that of `x`. The unclipped `x` is appended to the output "positives", to be checked against
+        its error.
+        """
         start, self["positives"] = len(self["positives"]), jnp.append(self["positives"], x)
         floors = _JUST_POSITIVE if self._floors is None else self._floors[start : start + x.size].reshape(x.shape)
         # The slope stays that of x: a moment that is clipped is no less uncertain.
@@ -110,11 +114,18 @@ class Signals:
         return self._known[stage, flag]
 
     def gain(self, stage: str) -> Array:
-        """Return the ``gain`` of the inverter of the named ``stage``."""
+        """Return the factor by which the named ``stage`` scales the solution, which in HHL is C/λ_min.
+
+        It is the length of the post-selected state when ``b`` lies on the smallest eigenvalue that the inverter allows
+        for.
+        """
         return self._stages[stage][1]
 
     def kept(self, stage: str) -> Array:
-        """Return the squared length of the state that the named ``stage`` keeps, not divided by the gain."""
+        """Return the squared length of the unnormalised state that the named ``stage`` post-selects.
+
+        Unlike ``signals[stage]``, it is not corrected for the factor by which the stage scales the solution.
+        """
         layout, _, moments = self._stages[stage]
         return layout.readout.size(moments[:, len(layout.keep) * layout.scores].mean())
 
@@ -156,7 +167,12 @@ class Formula:
     layouts: tuple[Layout, ...]
 
     def __call__(self, method: Combiner, gains: Array, moments: Array, floors: Array | None = None) -> dict[str, Array]:
-        """Return the `Outputs` of one entry, from `moments[circuit, moment]` and each stage's gain."""
+        """Compute one entry of the quantity, and the further results that `Outputs` lists, as a dictionary by name.
+
+        `moments[circuit, moment]` holds the circuits' averages, and `gains` the factor by which each stage scales x.
+        `method` combines the stages' signals. `floors` gives the least value for each argument of a root and each
+        divisor.
+        """
         outputs = Outputs(floors)
         signals = self.signals(gains, moments, outputs)
         combined = method.combine(signals)
@@ -217,5 +233,8 @@ class CombinedFormula(Formula):
 
 @partial(jax.jit, static_argnums=0)
 def values(formula: Formula, method: Combiner, gains: Array, moments: Array) -> Array:
-    """Return the formula's value as `[…, part]`, for `moments[…, circuit, moment]`."""
+    """Evaluate `formula` for a batch of averages `moments[…, circuit, moment]`, as `[…, real or imaginary part]`.
+
+    `method` combines the stages' signals, and `gains` holds the factor by which each stage scales x.
+    """
     return jnp.vectorize(lambda entry: formula(method, gains, entry)["value"], signature="(c,m)->(p)")(moments)

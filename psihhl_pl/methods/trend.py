@@ -32,12 +32,12 @@ class _Gap(NamedTuple):
 
     @property
     def beyond_noise(self) -> float:
-        """The amount by which the difference exceeds four standard errors, in norm."""
+        """Return the norm of the difference less four times the norm of its standard error, but at least 0."""
         return max(float(norm(self.size) - 4 * norm(self.error)), 0)
 
 
 def at_each_scale(measured: Measured, count: int) -> list[Measured]:
-    """Return the run as the wrapped method alone would evaluate it, at each of the first `count` scales."""
+    """Return the zero-noise extrapolation `measured` as an unmitigated run at each of its first `count` scales."""
 
     def member(pool: Pool, index: int) -> Pool:
         found = next(each for each in pools_within([pool]) if isinstance(each, Extrapolation))
@@ -47,9 +47,10 @@ def at_each_scale(measured: Measured, count: int) -> list[Measured]:
 
 
 def _misfit(scales: tuple[float, ...], values: np.ndarray, errors: np.ndarray) -> _Gap:
-    """Return how far the third value is from the nearest curve `a + b·exp(−c·scale)` through the first two.
+    """Return how far the third of the `values` is from the nearest curve `a + b·exp(−c·scale)` through the first two.
 
-    The rate c runs from 0 to the fastest decay that is fitted. With two scales the misfit is 0.
+    The values were measured at these noise `scales` with standard `errors`, and the result has a standard error too.
+    The rate c runs from 0 to the fastest decay that is fitted. With two scales the result is 0.
     """
     if len(scales) == 2:
         return _Gap(0 * values[0], 0 * values[0])
@@ -76,7 +77,11 @@ class Trend:
         self._misfit = _misfit(scales, values, errors)
 
     def error(self) -> float:
-        """Return an allowance for the extrapolation's own error, as a norm in the problem's units."""
+        """Estimate heuristically the bias that zero-noise extrapolation leaves, as a norm in the problem's units.
+
+        It adds a share of the correction, the misfit to an exponential decay, and the effect of shots that passed
+        post-selection only through noise.
+        """
         # Two effects of the noise may cancel in the correction. Their errors do not, and the slope still shows them.
         correction = np.maximum(np.abs(self._value - self._raw), np.abs(self._step.size) / (self._scales[1] - 1))
         unseen = correction * ((_UNFITTED_SHARE if len(self._scales) > 2 else 1) + self._partial_folding_error())
@@ -137,7 +142,11 @@ class Trend:
         return max(shares)
 
     def _from_random(self, histograms: Sequence[Histogram]) -> float:
-        """Return the largest relative distance, over the circuits, between the kept outcomes and random bits."""
+        """Return how far the post-selected outcomes in `histograms` are from those of uniformly random bits.
+
+        It is the relative 1-norm distance less shot noise, for the circuit where that is largest, and is infinite if it
+        cannot be told.
+        """
         distances = []
         for found, random in zip(histograms, self._random, strict=False):
             scores, classes = np.unique(np.vstack([found.scores, random.scores]), axis=0, return_inverse=True)

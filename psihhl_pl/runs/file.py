@@ -66,7 +66,10 @@ class RunFile(Ledger):
         return np.random.default_rng([int(rng.integers(2**63)), int(self._checksum, 16)]) if self.batches else rng
 
     def claim(self, key: str, shots: int) -> list[Batch]:
-        """Claim batches as `Ledger.claim` does, but refuse a resumed call whose first circuit is not in the file."""
+        """Return unused recorded batches of the circuit `key`, up to about `shots` shots, and mark them used.
+
+        Raise InputError if a resumed call's first circuit is not in the file, which then holds another run.
+        """
         if not self._is_checked and key not in self.batches:
             raise InputError(
                 f"{self.path} holds other circuits than this call would run, since another rtol, atol or release chose "

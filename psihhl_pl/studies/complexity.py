@@ -41,7 +41,10 @@ _CLAIMS = {PLAIN: 3, PAPER: 1, TUNED: 1, UNCOMPUTE: 3, AMPLIFIED: 2, FILTER: 1}
 
 
 def _toys(n: int) -> dict[str, Case]:
-    """Return the toys on a clock of `n` qubits, which holds every eigenvalue exactly, as the paper assumes."""
+    """Return the paper's 4×4 system with κ = 2^(n−1), by label, for the paper's b and for b on the largest eigenvalue.
+
+    Each comes with a clock of `n` qubits, which holds every eigenvalue exactly, as the paper assumes.
+    """
     return {_WORST: (toy(n, (0, 0, 0, 1)), TextbookClock(n)), "the paper's b": (toy(n), TextbookClock(n))}
 
 

@@ -26,7 +26,7 @@ _REPEATS = 10
 
 
 def coupled_toy(n: int) -> LinearSystem:
-    """Return the 4×4 toy of the paper's main text, which is `toy(n)` with one small pair of off-diagonal entries."""
+    """Return the 4×4 system of the paper's main text: diag(2^(1−n), 0.75, 0.5, 1), with 10⁻⁴ at (1, 2) and (2, 1)."""
     A = np.array(toy(n).A)
     A[1, 2] = A[2, 1] = 1e-4
     return LinearSystem(A, toy(n).b)

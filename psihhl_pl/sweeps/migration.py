@@ -20,7 +20,10 @@ _OLD_NAMES = {"Gram": "_Product", "Matrix": "Listed"} | {x: f"_{x}" for x in ("S
 
 
 def as_released(value: Any) -> Any:
-    """Return what those releases hashed for a system or a method, and any other value as it is."""
+    """Return `value` in the form that earlier releases hashed to identify a sweep, so that their files still resume.
+
+    Only a `LinearSystem` and a `Mitigated` without calibration differ. Any other value is returned as it is.
+    """
     if isinstance(value, LinearSystem):
         return _system_digest(value)
     if type(value).__name__ == "Mitigated" and not value.calibrate:  # a field that the first of them lacked

@@ -100,7 +100,11 @@ def _completed(
     executor: Executor | None,
     released_identity: Callable[[], str],
 ) -> SweepTable:
-    """Run the points that the file at `path` lacks, append each row to it, and return the whole table."""
+    """Run the points of `batches` that the CSV file at `path` lacks, append each row to it, and return the whole table.
+
+    `path` and `executor` may be None. `released_identity` computes the hash that earlier releases gave this sweep, by
+    which their files are recognised.
+    """
     rows = read_rows(path) if path is not None and os.path.isfile(path) and os.path.getsize(path) else []
     if rows and rows[0].sweep != batches[0].points[0].sweep:
         # The file of an earlier release keeps the identity that it has.
@@ -183,7 +187,10 @@ def _key(row: Point) -> tuple[object, ...]:
 
 
 def _resumed(path: str | os.PathLike[str], rows: list[Point], points: list[Point]) -> dict[tuple[object, ...], Point]:
-    """Return the file's finished rows by key, and rewrite the file with only those, so that failed points run again."""
+    """Return the successful `rows` of a sweep's file by key, and rewrite `path` with only those.
+
+    Failed points then run again. Raise InputError if a row is not one of this sweep's `points`.
+    """
     keys = set(map(_key, points))
     if any(row.sweep != points[0].sweep or _key(row) not in keys for row in rows):
         raise InputError(

@@ -52,7 +52,10 @@ class Range:
         return inside
 
     def check(self, name: str, value: Array) -> None:
-        """Refuse a value that is out of range. A value in training passes if it is traced or `strict` is false."""
+        """Raise InputError, which calls the parameter `name`, unless `value` is real and within the range.
+
+        A value that needs a gradient is not checked if JAX is tracing it, or if the range is not `strict`.
+        """
         if qp.math.get_interface(value) != "numpy" and qp.math.requires_grad(value):
             if is_traced(value) or not self.strict:
                 return
@@ -66,12 +69,15 @@ class Range:
         return jnp.clip(value, self.inner[0], min(self.inner[1], self.clip_max))
 
     def interior_point(self, value: Array) -> Array:
-        """Return the point at which to take a derivative: `value`, or the inner limit if `value` is at an end."""
+        """Return `value`, or the nearer `inner` limit if it is at or past an end, where there may be no derivative."""
         xp = namespace(value)
         return xp.where(value <= self.low, self.inner[0], xp.where(value >= self.high, self.inner[1], value))
 
     def position(self, value: float) -> float:
-        """Return the tuner's coordinate for a value, after clipping the value to the inner limits."""
+        """Return the coordinate in which the tuner moves `value`: the value itself, its logarithm or its arccosine.
+
+        The range's `scale` chooses which. The value is first clipped to the `inner` limits.
+        """
         value = float(np.clip(value, *self.inner))
         return value if self.scale == "linear" else math.log(value) if self.scale == "log" else math.acos(value)
 

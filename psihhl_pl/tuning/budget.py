@@ -45,7 +45,10 @@ class Budget:
     misses: list[dict[str, float]] = field(default_factory=list)
 
     def fits(self, estimator: Estimator) -> bool:
-        """Return whether every circuit of the plan is within the limits. A plan that passes one joins `misses`."""
+        """Return whether every circuit of the plan is within `limits`. It is false if the gates cannot be counted.
+
+        The sizes of a plan that exceeds a limit are appended to `misses`, for the error message.
+        """
         try:
             sizes = {unit: longest(estimator, unit, self.device) for unit in self.limits}
         except TooLargeError:
@@ -56,7 +59,11 @@ class Budget:
         return True
 
     def cheapest(self, start: Estimator) -> Estimator | None:
-        """Return `start` with the cheapest clock or tolerance that fits and is precise enough, or None if none fits."""
+        """Return the plan `start` with its cheapest clock or tolerance within `limits`, or None if there is none.
+
+        The relative bias must be within `rtol`/2 if possible, and otherwise within `rtol`, or the least that any
+        reaches.
+        """
         options = []
         for estimator in self._variants(start):
             with contextlib.suppress(InputError, TooLargeError):
@@ -76,7 +83,10 @@ class Budget:
         return None
 
     def _variants(self, start: Estimator) -> Iterator[Estimator]:
-        """Yield `start`, and then the same method at each other tolerance or clock that draws no caution."""
+        """Yield the plan `start`, and then its method with each other tolerance or clock that is worth trying.
+
+        One that cannot be built, or whose inverter would warn of its accuracy, is left out.
+        """
         yield start
         problem, method, clock = start.problem, start.method, clock_of(start)
         tolerances = [float(f"{min(self.rtol * share, 0.2):.2g}") for share in (2, 1, 0.5, 0.1, 0.01)]
@@ -132,10 +142,10 @@ class Budget:
 
 
 def best_rounds(inner: Estimator, backend: Backend, rtol: float, most: int = MAX_ROUNDS) -> int:
-    """Return the rounds, from 1 to `most`, with which the method of `inner` needs the fewest queries to reach `rtol`.
+    """Return the rounds of amplitude amplification, from 1 to `most`, that reach `rtol` with the fewest uses of A.
 
-    More rounds help until the ladder's least shots are all that is needed, or post-selection costs nothing. The
-    inverter runs once, and JAX compiles nothing that `inner` did not need.
+    `inner` is the unamplified plan, and the shots are predicted from the exact probabilities of `backend`. The search
+    is coarse, and prefers rounds for which the shots are few enough to run.
     """
 
     @cache

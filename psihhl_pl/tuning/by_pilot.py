@@ -36,7 +36,11 @@ Descend = Callable[[Objective, Method, Collection[str]], Descent]
 
 
 def by_pilot(start: Estimator, pilot: PilotRuns, fixed: Collection[str], descend: Descend) -> Descent:
-    """Spend the rest of the pilot's budget, and return the method with the least measured variance."""
+    """Tune the method of `start` from measured counts, spending the shots that remain in the budget of `pilot`.
+
+    Return the `Descent`, which holds the method of least measured variance. The settings named in `fixed` do not move.
+    `descend` minimises an objective that is fitted to the counts, where one can be.
+    """
     method, shots = start.method, max((pilot.budget or 0) - pilot.shots, 100)
     free, gammas = {}, []
     for name, within, value in leaves_of(method):
@@ -55,7 +59,11 @@ def by_pilot(start: Estimator, pilot: PilotRuns, fixed: Collection[str], descend
 
 
 def _fits_two_vectors(estimator: Estimator) -> bool:
-    """Return whether `two_vectors` tells all that the experiments would give, at any angles."""
+    """Return whether counts from HHL₁ and HHL₂ at one mixing angle predict the plan's variance at every angle.
+
+    That needs one group of circuits, no wrapper, one phase-estimation inverter, and readouts that measure a squared
+    overlap.
+    """
     inverters, squared = estimator.inverters, all(each.readout.squared for each in estimator.experiments)
     plain = len(estimator.problem.groups) == 1 and estimator.method is estimator.core
     return plain and squared and len(inverters) == 1 and isinstance(inverters[0], PhaseEstimation)
@@ -79,7 +87,7 @@ class Reading(NamedTuple):
 
     @property
     def signals(self) -> np.ndarray:
-        """The size of each overlap, which is the root of its mean score."""
+        """The size of the overlap that each circuit measured for each value of the ancilla."""
         return np.sqrt(np.maximum(self.scores / self.shots, 0))
 
     @property
@@ -89,13 +97,12 @@ class Reading(NamedTuple):
 
 
 def two_vectors(readings: dict[float, Reading], gamma: float) -> TwoVectors:
-    """Return a backend that stands in for the circuits at `gamma`, fitted to the `readings`.
+    """Return a noiseless backend that imitates the circuits at `gamma` = C/C_max, fitted to pilot `readings` by γ.
 
-    Five numbers give the variance at every α: the ancilla's probabilities P₀ and P₁, the wrong and right signals W and
-    s, and the overlap X of |w⟩ with |r⟩.
-
-    s grows as γ and P₁ as its square, so both are fitted to the readings at all γ. They are the least certain of the
-    five, and their noise then moves the variance alike at every γ, so that it cannot decide between them.
+    Five numbers give the variance at every mixing angle: the probabilities that the ancilla is 0 and 1, the overlap of
+    each of those two branches with the reference state, and their overlap with each other. For ancilla 1 the overlap
+    grows as γ and the probability as γ², so both are fitted to the readings at all γ. They are the least certain, and
+    their noise then cannot decide between values of γ.
     """
     sine, cosine = np.sin(_ALPHA), np.cos(_ALPHA)
     weight = sum(each.shots[0, 0] * at**2 for at, each in readings.items())
@@ -126,7 +133,11 @@ def _read(pilot: PilotRuns, experiment: Experiment, shots: int) -> Reading:
 def _by_two_vectors(
     start: Estimator, pilot: PilotRuns, shots: int, gammas: list[float], descend: Callable[[Objective, Method], Descent]
 ) -> Descent:
-    """Tune on `two_vectors`: try the `gammas` while the variance falls, and spend the remaining shots at the best."""
+    """Tune the method of `start` with `shots` pilot shots, on a model of the circuits that is fitted to their counts.
+
+    The `gammas`, values of C/C_max, are tried in turn while the variance falls, and the remaining shots go to the best.
+    `descend` tunes the other settings on the model.
+    """
     readings: dict[float, Reading] = {}
     methods: dict[float, Method] = {}
 
@@ -163,7 +174,11 @@ def _by_two_vectors(
 
 
 def _candidates(start: Estimator, free: dict[str, Range], gammas: list[float]) -> list[Method]:
-    """Return the methods to try, the start first and then the likeliest to be best."""
+    """Return the settings of `start`'s method that pilot shots should try, without repeats and with its own first.
+
+    Next comes the one nearest to plain HHL, and then other mixing angles or other `gammas`, values of C/C_max. `free`
+    holds the ranges of the other settings that may move.
+    """
     plain = {name: within.plain for name, within in free.items() if within.plain is not None}
     plainest = changed(start.method, **plain, **({"gamma": gammas[0]} if gammas else {}))
     found = [start.method, plainest]

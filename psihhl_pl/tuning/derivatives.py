@@ -24,7 +24,10 @@ _STEEPEST = 100
 
 
 def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
-    """Return `unit²·objective(method)` as a JAX array. The leaves may be traced, or arrays that broadcast to a grid."""
+    """Return `unit²·objective(method)`, a variance in the user's units, as an array that JAX can differentiate.
+
+    The method's parameters may be traced, or be arrays that broadcast to a grid.
+    """
     leaves = [leaf for _, _, leaf in leaves_of(method)]
     free = {i: within for i, (_, within, leaf) in enumerate(leaves_of(method)) if is_traced(leaf) or np.ndim(leaf)}
     plain = with_leaves(method, {i: 0.0 if i in free else float(leaf) for i, leaf in enumerate(leaves)})
@@ -34,7 +37,7 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
         return with_leaves(plain, dict(zip(free, x, strict=True)))
 
     def moved(orders: tuple[int, ...], x: tuple[Array, ...]) -> list[Array]:
-        """Move each differentiated leaf just inside its range if it is at an end. The other leaves stay in place."""
+        """Return the parameters `x`, each moved just inside its range if at an end and its order is not 0."""
         return [within.interior_point(y) if n else y for within, n, y in zip(free.values(), orders, x, strict=True)]
 
     def partial(orders: tuple[int, ...], *x: Array) -> Array:
@@ -50,7 +53,10 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
         return dict(zip(inside, objective.with_gradient(method_at(*x), inside)[1], strict=True))
 
     def known(orders: tuple[int, ...], *x: float) -> float:
-        """Return the derivative of these `orders` in the user's units, at leaves that are plain numbers."""
+        """Return the objective's derivative of these `orders` at the untraced parameters `x`, in the user's units.
+
+        Raise InputError if a parameter is out of range.
+        """
         changed(method_at(*x))  # This raises InputError for a leaf that is out of range.
         x = tuple(map(float, moved(orders, x)))
         if sum(orders) == 1:
@@ -92,7 +98,10 @@ def as_jax(objective: Objective, method: Method, unit: float) -> jax.Array:
 
 
 def cast_variance(values: Array, dtype: np.dtype, slope: bool = False) -> jax.Array:
-    """Cast a variance, or its `slope`, to JAX's `dtype`. Warn if it overflows, or if a variance underflows."""
+    """Return `values`, variances or with `slope` their derivatives, as a JAX array of `dtype`.
+
+    Warn if any overflows that type, or if a variance underflows it.
+    """
     limits, sizes = jnp.finfo(dtype), np.abs(values)
     if (sizes > limits.max).any() or (not slope and ((sizes > 0) & (sizes < limits.tiny)).any()):
         remedy = " or enable JAX's float64" if limits.bits < 64 else ""

@@ -81,7 +81,10 @@ def descend(
 
 
 def free_parameters(start: Method, fixed: Collection[str]) -> tuple[Method, dict[str, Range]]:
-    """Return `start` with the optimal split unless that is `fixed`, and the ranges of its other free leaves."""
+    """Return the method at which tuning starts, and the range of each parameter that is not named in `fixed`.
+
+    The method is `start` with its shots divided optimally among its stages, unless "split" is in `fixed`.
+    """
     first = start if "split" in fixed else changed(start, split="optimal")
     return first, {name: within for name, within, _ in leaves_of(first) if name not in (*fixed, "split")}
 
@@ -108,7 +111,10 @@ class _Loss:
         return tuple(within.position(settings[name]) for name, within in self.free.items())
 
     def _values(self, position: tuple[float, ...]) -> np.ndarray:
-        """Return a row for each free leaf: its value at the position, and that value's slope in the position."""
+        """Return a row for each tuned parameter: its value at the optimizer's `position`, and its derivative there.
+
+        A position outside the allowed ranges is clipped first.
+        """
         # A line search may look outside the ranges.
         return np.array(
             [within.at(x) for within, x in zip(self.free.values(), np.clip(position, *self.box), strict=True)]
@@ -142,7 +148,10 @@ class _Loss:
         return function(*(position[name] for name in self.free))
 
     def at_rest(self, position: tuple[float, ...], slopes: np.ndarray) -> bool:
-        """Return whether a step against the `slopes`, clipped to the ranges, would hardly move the position."""
+        """Return whether descent has converged at `position`, where the loss has the gradient `slopes`.
+
+        It has if a step against the gradient, clipped to the parameters' ranges, would hardly move.
+        """
         wanted = position - slopes
         allowed = np.clip(wanted, *self.box)
         return bool((np.abs(position - allowed) < _FLAT * np.where(wanted == allowed, 1, 0.01)).all())
@@ -219,7 +228,11 @@ def _iterate(loss: _Loss, optimizer: optax.GradientTransformation | None, steps:
 
 
 def _made_safe(objective: Objective, method: Method, free: dict[str, Range]) -> Method:
-    """Return `method` if its formula is sure to hold. Otherwise lower its first free leaf by bisection until it is."""
+    """Return `method` if the objective confirms that its formula holds, and otherwise a changed copy for which it does.
+
+    The first parameter in `free` is lowered by bisection towards the bottom of its range. Raise InputError if `free` is
+    empty then.
+    """
     refusal = objective.refusal(method)
     if refusal is None:
         return method

@@ -35,16 +35,20 @@ class Objective:
         return [estimator_for(problem, method, self.clock) for problem in self.problems]
 
     def __call__(self, method: Method, shifted: bool = False) -> Array:
-        """Return the objective as a NumPy number, or as a tracer if JAX is tracing the method.
+        """Return the method's variance per shot, averaged over the problems, as a NumPy number or a JAX tracer.
 
-        For a traced method the caller must enable float64. `shifted` is passed to `measure`.
+        For a traced method the caller must enable float64. With `shifted`, derivatives come from further runs of the
+        backend.
         """
         estimators = self.estimators(method)
         measured = [measure(estimator, self.backend, shifted) for estimator in estimators]
         return estimators[0].variance(self._pooled(measured))
 
     def _pooled(self, measured: Sequence[tuple[Array, Array]]) -> Array:
-        """Return the weighted mean of the problems' stage variances, from what `measure` gave for each."""
+        """Return each stage's variance per shot as a weighted mean over the problems.
+
+        `measured` holds, for each problem, its value and its stages' variances.
+        """
         first, *rest = (x if weight == 1 else weight * x for weight, (_, x) in zip(self.weights, measured, strict=True))
         return sum(rest, first)
 
@@ -54,7 +58,7 @@ class Objective:
         return estimators[0].shares(self._pooled([measure(each, self.backend) for each in estimators]))
 
     def with_gradient(self, method: Method, free: Sequence[int]) -> tuple[float, np.ndarray]:
-        """Return the objective and its exact slopes in the leaves whose indices are in `free`.
+        """Return the objective at `method`, and its exact gradient in the parameters with the indices `free`.
 
         Nothing that is compiled depends on the system's size.
         """

@@ -163,7 +163,11 @@ def compare(
 def _untuned_estimator(
     budget: Budget, problem: Problem, method: Method, clock: AnyClock, choosing: bool
 ) -> Estimator | None:
-    """Return the untuned method's estimator, made cheapest within the budget if `choosing`, or None if none fits."""
+    """Return the plan of `method` for `problem` on `clock`, with no tuning, or None if it is too large.
+
+    With `choosing`, its clock or tolerance becomes the cheapest within the limits of `budget`, and None means that none
+    fits.
+    """
     try:
         estimator = estimator_for(problem, method, clock)
     except TooLargeError:
@@ -174,7 +178,11 @@ def _untuned_estimator(
 def _starting_estimators(
     problem: Problem, methods: Sequence[MethodLike] | None, clock: AnyClock | None, shared: AnyClock, device: DeviceLike
 ) -> tuple[list[Estimator], Backend]:
-    """Return an estimator for each method that can answer on this device, and one backend that runs them all."""
+    """Return a plan for each of the `methods` that can answer `problem` on `device`, and one backend for them all.
+
+    None stands for the library's methods. A method runs on `clock`, else on the clock that it brings, else on `shared`.
+    A given method that cannot answer is left out with a warning. If none can, the first one's error is raised.
+    """
     starts: dict[object, Estimator] = {}
     refusals: list[Exception] = []
     for given in candidates() if methods is None else methods:

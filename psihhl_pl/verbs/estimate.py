@@ -156,7 +156,11 @@ class _Call:
     def results(
         self, problems: Sequence[Problem], rng: np.random.Generator, origin: Origin, pilot_budget: int | None
     ) -> list[Estimate]:
-        """Return an estimate for each problem. All are planned before any runs, so that their jobs queue together."""
+        """Run the circuits for each of the `problems`, and return their estimates, labelled with this call's `origin`.
+
+        All are planned before any runs, so that their jobs queue together. `pilot_budget` caps the shots that each may
+        spend on choosing its method's settings.
+        """
         pilots, estimators = [], []
         for problem, runs in zip(problems, self._backend_per_quantity(), strict=False):
             pilots.append(PilotRuns(runs, self.clock, rng, pilot_budget))
@@ -197,7 +201,11 @@ class _Call:
             yield shared.next_quantity() if shared else self.backend
 
     def _concluded(self, summary: Summary, runs: Backend, pilot: PilotRuns, cautions: list[str]) -> Estimate:
-        """Return the `Estimate` for a summary, with the backend's report on noise and the cost of the pilots."""
+        """Return the `Estimate` for a run's `summary`, with the device's noise judged and the pilots' cost added.
+
+        `runs` is the backend that ran this quantity, `pilot` holds its preliminary runs, and `cautions` are further
+        warnings.
+        """
         backend = self.backend
         noise_report = backend.noise_report(summary.estimator.experiments, pilot.rng if summary.sampled else None)
         result = conclude(

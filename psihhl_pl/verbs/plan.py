@@ -371,9 +371,9 @@ class Plan:
         return []
 
     def _stated_noise(self) -> tuple[bool | None, NoiseReport]:
-        """Return whether the plan's device is known to be noisy, and what it tells without spending a shot.
+        """Return True if the plan's device is known to be noisy and otherwise None, with a report on its noise.
 
-        Counts may have been measured anywhere, so they are never known to be free of noise.
+        The report spends no shot. The first result is never False, since the counts may have been measured anywhere.
         """
         experiments = self._estimator.experiments
         if self._chip:

@@ -143,7 +143,11 @@ def _total_cost(first: Estimate, second: Estimate) -> dict[str, Any]:
 
 
 def _no_gain_note(last: Estimate, done: int) -> str:
-    """Return the note that says why a round of refinement gained nothing."""
+    """Return the note that says why iterative refinement stopped improving x after `done` rounds.
+
+    It blames too few shots if the standard error of the estimate `last` exceeds its bias bound, and otherwise b or the
+    bias.
+    """
     if length(last.stderr) > last.bias_bound:
         cause = "there are too few shots to refine. Give more"
     else:

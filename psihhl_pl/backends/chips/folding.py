@@ -66,7 +66,10 @@ def _pulses(circuit: QuantumCircuit) -> int:
 
 
 def _with_entanglers(circuit: QuantumCircuit, scale: float, phase: float) -> QuantumCircuit:
-    """Return the circuit with its two-qubit gates folded to `scale`. `phase` shifts which of them are folded."""
+    """Return the circuit with about `scale` times its two-qubit gates, by repeating some an odd number of times.
+
+    `phase` is an offset that changes which gates get the extra copies.
+    """
     count = circuit.num_nonlocal_gates()
     pairs, found = iter(spread(extra_gates(count, scale) // 2, count, phase)), []
     for step in circuit.data:

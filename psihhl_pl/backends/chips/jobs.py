@@ -62,9 +62,10 @@ class Jobs:
         self.most_circuits = int(min(filter(None, [*limits, _SHOTS_IN_A_JOB])))
 
     def finish(self, work: Work, ledger: Ledger, rng: np.random.Generator) -> None:
-        """Give each piece its counts, from its job if the service still has that, and otherwise from a new one.
+        """Run every circuit in `work` that has no counts yet, and record its job and its counts in `ledger`.
 
-        After a failure nothing more is sent, but every job that was sent is still collected before the error is raised.
+        Counts come from an earlier job if the service still has it, and otherwise from a new one. After a failure
+        nothing more is sent, but every job that was sent is still collected before InputError is raised.
         """
         attempt = _Attempt(self, work, ledger, rng)
         try:
@@ -112,7 +113,10 @@ class _Attempt:
             self.failures.append((what, error))
 
     def _retrieved(self) -> list[_Job]:
-        """Return the unfinished jobs of an earlier call. The pieces of those that are lost become unsent."""
+        """Fetch from the service the jobs that an earlier call sent but did not collect, and return them.
+
+        The circuits of a job that is lost are marked to be sent again.
+        """
         found = []
         for job_id in dict.fromkeys(piece.job for piece in self._work if piece.job and piece.counts is None):
             pieces = [piece for piece in self._ledger.pieces if piece.job == job_id and piece.counts is None]
@@ -130,7 +134,10 @@ class _Attempt:
         return found
 
     def _sent(self) -> list[_Job]:
-        """Send every unsent piece, and return the jobs."""
+        """Submit every circuit that has neither a job nor counts, record the job ids, and return the jobs.
+
+        Nothing more is sent after a failure.
+        """
         if self.failures or not (circuits := {piece: build() for piece, build in self._work.items() if piece.unsent}):
             return []
         self._ledger.save()  # so that a file which cannot be written costs no shot
@@ -151,7 +158,10 @@ class _Attempt:
         return sent
 
     def _grouped(self, pieces: list[Piece]) -> Iterator[list[Piece]]:
-        """Yield each job's pieces, which have equal shots. Their order is random, so that drift falls on all alike."""
+        """Divide `pieces`, the circuits to submit, into jobs within the backend's limits, and yield each job's list.
+
+        A job's circuits have equal shots. Their order is random, so that drift falls on all alike.
+        """
         groups = defaultdict(list)
         for number in self._rng.permutation(len(pieces)).tolist():
             groups[pieces[number].shots].append(pieces[number])
@@ -179,7 +189,7 @@ class _Attempt:
 
 
 def _mark_unsent(pieces: Sequence[Piece]) -> None:
-    """Mark the pieces as unsent, so that they go into a new job."""
+    """Clear the job id of each of these submitted circuits, so that they go into a new job."""
     for piece in pieces:
         piece.job = piece.place = None
 

@@ -69,7 +69,11 @@ class Provider:
         return self._backend.retrieve_job(job_id) if hasattr(self._backend, "retrieve_job") else None
 
     def counts(self, result: Any, piece: Piece, size: int) -> dict[str, int]:
-        """Return the counts of one of a job's `size` circuits, with bit 0 leftmost. Raise if it did not run whole."""
+        """Return one circuit's counts, with bit 0 leftmost, from the `result` of a job of `size` circuits.
+
+        `piece` gives the circuit's index in the job, its bits and its shots. Raise InputError if the total is not those
+        shots.
+        """
         assert piece.place is not None
         given = self._raw_counts(result, piece.place, size)
         # Qiskit leaves out leading zeros where a result does not state its number of bits.
@@ -91,7 +95,10 @@ class Provider:
         return result.get_counts(place)
 
     def _has_all_shots(self, total: int, shots: int, outcomes: int) -> bool:
-        """Return whether `total` shots, over that many distinct `outcomes`, account for the requested `shots`."""
+        """Return whether counts that sum to `total` match the requested `shots`.
+
+        Each of the `outcomes` distinct counts may be rounded by half a shot, up to 1% of the shots in all.
+        """
         # IonQ's counts are probabilities times the shots, each rounded.
         return abs(total - shots) <= min(outcomes / 2, shots / 100)
 

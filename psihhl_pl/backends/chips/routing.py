@@ -45,7 +45,10 @@ class Routed(NamedTuple):
         return whole
 
     def to_record(self) -> dict[str, Any]:
-        """Return the circuit as a run's file stores it: its `ends`, and each gate's name, qubits and angles."""
+        """Return the circuit as a dictionary for JSON, with each gate's name, qubits and angles.
+
+        Its "ends" lists the chip's qubit from which each wire is read.
+        """
         gates = [[gate.name, list(qubits), list(map(float, gate.params))] for gate, qubits in steps(self.circuit)]
         return {"ends": list(self.ends), "gates": gates}
 
@@ -137,7 +140,11 @@ class Router:
         return like._replace(circuit=_gates_only(native))
 
     def _choice(self, circuit: QuantumCircuit) -> tuple[list[int] | None, int]:
-        """Return the initial layout, and then the transpiler's seed for the SWAPs, that give the fewest faults."""
+        """Return the initial layout and transpiler seed that route `circuit` with the fewest expected gate errors.
+
+        A few seeds are tried, and a layout that the user gave is kept. If all qubits are connected, nothing is
+        searched.
+        """
         layout = None if self._layout is None else list(self._layout)[: circuit.num_qubits]
         if self._target.build_coupling_map() is None:
             return layout, 0

@@ -118,7 +118,10 @@ class CheckedDevice:
         return [barrier if isinstance(gate, qp.Barrier) else gate.map_wires(moved) if moved else gate for gate in gates]
 
     def fusion(self, qubits: int) -> Fusion:
-        """Return the cached `Fusion` for circuits of that width. It is meant only for an `ideal` device."""
+        """Return the cached `Fusion`, which merges gates on this many `qubits` into a few large operations.
+
+        It is meant only for a noiseless state-vector simulator.
+        """
         return self._fusions.setdefault(qubits, Fusion(qubits, self.sparse))
 
     def fused(self, gates: Sequence[Gate], qubits: int) -> list[Gate]:
@@ -161,9 +164,9 @@ class CheckedDevice:
 
     @unrecorded()
     def distribution(self, gates: Sequence[Gate], qubits: int) -> np.ndarray:
-        """Return the probabilities from which the device would draw its own shots.
+        """Return the probability of each bitstring in the shots that the device would draw after these `gates`.
 
-        They can differ from `probabilities`, because a noise model may add readout errors only to shots.
+        This can differ from `probabilities`, because a noise model may add readout errors only to shots.
         """
         self._check_results(gates)
         self.check_sampling()

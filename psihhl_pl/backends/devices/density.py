@@ -67,9 +67,10 @@ def probabilities_after(steps: Sequence[Block], measured: Sequence[Wire]) -> np.
 
 
 def _merged(steps: Sequence[Block]) -> list[Block]:
-    """Merge neighbouring steps into few blocks.
+    """Multiply neighbouring `steps`, each a list of wires and a Pauli transfer matrix, into fewer such steps.
 
-    Each block is delayed until a later gate needs its wires, so that the wires stay out of the state for long.
+    Each product is delayed until a later gate needs its wires, so that they join the simulated state as late as
+    possible.
     """
     done: list[Block] = []
     waiting: dict[Wire, Block] = {}
@@ -91,7 +92,10 @@ def _merged(steps: Sequence[Block]) -> list[Block]:
 
 
 def _promptly_measured(done: list[Block], final: list[Block]) -> list[Block]:
-    """Move each `final` block up to the last earlier block on its wires, so that they leave the state early."""
+    """Merge two lists of operations, placing each of `final` straight after the last of `done` that shares a wire.
+
+    Its wires can then be measured early, which shrinks the simulated state. One that shares no wire goes last.
+    """
     last = {wire: index for index, (wires, _) in enumerate(done) for wire in wires}
     places = [max(last.get(wire, -1) for wire in wires) for wires, _ in final]
     order = [*enumerate(done), *zip((len(done) if place < 0 else place for place in places), final, strict=True)]
@@ -99,7 +103,10 @@ def _promptly_measured(done: list[Block], final: list[Block]) -> list[Block]:
 
 
 def _widened(block: Block, wires: list[Wire]) -> np.ndarray:
-    """Return the block's matrix on `wires`, in that order, with the identity on those that it does not act on."""
+    """Extend `block`, a list of wires and their Pauli transfer matrix, to a matrix on all of `wires` in that order.
+
+    It acts as the identity on the added wires.
+    """
     own, matrix = block
     if own == wires:
         return matrix

@@ -73,7 +73,11 @@ def sampler_results(given: Any) -> list[Any] | None:
 
 
 def counts_by_place(results: Sequence[Any], plan: str, circuits: int) -> list[Counter[str]]:
-    """Return the counts of each of the plan's circuits, in Qiskit's bit order. Repeats of a circuit are added up."""
+    """Return the counts of each of a plan's circuits, in Qiskit's bit order, from a sampler's `results` in any order.
+
+    `plan` is the plan's digest, and `circuits` its number of circuits. Repeats of a circuit are added up. Raise
+    InputError if a result is not from this plan, or a circuit has none.
+    """
     found: list[Counter[str]] = [Counter() for _ in range(circuits)]
     for result in results:
         metadata = result.metadata.get("circuit_metadata") or {}

@@ -28,7 +28,10 @@ def growth(probability: Array, rounds: int) -> tuple[Array, Array]:
 
 
 def _repeated(step: list[Gate], rounds: int, qubits: int, inverter: Inverter) -> list[Gate]:
-    """Return gates that run `step` once for each of the `rounds`, as one block where that is possible."""
+    """Return gates that repeat `step`, one round of amplitude amplification on `qubits` wires, `rounds` times.
+
+    They are one `Rounds` operation, or a flat list if JAX is tracing the parameter of `inverter`.
+    """
     if is_traced(inverter.parameter):
         return step * rounds  # A block would hide the parameter from JAX.
     return [Rounds(wires=range(qubits), step=tuple(step), count=rounds)]
@@ -151,12 +154,20 @@ class MarkedRung(Rung):
 
     @cached_property
     def coefficients(self) -> np.ndarray:
-        """The scores that the plain readout gives to a marked outcome, with the score for being kept set to 0."""
+        """The values that a shot with an amplified outcome adds to each average of the unamplified readout.
+
+        The last entry, which would count the shot as post-selected, is set to 0.
+        """
         place = (len(self.preparation.keep) - 1) * self.places + self.problem.embedding.offset % self.places
         return np.r_[self.plain.scores(np.array([self.sign]), np.array([place]))[0, :-1], 0]
 
     def _marked(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """Return a mask of the outcomes that the rounds amplify."""
+        """Return a mask of the post-selected outcomes that amplitude amplification boosts.
+
+        `signs` holds each outcome's sign, ±1, and `places` its index over the ancilla's kept values and the entries. An
+        outcome is boosted if it has this circuit's sign and the ancilla's last kept value, and counts towards the
+        signal.
+        """
         last_flag = places // self.places == len(self.preparation.keep) - 1
         return (signs == self.sign) & last_flag & self.own_scores(signs, places % self.places).any(axis=1)
 

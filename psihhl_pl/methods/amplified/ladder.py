@@ -28,10 +28,10 @@ _FEWEST_CELLS, _MOST_CELLS = 64, 4096
 
 @cache
 def rungs(rounds: int) -> tuple[int, ...]:
-    """Return the number of rounds in each circuit of the ladder, from 0 up to `rounds`.
+    """Return the rounds of amplification in each circuit of an amplitude estimation, from 0 up to `rounds`.
 
-    Depths that double would all reach a turning point of the sine together, and share their wrong branches.
-    These are at most about 1.4 apart, and closest at the top, so that no one rung holds most of the information.
+    Depths that double would all reach a turning point of the sine together, and share their wrong branches. These are
+    at most about 1.4 apart, and closest at the top, so that no one circuit holds most of the information.
     """
     found, factor = [rounds], 2.0 * rounds + 1
     while found[-1]:
@@ -42,23 +42,30 @@ def rungs(rounds: int) -> tuple[int, ...]:
 
 
 def factors(rounds: int) -> np.ndarray:
-    """Return 2m + 1 for each rung of m rounds: the factor on the angle, and the number of uses of the circuit."""
+    """Return 2m + 1 for each circuit of an amplitude estimation, whose rounds m go from 0 up to `rounds`.
+
+    That is the factor on the amplitude's angle, and the number of uses of the unamplified circuit.
+    """
     return 2.0 * np.array(rungs(rounds)) + 1
 
 
 def angle_variance(rounds: int) -> float:
-    """Return the variance of θ for one shot shared equally among the rungs. It does not depend on θ."""
+    """Return the variance per shot of the angle θ in an amplitude estimation of the probability sin²θ.
+
+    The shots are shared equally among circuits of up to `rounds` rounds. The variance does not depend on θ.
+    """
     return float(1 / (4 * np.mean(factors(rounds) ** 2)))
 
 
 def enough_shots(
     rounds: int, angles: Sequence[float], shares: Sequence[float], wanted: float, least: float = 0
 ) -> float:
-    """Return the shots, `least` or more, that make the angles as precise as `angle_variance` says for `wanted` shots.
+    """Return the shots, `least` or more, that amplitude estimation really needs where theory asks for `wanted`.
 
-    Each angle's ladder gets its share of them. Near a turning point, a rung cannot tell θ from its mirror image, and
-    the other rungs sometimes choose wrongly. That adds the squared distance times the chance of the wrong choice,
-    which must stay under a fifth of the variance.
+    Each of the `angles` θ, for a probability sin²θ, gets its entry of `shares` of the shots, in circuits of up to
+    `rounds` rounds. Near a turning point of the sine, a circuit cannot tell θ from its mirror image, and the others
+    sometimes choose wrongly. That must add under a fifth to the variance that `angle_variance` gives for `wanted`
+    shots.
     """
     multiples, wanted = factors(rounds), max(wanted, 1.0)
     floor = max(_LEAST_ON_A_RUNG * len(multiples), _LEAST_IN_ALL) / min(shares)
@@ -74,7 +81,7 @@ def enough_shots(
 
 
 def _folded(angles: np.ndarray | float, multiples: np.ndarray) -> np.ndarray:
-    """Return the arcsine of the root of each rung's probability, as `[angle, rung]`."""
+    """Return arcsin|sin(k·θ)| for each θ in `angles` and each k in `multiples`, as `[angle, multiple]`."""
     return np.abs((np.multiply.outer(angles, multiples) + np.pi / 2) % np.pi - np.pi / 2)
 
 
@@ -105,20 +112,23 @@ class AnglePosterior:
 
     @property
     def certain(self) -> bool:
-        """Whether one branch of the arcsine holds nearly all of the posterior."""
+        """Whether the angle is unambiguous: one branch of the arcsine holds nearly all of its posterior."""
         rivals = self._weights[np.abs(self._centres - self.angle) > _RIVAL_SIGMAS * self._sigma].sum()
         return bool(rivals < 0.01 and self.stderr < 2 * self._sigma)
 
     @property
     def consistent(self) -> bool:
-        """Whether the rungs agree on the angle. Under a device's noise they do not."""
+        """Whether one angle fits the circuits of every depth of amplification. Under a device's noise none does."""
         if self._exact:
             return self._gap(self.angle) < 1e-3
         # Twice the misfit is about χ². The slack is for few shots, and keeps a ladder of one rung defined.
         return bool(chdtrc(len(self._factors), 2 * self._least_misfit) > 1e-5)
 
     def _gap(self, angle: float) -> float:
-        """Return the largest difference between a rung's frequency and its probability at this angle."""
+        """Return the largest difference, over the circuits, between the measured frequency and sin²((2m+1)·`angle`).
+
+        Here m is the circuit's number of rounds of amplification.
+        """
         return float(np.abs(np.sin(self._factors * angle) ** 2 - self._frequencies).max())
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -130,7 +140,10 @@ class AnglePosterior:
         return rng.permutation(self._centres[cells] + self._width * (0.5 - beyond))
 
     def _misfit(self, centres: np.ndarray, width: float) -> np.ndarray:
-        """Return, for each cell of angles, a lower bound on the log-likelihood lost against a perfect fit."""
+        """Return, for each interval of angles, a lower bound on the log-likelihood lost against a perfect fit.
+
+        The intervals have these `centres`, and all have this `width`.
+        """
         folded = _folded(centres, self._factors)
         reach, seen = self._factors * width / 2, self._frequencies
         nearest = np.clip(np.arcsin(np.sqrt(seen)), folded - reach, folded + reach)
@@ -138,9 +151,9 @@ class AnglePosterior:
         return (kl_div(seen, hit) + kl_div(1 - seen, miss)) @ self._shots
 
     def _search(self) -> tuple[np.ndarray, float]:
-        """Return the centres and the width of the cells that hold the posterior, found by branch and bound.
+        """Return the centres and the common width of the intervals of angles that hold the posterior.
 
-        Cells are split, and the unlikely ones dropped, until they are much narrower than the standard error.
+        Intervals are split, and the unlikely ones dropped, until they are much narrower than the standard error.
         """
         centres, width = np.array([np.pi / 4]), np.pi / 2
         while width > self._sigma / 3:
@@ -168,12 +181,19 @@ class AnglePosterior:
 
 @lru_cache(maxsize=32)
 def posterior_of(rounds: int, frequencies: tuple[float, ...], shots: tuple[float, ...] | None = None) -> AnglePosterior:
-    """Return the `AnglePosterior` from a cache, since a result's value, error bar and checks each ask for it."""
+    """Return the cached posterior of the angle θ in an amplitude estimation of the probability sin²θ.
+
+    For each circuit of up to `rounds` rounds, `frequencies` holds the share of its shots with an amplified outcome, and
+    `shots` their total. `shots` is None for exact probabilities.
+    """
     return AnglePosterior(rounds, frequencies, shots)
 
 
 def likeliest_angle(rounds: int, frequencies: Array) -> Array:
-    """Return the most likely θ, given each rung's share of marked outcomes. JAX can differentiate it to any order."""
+    """Return the maximum-likelihood angle θ of an amplitude estimation, which JAX can differentiate to any order.
+
+    `frequencies` holds the measured sin²((2m+1)θ) for each circuit, whose rounds m go up to `rounds`.
+    """
     if is_traced(frequencies):
         return _traced_angle(rounds, frequencies)
     return np.float64(posterior_of(rounds, tuple(np.asarray(frequencies, float))).angle)
@@ -189,7 +209,10 @@ def _traced_angle(rounds: int, frequencies: jax.Array) -> jax.Array:
 
 @_traced_angle.defjvp
 def _implicit_slope(rounds: int, primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
-    """Differentiate the most likely angle implicitly: the likelihood's slope stays 0 as the frequencies move."""
+    """Return the maximum-likelihood angle and its tangent, as JAX's rule for its derivative in the frequencies.
+
+    The rule is implicit: the likelihood's derivative in the angle stays 0 as the measured frequencies move.
+    """
     (frequencies,), (change,), multiples = primals, tangents, factors(rounds)
     angle = _traced_angle(rounds, frequencies)
     # A rung at a turning point does not move to first order, so only the other rungs are used.

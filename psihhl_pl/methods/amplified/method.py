@@ -95,7 +95,10 @@ class Amplified(Wrapper):
 
 
 def _rung_experiment(plain: Experiment, rung: Rung) -> Experiment:
-    """Return the experiment that runs `rung`, named after the plain stage, the marked sign and the rounds."""
+    """Return the experiment that runs `rung`, an amplified version of the readout of the experiment `plain`.
+
+    Its name is that of `plain`'s stage with the number of rounds, and the amplified sign if there are two.
+    """
     sign = ""
     if isinstance(rung, MarkedRung) and len(rung.kind.scoring or ()) == 2:
         sign = "_plus" if rung.sign > 0 else "_minus"
@@ -103,7 +106,11 @@ def _rung_experiment(plain: Experiment, rung: Rung) -> Experiment:
 
 
 def _ladders(experiment: Experiment, rounds: int) -> Ladders:
-    """Return the pool of amplified circuits that stands for one plain experiment."""
+    """Return the amplified circuits, of up to `rounds` rounds, that replace one unamplified `experiment`.
+
+    They come as a pool, which turns their outcomes into the averages that `experiment` would give. Raise InputError if
+    its ancilla has a mixing rotation, or its readout cannot be amplified.
+    """
     plain = experiment.readout
     kind, flags, width = type(plain), len(plain.preparation.keep), plain.extremes().shape[1]
     if plain.preparation.angle is not None or kind.scoring is None:
@@ -136,6 +143,10 @@ def _pools(estimator: Estimator) -> list[Ladders]:
 
 
 def _fewest_kept(measured: Measured, shots: np.ndarray) -> float:
-    """Return the fewest kept shots that any pool's moments rest on, if each circuit gets its entry of `shots`."""
+    """Return the fewest post-selected shots behind the averages of any one amplified circuit's replacement.
+
+    Each circuit gets its entry of `shots`, and keeps the share that it kept in the run `measured`. The result is
+    infinite if everything comes from amplitude estimation, which needs no post-selected shots.
+    """
     kept = shots * [each.weights[0] @ each.scores[:, -1] / each.total for each in measured.histograms]
     return min(pool.worth(kept[pool.circuits]) for pool in _pools(measured.estimator))

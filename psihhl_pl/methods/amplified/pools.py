@@ -47,9 +47,11 @@ class Ladders(Pool):
         return self.mean(moments, _angles(self, moments[0]))
 
     def _table(self, members: Tables, sampled: bool) -> tuple[Array, Array, float]:
-        """Return the pool's tables as `Pool._table` does, but with the variances of the angles' posteriors.
+        """Return the unamplified circuit's measured and smoothed moments, and the factor put on their covariance.
 
-        The Jacobian would not do: it is infinite at a turning point of the sine, and it knows of no other branch.
+        `members` holds the amplified circuits' moments, and `sampled` says whether those come from counts. Errors come
+        from the posteriors of the estimated angles, since the Jacobian that `Pool._table` uses is infinite at a turning
+        point of the sine, and knows of no other branch.
         """
         # A table adds the covariance to the squared means, where so small a one would lose its digits. So scale it up.
         worth = float(factors(self.rounds)[-1] ** 2)
@@ -82,34 +84,48 @@ class Ladders(Pool):
         ]
 
     def marked(self) -> list[tuple[slice, int]]:
-        """Return, for each ladder, the slice of its circuits and the index of the moment that it amplifies."""
+        """Return, for each amplitude that is estimated, the slice of its circuits and the index of its probability.
+
+        That index picks the amplified outcomes' probability from a circuit's moments.
+        """
         size = len(rungs(self.rounds))
         return [(slice(i * size, (i + 1) * size), ladder.column) for i, ladder in enumerate(self.ladders)]
 
     def mean(self, moments: Array, angles: Array) -> Array:
-        """Return the plain circuit's moments, from the members' `moments` and from `angles[…, ladder]`."""
+        """Return the averages (moments) that the unamplified circuit would give.
+
+        `moments` holds those of the amplified circuits, and `angles` the angle θ of each estimated probability sin²θ.
+        """
         raise NotImplementedError
 
     def covariance(self, moments: Array, products: Array, shots: np.ndarray, angles: Array, variances: Array) -> Array:
-        """Return the covariance of `mean`.
+        """Return the covariance of the unamplified circuit's averages, as `mean` computes them.
 
-        `products` holds the mean product of each pair of scores, and `variances` holds the variance of each angle.
+        For each amplified circuit, `moments` holds the means of its per-shot values, `products` the mean product of
+        each pair of them, and `shots` its shots. `angles` and `variances` are those of the amplitude estimations.
         """
         raise NotImplementedError
 
     def draws(self, histograms: Sequence[Histogram], angles: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Return posterior draws of `mean` as `[draw, entry, moment]`, given draws of the `angles`."""
+        """Return posterior draws of the unamplified circuit's averages, as `[draw, entry, moment]`.
+
+        `histograms` holds the amplified circuits' counts, and `angles` holds draws of the amplitude estimations'
+        angles.
+        """
         raise NotImplementedError
 
     def sizes(self, sizes: Array) -> Array:
-        """Return the mean sizes of the plain circuit's scores, which rounding errors scale with.
+        """Return the mean absolute per-shot values of the unamplified circuit, which rounding errors scale with.
 
-        They are taken from the first member, which has no rounds.
+        `sizes` holds these for all the circuits. Those of the first are taken, as it has no rounds of amplification.
         """
         return sizes[..., 0, : self.width]
 
     def worth(self, kept: np.ndarray) -> float:
-        """Return the kept shots that the moments rest on, given each circuit's. It is infinite if only angles count."""
+        """Return the number of post-selected shots behind the result, given each circuit's number in `kept`.
+
+        By default it is infinite, since amplitude estimation uses every shot.
+        """
         return np.inf
 
 
@@ -135,7 +151,7 @@ class Estimation(Ladders):
 
     @property
     def _unmeasured(self) -> np.ndarray:
-        """A vector that is 1 at each moment that no ladder measures, and 0 elsewhere."""
+        """A vector that is 1 at each of the circuit's averages that no amplitude estimation gives, and 0 elsewhere."""
         return np.where(self._coefficients.any(axis=0), 0.0, 1.0)
 
     def mean(self, moments: Array, angles: Array) -> Array:
@@ -163,7 +179,10 @@ class PostSelection(Ladders):
     """
 
     def _if_kept(self, moments: Array) -> tuple[Array, Array]:
-        """Return the mean scores of a kept shot, and the sum of the rungs' kept shares."""
+        """Return the averages given that post-selection succeeded, and the sum of the circuits' rates of success.
+
+        `moments` holds the averages over all shots for each depth of amplification, and the depths are pooled.
+        """
         total = moments[..., : self.width].sum(axis=-2)
         return total / (total[..., -1:] + TINY), total[..., -1:] + TINY
 
@@ -189,9 +208,9 @@ class PostSelection(Ladders):
 
 
 def signal_rounds(rounds: int) -> list[int]:
-    """Return the rounds of the deep circuits that measure a signal which is linear in the kept state.
+    """Return the numbers of rounds, up to `rounds`, at which an interference signal is measured after amplification.
 
-    They include two consecutive numbers of rounds, whose signals never vanish at the same angle.
+    They are the deepest few, and include two consecutive numbers, whose signals never vanish at the same angle.
     """
     return sorted({*rungs(rounds)[-4:], max(rounds - 1, 0)})
 
@@ -205,7 +224,7 @@ class Interference(Ladders):
 
     @property
     def _fractions(self) -> np.ndarray:
-        """The members' shares of the shots. The ladder gets a quarter, as θ is soon known better than the signal."""
+        """Each circuit's share of the shots: a quarter in all for the amplitude, and the rest for the signal."""
         ladder, signal = len(rungs(self.rounds)), len(signal_rounds(self.rounds))
         return np.r_[np.full(ladder, 1 / 4 / ladder), np.full(signal, 3 / 4 / signal)]
 
@@ -214,7 +233,10 @@ class Interference(Ladders):
         return 2.0 * np.array(signal_rounds(self.rounds)) + 1
 
     def _growths(self, angles: Array) -> Array:
-        """Return the factor by which each deep circuit multiplies the signal."""
+        """Return sin((2m+1)θ)/sin θ, by which m rounds of amplification multiply the signal, for each signal circuit.
+
+        `angles` holds θ, where sin²θ is the probability of post-selection without amplification.
+        """
         xp = namespace(angles)
         return xp.sin(self._factors * (angles + 1e-100)) / xp.sin(angles + 1e-100)
 
@@ -247,7 +269,11 @@ class Interference(Ladders):
 def _tables(
     pool: Ladders, sampled: bool, raw: Array, smooth: Array, shots: Array, pooled: Array
 ) -> tuple[Array, Array]:
-    """Return the pool's raw and smooth tables, with the covariance multiplied by `pooled`."""
+    """Return the unamplified circuit's measured and smoothed moments, from those of the amplified circuits in `pool`.
+
+    `raw` and `smooth` hold their moments without and with the prior, and `shots` their shots. `sampled` says whether
+    they come from counts. The covariance in both results is multiplied by `pooled`.
+    """
     means, sizes, products = smooth[..., 0], pool.sizes(smooth[..., 1]), smooth[..., 2:]
     angles, variances, inside = _angles_and_variances(pool, raw[0, :, :, 0], shots, sampled)
     covariance = pooled * pool.covariance(means, products, shots, inside, variances)
@@ -259,7 +285,10 @@ _traced_tables = jax.jit(_tables, static_argnums=(0, 1))
 
 
 def _angles(pool: Ladders, moments: Array) -> Array:
-    """Return the most likely angle of each ladder, from `moments[circuit, moment]`."""
+    """Return the maximum-likelihood angle θ of each probability sin²θ that the amplified circuits of `pool` estimate.
+
+    `moments[circuit, moment]` holds the circuits' averages.
+    """
     angles = [likeliest_angle(pool.rounds, moments[own, column]) for own, column in pool.marked()]
     return namespace(angles).stack(angles)
 
@@ -267,9 +296,10 @@ def _angles(pool: Ladders, moments: Array) -> Array:
 def _angles_and_variances(
     pool: Ladders, moments: Array, shots: np.ndarray, sampled: bool
 ) -> tuple[Array, np.ndarray, Array]:
-    """Return the ladders' angles, their variances, and the angles at which to take slopes.
+    """Return the angle θ of each probability sin²θ that `pool` estimates, its variance, and where to linearise in θ.
 
-    With shots, those last are kept a standard error away from 0 and π/2, where sin²θ has no slope.
+    `moments` and `shots` are each circuit's averages and shots. If they are `sampled`, the point of linearisation is
+    kept a standard error away from 0 and π/2, where the derivative of sin²θ vanishes.
     """
     if not sampled:
         angles = _angles(pool, moments)
