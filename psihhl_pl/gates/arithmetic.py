@@ -62,7 +62,10 @@ def flip_if(
 def and_of(
     pattern: Mapping[Wire, int], target: Wire, clean: Sequence[Wire] = (), idle: Sequence[Wire] = ()
 ) -> list[Gate]:
-    """Return the gates of `flip_if` for a `target` that is 0 before or after them. Use it in pairs, like `And`."""
+    """Return gates that flip `target` where the wires match `pattern`, for a target that is 0 before or after them.
+
+    Use them in pairs, to compute and uncompute an AND. `clean` work wires are 0, and `idle` ones may hold anything.
+    """
     if len(pattern) != 2:
         return flip_if(pattern, target, clean, idle)
     flips = [qp.X(wire) for wire, bit in pattern.items() if not bit]
@@ -110,7 +113,10 @@ def increment(number: Sequence[Wire], clean: Sequence[Wire], control: Sequence[W
 
 
 def add(amount: int, number: Sequence[Wire], clean: Sequence[Wire], control: Sequence[Wire] = ()) -> list[Gate]:
-    """Return gates that add the integer `amount` to the register, as the fewest powers of two with either sign."""
+    """Return gates that add the integer `amount` to the register `number`, modulo its range, if every `control` is 1.
+
+    They add or subtract as few powers of two as possible. The `clean` work wires start and end at 0.
+    """
     gates = []
     for end in range(len(number), 0, -1):
         if amount % 2:
@@ -151,7 +157,10 @@ def divide(divisor: int, number: Sequence[Wire], width: int, clean: Sequence[Wir
 
 
 def exchange_with_zero(other: int, number: Sequence[Wire], clean: Sequence[Wire], control: Wire) -> list[Gate]:
-    """Return gates that swap the register's basis states 0 and `other` if the `control` is 1."""
+    """Return gates that swap the basis states 0 and `other` of the register `number` if the wire `control` is 1.
+
+    The `clean` work wires start and end at 0.
+    """
     pivot, *ones = (wire for wire, bit in pattern_of(other, number).items() if bit)
     near = [qp.CNOT([pivot, wire]) for wire in ones]
     return [*near, *flip_if({control: 1} | {wire: 0 for wire in number if wire != pivot}, pivot, clean), *near]

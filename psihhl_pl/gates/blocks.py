@@ -35,14 +35,14 @@ class Block:
         return replace(self, gate=self.gate.adjoint() if self.gate.has_adjoint else qp.adjoint(self.gate))
 
     def moved(self, wire_map: Mapping[Wire, Wire]) -> "Block":
-        """Return the same block on the wires that `wire_map` gives."""
+        """Return this gate or product of gates with each wire relabelled by `wire_map`."""
         if all(wire_map[wire] == wire for wire in self.wires):
             return self
         gate = None if self.gate is None else self.gate.map_wires(wire_map)
         return Block(tuple(wire_map[wire] for wire in self.wires), gate, self.product)
 
     def on(self, wires: Sequence[Wire]) -> csr_matrix:
-        """Return the block's matrix on `wires`, which include the block's own. The first is the most significant."""
+        """Return this step's sparse matrix on `wires`, most significant first, as the identity on unused wires."""
         if tuple(wires) == self.wires:
             return self.matrix
         own_state, spread = np.zeros(1, np.int32), np.zeros(1, np.int32)
@@ -57,7 +57,7 @@ class Block:
 
 
 def has_matrix(gate: Gate) -> bool:
-    """Return whether a `Block` can give this gate's matrix."""
+    """Return whether the gate, without its controls, has a matrix and few enough wires for that matrix to be listed."""
     if isinstance(gate, qp.ops.Controlled):
         return has_matrix(gate.base)
     return gate.has_matrix and len(gate.wires) <= _LISTED_QUBITS
@@ -82,7 +82,7 @@ def block_diagonal(blocks: np.ndarray) -> csr_matrix:
 
 
 def multiplexed(gate: Gate) -> Block:
-    """Return a `SelectPauliRot` as one block, with a rotation for each basis state of its controls."""
+    """Return a `SelectPauliRot` as a `Block` with a sparse matrix: one rotation for each state of the controls."""
     halves, axis = np.asarray(gate.data[0], float) / 2, gate.hyperparameters["rot_axis"]
     if axis == "Z":
         blocks = np.exp(np.outer(halves, [-1j, 1j])).reshape(-1, 1, 1)

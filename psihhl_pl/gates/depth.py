@@ -42,13 +42,13 @@ class _Timing:
         self.toffolis: dict[str, np.ndarray] = {}  # the map of each kind, since lowering every one is slow
 
     def toffoli(self, gate: Gate) -> np.ndarray:
-        """Return the map of a Toffoli-like gate, which is computed once for each kind."""
+        """Return the 3×3 matrix of longest paths from input to output wires of a Toffoli-like gate, cached by name."""
         if gate.name not in self.toffolis:
             self.toffolis[gate.name] = self.advance(_identity_map(3), gate.wires, pieces_of([gate]))
         return self.toffolis[gate.name]
 
     def memoised(self, part: Memoised, inverted: bool) -> np.ndarray:
-        """Return the map of a part or of its inverse, which is computed once for all circuits."""
+        """Return the cached longest paths from input to output wires of `part`, or of its inverse if `inverted`."""
         if (key := (type(self).__name__, inverted)) not in part.memo:
             gates = inverse(part.pieces()) if inverted else part.pieces()
             part.memo[key] = self.advance(_identity_map(len(part.wires)), part.wires, gates)
@@ -58,11 +58,15 @@ class _Timing:
         return 1
 
     def elapsed(self, multiplexer: Gate, rotations: np.ndarray) -> np.ndarray:
-        """Return the time until a multiplexer has done so many `rotations`, and the CNOT after the last."""
+        """Return the depth of a multiplexed rotation up to each count in `rotations`, with a CNOT after each."""
         return 2 * rotations
 
     def advance(self, times: np.ndarray, rows: Sequence[Wire], gates: Iterable[Gate]) -> np.ndarray:
-        """Move `times`, which has a row for each wire in `rows`, past the gates. Its columns may hold a whole map."""
+        """Add the depth of the `gates` to `times`, the time at which each wire is next free, in place, and return it.
+
+        `times` has a row for each wire in `rows`. Its columns advance independently, so it may be a matrix of longest
+        paths.
+        """
         row = {wire: i for i, wire in enumerate(rows)}
         for piece in pieces_of(gates, whole=(*_TOFFOLIS, Memoised)):
             wires = [row[wire] for wire in piece.wires]
@@ -87,7 +91,10 @@ class _Timing:
         return times
 
     def steps(self, block: Repeated) -> list[np.ndarray]:
-        """Return maps on the block's wires that together repeat its step `count` times, one for each binary 1."""
+        """Return the matrices of longest paths whose (max, +) product is that of the repeated operation `block`.
+
+        There is one for 2^j repetitions for each bit j that is set in the number of repetitions.
+        """
         count, key = block.hyperparameters["count"], _step_key(block)
         if key not in self.powers:
             self.powers[key] = [self.advance(_identity_map(len(block.wires)), block.wires, block.one_step())]
@@ -121,14 +128,14 @@ class _RotationTiming(_Timing):
 
 
 def _step_key(block: Repeated) -> Hashable:
-    """Return a key that is equal for blocks which repeat the same step, whatever their count."""
+    """Return a cache key that is equal for `Repeated` operations which repeat the same gates, however many times."""
     if isinstance(block, Backwards):
         return "backwards", _step_key(block.hyperparameters["block"])
     return type(block), len(block.wires), *(x for name, x in block.hyperparameters.items() if name != "count")
 
 
 def _identity_map(wires: int) -> np.ndarray:
-    """Return the identity map, which is that of a circuit with no gates."""
+    """Return the matrix of longest paths through an empty circuit on that many `wires`: 0 on the diagonal, else −∞."""
     return np.where(np.eye(wires), 0, -np.inf)
 
 

@@ -41,7 +41,10 @@ def spread(pairs: int, count: int, phase: float = 0.0) -> list[int]:
 
 
 def folded(gates: Sequence[Gate], scale: float, qubits: int) -> list[Gate]:
-    """Return the lowered circuit with `scale` times its CNOTs, with barriers that stop a transpiler cancelling them."""
+    """Return the circuit with cancelling pairs of CNOTs added, so that it has about `scale` times as many CNOTs.
+
+    Each CNOT is followed by a barrier across all the `qubits`, which stops a transpiler from cancelling the pairs.
+    """
     count = sum(gate.name == "CNOT" for gate in gates)
     extra = extra_gates(count, scale)
     check_gates(len(gates) + extra, "this folded circuit")

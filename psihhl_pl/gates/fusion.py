@@ -63,7 +63,10 @@ class Fusion:
         return [block for gate in gates for block in self._blocks(gate, repeated)]
 
     def _blocks(self, gate: Gate, repeated: bool) -> list[Block]:
-        """Return the blocks that make up one gate. `repeated` says that the gate is in a step that runs often."""
+        """Return one gate as a list of `Block`s, each a gate for the simulator or a sparse product of gates.
+
+        `repeated` says that the gate runs many times, so that multiplying its matrices out is more likely to pay.
+        """
         if isinstance(gate, qp.ops.Adjoint) and not isinstance(gate.base, qp.operation.StatePrepBase):
             return [block.inverse for block in reversed(self._blocks(gate.base, repeated))]
         if qp.math.get_interface(*gate.data) not in ("numpy", "scipy"):
@@ -78,7 +81,11 @@ class Fusion:
         return self._all_blocks(gate.decomposition(), repeated)
 
     def _cached(self, part: Part, role: Hashable, find: Callable[[], list[Block]], *ignored: str) -> list[Block]:
-        """Return `find()`, cached for parts that differ only in their wires and their `ignored` hyperparameters."""
+        """Return the fused form of the operation `part`, calling `find` only if no equal operation was fused before.
+
+        The cache ignores wire labels and the hyperparameters named in `ignored`, and keeps one entry for each `role`.
+        An operation with parameters is never cached.
+        """
         settings = tuple(value for name, value in part.hyperparameters.items() if name not in ignored)
         if part.data or not _is_key(settings):
             return find()
@@ -99,7 +106,10 @@ class Fusion:
         return self._multiplied(blocks, _REPEATS) if repeated else self._merged(blocks)
 
     def _of_varied(self, gates: list[Gate]) -> list[Block]:
-        """Return the blocks of a `Varied` part's gates. Each run of gates that its steps share is multiplied once."""
+        """Return the fused form of the `gates` of a step that is repeated with different angles.
+
+        Each run of gates that the repetitions share is multiplied out once, if that saves time.
+        """
         uses, known, blocks = Counter(map(id, gates)), dict[tuple[int, ...], list[Block]](), []
         for shared, group in itertools.groupby(gates, lambda gate: uses[id(gate)] > 1):
             run = list(group)
@@ -127,7 +137,7 @@ class Fusion:
         return blocks + power * count
 
     def _merged(self, blocks: list[Block]) -> list[Block]:
-        """Multiply neighbouring products where that pays at once, as it does for diagonal ones."""
+        """Return the `blocks` with neighbouring sparse matrices multiplied where that saves time in a single run."""
         merged: list[Block] = []
         for block in blocks:
             if merged and block.gate is None and merged[-1].gate is None and block is not merged[-1]:
@@ -137,7 +147,7 @@ class Fusion:
         return merged
 
     def _multiplied(self, blocks: list[Block], uses: int) -> list[Block]:
-        """Return the blocks' product as one block if that saves time over `uses` runs, and otherwise the blocks."""
+        """Return the `blocks` as one sparse matrix product if that saves time over `uses` runs, or else unchanged."""
         wires: tuple[Any, ...] = tuple(dict.fromkeys(wire for block in blocks for wire in block.wires))
         if all(isinstance(wire, int) for wire in wires):
             wires = tuple(sorted(wires))  # In this order a simulator reads its memory fastest.
@@ -181,10 +191,10 @@ def _is_key(value: object) -> bool:
 
 
 def _prepared(blocks: Sequence[Block], widest: int) -> tuple[list[Gate], list[Block]]:
-    """Return a `StatePrep` for the first blocks of each register, and then the other blocks.
+    """Replace the opening gates of a circuit that starts in |0⟩ by a `StatePrep`; return it in a list, and the rest.
 
-    A register ends at a block that joins it to another or makes it wider than `widest`, so that the device still runs
-    all that follows the preparations.
+    Each group of wires is simulated separately until a step joins it to another group or makes it wider than `widest`
+    wires, so that the device still runs all that follows the preparations.
     """
     states: dict[tuple[Wire, ...], np.ndarray] = {}
     closed: set[Wire] = set()

@@ -54,7 +54,10 @@ def _in_eighths(angles: Scalar) -> tuple[np.ndarray, np.ndarray]:
 
 
 def precision_for(counts: Counter[str], tolerance: float) -> float:
-    """Return the error allowed in each rotation: 1e-9, or less if all together would exceed `tolerance`."""
+    """Return the error allowed in approximating each rotation by Clifford and T gates.
+
+    It is `tolerance` divided by the number of rotations in the gate `counts`, and at most 1e-9.
+    """
     return min(_PRECISION, tolerance / max(counts["rotation"], 1))
 
 

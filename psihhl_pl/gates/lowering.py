@@ -31,9 +31,9 @@ class Backwards(Repeated):
 
 
 def pieces_of(gates: Iterable[Gate], remember: bool = True, whole: tuple[type, ...] = ()) -> Iterator[Gate]:
-    """Decompose the gates, and yield basic gates, multiplexers, repeated blocks and gates of the types in `whole`.
+    """Decompose the `gates` into basic gates, but yield multiplexed rotations and `Repeated` operations as they are.
 
-    Multiplexers and repeated blocks are kept because they are too long to write out just for counting. With
+    Those are too long to write out just for counting. Gates of the types in `whole` are not decomposed either. With
     `remember`, the synthesis of each dense unitary is cached.
     """
     for gate in gates:

@@ -55,7 +55,7 @@ def under(name: str, counts: Counter[str]) -> Counter[str]:
 
 
 def by_part(counts: Counter[str]) -> dict[str, Counter[str]]:
-    """Return each part's own counts. They sum to the totals."""
+    """Split a circuit's gate `counts` by the named part of the circuit that holds the gates. They sum to the totals."""
     parts: dict[str, Counter[str]] = defaultdict(Counter)
     for names, own in _split(counts).items():
         parts[": ".join(dict.fromkeys(names)) or _UNNAMED].update(own)

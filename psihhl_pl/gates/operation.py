@@ -164,7 +164,7 @@ class Memoised(Part):
 
     @property
     def memo(self) -> dict[Hashable, Any]:
-        """The costs found so far, which are shared by all parts that differ from this one only in their wires."""
+        """The cache of this operation's gate counts and depths, shared with all that differ only in their wires."""
         raise NotImplementedError
 
     def counted(self, count: Callable[[list[Gate]], Counter[str]]) -> Counter[str]:

@@ -69,7 +69,7 @@ class Recipe:
 
     @cached_property
     def memos(self) -> dict[int, dict[Hashable, Any]]:
-        """The costs of its gates that have been found so far, by the number of their wires."""
+        """The cache of the gate counts and depths of this vector's preparation, keyed by the number of wires."""
         return {}
 
     def __eq__(self, other: object) -> bool:
@@ -161,7 +161,10 @@ class State:
 
 
 def from_recipe(recipe: Recipe, most_listed: int = _MAX_LISTED) -> State:
-    """Return the recipe's `State`, as plain entries if there are at most `most_listed` of them."""
+    """Return the `State` of a vector that is described by the gates which prepare it, such as a `Field`.
+
+    If the `recipe` has at most `most_listed` entries, the state holds those entries and not the gates.
+    """
     if recipe.size <= most_listed:
         return State(recipe.norm, as_vector(recipe.array().ravel(), "the state"))
     return State(recipe.norm, None, recipe=recipe)
@@ -220,7 +223,8 @@ def as_state(value: Any, size: int, name: str, fits: str) -> State:
 def all_ones(size: int, *, plain: bool = False) -> State:
     """Return the `State` whose `size` entries are all 1.
 
-    For a `plain` matrix the state always has its entries, and is prepared from them unless Hadamards alone suffice.
+    `plain` says that A was given by its entries and not as an `Operator`. The state then always lists its entries, and
+    is prepared from them unless `size` is a power of two.
     """
     qubits = qubits_for(size)
     entries = as_vector(np.ones(size), "b") if plain or qubits <= _MAX_SIMULATED_QUBITS else None

@@ -35,7 +35,10 @@ class Simulation(Protocol):
         """Return gates that apply `blocks[i]` to the last wires where the first hold i. They need not be unitary."""
 
     def check_size(self, qubits: int, bins: int, what: str, remedy: str) -> None:
-        """Raise TooLargeError unless it can hold that many qubits, and a rotation for each of a clock's `bins`."""
+        """Raise TooLargeError unless the simulator can hold that many `qubits` and rotations for `bins` clock values.
+
+        The message names `what` is too large, and advises the `remedy`.
+        """
 
     def remembered(self, key: Hashable, find: Callable[[], Found]) -> Found:
         """Return `find()`, cached under `key`. Only the last result is kept, since it may hold a whole state."""
@@ -70,7 +73,7 @@ class Inverter:
 
     @property
     def gain(self) -> Array:
-        """The length of ``|r⟩`` when ``b`` lies on an eigenvalue of size ``lo``."""
+        """The amplitude of the ancilla's success branch ``|r⟩`` if ``b`` is an eigenvector at A's lower bound."""
         raise NotImplementedError
 
     @property
@@ -79,14 +82,14 @@ class Inverter:
         raise NotImplementedError
 
     def gates(self, wires: Sequence[int], control: Sequence[int] = ()) -> list[Gate]:
-        """Return the PennyLane gates on ``wires``: the flag, the work wires, then the system.
+        """Return the inverter's gates on ``wires``: the post-selected ancilla, the work wires, then the system.
 
         If ``control`` holds a wire, the gates must do nothing where that wire is 0.
         """
         raise NotImplementedError
 
     def response(self, ratios: np.ndarray, order: int = 0) -> Array:
-        """Return the factors by which ``|w⟩`` and ``|r⟩`` multiply each eigenvector of A.
+        """Return the factors that multiply each eigenvector of A where the ancilla reads 0 (``|w⟩``) and 1 (``|r⟩``).
 
         Args:
             ratios: the eigenvalues, divided by the upper bound on their size.
@@ -122,16 +125,16 @@ class Inverter:
         return replace(self, parameter=parameter)
 
     def mixed(self, wires: Sequence[int], angle: Array | None, keep: tuple[int, ...]) -> list[Gate]:
-        """Return ``gates`` followed by ``RY(2·angle)`` on the flag, or by nothing if ``angle`` is None.
+        """Return the inverter's gates on ``wires``, then Psi-HHL's ancilla ``RY(2·angle)`` unless ``angle`` is None.
 
-        ``keep`` holds the flag's kept values, by which a subclass may choose a name for the gates.
+        ``keep`` holds the ancilla's post-selected values, by which a subclass may choose a name for the gates.
         """
         return [*self.gates(wires), *named(MIXING, [] if angle is None else [qp.RY(2 * angle, wires[0])])]
 
     def amplitudes(self, order: int = 0) -> Array:
-        """Return ``|w⟩`` and ``|r⟩`` as two rows in closed form, or their derivative of that ``order``.
+        """Return the system's unnormalised states where the ancilla reads 0 and 1, ``|w⟩`` and ``|r⟩``, in closed form.
 
-        The derivative is in ``parameter``.
+        They are two rows. A positive ``order`` gives their derivative of that order in ``parameter``.
         """
         embedding = self.embedding
         rows = self.response(embedding.modes.ratios, order) * embedding.in_eigenbasis(self.start)
@@ -144,7 +147,11 @@ class Inverter:
         )
 
     def simulate(self, simulation: Simulation, order: int = 0) -> np.ndarray:
-        """Return ``amplitudes`` as an ideal simulator finds them. By default the closed form is taken to be exact."""
+        """Return the system's states where the ancilla reads 0 and 1, as two rows, from the ideal ``simulation``.
+
+        A positive ``order`` gives that derivative in ``parameter``. By default the closed form is returned, with no
+        run.
+        """
         return self.amplitudes(order)
 
     @property
@@ -164,7 +171,10 @@ class Inverter:
         """
 
     def deviations(self) -> np.ndarray | None:
-        """Return ``abs(r/gain − lo/λ)`` at each of A's eigenvalues, or None if ``|r⟩`` is no function of them."""
+        """Return the inverter's absolute error in lo/λ at each eigenvalue λ, where lo is the spectrum's lower bound.
+
+        It is None if the eigenvalues are not known, or if the output is no function of each eigenvalue alone.
+        """
         embedding = self.embedding
         if embedding.model is None:
             return None
@@ -172,13 +182,13 @@ class Inverter:
         return np.abs(self.response(embedding.modes.ratios)[1] / self.gain - wanted)
 
     def error(self) -> float:
-        """Return a bound on the relative error of ``|r⟩``."""
+        """Return a bound on the relative error of the solution state ``|r⟩``, left where the ancilla reads 1."""
         embedding, deviations = self.embedding, self.deviations()
         assert deviations is not None
         return float((deviations * np.abs(embedding.modes.ratios)).max() * embedding.spectrum.kappa)
 
     def leak(self) -> float:
-        """Return a bound on the amplitude that A's null space adds to ``|r⟩``."""
+        """Return a bound on the amplitude that A's null space adds to the solution state, where the ancilla reads 1."""
         return float(np.abs(self.response(np.zeros(1))[1, 0]))
 
     def cautions(self) -> list[str]:
@@ -202,7 +212,10 @@ class Preparation:
     keep: tuple[int, ...] = (1,)
 
     def kept(self, amplitudes: Array) -> Array:
-        """Return the unnormalised kept state for each flag value in `keep`, from `amplitudes`: |w⟩ and |r⟩."""
+        """Return the system's unnormalised state for each post-selected ancilla value, after any RY(2·angle) on it.
+
+        `amplitudes` holds the states at ancilla 0 and 1 before that rotation, as two rows.
+        """
         if self.angle is not None:
             xp = namespace(self.angle, amplitudes)
             (wrong, right), sine, cosine = amplitudes, xp.sin(self.angle), xp.cos(self.angle)

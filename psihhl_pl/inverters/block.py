@@ -42,9 +42,10 @@ class BlockInverter(Inverter):
         raise NotImplementedError
 
     def multipliers(self, values: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
-        """Return `response` as the circuit's actual phase angles give it, at the block's eigenvalues `values`.
+        """Return the factors on each eigenvector at ancilla 0 and 1, as two rows, from the circuit's phase angles.
 
-        `weights` holds the squared length of b's component at each eigenvalue.
+        `values` holds the eigenvalues of the block-encoded matrix, and `weights` the squared length of b's component at
+        each. A positive `order` gives that derivative in `parameter`.
         """
         raise NotImplementedError
 
@@ -54,7 +55,7 @@ class BlockInverter(Inverter):
 
     @property
     def gap(self) -> float:
-        """The block's least nonzero singular value: 1/κ, for the κ that sets the number of queries."""
+        """A's lower bound over the block encoding's normalisation: 1/κ, for the κ that sets the number of queries."""
         return min(self.embedding.spectrum.low / self.encoding.total_normalisation, 1.0)
 
     def in_block(self, ratios: np.ndarray) -> np.ndarray:

@@ -185,7 +185,7 @@ class Operator:
         """Raise InputError if the matrix has changed since it was built, as a user's ``LinearOperator`` can."""
 
     def _adopt(self, shape: tuple[int, int], *children: Operator) -> None:
-        """Make this a node over `children`, and refuse a tree that passes the limit on depth or size."""
+        """Set this operator's `shape` and operands, and refuse an expression that is too deep or too large."""
         self.shape, self.children = shape, children
         self.depth, self.leaves = 1 + max(each.depth for each in children), sum(each.leaves for each in children)
         check_expression(self.depth, self.leaves)
@@ -213,12 +213,12 @@ class Operator:
 
     @cached_property
     def built_in(self) -> bool:
-        """Whether every node is of a class of the library's, whose `facts` need no check."""
+        """Whether this operator and its operands are of the library's classes, whose spectral bounds need no check."""
         return is_ours(type(self)) and all(each.built_in for each in self.children)
 
     @cached_property
     def encoding(self) -> Encoding:
-        """Its block encoding, whose gates carry its name."""
+        """The operator's block encoding, labelled with its expression so that gate counts can be broken down."""
         found = self.block_encoding()
         if isinstance(found, Operator):
             _check_same_matrix(self, found)
@@ -314,7 +314,7 @@ class Sum(Operator):
 
     @cached_property
     def terms(self) -> list[tuple[complex, Operator]]:
-        """Each different operator with its whole factor, unless that is 0."""
+        """The sum as pairs of coefficient and operator, with equal operators merged and zero coefficients dropped."""
         return [(factor, operator) for factor, operator, _ in self._merged if factor]
 
     def matrix(self) -> Entries:
@@ -349,7 +349,7 @@ class Sum(Operator):
 
     @cached_property
     def factor_rounding(self) -> float:
-        """The part of `rounding` that comes from factors which cancel, and which a closed form would have too."""
+        """A bound on the norm of the rounding error that arises where the coefficients of equal terms nearly cancel."""
         return sum(error * term.norm_bound for factor, term, error in self._merged if error > 64 * EPS * abs(factor))
 
     @cached_property
@@ -489,7 +489,10 @@ def _scaled(term: _Multiple, factor: complex) -> _Multiple:
 
 
 def _without_residue(total: Entries, sizes: Entries) -> Entries:
-    """Drop the entries that are only the rounding of terms of those `sizes`, so that no scaling can lift them."""
+    """Return the sum `total` as a sparse array, without the entries that are only rounding error.
+
+    `sizes` holds the magnitude of the terms added in each entry. If such entries stayed, scaling could magnify them.
+    """
     return scipy.sparse.csr_array(total * (abs(total) > 2 * EPS * sizes))
 
 

@@ -52,7 +52,10 @@ def adjoint(encoding: Encoding) -> Encoding:
 
 
 def summed(terms: Sequence[Encoding]) -> Encoding:
-    """Return the encoding of the sum. The terms' multiples of the identity stay out of the block."""
+    """Return the block encoding of the sum of the encoded `terms`, as a linear combination of unitaries.
+
+    Their multiples of the identity are added up as the result's `shift`, which takes no gates.
+    """
     shift, parts = sum(term.shift for term in terms), [term for term in terms if term.normalisation]
     if not parts:
         return identity(shift)
@@ -102,10 +105,11 @@ class Factor(NamedTuple):
 def gram(
     factor: Callable[[list[Wire], list[Wire], list[Wire]], Factor], normalisation: float, ancillas: int, qubits: int
 ) -> Encoding:
-    """Return the encoding of G†G, whose edge is at 0, so that a walk on it takes √κ steps.
+    """Return a block encoding of G†G whose range of eigenvalues starts at 0, so that its quantum walk takes √κ steps.
 
-    `factor(ancillas, scratch, system)` gives a unitary U whose block is G over the root of the `normalisation`. With Π
-    the projector on that block, U†(2Π − I)U is its own inverse, and its block is 2·G†G/normalisation − I.
+    `factor(ancillas, scratch, system)` gives a unitary U that block-encodes G/√normalisation, on that many `ancillas`
+    and system `qubits`. With Π the projector on that block, U†(2Π − I)U is its own inverse, and block-encodes
+    2·G†G/normalisation − I.
     """
 
     def gates(place: EncodingWires) -> list[Gate]:
@@ -220,15 +224,18 @@ def dilation(encoding: Encoding) -> Encoding:
 
 
 def _either_way(encoding: Encoding, way: Wire, place: EncodingWires) -> list[Gate]:
-    """Return gates that apply the encoding's unitary if `way` is 1 and its inverse if not, and then flip `way`."""
+    """Return gates that apply the encoding's unitary if the wire `way` is 1 and its inverse if not, then flip `way`.
+
+    `place` holds the encoding's ancilla, scratch, system and control wires.
+    """
     forwards, backwards = _only_if(encoding, {way: 1}, place), _only_if(adjoint(encoding), {way: 0}, place)
     return [*forwards, *backwards, *flip_if(dict.fromkeys(place.control, 1), way)]
 
 
 def _only_if(encoding: Encoding, pattern: dict[Wire, int], place: EncodingWires) -> list[Gate]:
-    """Return the encoding's gates, applied only where the `pattern` and the control are met.
+    """Return the encoding's gates on the wires `place`, controlled on `place.control` and on the bits in `pattern`.
 
-    The first scratch wire holds that condition.
+    If there are several controls, their AND is computed on the first scratch wire and uncomputed afterwards.
     """
     (met, *scratch), pattern = place.scratch, pattern | dict.fromkeys(place.control, 1)
     if len(pattern) == 1:
@@ -240,9 +247,10 @@ def _only_if(encoding: Encoding, pattern: dict[Wire, int], place: EncodingWires)
 
 
 def _one_of_two(low: Encoding, high: Encoding, pattern: dict[Wire, int], bit: Wire, place: EncodingWires) -> list[Gate]:
-    """Apply `low` or `high` as `bit` is 0 or 1, where the rest of the pattern and the control are met.
+    """Return gates that apply the block encoding `low` if the wire `bit` is 0, and `high` if it is 1.
 
-    The two share one AND, which passes from one to the other by a flip that does not read the `bit`.
+    Both act on the wires `place`, only where its control is 1 and the other wires of `pattern` match. They share one
+    AND of those conditions, on the first scratch wire.
     """
     met, *scratch = place.scratch
     shared = {wire: value for wire, value in pattern.items() if wire != bit} | dict.fromkeys(place.control, 1)
@@ -277,8 +285,9 @@ def _selected(parts: Sequence[Encoding]) -> Encoding:
 
 
 def _in_place(encoding: Encoding) -> Encoding:
-    """Return the encoding with no working basis: each query changes to it and back, and padding wires
-    become ancillas.
+    """Return an equal block encoding that needs no change of basis around it, since each query makes and undoes it.
+
+    The extra system wires that the other basis needs become ancillas.
     """
     if encoding.basis is no_gates and not encoding.padding_wires:
         return encoding

@@ -160,9 +160,11 @@ class Edges:
         scratch: list[Wire],
         unless: Sequence[Wire] = (),
     ) -> list[Gate]:
-        """Return the gates that weight the edge whose coordinates the wires `numbers` hold.
+        """Return gates that multiply each grid edge's amplitude, at `ancilla` 0, by √(k/k_max) for its diffusivity k.
 
-        The edge runs along the axis whose pattern in `directions` is met. The gates do nothing where `unless` is 1.
+        The registers `numbers` hold the edge's coordinates, and it runs along the axis whose bit pattern in
+        `directions` matches. The gates do nothing to the ancilla where `unless` is 1, and leave intermediate results on
+        `scratch`.
         """
         if not self.ancillas:
             return []
@@ -191,7 +193,11 @@ class Edges:
         return gates
 
     def _corrections(self, index: int, values: np.ndarray, number: list[Wire]) -> Sequence[tuple[Pattern, np.ndarray]]:
-        """Return the pattern of each special edge along one axis, and what it adds to the angles of the other axes."""
+        """Return bit patterns and extra RY angles for the edges of axis `index` at a change of material or a boundary.
+
+        The patterns are on the coordinate register `number`. `values` holds the diffusivities over their maximum, with
+        this axis first, and each array of angles runs over the other axes.
+        """
         axis, blocks = self.axes[index], self.field.blocks[index]
         place, count, found = blocks.place_wires(number), len(blocks.starts), []
 
@@ -213,7 +219,11 @@ class Edges:
 
 
 def _as_divided(blocks: Blocks, edge: int, width: int) -> int:
-    """Return the number that an edge's wires hold, once any division has left the remainder on the last `width`."""
+    """Return the integer that a register holds for the coordinate `edge`, after any division by the axis's period.
+
+    The remainder is then on the last `width` wires and the quotient before them. If `blocks`, the layout of the
+    coefficient on this axis, needs no division, it is `edge` itself.
+    """
     return edge // blocks.period << width | edge % blocks.period if blocks.needs_division else edge
 
 
@@ -224,7 +234,10 @@ def _angles(shares: np.ndarray) -> np.ndarray:
 def _turn(
     angles: np.ndarray, pattern: Pattern, indices: list[list[Wire]], target: Wire, clean: list[Wire]
 ) -> list[Gate]:
-    """Where the pattern is met, rotate the `target` by the one of the `angles` that the `indices` name."""
+    """Return gates that apply RY(`angles[i, j, …]`) to `target` where the registers `indices` hold i, j, ….
+
+    They act only where the wires match `pattern`. The `clean` work wires start and end at 0.
+    """
     selectors, angles = [wire for index in indices for wire in index], np.ravel(angles)
     if not angles.any():
         return []

@@ -50,12 +50,12 @@ class Encoding:
 
     @property
     def work(self) -> int:
-        """The number of wires that it needs before the system's."""
+        """The number of wires that the encoding needs besides the system's: ancillas, scratch and padding wires."""
         return self.ancillas + self.scratch + self.padding_wires
 
     @property
     def total_normalisation(self) -> float:
-        """The normalisation once the shift is in the block too."""
+        """The factor that would divide the operator if its multiple of the identity were block-encoded too."""
         return abs(self.shift) + self.normalisation
 
     @property
@@ -65,16 +65,16 @@ class Encoding:
 
     @property
     def edge(self) -> float:
-        """The lower of the `limits`, where the walk's phase is 0."""
+        """The least eigenvalue that this block encoding allows, at which the phase of its quantum walk is 0."""
         return self.limits[0]
 
     def place(self, wires: Sequence[Wire], control: Sequence[Wire] = ()) -> EncodingWires:
-        """Divide `wires`, which are the work wires and then the system, by role."""
+        """Split `wires`, in order, into the encoding's ancillas, scratch wires and system, and add the `control`."""
         wires, end = list(wires), self.ancillas + self.scratch
         return EncodingWires(wires[: self.ancillas], wires[self.ancillas : end], wires[end:], list(control))
 
     def within(self, ancillas: list[Wire], scratch: list[Wire], system: list[Wire], control: list[Wire]) -> list[Gate]:
-        """Build its gates on as many of those ancillas and scratch wires as it needs."""
+        """Return the encoding's gates on `system` under `control`, using the first `ancillas` and `scratch` wires."""
         return self.gates(EncodingWires(ancillas[: self.ancillas], scratch[: self.scratch], system, control))
 
     def named(self, name: str, digest: str) -> "Encoding":

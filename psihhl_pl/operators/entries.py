@@ -103,7 +103,11 @@ def by_diagonals(shape: Shape, diagonals: Diagonals, hermitian: bool) -> Encodin
 
 
 def _diagonal(shape: Shape, offset: int, values: np.ndarray) -> Encoding:
-    """Return the encoding of one diagonal. An ancilla weights or drops each column, and a subtraction finds its row."""
+    """Return the block encoding of a matrix of that `shape` whose only nonzero diagonal holds `values`.
+
+    `offset` is the diagonal's column minus its row, and `values` may be one number for all of it. An ancilla weights or
+    drops each column, and a subtraction finds its row.
+    """
     width, first, stop = qubits_for(max(shape)), max(offset, 0), min(shape[1], shape[0] + offset)
     centre = 0.0
     if not offset and shape[0] == shape[1]:

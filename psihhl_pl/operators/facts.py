@@ -51,7 +51,7 @@ def of_multiple(facts: SpectralFacts, factor: complex) -> SpectralFacts:
 
 
 def of_sum(terms: Sequence[SpectralFacts], norms: Sequence[float]) -> SpectralFacts:
-    """Return the facts of a sum. `norms` holds an upper bound on the norm of each term."""
+    """Return bounds on a sum's eigenvalues and singular values, from those of its `terms` and on their `norms`."""
     if len(terms) == 1:
         return terms[0]
     intervals, found = [term.eigenvalues for term in terms if term.eigenvalues], SpectralFacts()
@@ -66,13 +66,13 @@ def of_sum(terms: Sequence[SpectralFacts], norms: Sequence[float]) -> SpectralFa
 
 
 def sum_of_ends(ends: Sequence[float], outwards: int) -> float:
-    """Add the lower (−1) or the upper (+1) ends of intervals. If they cancel, move the sum outwards by its rounding."""
+    """Return the sum of the lower (`outwards` = −1) or upper (+1) `ends` of intervals, widened if they cancel."""
     total, rounding = math.fsum(ends), 4 * EPS * sum(map(abs, ends))
     return total + outwards * 16 * rounding if rounding > 1e-12 * abs(total) > 0 else total
 
 
 def of_product(first: SpectralFacts, second: SpectralFacts, *, kronecker: bool) -> SpectralFacts:
-    """Return the facts of the product of two operators, or of their Kronecker product if `kronecker` is set."""
+    """Return spectral bounds on a matrix product, or a Kronecker product if `kronecker`, from those of its factors."""
     eigenvalues = singular_values = None
     singular = first.singular or second.singular
     if kronecker and first.eigenvalues and second.eigenvalues:
@@ -84,7 +84,10 @@ def of_product(first: SpectralFacts, second: SpectralFacts, *, kronecker: bool) 
 
 
 def of_gram(factor: SpectralFacts, norm: float, wide: bool) -> SpectralFacts:
-    """Return the facts of G†G, from those of G, a bound on G's norm, and whether G has more columns than rows."""
+    """Return bounds on the eigenvalues of G†G, from the spectral bounds `factor` of G and a bound on G's `norm`.
+
+    `wide` says that G has more columns than rows, so that G†G is singular.
+    """
     if not (factor.bounds and factor.bounds[0] ** 2):
         return SpectralFacts((0.0, norm * norm))
     low, high, singular = factor.bounds[0] ** 2, factor.bounds[1] ** 2, factor.singular or wide

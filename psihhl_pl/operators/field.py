@@ -28,7 +28,7 @@ class Blocks(NamedTuple):
     starts: tuple[int, ...]
 
     def of(self, points: Any) -> Any:
-        """Return the block of each point."""
+        """Return, for each of the `points`, the index of the constant interval that holds it within its period."""
         return np.searchsorted(self.starts, points % self.period, "right") - 1
 
     def counts(self) -> list[int]:
@@ -39,23 +39,26 @@ class Blocks(NamedTuple):
 
     @property
     def needs_division(self) -> bool:
-        """Whether a point's place in its period is more than some of its bits."""
+        """Whether a coordinate modulo the period takes a division: the field repeats, and not by a power of two."""
         return self.period < self.size and self.period.bit_count() > 1
 
     @property
     def index_wires(self) -> int:
-        """The number of extra wires for a block's index: 0 if it is the upper bits of the place in the period."""
+        """The number of extra wires that number a point's constant interval, or 0 if its coordinate's bits do so."""
         step = self.starts[1] if self.starts[1:] else 1
         aligned = step.bit_count() == 1 and self.starts == tuple(range(0, step * len(self.starts), step))
         return 0 if aligned else qubits_for(len(self.starts))
 
     def place_wires(self, number: Sequence[Wire]) -> list[Wire]:
-        """Return the wires of the place in the period, once a `number` that `needs_division` has been divided."""
+        """Return the wires of the register `number` that hold the coordinate modulo the period, after any division."""
         reduced = self.needs_division or self.period.bit_count() == 1
         return list(number[-qubits_for(self.period) :] if reduced else number)
 
     def find_index(self, place: Sequence[Wire], index: Sequence[Wire], clean: Sequence[Wire]) -> list[Gate]:
-        """Return gates that add the number of the `place`'s block to the wires `index`, bit by bit."""
+        """Return gates that XOR into the register `index` the number of the constant interval that holds a position.
+
+        The register `place` holds that position within the period. The `clean` work wires start and end at 0.
+        """
         gates = []
         for block, start in enumerate(self.starts[1:], 1):
             changed = [wire for wire, bit in pattern_of(block ^ (block - 1), index).items() if bit]
@@ -121,7 +124,11 @@ class Field(Recipe):
     def _place(
         self, values: np.ndarray, shape: tuple[int, ...], periods: Sequence[int], patterns: Sequence[Blocks]
     ) -> None:
-        """Stretch each axis's pattern of blocks to its period, and leave out the values that no point then takes."""
+        """Set this field to `values` on a grid of that `shape`, with each axis's intervals stretched to its new period.
+
+        `patterns` holds the intervals and `periods` the new periods. Values that no point then takes are dropped, and
+        an axis along which nothing varies gets one interval.
+        """
         axes = []
         for axis, (size, period, pattern) in enumerate(zip(shape, periods, patterns, strict=True)):
             # Of the blocks that get one start, the last holds.
@@ -174,7 +181,10 @@ class Field(Recipe):
 
     @cached_property
     def _segments(self) -> tuple[np.ndarray, tuple[Blocks, ...]]:
-        """The same field, with a cut where the last period stops, so that a block's points repeat equally often."""
+        """The field's values and each axis's constant intervals, with a cut where an incomplete last period ends.
+
+        All the positions of one interval then occur equally often along the axis.
+        """
         values, axes = self.values, []
         for axis, blocks in enumerate(self.blocks):
             starts = tuple(sorted({*blocks.starts, blocks.size % blocks.period}))
@@ -225,7 +235,10 @@ class Field(Recipe):
 
 
 def _weighted(values: np.ndarray, axes: Sequence[Blocks]) -> np.ndarray:
-    """Multiply each value by the root of the number of points that have it."""
+    """Return a piecewise constant field's `values`, each times the root of the number of grid points that have it.
+
+    `axes` says how each axis is divided among the values. The result has the norm of the whole field.
+    """
     for roots in np.ix_(*(np.sqrt(np.array(blocks.counts(), float)) for blocks in axes)):
         values = values * roots
     return values
@@ -245,7 +258,11 @@ def _index_width(blocks: Blocks) -> int:
 def _over_blocks(
     blocks: Blocks, used: np.ndarray, index: list[Wire], place: list[Wire], clean: list[Wire]
 ) -> list[Gate]:
-    """Spread the `place` evenly over the block that `index` names, and clear the index."""
+    """Return gates that put the register `place` in a uniform superposition over one interval of an axis's period.
+
+    The register `index` numbers that interval among `blocks`, and is then reset to 0. Only the intervals marked in
+    `used` get gates. The `clean` work wires start and end at 0.
+    """
     if not index:
         return uniform(blocks.period, place)
     gates, rest, stops = [], clean[len(index) - 1 :], (*blocks.starts[1:], blocks.period)
@@ -257,7 +274,11 @@ def _over_blocks(
 
 
 def _over_periods(blocks: Blocks, number: list[Wire], clean: list[Wire]) -> list[Gate]:
-    """Spread evenly over the periods that hold the place, and turn period and place into the coordinate."""
+    """Return gates that take a position within one period to a uniform superposition of its repeats along the axis.
+
+    The register `number` holds the position at first and the grid coordinate at the end. `blocks` gives the axis's size
+    and period, and the `clean` work wires start and end at 0.
+    """
     if blocks.period == blocks.size:
         return []
     place, (whole, rest) = blocks.place_wires(number), divmod(blocks.size, blocks.period)
@@ -272,7 +293,7 @@ def _over_periods(blocks: Blocks, number: list[Wire], clean: list[Wire]) -> list
 
 
 def field_of(state: State, shape: tuple[int, ...]) -> Field | None:
-    """Return the field on a grid of that shape which a state is, if it is one."""
+    """Return the `state` as a `Field` on a grid of that `shape`, or None unless it is such a field or is uniform."""
     if state.is_uniform:
         return Field(1, shape)
     return state.recipe if isinstance(state.recipe, Field) and state.recipe.shape == shape else None
@@ -285,7 +306,10 @@ def as_shape(shape: Any) -> tuple[int, ...]:
 
 
 def for_each_axis(given: Any, axes: int, name: str) -> list[Any]:
-    """Return a setting for each of the `axes`, or for as many as are given if that is 0."""
+    """Return the setting `given` as a list with an item for each of that many `axes`, repeating a single value.
+
+    If `axes` is 0, any length will do. A list of the wrong length raises an InputError that calls the setting `name`.
+    """
     if not (isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0):
         return [given] * max(axes, 1)
     if not len(given) or axes not in (0, len(given)):

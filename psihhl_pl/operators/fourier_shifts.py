@@ -67,7 +67,10 @@ def shift_encoding(diagonals: dict[int, complex], shape: tuple[int, int], hermit
 def _add(
     amounts: np.ndarray, selectors: Sequence[Wire], number: Sequence[Wire], phases: np.ndarray | float = 0.0
 ) -> list[Gate]:
-    """Where `selectors` hold j, add `amounts[j]` to `number` (arXiv:quant-ph/0008033) and turn by `phases[j]`."""
+    """Return gates that add `amounts[j]` to the register `number`, with the phase exp(i·phases[j]), in Fourier space.
+
+    j is the integer that the wires `selectors` hold. The adder is Draper's (arXiv:quant-ph/0008033).
+    """
     fourier, turns = [], []
     for j, wire in enumerate(number):
         fourier.append(qp.Hadamard(wire))

@@ -50,33 +50,36 @@ class Frame:
         self.qubits = self.level_wires + sum(self.widths)
 
     def _width(self, axis: Axis) -> int:
-        """Return the wires for an axis's centres and edges. What spills over a Neumann low end must wrap past those."""
+        """Return the number of wires for a coordinate on the `axis`, in which its hat functions' centres and edges fit.
+
+        There is room for a hat that overhangs a Neumann low end to wrap round without meeting the grid.
+        """
         widest = 2 ** (self.levels - 1)
         spill = widest if axis.ends[0] == "neumann" else 0
         return max(axis.size + spill, *(centres(axis, 2**m)[-1] for m in range(self.levels))).bit_length()
 
     @property
     def spans(self) -> np.ndarray:
-        """Each level's M, which bounds the norm of its part of F."""
+        """The half-width 2ᵐ of the hat functions of each level m, which bounds the norm of its part of the frame."""
         return 2.0 ** np.arange(self.levels)
 
     @cached_property
     def _prolongations(self) -> list[scipy.sparse.csr_array]:
-        """For each level but the first, the matrix that gives its columns as sums of those of the level before."""
+        """The interpolation matrices that give each coarser level's hat functions as sums of the next finer level's."""
         check_sparse(self.points, self.points, 4 * self.points, "the frame")
         weight = 2 ** (1 - len(self.grid.axes) / 2)
         lines = ([_halved(axis, 2**m) for axis in self.grid.axes] for m in range(1, self.levels))
         return [scipy.sparse.csr_array(weight * functools.reduce(scipy.sparse.kron, each)) for each in lines]
 
     def restrict(self, vector: np.ndarray) -> np.ndarray:
-        """Return Fᵀ·vector, with an entry for each hat. `vector` may be a matrix of columns."""
+        """Return Fᵀ·vector for a grid vector or matrix, where F's columns are the hat functions of all levels."""
         parts = [vector]
         for prolongation in self._prolongations:
             parts.append(prolongation.T @ parts[-1])
         return np.concatenate(parts)
 
     def prolong(self, y: np.ndarray) -> np.ndarray:
-        """Return F·y."""
+        """Return the grid vector F·y: the sum of the hat functions of all levels, with the coefficients `y`."""
         ends = np.cumsum([each.shape[0] for each in self._prolongations], dtype=int)
         *finer, found = np.split(y, ends)
         for part, prolongation in zip(finer[::-1], self._prolongations[::-1], strict=True):
@@ -85,7 +88,7 @@ class Frame:
 
     @cached_property
     def codes(self) -> np.ndarray:
-        """The basis state of each hat, in rising order."""
+        """The basis state of each hat function, in rising order: its level, then its centre on each axis."""
         found = []
         for level in range(self.levels):
             codes = np.array([level])
@@ -105,21 +108,25 @@ class Frame:
         return field.norm * math.sqrt(total)
 
     def ancillas(self, sloped: bool) -> int:
-        """Return the number of ancillas that `spread` takes, with slopes or without."""
+        """Return the number of ancillas that block-encode the hat functions and, if `sloped`, their differences."""
         return sum(self.levels - 1 + sloped + sum(self._flags(i)) for i in range(len(self.widths)))
 
     def _flags(self, index: int) -> tuple[bool, bool, bool]:
-        """Return whether an axis needs a flag for no hat, for a hat past the high end, and for a point outside."""
+        """Return which of three ancillas axis `index` needs to mark basis states that must be discarded.
+
+        They mark a centre with no hat function, a hat that reaches past the high end, and a point outside the grid.
+        """
         axis = self.grid.axes[index]
         return True, axis.ends[1] == "dirichlet" and axis.size + 1 < 2 ** self.widths[index], "neumann" in axis.ends
 
     def spread(
         self, system: list[Wire], ancillas: list[Wire], scratch: list[Wire], directions: Sequence[Pattern] | None
     ) -> list[Gate]:
-        """Return the gates that take a column to its values over M, where the ancillas return to 0. The level stays.
+        """Return gates that take a hat function's level m and centre, on `system`, to its values on the grid over 2ᵐ.
 
-        A hat is a box of width M, averaged over M shifts. On the axis whose pattern in `directions` is met, the gates
-        give half the hat's slope on each edge instead, which is the difference of two boxes.
+        That holds where the `ancillas` return to 0. The level's wires are unchanged, and `scratch` returns to 0. On the
+        axis whose bit pattern in `directions` matches, the gates give half the hat's difference across each edge
+        instead.
         """
         level, *digits = split(system, [self.level_wires, *self.widths])
         wider, rest = scratch[: self.levels - 1], scratch[self.levels - 1 :]  # wire j says that M is above 2^j
@@ -140,14 +147,14 @@ class Frame:
 
 
 def centres(axis: Axis, span: int) -> range:
-    """Return the centres of an axis's hats of half-width `span`."""
+    """Return the points, counted from 1, at which the axis's hat functions of half-width `span` are centred."""
     low, high = axis.ends
     stop = axis.size + 2 - span if high == "dirichlet" else axis.size + span
     return range(0 if low == "neumann" and span > 1 else span, stop, span)
 
 
 def _halved(axis: Axis, span: int) -> scipy.sparse.csr_array:
-    """Return an axis's hats of that `span` as sums of those of half the span."""
+    """Return a matrix whose columns give the axis's hat functions of half-width `span` in those of half that width."""
     fine, coarse = centres(axis, span // 2), centres(axis, span)
     middles = (np.arange(len(coarse)) * span + coarse.start - fine.start) // fine.step
     rows, columns = np.add.outer(middles, [-1, 0, 1]).ravel(), np.arange(len(coarse)).repeat(3)
@@ -159,7 +166,11 @@ def _halved(axis: Axis, span: int) -> scipy.sparse.csr_array:
 def _flag_non_hats(
     axis: Axis, centre: list[Wire], wider: list[Wire], no_hat: Wire, past_end: list[Wire], clean: list[Wire]
 ) -> list[Gate]:
-    """Flag a centre that is no multiple of M or is on a Dirichlet low end, and a hat past a Dirichlet high end."""
+    """Return gates that mark the values of the register `centre` at which this level has no hat function on the axis.
+
+    `wider` holds the level m in unary. `no_hat` is flipped if the centre is no multiple of 2ᵐ or lies on a Dirichlet
+    low end, and `past_end`, if given, if the hat reaches past the high end. The `clean` work wires start and end at 0.
+    """
     low_bits, gates = list(zip(wider, reversed(centre), strict=False)), []
     if wider:
         ands = [And(wires=[*pair, spare]) for pair, spare in zip(low_bits, clean, strict=False)]
@@ -174,9 +185,11 @@ def _flag_non_hats(
 
 
 def _shifted(box: list[Wire], shift: list[Wire], wider: list[Wire], sloped: Wire, clean: list[Wire]) -> list[Gate]:
-    """Average the `box` over M shifts or, where `sloped` is 1, take half the difference between two that are M apart.
+    """Return gates that turn a box function of width M = 2ᵐ on the register `box` into a hat, by averaging M shifts.
 
-    The result names a point from 0, or an edge by the point above it.
+    `wider` holds m in unary, `shift` holds ancillas and `clean` work wires. Where the wire `sloped` is 1, the gates
+    give half the difference of two boxes M apart instead. Points are then numbered from 0, and an edge by the point
+    above it.
     """
     bits, uses, marking, signs = shift[::-1], wider, list[Gate](), list[Gate]()
     if len(shift) > len(wider):
@@ -193,9 +206,10 @@ def _shifted(box: list[Wire], shift: list[Wire], wider: list[Wire], sloped: Wire
 
 
 def _hat_sums(axis: Axis, blocks: Blocks, span: int) -> np.ndarray:
-    """Return the sum of a hat over each block, with a row for each kind of hat, times the root of their number.
+    """Return the sums of the axis's hat functions of half-width `span` over each constant interval in `blocks`.
 
-    Hats repeat with the field's period, and differ only near a cut, so a few stand for them all.
+    There is a column for each interval. Hats with equal sums share a row, which is multiplied by the root of their
+    number, so that a few rows stand for them all.
     """
     own, period = centres(axis, span), blocks.period
     count = (own.stop - own.start - 1) // span + 1

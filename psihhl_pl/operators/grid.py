@@ -79,7 +79,10 @@ class Grid(NamedTuple):
         return Grid(axes, factor * self.shift, abs(factor) * self.rounding, self.coefficient)
 
     def gap_facts(self) -> SpectralFacts | None:
-        """Return the facts of a grid whose shift puts 0 inside its spectrum, as Helmholtz's does, or else None."""
+        """Return spectral bounds for a Laplacian whose shift makes it indefinite, as in the Helmholtz equation.
+
+        Return None if it is definite or nearly singular, if its coefficient varies, or if too many modes lie below 0.
+        """
         grid = self.times(self.sign)
         counts = [axis.count_below(-grid.shift) for axis in grid.axes]
         if grid.coefficient or not grid.axes or grid.shift >= 0 or math.prod(counts) > _MOST_MODES:

@@ -106,12 +106,11 @@ def _encoded(axis: Axis) -> Encoding:
 
 
 def _neighbours(axis: Axis, place: EncodingWires) -> list[Gate]:
-    """Return the mean of two pairings of the points: each even point with the one after it, or with the one before.
+    """Return gates on the wires `place` that block-encode the mean of the shifts to the next and the previous point.
 
-    Both flip the lowest bit. The second also adds 1 to the other bits of an odd point, and takes 1 from those of an
-    even point, which is adding 1 to their complement. So one increment serves both directions.
-
-    A pair that reaches past an end is dropped by the second ancilla for Dirichlet ends, and left alone for Neumann's.
+    The first ancilla chooses whether each even point of the `axis` swaps with the point after it or the one before.
+    Both flip the lowest bit, and one increment serves both directions. A pair that reaches past a Dirichlet end is
+    dropped by the second ancilla, and one that reaches past a Neumann end is not swapped.
     """
     (second, *dropped), clean, number, control = place
     *upper, lowest = number
@@ -133,9 +132,10 @@ def _neighbours(axis: Axis, place: EncodingWires) -> list[Gate]:
 
 
 def _flip_on_pair(point: int, target: Wire, place: EncodingWires) -> list[Gate]:
-    """Flip the `target` on `point` and on the next, in the pairing that joins them.
+    """Return gates that flip `target` if the system holds `point` or the next point, and the first ancilla pairs them.
 
-    With the lowest bit as the target, this exchanges the two, and so undoes that pairing.
+    `place` holds the Laplacian's ancilla, scratch, system and control wires. With the system's lowest bit as the
+    target, the gates swap the two points, and so undo the swap that `_neighbours` makes.
     """
     (second, *_), clean, (*upper, lowest), control = place
     even, odd = (point + 1, point) if point % 2 else (point, point + 1)
@@ -145,6 +145,6 @@ def _flip_on_pair(point: int, target: Wire, place: EncodingWires) -> list[Gate]:
 
 
 def _increment_modulo(size: int, place: EncodingWires) -> list[Gate]:
-    """Return the controlled gates that add 1 modulo `size`."""
+    """Return gates that add 1 modulo `size` to the register `place.system` if the wire `place.control` is 1."""
     _, clean, number, [control] = place
     return [*increment(number, clean, [control]), *exchange_with_zero(size, number, clean, control)]

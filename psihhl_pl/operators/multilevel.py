@@ -50,7 +50,7 @@ class Framed(Operator):
 
     @property
     def support(self) -> np.ndarray:
-        """The basis states that are hats."""
+        """The basis states that stand for the multilevel frame's hat functions. All others are padding."""
         return np.arange(self.shape[0]) if self.packed else self.frame.codes
 
     def matrix(self) -> Entries:
@@ -97,7 +97,10 @@ class Framed(Operator):
         return Factor(gates, [*level, *weight, *own], rest[edges.dirty_scratch :])
 
     def _unpacking(self, wires: EncodingWires) -> list[Gate]:
-        """Exchange each hat's number with its code. The last goes first, since no code is below its number."""
+        """Return gates on `wires.system` that take basis state j to the one holding hat function j's level and centre.
+
+        They swap the two states for each j from the last down, since the second state is never below j.
+        """
         gates = []
         for number, code in reversed(list(enumerate(self.frame.codes.tolist()))):
             changed = pattern_of(number ^ code, wires.system)

@@ -17,7 +17,10 @@ _REMEDY = "Give normalisation=, and the operator is that number times the gates'
 def as_written(
     gates: Sequence[Gate], work: list[Wire], system: list[Wire]
 ) -> tuple[Sequence[Gate], float, tuple[int, int] | None]:
-    """Return gates and a normalisation whose block is the matrix that the user wrote, and its shape if it was filled.
+    """Undo the rescaling and filling that PennyLane's block-encoding templates among the `gates` apply to a matrix.
+
+    Return gates on the `work` and `system` wires, the factor by which their block is smaller than the user's matrix,
+    and the matrix's shape if it had to be padded with zeros, or else None.
 
     Raises:
         InputError: if a template has changed its matrix, and the other gates or the wires hide what is meant.
@@ -46,7 +49,11 @@ def as_written(
 def _padded(
     template: qp.BlockEncode, inverted: bool, divisor: float, alone: bool
 ) -> tuple[list[Gate], float, tuple[int, int]]:
-    """Rebuild a `qp.BlockEncode` around its matrix padded with zeros, where PennyLane has put other entries."""
+    """Rebuild a `qp.BlockEncode` with its matrix padded by zeros, where PennyLane would fill in other entries.
+
+    Return the gates, the normalisation `divisor` and the shape before padding. With `inverted`, the matrix's adjoint is
+    used. It raises InputError unless the template is `alone`: the only gate, with its wires in order.
+    """
     matrix = np.asarray(template.data[0]).conj().T if inverted else np.asarray(template.data[0])
     (rows, columns), size = matrix.shape, 2 ** qubits_for(max(matrix.shape))
     if not alone:
@@ -59,7 +66,7 @@ def _padded(
 
 
 def _template_layout(template: Gate) -> tuple[list[Wire], float, bool]:
-    """Return a template's work wires, what it divides its matrix by, and whether it fills the block up."""
+    """Return a PennyLane block encoding's work wires, its normalisation, and whether it pads with nonzeros."""
     wires, settings = template.wires.tolist(), template.hyperparameters
     if isinstance(template, qp.BlockEncode):
         rows, columns, _ = settings["subspace"]

@@ -73,7 +73,10 @@ def encode(A: Any) -> Operator:
 def read_equation(
     A: Any, b: Any, bounds: Bounds | None, definite: str | None, steps: int | None
 ) -> tuple[Operator, State, tuple[Hashable, ...]]:
-    """Return the arguments of `LinearSystem` as an operator, a state, and the user's names for their wires."""
+    """Check the arguments of `LinearSystem`, and return A as an `Operator`, b as a `State`, and the user's wire labels.
+
+    b is all ones if it is None. `bounds`, `definite` and `steps`, the number of Trotter steps, must suit the kind of A.
+    """
     if not (definite is None or (isinstance(definite, str) and definite in ("positive", "negative"))):
         raise InputError(f'definite is {brief(definite)}. Give "positive", "negative" or None.')
     A, gates = as_operator(A, "A"), as_gates(b)
@@ -113,7 +116,10 @@ def as_given(operator: Operator) -> object:
 def _from_pennylane(
     A: qp.operation.Operator, b: Any, bounds: Bounds | None, steps: int | None
 ) -> Operator | np.ndarray:
-    """Return a `PauliSum` if A is a Hermitian sum of Pauli words with `bounds`, and otherwise A's matrix."""
+    """Return the PennyLane operator A as a `PauliSum` with `steps` Trotter steps, or else as its matrix.
+
+    It is a `PauliSum` if it is a Hermitian sum of Pauli words and `bounds` are given. `b` may add wires that A lacks.
+    """
     _warn_of_block_encoding(A)
     order = wire_order(A.wires, _operator_qubits(A, b), "A")
     terms = pauli_terms(A, order, "A") if bounds else None
@@ -140,7 +146,11 @@ def numbered(given: Any, labels: tuple[Hashable, ...], name: str) -> Any:
 
 
 def _check_options(A: object, bounds: tuple[float, float] | None, definite: str | None, steps: int | None) -> None:
-    """Refuse the options that do not fit an A which is no Pauli sum with bounds."""
+    """Raise InputError if the options of `LinearSystem` do not suit an A that is a matrix or a `LinearOperator`.
+
+    A `LinearOperator` needs `bounds`. `definite` needs bounds and a sparse A or a `LinearOperator`. Trotter `steps` are
+    never allowed.
+    """
     if isinstance(A, LinearOperator) and not bounds:
         raise InputError("A is a LinearOperator, which needs limits of its singular values. Give bounds=(lo, hi).")
     products = isinstance(A, LinearOperator) or scipy.sparse.issparse(A)

@@ -30,12 +30,12 @@ class RightFactor:
 
     @property
     def size(self) -> int:
-        """The number of entries of `y`."""
+        """The number of columns of the right preconditioner R, which is the length of y in x = R·y."""
         assert self.side is not None
         return self.side.shape[-1]
 
     def around(self, operator: Entries) -> Entries:
-        """Return side†·operator·side."""
+        """Return S†·operator·S, where S is the right preconditioner divided by its norm."""
         assert self.side is not None
         small = len(self.side) <= MAX_DIMENSION
         return sandwich(self.side.conj().T, dense(operator) if small else operator, self.side)
@@ -48,7 +48,7 @@ class Readback:
     right_factor = RightFactor()
 
     def __bool__(self) -> bool:
-        """Return whether `y` differs from `x` at all."""
+        """Return whether the system is preconditioned, so the circuits' solution y may differ from the user's x."""
         return bool(self.name)
 
     def rhs(self, b: State) -> State:
@@ -56,7 +56,7 @@ class Readback:
         return b
 
     def dual(self, state: State) -> State:
-        """Return R†·state, whose overlap with `y` is that of `state` with `x`."""
+        """Return R†·state for the right preconditioner R. Its overlap with y is that of `state` with x = R·y."""
         return state
 
     def solution(self, y: np.ndarray) -> np.ndarray:
@@ -68,7 +68,10 @@ class Readback:
         return None
 
     def least_gain(self, gain: float) -> float:
-        """Return R's least singular value over `gain`, or 1 if it is not known."""
+        """Return the least singular value of the right preconditioner R divided by `gain`, or 1 if it is not known.
+
+        `gain` is the factor by which R† changes the length of the state in an overlap.
+        """
         return 1.0
 
 

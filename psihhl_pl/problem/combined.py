@@ -64,7 +64,7 @@ class Combined(_Measured):
         return {_key(each): each for each in self._leaves()}
 
     def _apply(self, *values: Any) -> Any:
-        """Return the function of the values of the `_members`."""
+        """Return the user's function of `values`, one for each distinct quantity in it, with any nested `Combined`."""
         known = dict(zip(self._members, values, strict=True))
 
         def value_of(quantity: Quantity) -> Any:
@@ -122,7 +122,10 @@ def _form(problem: Problem) -> Form:
 
 
 def _grouped(members: list[Problem]) -> tuple[Problem, list[Problem], list[slice]]:
-    """Return one problem that measures all `members`, each member on its circuits, and their spans of its signal."""
+    """Merge the `members`, problems that the same circuits can measure, into one problem.
+
+    Return it, each member restated in the shared measurement bases, and each member's slice of the measured means.
+    """
     first = members[0]
     if first.degree == 1:
         group = first
@@ -199,7 +202,10 @@ class CombinedProblem(Problem):
         return tuple(note for group in self.groups for note in group.notes)
 
     def for_each_number(self, values: Sequence[Any]) -> np.ndarray:
-        """Return a vector over the members' real numbers, from a number or a row of parts for each member."""
+        """Return `values`, one for each combined quantity, broadcast to that quantity's real and imaginary parts.
+
+        The results are joined in one vector, in the order of the function's arguments.
+        """
         pairs = zip(values, self.function.forms, strict=True)
         return np.concatenate([np.broadcast_to(value, form.size) for value, form in pairs])
 

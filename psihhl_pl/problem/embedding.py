@@ -56,7 +56,10 @@ class Embedding:
 
     @cached_property
     def modes(self) -> Modes:
-        """The model's eigenpairs or, where there is no model, those that a simulator's shortcut uses."""
+        """The eigenpairs of the inverted operator, from its classical model or else from the oracle's diagonalisation.
+
+        Reading them raises an error if the system has neither.
+        """
         source = self.model or self.oracle.eigenbasis
         if source is None:
             raise self.oracle.no_model()
@@ -72,7 +75,11 @@ class Embedding:
         return np.pad(vector, (start, 2**self.qubits - start - len(vector)))
 
     def vector(self, state: State, start: int = 0) -> np.ndarray:
-        """Return a state's amplitudes from basis state `start` on, or what stands for them in a compact model."""
+        """Return the normalised `state` on the whole register, beginning at basis state `start`.
+
+        If the classical model has reduced the spectrum to a few eigenvalues, return the state's short vector in that
+        model.
+        """
         return self.modes.stand_ins[state] if self.model and self.model.states else self.place(state.unit, start)
 
     def in_eigenbasis(self, state: State, start: int = 0) -> np.ndarray:
@@ -105,9 +112,9 @@ class Embedding:
 
     @cached_property
     def modelled_solution(self) -> np.ndarray:
-        """The model's solution for a unit `b`, times the upper bound, in the eigenbasis.
+        """The classical solution A⁺b for a unit b, times A's upper bound, in the eigenbasis.
 
-        It may choose a setting, such as the filter's guess of its length, but it is no estimate's value.
+        It may choose a setting, such as the filter's guess of ‖x‖, but no estimate takes its value from it.
         """
         return self.in_eigenbasis(self.b) / np.where(self.modes.ratios == 0, np.inf, self.modes.ratios)
 

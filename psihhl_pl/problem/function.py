@@ -27,7 +27,7 @@ class Form(NamedTuple):
         return math.prod(self.shape) * self.parts
 
     def value(self, numbers: Array) -> Array:
-        """Return the value whose entries' parts are `numbers`."""
+        """Return the scalar or vector held in the flat real `numbers`, read as (real, imaginary) pairs if complex."""
         parts = numbers.reshape(*self.shape, self.parts)
         return parts[..., 0] + 1j * parts[..., 1] if self.parts == 2 else parts[..., 0]
 
@@ -37,12 +37,12 @@ def form_of(value: Array) -> Form:
 
 
 def real_numbers(value: Array) -> Array:
-    """Return the parts of each entry of `value`, in one vector."""
+    """Return `value` as a flat real vector, in which a complex entry gives its real and then its imaginary part."""
     return jnp.stack([value.real, value.imag], axis=-1).ravel() if jnp.iscomplexobj(value) else jnp.ravel(value)
 
 
 def spans(sizes: Sequence[int]) -> list[slice]:
-    """Return where each piece lies, if pieces of these sizes are put end to end."""
+    """Return the slice that each of several vectors of these `sizes` takes in their concatenation."""
     return [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)]
 
 
@@ -95,13 +95,13 @@ class Function:
         return jaxpr_as_fun(self._traces[8 * numbers.dtype.itemsize])(numbers)[0]
 
     def with_slopes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the results `[point, result]` and the slopes `[point, result, number]`, in float64."""
+        """Return the values `[point, output]` and Jacobians `[point, output, input]` at `points` in float64."""
         count = len(points)
         results, slopes = in_float64(_with_slopes, self, points[np.arange(padded_size(count)) % count])
         return results[:count], slopes[:count]
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """Return the results `[point, result]`, in float64."""
+        """Return the function's real outputs, in float64, with a row for each row of real inputs in `points`."""
         return in_float64(_at, self, points)
 
     def describe(self, numbers: np.ndarray) -> str:
@@ -122,7 +122,7 @@ class Function:
 
 @lru_cache(maxsize=64)
 def _checked_narrow_trace(function: Function) -> ClosedJaxpr:
-    """Check that the function has slopes, and return its trace in float32, which `Plan.value` may be working in."""
+    """Check that JAX can differentiate the user's `function`, and return its jaxpr in float32, for `Plan.value`."""
     with enable_x64(True):
         jax.eval_shape(jax.jacfwd(function), np.zeros(function.spans[-1].stop))
     return function._trace(32)

@@ -42,11 +42,14 @@ class Basis:
         return vector
 
     def scores(self, outcomes: np.ndarray) -> np.ndarray:
-        """Return a row of scores for each outcome, with a column for the operator's real and any imaginary part."""
+        """Return what each of the `outcomes` adds to the operator's expectation, as a row of real and imaginary part.
+
+        The base class measures no operator, so its rows are empty.
+        """
         return np.zeros((len(outcomes), 0))
 
     def extremes(self) -> np.ndarray:
-        """Return rows that bound the scores from below and from above."""
+        """Return rows that bound from below and above the value that one outcome adds to the operator's expectation."""
         return np.zeros((1, 0))
 
 
@@ -151,9 +154,9 @@ class Stacked(Basis):
         return np.hstack([sum((x.scores(outcomes) for x in own), np.zeros((len(outcomes), n))) for own, n in pairs])
 
     def extremes(self) -> np.ndarray:
-        """Return rows that bound the scores, with every two operators at opposite ends in some row.
+        """Return rows that set each operator's value for one outcome to its least or its greatest.
 
-        So the difference of two operators is never taken to be certain.
+        Every two operators are at opposite ends in some row, so that their difference is never taken to be certain.
         """
         pairs = zip(self.terms, self.widths, strict=True)
         ends = [sum((x.extremes() for x in own), np.zeros((2, n))) for own, n in pairs]
@@ -215,10 +218,10 @@ def entries_of(operator: Operator | Entries, size: int) -> Entries:
 def measurement(
     operator: Operator | Entries, size: int, real_x: bool, by_groups: bool, parts: int | None = None
 ) -> tuple[list[Basis], float]:
-    """Return bases whose mean scores sum to ⟨operator⟩/scale, and that scale, which is a bound on ‖operator‖.
+    """Return measurement bases whose mean outcome values sum to ⟨operator⟩/scale, and that scale, a bound on its norm.
 
-    `by_groups` measures a sum of Pauli words by commuting groups, however small it is. For a matrix, `parts` may say
-    whether the expectation value is real (1) or complex (2).
+    x has `size` entries, which are real if `real_x`. `by_groups` measures a sum of Pauli words by commuting groups,
+    however small it is. For a matrix, `parts` may say whether the expectation value is real (1) or complex (2).
     """
     terms = None
     if isinstance(operator, Operator):
@@ -241,7 +244,11 @@ def _wires(operator: Operator, size: int) -> list[int]:
 
 
 def _eigenbases(matrix: Entries, real_x: bool, count: int | None) -> tuple[list[Basis], float]:
-    """Return bases for the Hermitian part of a matrix and, if it counts, the anti-Hermitian part, and their scale."""
+    """Return measurement bases for the Hermitian and anti-Hermitian parts of `matrix`, and a bound on its norm.
+
+    The outcomes' values are divided by that bound. `count` is the number of parts to measure. If it is None, the second
+    is measured only if it can add to x†·matrix·x, where `real_x` says that x is real.
+    """
     unit = power_of_two(np.array(abs(matrix).max()))
     matrix = matrix / unit
     parts = [(matrix + matrix.conj().T) / 2, (matrix - matrix.conj().T) / 2j]
@@ -257,7 +264,11 @@ def _eigenbases(matrix: Entries, real_x: bool, count: int | None) -> tuple[list[
 
 
 def _hermitian_bases(matrix: Entries) -> list[Eigenbasis]:
-    """Return the bases that measure a Hermitian matrix, each with one score for each outcome."""
+    """Return measurement bases, with a value for each outcome, whose means sum to the Hermitian `matrix`'s expectation.
+
+    A dense or diagonal matrix needs one basis. A sparse one needs one for each set of disjoint 2×2 blocks, and its
+    diagonal.
+    """
     size, diagonal = matrix.shape[0], matrix.diagonal().real
     if is_diagonal(matrix):
         return [Eigenbasis(size, None, diagonal)]

@@ -49,7 +49,7 @@ class Accuracy(NamedTuple):
 
     @property
     def moved(self) -> float:
-        """An upper limit on ‖x′ − x‖."""
+        """An upper limit on ‖x′ − x‖, the distance from the vector that the circuits prepare to the true solution."""
         return self.error * self.length + self.leak
 
 
@@ -155,7 +155,7 @@ class Problem:
 
     @property
     def never_negative(self) -> bool:
-        """Whether the value has the sign of ``unit``."""
+        """Whether the value over ``unit`` is known to be non-negative, as for b†x with a semidefinite A."""
         return self.sign_known and self.mixing is None
 
     @property
@@ -175,7 +175,11 @@ class Problem:
 
     @staticmethod
     def finish(combined: jax.Array, positive: Positive) -> jax.Array:
-        """Return the value's real and any imaginary part from a method's signal, whose last is ‖x‖² at degree 2."""
+        """Return the quantity's real and any imaginary part from `combined`, the means that a method has measured.
+
+        For a quantity that is quadratic in x, the last mean is ‖x‖². A subclass applies `positive`, which keeps an
+        estimate above 0, before it takes a root.
+        """
         return combined
 
     def scale(self, length: float) -> float:
@@ -183,7 +187,10 @@ class Problem:
         return length**self.power
 
     def bias(self, accuracy: Accuracy) -> float:
-        """Return a bound on the value's error. It holds if `accuracy.error` is under 1."""
+        """Return a bound on the value's systematic error, from the bound on the error of x in `accuracy`.
+
+        It holds if the relative error `accuracy.error` is under 1.
+        """
         return accuracy.moved
 
     def worst_bias(self, value: float) -> float:
@@ -191,9 +198,10 @@ class Problem:
         return value + 1
 
     def spectral_bias(self, deviations: np.ndarray) -> float:
-        """Return a bound on the value's error from the circuits' `deviations` from lo/λ at each eigenvalue.
+        """Return a bound on the value's systematic error, from the inverter's error at each eigenvalue λ.
 
-        It may be tighter than `bias`, and is infinite for a quantity that has no such bound.
+        `deviations` holds those errors in lo/λ, where lo is the spectrum's lower bound. The result may be tighter than
+        `bias`, and is infinite for a quantity that has no such bound.
         """
         return math.inf
 

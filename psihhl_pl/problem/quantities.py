@@ -178,7 +178,10 @@ class Expectation(_Measured):
         return entries_of(numbered(self.op, system._labels, "the operator"), system.shape[1])
 
     def _measurement(self, system: LinearSystem, right: RightFactor | None = None) -> tuple[list[Basis], float]:
-        """Return the bases and scale of the operator, or of R†·op·R. They are slow to find, so remembered."""
+        """Return the cached measurement bases of the operator on this `system`, and the factor that scales their means.
+
+        With a `right` preconditioner R, taken over its norm, they measure R†·op·R.
+        """
         size, real, by_groups = system.shape[1], _real_x(system), system._given.oracle_type.has_pauli_readout
         key = size, real, by_groups, system._labels, right
         if key not in self._measurements and right is None:
@@ -229,7 +232,7 @@ def _listed(op: LinearOperator) -> np.ndarray:
 
 
 def _metric(right: RightFactor) -> list[Basis]:
-    """Return the basis that measures R†R, for an R of norm 1."""
+    """Return the measurement bases for y†R†R·y, where R is the `right` preconditioner over its norm. It gives ‖x‖²."""
     assert right.side is not None
     return measurement(
         right.around(scipy.sparse.eye_array(len(right.side), format="csr")), right.size, False, False, 1

@@ -244,7 +244,7 @@ def as_system(system: object) -> LinearSystem:
 
 
 def embedding_of(system: LinearSystem) -> Embedding:
-    """Return the record of what runs for a system. It finds the spectrum, and is built once."""
+    """Return the system as the circuits see it: its Hermitian operator, b, spectrum and oracle. It is cached."""
     solved, key = system._solved, (system._solved, *system._variant)
     if key not in system._embeddings:
         b, others = solved.readback.rhs(system._b), system._overlaps
@@ -270,7 +270,11 @@ def runnable(
 
 
 def for_entries(system: LinearSystem, *, overlap: bool = False) -> LinearSystem:
-    """Return the system as it runs for any quantity but b†x: with a scaling that keeps the entries of x."""
+    """Return the system with a preconditioner from which the entries of x can be read accurately.
+
+    Every quantity but b†x needs that. `overlap` says that only an overlap is wanted, so that a multilevel
+    preconditioner need not be renumbered for measuring entry by entry.
+    """
     if system._settled or not system._solved.readback:
         return system._with(_overlaps=None)
     solved = preconditioning.for_entries(system._given, system._solved, system._b, overlap=overlap)
@@ -290,12 +294,18 @@ def for_overlaps(system: LinearSystem, states: tuple[State, ...]) -> LinearSyste
 
 
 def with_forecasts(system: LinearSystem, allowed: bool) -> LinearSystem:
-    """Return the system for a verb that only plans, where a forecast is `allowed`, or for one that gives a value."""
+    """Return the system, set to say whether a coarser grid's spectrum is `allowed` to stand in for its own.
+
+    That is allowed for planning shots, and never for computing a value.
+    """
     return system._with(_forecasts=allowed and system._solved.may_be_compact)
 
 
 def with_b(system: LinearSystem, b: np.ndarray, *, settled: bool = False) -> LinearSystem:
-    """Return the same matrix with another `b`, not analysed again. A `settled` one keeps its scaling and clock."""
+    """Return the system with another right-hand side `b`, reusing what is known of the matrix.
+
+    With `settled`, its preconditioner stays as it is, whatever quantity is asked for.
+    """
     rows = system.shape[0]
     state = as_state(b, rows, "b", f"A has {rows} rows")
     return system._with(_b=state, _settled=settled or system._settled, _overlaps=None, _embeddings={})
@@ -314,6 +324,6 @@ def walks_by_default(system: LinearSystem) -> bool:
 def from_file(
     A: Any, b: Any, bounds: tuple[float, float] | None, kind: type[LinearSystem] = LinearSystem
 ) -> LinearSystem:
-    """Build a system from what a file held. Its matrix stays sparse only past the dense limit."""
+    """Return a system of the class `kind` from an `A` and `b` read from a file, with a small sparse A made dense."""
     small = scipy.sparse.issparse(A) and max(A.shape) <= MAX_DIMENSION
     return kind(scipy.sparse.coo_array(A).toarray() if small else A, b, bounds)

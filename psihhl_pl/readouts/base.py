@@ -30,7 +30,7 @@ class Source:
     simulation: Simulation | None
 
     def giving(self, amplitudes: Array) -> Source:
-        """Return a copy that gives these `amplitudes` for every inverter."""
+        """Return a copy that gives `amplitudes` as every inverter's output: the system's states at ancilla 0 and 1."""
         return replace(self, amplitudes=lambda _: amplitudes)
 
 
@@ -80,7 +80,11 @@ class Readout:
 
     @classmethod
     def bases(cls, problem: Problem) -> int:
-        """Return the number of circuits in a stage, or raise ``InputError`` if this readout cannot answer."""
+        """Return the number of measurement bases, one circuit each, that this readout needs for the ``problem``.
+
+        By default that is 1 for a real value and 2 for a complex one. A readout that cannot answer raises
+        ``InputError``.
+        """
         return problem.parts
 
     @property
@@ -97,14 +101,20 @@ class Readout:
         raise NotImplementedError
 
     def probabilities(self, kept: Array, source: Source) -> Array:
-        """Return the ideal probabilities of the kept outcomes, indexed ``[sign, kept flag, place]``, sign +1 first.
+        """Return the ideal probabilities of the post-selected outcomes, indexed ``[sign, ancilla value, place]``.
 
-        ``kept`` holds the unnormalised state for each kept value of the flag. JAX may be tracing it.
+        The sign +1 comes first, and the place is the system's basis state if that matters. ``kept`` holds the system's
+        unnormalised state for each post-selected ancilla value, and JAX may be tracing it. ``source`` gives any other
+        state.
         """
         raise NotImplementedError
 
     def own_scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """Return a row of scores for each outcome, whose means ``signal`` takes. By default the score is the sign."""
+        """Return a row of numbers for each post-selected outcome, whose means over all shots the readout estimates.
+
+        ``signs`` holds each outcome's ±1, and ``places`` the system's basis state or 0. By default the row is the sign
+        alone.
+        """
         return signs[:, None].astype(float)
 
     def marks(self, register: list[int], sign: int) -> list[dict[int, int]]:
@@ -117,12 +127,16 @@ class Readout:
         raise NotImplementedError
 
     def own_extremes(self) -> np.ndarray:
-        """Return the rows of scores at the ends of their range, where an unseen outcome would matter most."""
+        """Return the most extreme rows that ``own_scores`` can give one shot, so that unseen outcomes still count."""
         return self.own_scores(np.array([1, -1]), np.zeros(2, int))
 
     @classmethod
     def signal(cls, moments: Array, positive: Positive) -> Array:
-        """Return the signal from ``moments[basis, score]``, in JAX. Apply ``positive`` to what goes under a root."""
+        """Return what the readout measures, such as an overlap, from ``moments[basis, column]``.
+
+        Those are the means of ``own_scores``. It must work in JAX. ``positive`` keeps an estimate above 0, and is to be
+        applied before taking a root.
+        """
         return moments[:, 0]
 
     @staticmethod
@@ -170,7 +184,7 @@ class Readout:
 
     @property
     def places(self) -> int:
-        """The number of places for each kept flag value: the system's basis states if they matter, and else 1."""
+        """The number of the system's basis states that the readout tells apart: all if the value needs them, else 1."""
         return 2 ** self.widths[2] if self.problem.by_entry or self.problem.degree == 2 else 1
 
     def prepare(
@@ -184,7 +198,7 @@ class Readout:
         return self.problem.embedding.prepare(state, register, offset, work, control)
 
     def prepared(self) -> list[Gate]:
-        """Return the gates that make the kept state: the preparation of ``b``, the inverter and the mixing."""
+        """Return the gates before the readout's: the preparation of ``b``, the inverter, and any Psi-HHL rotation."""
         inverter, angle, keep = self.inverter, self.preparation.angle, self.preparation.keep
         return [*self.prepare(inverter.start, self.register), *inverter.mixed(range(inverter.qubits), angle, keep)]
 
@@ -220,21 +234,31 @@ class Readout:
         return Outcomes(signs, places, np.array(list(counts.values()))[kept], sum(counts.values()))
 
     def _by_flag(self, own: np.ndarray, flags: np.ndarray) -> np.ndarray:
-        """Move each row of scores into the columns of its flag value, and append a score of 1 for being kept."""
+        """Return the rows `own`, one for each outcome, with separate columns for each post-selected ancilla value.
+
+        `flags` holds the index of each outcome's ancilla value. A last column of ones counts the post-selected shots.
+        """
         spread = np.eye(len(self.preparation.keep))[flags][:, :, None] * own[:, None]
         return np.column_stack([spread.reshape(len(own), spread.shape[1] * own.shape[1]), np.ones(len(own))])
 
     def scores(self, signs: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """Return the scores of all the circuit's moments, with a row for each kept outcome."""
+        """Return the row of numbers that each post-selected outcome adds to the circuit's means over shots.
+
+        ``signs`` holds each outcome's ±1, and ``places`` its ancilla value and basis state as one index. A row holds
+        ``own_scores`` in the columns of that ancilla value, and a last 1 that counts the shot.
+        """
         return self._by_flag(self.own_scores(signs, places % self.places), (places // self.places).astype(int))
 
     def extremes(self) -> np.ndarray:
-        """Return the rows of ``own_extremes`` in the columns that ``scores`` has, for each kept flag value."""
+        """Return the most extreme rows that ``scores`` can give one shot, for each post-selected ancilla value."""
         own, flags = self.own_extremes(), len(self.preparation.keep)
         return self._by_flag(np.tile(own, (flags, 1)), np.arange(flags).repeat(len(own)))
 
     def histogram(self, outcomes: Outcomes) -> Histogram:
-        """Return the outcomes in classes by their scores. The extremes come first, and then the discarded shots."""
+        """Return the ``outcomes`` as a ``Histogram``: what each class of shot adds to the means, and its weight.
+
+        The most extreme classes come first, even if unseen, and then the shots that post-selection discards.
+        """
         signs, places, found, total = outcomes[:4]
         xp, ends = namespace(found), self.extremes()
         scores = np.vstack([ends, np.zeros(ends.shape[1])])
@@ -251,5 +275,8 @@ class Readout:
         return Histogram(scores, xp.concatenate(parts, axis=1), (np.arange(len(scores)) <= len(ends)) / 2, total)
 
     def worth(self, histogram: Histogram) -> float:
-        """Return the number of kept shots in the entry with fewest. Too few make the standard error unreliable."""
+        """Return the fewest post-selected shots that any entry of the value has in the ``histogram``.
+
+        Too few make the standard error unreliable.
+        """
         return float((histogram.weights @ histogram.scores[:, -1]).min())

@@ -14,9 +14,10 @@ from .magnitude import squares
 
 
 def controlled_mixing(preparation: Preparation, control: int) -> list[Gate]:
-    """Return gates that rotate the flag by the mixing angle where `control` is 1.
+    """Return gates that apply the `preparation`'s Psi-HHL rotation, if any, to the ancilla where `control` is 1.
 
-    Where `control` is 0, they move the flag from 0 to its kept values, so that the other branch is kept too.
+    Where `control` is 0, they move the ancilla from 0 to its post-selected values, so that the reference branch is kept
+    too.
     """
     gates = [] if preparation.angle is None else [qp.CRY(2 * preparation.angle, [control, 0])]
     if preparation.keep == (0,):
@@ -80,7 +81,7 @@ class Hadamard(Readout):
 
     @property
     def _entries(self) -> np.ndarray | None:
-        """The place of each entry of x, if each has a score of its own."""
+        """The basis state of each entry of x if all are estimated jointly, with a mean for each, and otherwise None."""
         problem = self.problem
         flat = problem.by_entry and not problem.vector
         return problem.embedding.offset + np.arange(problem.measured_entries) if flat else None

@@ -35,7 +35,10 @@ class Magnitude(Readout):
 
     @staticmethod
     def passing(size: Array, overlap: Array) -> Array:
-        """Return the probability of the sign +1, from the kept state's squared length and squared overlap with b."""
+        """Return the probability that a shot is post-selected and its test against b gives +1.
+
+        `size` is the post-selected state's squared length, and `overlap` its squared overlap with b.
+        """
         raise NotImplementedError
 
     def probabilities(self, kept: Array, source: Source) -> Array:

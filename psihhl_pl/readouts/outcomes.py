@@ -80,9 +80,10 @@ class Histogram(NamedTuple):
         return self._replace(weights=self.weights[rows], scatter=None if self.scatter is None else self.scatter[rows])
 
     def moments(self, smoothed: bool = False) -> Array:
-        """Return the moments of the scores, indexed `[entry, moment, ·]`, with the prior added if `smoothed`.
+        """Return the first and second moments of the values that a shot can give, indexed `[entry, value, statistic]`.
 
-        The last axis holds a score's mean, the mean of its absolute value, and the mean of its product with each score.
+        The statistics are a value's mean, the mean of its magnitude, and the mean of its product with each value.
+        `smoothed` adds the prior: half a shot at each extreme and among the discarded shots.
         """
         shares = (
             (self.weights + self.prior) / (self.total + self.prior.sum()) if smoothed else self.weights / self.total

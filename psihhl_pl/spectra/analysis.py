@@ -63,13 +63,13 @@ class Analysis:
 
     @property
     def may_be_compact(self) -> bool:
-        """Whether the operator has a structure from which `model` can make a compact one."""
+        """Whether A's structure lets a few hundred eigenvalues stand for its spectrum in a classical model."""
         return False
 
     def model(self, b: State, states: tuple[State, ...] | None) -> Model | None:
-        """Return the model for this `b`, if there is one.
+        """Return the eigenpairs from which circuits that start in `b` are modelled classically, or None if unknown.
 
-        It may be compact if the quantity needs only the overlaps of functions of the operator between `b` and `states`.
+        If only overlaps with `states` are needed, a few eigenvalues that give the same overlaps may stand for them all.
         """
         raise NotImplementedError
 
@@ -121,7 +121,10 @@ class Analysis:
         return isinstance(self.operator, PauliSum)
 
     def _deduce_spectrum(self) -> Spectrum | None:
-        """Return the spectrum if it follows, with no eigensolver, from the operator's parts and the user's words."""
+        """Return the limits of the spectrum from the operator's structure or the user's bounds, with no eigensolver.
+
+        Return None if they do not follow. It raises InputError if the operator contradicts the stated definiteness.
+        """
         operator, bounds = self.operator, self.bounds
         if isinstance(operator, PauliSum):
             assert bounds is not None
@@ -141,7 +144,11 @@ class Analysis:
         return True
 
     def _modes(self, ratios: np.ndarray, vectors: np.ndarray, rounding: float) -> Modes:
-        """Place eigenpairs on the basis states that are no padding: A's rows, and in a dilation its columns too."""
+        """Return the eigenvectors `vectors` as `Modes` on the basis states of A's rows and, in a dilation, its columns.
+
+        `ratios` holds their eigenvalues over the upper bound, and `rounding` their error relative to the least
+        eigenvalue.
+        """
         rows, columns = self.operator.shape
         offset = 0 if self.operator.hermitian else Dilation(self.operator).offset
         support = np.r_[:rows, offset : offset + columns] if offset else np.arange(rows)

@@ -26,7 +26,11 @@ class Measure(NamedTuple):
 
 
 def compact_modes(measure: Measure, spectrum: Spectrum, states: tuple[State, ...]) -> Modes:
-    """Condense a measure to a few hundred eigenvalues, with a stand-in for each of the `states`. The first is b."""
+    """Return a small diagonal operator D, and a short vector for each of the `states`, that reproduce ⟨state|f(A)|b⟩.
+
+    b is the first state, and f is any smooth function. D's few hundred eigenvalues are Gauss nodes of b's spectral
+    `measure`, clipped to the bounds in `spectrum`.
+    """
     used = measure.weights > 0
     values, b = measure.values[used] / spectrum.high, np.sqrt(measure.weights[used])
     vectors = np.array([b, *(overlap[used].conj() / b for overlap in measure.overlaps)])
@@ -48,7 +52,10 @@ def compact_modes(measure: Measure, spectrum: Spectrum, states: tuple[State, ...
 
 
 def _moved(b: np.ndarray, ratios: np.ndarray, clipped: np.ndarray) -> float:
-    """Return the relative change in x, or in b†x if that is greater, from moving eigenvalues inside the bounds."""
+    """Return the relative change in x = A⁻¹b, or in b†x if greater, when the eigenvalues `ratios` become `clipped`.
+
+    `b` is given in the eigenbasis.
+    """
     if not (used := ratios != 0).any():
         return 0.0
     sizes = np.abs(b[used])

@@ -209,7 +209,10 @@ def _dilated(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _least_squares(matrix: np.ndarray, b: np.ndarray, left: np.ndarray, right: np.ndarray, rank: int) -> np.ndarray:
-    """Return A⁺b for each column of `b`. `left` and `right` are columns of factors that show A's `rank`."""
+    """Return the least-squares solution of least norm for each column of `b`, for a `matrix` of that `rank`.
+
+    `left` and `right` are column vectors that scale its rows and its columns, so that it can be factorised accurately.
+    """
     scaled = left * matrix * right.T
     if matrix.shape == (rank, rank):
         factors, x = scipy.linalg.lu_factor(scaled), np.zeros(b.shape)

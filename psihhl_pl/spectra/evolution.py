@@ -62,5 +62,5 @@ class Evolution:
         return [*self.modes.change_of_basis(register), *named(QUERIES, turns)]
 
     def phases(self, power: int) -> np.ndarray:
-        """Return the phase that each eigenvector gains from 2^power units of time."""
+        """Return the phase, from 0 to 2π, by which the evolution raised to 2^power turns each eigenvector."""
         return 2 * np.pi * (self.modes.padded(self.modes.ratios, 1) * (self.time / (2 * np.pi)) * 2.0**power % 1)

@@ -30,7 +30,11 @@ _BLOCK_POINTS, _LEAST_PERIODS = 16, 4
 
 
 def forecast_model(given: Analysis, solved: Analysis, states: tuple[State, ...]) -> Model | None:
-    """Return the forecast for those states, of which b is the first, or None unless they are fields of A's grid."""
+    """Return an approximate spectral model from the same problem on a coarser grid, for planning shots only.
+
+    `given` analyses the user's matrix and `solved` the one that the circuits invert. Return None unless A is a grid's
+    operator that can be coarsened, and all the `states`, of which b is the first, are fields on that grid.
+    """
     grid, in_frame = given.operator.grid(), isinstance(solved, FramedAnalysis)
     if not (grid and grid.axes and (in_frame or solved is given)) or grid.sign * grid.shift < 0:
         return None

@@ -42,7 +42,11 @@ class _Tensor(NamedTuple):
 
 
 def grid_model(grid: Grid, spectrum: Spectrum, states: tuple[State, ...]) -> Model | None:
-    """Return a compact model for those states, of which b is the first, or None unless they all have a structure."""
+    """Return a spectral model of a shifted Laplacian that gives ⟨state|f(A)|b⟩ without any vector of the grid's size.
+
+    b is the first of the `states`, and `spectrum` holds A's bounds. Return None if the coefficient varies, if too many
+    eigenvalues must be listed, or if a state is no short sum of products over the axes.
+    """
     if grid.coefficient or (states[1:] and not grid.axes):
         return None
     upright = grid.times(grid.sign)
@@ -67,7 +71,10 @@ def _modes(grid: Grid, sign: int, spectrum: Spectrum, states: tuple[State, ...],
 
 
 def _listed_below(grid: Grid) -> float:
-    """Return the eigenvalue of an axis up to which sums are listed: 0, and those that a shift brings near it."""
+    """Return how far above its least an axis's eigenvalue may lie and still be treated exactly, without binning.
+
+    That covers the lowest mode, and the modes that a negative shift brings near 0.
+    """
     top = sum(axis.extremes()[1] for axis in grid.axes)
     return max(-4 * grid.shift if -grid.shift < 2 * top else 0, _least_positive(grid) / 2)
 
@@ -78,7 +85,10 @@ def _least_positive(grid: Grid) -> float:
 
 
 def _eigenvalue_sums(grid: Grid, tensors: list[_Tensor]) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Return sums of the axes' eigenvalues and, for each state, its overlap there with the first state."""
+    """Return the grid's eigenvalues less the least, and each state's overlap with the first state at each of them.
+
+    `tensors` holds the states in Tucker form. The lowest eigenvalues are exact, and the rest are binned geometrically.
+    """
     limit, floor = _listed_below(grid), _least_positive(grid) * _SHARING_ERROR
     top = max(sum(axis.extremes()[1] for axis in grid.axes), floor)
     nodes = floor * _STEP ** np.arange(int(math.log(top / floor) / math.log(_STEP)) + 3 * len(grid.axes))
@@ -87,7 +97,7 @@ def _eigenvalue_sums(grid: Grid, tensors: list[_Tensor]) -> tuple[np.ndarray, li
     transformed = [[_in_modes(*pair) for pair in zip(grid.axes, each.factors, strict=True)] for each in tensors]
 
     def shared(state: int, kept: Sequence[np.ndarray | slice]) -> np.ndarray:
-        """Return the overlap at each node, from the `kept` modes of each axis."""
+        """Return the overlap of state number `state` with b in each eigenvalue bin, from each axis's `kept` modes."""
         table = np.multiply.outer(tensors[state].core.conj(), tensors[0].core)
         table = table.transpose([x for axis in range(len(values)) for x in (axis, len(values) + axis)]).reshape(1, -1)
         for axis, (sharing, modes) in enumerate(zip(sharings, kept, strict=True)):
@@ -175,9 +185,10 @@ def _as_tensor(grid: Grid, state: State) -> _Tensor | None:
 
 
 def _field_tensor(field: Field) -> _Tensor | None:
-    """Return a field with as few columns on each axis as its rank there.
+    """Return the normalised field in Tucker form, a small core with a matrix for each axis, or None if too large.
 
-    On a very long axis, fewer points give the smooth modes the same amplitudes, unless the field repeats.
+    A very long axis is resampled to fewer points, which keeps the smooth modes' amplitudes. If the field repeats along
+    such an axis, the result is None too.
     """
     long = [blocks for blocks in field.blocks if blocks.size > _LONGEST_AXIS]
     if any(blocks.period < blocks.size for blocks in long):

@@ -203,9 +203,10 @@ class _Ritz(NamedTuple):
 
 
 def _within_bounds(matrix: np.ndarray, b: np.ndarray, low: float, signed: bool) -> _Ritz:
-    """Return the Ritz pairs of `matrix`, with their values also clipped to sizes from `low` to 1.
+    """Return the eigenpairs of the projected `matrix`, and its eigenvalues clipped to magnitudes from `low` to 1.
 
-    They are clipped because a clock or a polynomial is accurate only between the bounds.
+    The circuits are accurate only in that range. The clipped values are positive unless `signed`. The result also holds
+    the relative change that clipping makes in the solution for `b`.
     """
     values, vectors = np.linalg.eigh(matrix)
     values = np.where(values == 0, EPS * low, values)

@@ -140,9 +140,10 @@ def _growing(
     work: int = 0,
     visit: Callable[[np.ndarray], None] = lambda vector: None,
 ) -> Iterator[Tridiagonal]:
-    """Yield the tridiagonal matrix each time that it has grown by `growth`, and raise at the limit on iterations.
+    """Run the Lanczos iteration from `start`, and yield the tridiagonal matrix whenever it has grown `growth` times.
 
-    `visit` sees each Lanczos vector.
+    `visit` is called with each Lanczos vector. After about `work` multiplications, or the default limit if that is 0,
+    it raises a TooLargeError that names the `job` and advises the `remedy`.
     """
     limit, due = min(MAX_ITERATIONS, max((work or MAX_WORK) // operator.cost, 1)), 4.0
     entries, largest = np.empty((2, limit)), 0.0
@@ -254,8 +255,8 @@ def quadrature(
 def subspace(operator: Products, b: np.ndarray, low: float, high: float, signed: bool, remedy: str) -> np.ndarray:
     """Return a few dozen orthonormal columns whose span holds the unit vector `b`, A⁻¹b, and any smooth f(A)·b.
 
-    The first run finds the tridiagonal matrix, and from it the columns as sums of Lanczos vectors. The second
-    makes the same vectors again, and sums them.
+    The eigenvalues of A, the `operator`, have magnitudes from `low` to `high`, and both signs if `signed`. The Lanczos
+    iteration runs twice, so that its vectors need no storage. If it fails, the error advises the `remedy`.
     """
     size = 8 + 2 * int(np.log(high / low))
     size = 2 * size + SPARE if signed else size

@@ -60,7 +60,11 @@ def unsupported(operator: Operator) -> str | None:
 
 
 def framed(operator: Operator, *, packed: bool = False) -> "FramedAnalysis":
-    """Return the analysis of the operator in its multilevel frame."""
+    """Return the spectral analysis of FᵀAF, where F is the multilevel (BPX) preconditioner of the grid's `operator` A.
+
+    If `packed`, F's columns take consecutive basis states, so that the solution can be measured entry by entry. It
+    raises InputError if A has no such preconditioner, and TooLargeError if the grid is too large to be packed.
+    """
     if cause := unsupported(operator):
         raise InputError(f"there is no multilevel frame, because {cause}")
     grid = operator.grid()
@@ -104,7 +108,7 @@ class FramedAnalysis(Analysis):
 
     @cached_property
     def _eigenpairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """The nonzero eigenvalues, and the eigenvectors with an entry for each hat."""
+        """The nonzero eigenvalues of the preconditioned FᵀAF, and its eigenvectors, with a row per column of F."""
         frame = self.frame
         root = scipy.linalg.cholesky(frame.prolong(frame.restrict(np.eye(frame.points))), lower=True)
         values, vectors = np.linalg.eigh(root.T @ (grid_matrix(frame.grid) @ root))
@@ -147,19 +151,25 @@ class FramedAnalysis(Analysis):
 
 
 def original_of(state: State) -> State:
-    """Return the state v from Fᵀv, or any other state as it is."""
+    """Return v if `state` is Fᵀv, its form under the multilevel preconditioner F, and otherwise `state` itself."""
     return state.recipe.original if isinstance(state.recipe, Restricted) else state
 
 
 def frame_measure(frame: Frame, vectors: list[np.ndarray]) -> Measure:
-    """Return the spectrum of FᵀAF as Fᵀ of these vectors see it. The first is b."""
+    """Return the spectral measure of FᵀAF for Fᵀb, where F is the multilevel `frame` and b is the first of `vectors`.
+
+    It holds the Ritz values, b's weight on each, and each other vector's overlap there.
+    """
     products, scale = _products(frame)
     values, weights, overlaps, error = quadrature(products, vectors[0], vectors[1:], _REMEDY)
     return Measure(values * scale, weights, overlaps, error)
 
 
 def _products(frame: Frame) -> tuple[Products, float]:
-    """Return the products with A·B over a scale, and that scale."""
+    """Return the Lanczos operator for A·FFᵀ/scale, and that scale, which is the largest entry of A's diagonal.
+
+    F is the multilevel `frame` and A the matrix of its grid. The inner product is u†·FFᵀ·v.
+    """
     matrix = grid_matrix(frame.grid)
     scale = float(matrix.diagonal().max())
     times = (matrix / scale).__matmul__
@@ -174,7 +184,10 @@ def _least_eigenvalue(frame: Frame) -> float:
 
 @cache
 def _extrapolated(grid: Grid) -> float:
-    """Return a lower bound for a regular grid's frame, from the frames of the three finest grids that are quick."""
+    """Estimate from below the least nonzero eigenvalue of the grid's operator under the multilevel preconditioner.
+
+    It is extrapolated from three coarser grids, and multiplied by a safety factor.
+    """
     coarse = coarser(grid, _COARSE_POINTS)
     grids = [coarser(grid, math.prod(coarse.shape) // 2 ** (len(grid.axes) * k) * 3 // 2) for k in (2, 1)]
     first, second, last = (_least_eigenvalue(Frame(each)) for each in (*grids, coarse))

@@ -57,7 +57,7 @@ class Oracle:
 
     @cached_property
     def shifted_encoding(self) -> Encoding:
-        """The operator's own encoding, which the walk uses. It is its own inverse, and leaves the shift out."""
+        """The self-inverse block encoding that the quantum walk uses. It leaves out the operator's multiple of I."""
         if not self.operator.children[0].normalisation:
             raise zero_matrix_error()
         return replace(self.operator.encoding, scratch=max(self.operator.encoding.scratch, self.scratch))
@@ -74,7 +74,10 @@ class Oracle:
         return None
 
     def evolution(self, time: float, tolerance: float) -> Evolution:
-        """Return exp(iA·time/hi), for a clock that is no walk."""
+        """Return the evolution exp(iA·time/hi) for phase estimation, where hi bounds A's singular values from above.
+
+        It is built exactly from A's eigenvectors, so only a subclass that takes Trotter steps uses the `tolerance`.
+        """
         note = "this clock's gates are built from A's eigenvectors. WalkClock() uses the operator's own."
         return Evolution(self.eigenbasis, time, (note,) if self.walks else ())
 
@@ -149,7 +152,10 @@ class PauliOracle(Oracle):
 
     @cached_property
     def ratios(self) -> tuple[Term, ...]:
-        """The terms that the circuits invert, over the upper bound."""
+        """The pairs of coefficient and Pauli word that the circuits invert, with each coefficient over A's upper bound.
+
+        The coefficients of a negative definite A are negated.
+        """
         sign, high = self.spectrum.sign, self.spectrum.high
         return tuple((float(sign * c.real / high), word) for word, c in self.words.terms.items())
 

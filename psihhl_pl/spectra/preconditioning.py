@@ -37,12 +37,19 @@ _UNCHANGED = Readback()
 def analyse(
     operator: Operator, bounds: Bounds | None = None, definite: str | None = None, readback: Readback = _UNCHANGED
 ) -> Analysis:
-    """Return the analysis that suits the operator's size. `bounds` and `definite` are what the user has said."""
+    """Return the object that finds the operator's spectrum: by diagonalising if it is small, and otherwise by Lanczos.
+
+    `bounds` and `definite` are the user's claims about it. `readback` turns a preconditioned solution into the user's
+    x.
+    """
     return (IterativeAnalysis if _is_large(operator) else DenseAnalysis)(operator, bounds, definite, readback)
 
 
 def precondition(matrix: Analysis, by: object) -> Analysis:
-    """Return the matrix under the preconditioner `by`. A name leaves it alone if it may not or need not be scaled."""
+    """Return the analysis of `matrix` preconditioned by `by`: a preconditioner's name, M ≈ A⁻¹, or a pair (L, R).
+
+    For a name, it returns `matrix` itself if no such scaling keeps the solution, or if "auto" cannot lower κ.
+    """
     if not isinstance(by, str):
         return _with_user_preconditioner(matrix, by)
     if by not in NAMES:
@@ -60,12 +67,12 @@ def precondition(matrix: Analysis, by: object) -> Analysis:
 
 
 def runnable(matrix: Analysis, simulated_qubits: float, clock_qubits: int | None, tolerance: float) -> Analysis:
-    """Return the matrix, equilibrated automatically if it cannot run as it stands and that cuts κ tenfold.
+    """Return the analysis of the matrix, with its rows and columns scaled if it cannot run and that cuts κ tenfold.
 
     It cannot run if its spectrum is out of reach, if κ is too large for the model, or if its circuits would have more
-    than `simulated_qubits`, with a clock that is longer than the one given. A diagonal matrix is an example to be
-    studied, and scaling would solve it outright, so it stays while any clock can hold it. A matrix that is Hermitian to
-    within the `tolerance` gives way to its Hermitian part.
+    than `simulated_qubits`, with a clock of more than `clock_qubits`. A diagonal matrix, which scaling would solve
+    outright, stays while any clock can hold it. A matrix that is Hermitian to within the `tolerance` is replaced by its
+    Hermitian part.
     """
     matrix.operator.check_unchanged()
     found = _hermitian_within(matrix, tolerance)
@@ -86,12 +93,11 @@ def runnable(matrix: Analysis, simulated_qubits: float, clock_qubits: int | None
 
 
 def for_entries(given: Analysis, solved: Analysis, b: State, *, overlap: bool) -> Analysis:
-    """Return `solved`, or the `given` matrix with its rows scaled where scaling the columns would lose x's entries.
+    """Return the preconditioned matrix `solved`, or a replacement from which the entries of x can be read accurately.
 
-    The circuits hold y to a share of its norm, and x = R·y magnifies that error by ‖R‖‖y‖/‖x‖. With boundary values
-    fixed by a penalty of 1e30 this is 1e15. L·b stands for y, as κ is small once scaled.
-
-    For anything but an `overlap`, a multilevel frame is packed, so that y can be measured entry by entry.
+    Scaling the columns by R magnifies the error in x = R·y by ‖R‖‖y‖/‖x‖, which is estimated from `b`. If that is
+    large, the user's matrix `given` may be scaled by rows alone. Unless the quantity is an `overlap`, a multilevel
+    preconditioner is renumbered so that y can be measured entry by entry.
     """
     if isinstance(solved, FramedAnalysis) and not overlap:
         return given.derived("packed frame", lambda: framed(given.operator, packed=True))
@@ -115,7 +121,8 @@ def for_entries(given: Analysis, solved: Analysis, b: State, *, overlap: bool) -
 def notes(given: Analysis, solved: Analysis) -> list[str]:
     """Return notes on what was done to the matrix automatically, what is assumed of it, and what would be cheaper.
 
-    It raises InputError if the matrix is seen to break the user's bounds.
+    `given` analyses the user's matrix and `solved` the one that the circuits invert. It raises InputError if the matrix
+    is seen to break the user's bounds.
     """
     found, operator, readback = [], given.operator, solved.readback
     if isinstance(readback, Scaling) and readback.origin == "unasked":
@@ -207,9 +214,9 @@ def _is_example(operator: Operator) -> bool:
 
 
 def _auto_scaled(matrix: Analysis) -> Analysis | None:
-    """Return a plain matrix under its best scaling if that cuts κ tenfold, and otherwise None.
+    """Return the matrix under the scaling of rows and columns with the least κ, or None unless that cuts κ tenfold.
 
-    A scaling that is nearly uniform cannot gain so much, so its spectrum is never computed.
+    It is None too for a matrix that is preconditioned already, or was not given by its entries.
     """
 
     def find() -> Analysis | None:
@@ -235,7 +242,7 @@ def _scaled(matrix: Analysis, scaling: Scaling) -> Analysis | None:
 
 
 def _kappa(matrix: Analysis, option: Analysis) -> float:
-    """Return the κ of an `option` for the matrix, without its eigenvectors. It is infinite if it cannot be used."""
+    """Return the condition number of `option`, a preconditioned form of `matrix`, or infinity if it cannot be found."""
 
     def find() -> float:
         with contextlib.suppress(InputError, TooLargeError):
@@ -266,7 +273,10 @@ def _alike(first: Scaling, second: Scaling) -> bool:
 
 
 def _gain(matrix: Analysis, option: Analysis) -> float:
-    """Return the factor by which the `option` cuts the matrix's κ."""
+    """Return κ of `matrix` over κ of its preconditioned form `option`, taking a κ that cannot be found as infinite.
+
+    If that of `option` cannot be found, the result is 0.
+    """
     if (kappa := _kappa(matrix, option)) == np.inf:
         return 0.0
     try:
@@ -351,7 +361,10 @@ def _is_pair(by: object, shape: tuple[int, int]) -> bool:
 
 
 def _side(given: object, size: int, name: str, large: bool) -> Side:
-    """Check one side of a preconditioner. A diagonal becomes its entries, and a small matrix becomes dense."""
+    """Check and return the left or right preconditioner `given`, which must be `size`×`size` and is called `name`.
+
+    A diagonal one becomes a vector, and None the identity. Any other becomes dense unless the system is `large`.
+    """
     if given is None and name != "M":
         return np.ones(size)
     listed = isinstance(given, tuple | list) and all(map(np.isscalar, given[:1]))
@@ -371,7 +384,11 @@ def _side(given: object, size: int, name: str, large: bool) -> Side:
 
 
 def _split(inverse: Side, matrix: Analysis, unit: float) -> tuple[Side, Side]:
-    """Return the left and right sides for M ≈ A⁻¹: √M on both if that keeps A Hermitian, and else M on the left."""
+    """Return left and right preconditioners from `inverse`, M ≈ A⁻¹: two square roots of M, or else M and the identity.
+
+    The roots keep a Hermitian `matrix` Hermitian. They are used if M is real and diagonal, or is small, definite and
+    Hermitian to within its rounding error `unit`.
+    """
     if matrix.operator.hermitian and inverse.ndim == 1 and not np.iscomplexobj(inverse):
         return (np.sqrt(np.abs(inverse)),) * 2
     # An inverse that was computed is Hermitian only to about κ·eps.

@@ -63,7 +63,7 @@ class Modes:
         return self.padded(_times(self.vectors, coefficients[: len(self.ratios)]))
 
     def padded(self, values: np.ndarray, padding: float = 0) -> np.ndarray:
-        """Put `values` on the support, and `padding` on the other basis states."""
+        """Return a full-register vector with `values` on the operator's basis states and `padding` elsewhere."""
         placed = np.full(2**self.qubits, padding, values.dtype)
         placed[self.support[: len(values)]] = values
         return placed

@@ -76,7 +76,7 @@ class Trotter(Evolution):
 
     @staticmethod
     def fuses(rows: int) -> bool:
-        """Return whether a simulator gains from multiplying out one step of an operator with that many rows."""
+        """Return whether a simulator saves time by multiplying one Trotter step into a matrix with that many `rows`."""
         return rows <= 2**_MOST_FUSED_QUBITS
 
     @cached_property

@@ -52,13 +52,16 @@ class _Layout:
         self.unprepare = inverse(self.prepare)
 
     def on_rhs(self, rotation: Callable[..., Gate], angle: float) -> list[Gate]:
-        """Return gates that rotate the marker if the ancillas are 0 and the flag and the system are in b′."""
+        """Return gates that apply `rotation(angle)` to the marker qubit where the state is |+⟩|b⟩.
+
+        |+⟩ is the state of the post-selected ancilla, and the block encoding's ancillas must all be 0.
+        """
         return [*self.unprepare, *self.at_zero.applied(rotation(angle, self.marker)), *self.prepare]
 
     def phase(self, angle: float, inside: bool) -> list[Gate]:
-        """Return gates that apply a phase where the ancillas are all 0 if `inside` is set, and otherwise elsewhere.
+        """Return gates that apply exp(i·angle) where the encoding's ancillas are all 0 if `inside`, or else elsewhere.
 
-        The marker is 0 at this point, so a Z rotation of it is a phase.
+        The marker qubit is 0 at this point, so a Z rotation of it is a phase.
         """
         if len(self.ancillas) == 1:
             flip = [qp.X(self.ancillas)] if inside else []
@@ -102,9 +105,10 @@ class FilterRounds(Varied):
 def filtering(
     guess: Scalar, embedding: Embedding, projection: Projection, wires: Sequence[Wire], control: Sequence[Wire] = ()
 ) -> list[Gate]:
-    """Return the filter's gates, for the `guess` t ≥ 1 of ‖x‖.
+    """Return the gates that solve A·x = b by applying the kernel `projection`, for a `guess` t ≥ 1 of ‖x‖.
 
-    They take b to p·b at flag 0 and (p/t)·x at flag 1, in the part of the state whose work wires are back at 0.
+    `wires` are the post-selected ancilla, the work wires and the system, and `control` is no wire or one. Where the
+    work wires return to 0, b becomes p·b at ancilla 0 and (p/t)·x at ancilla 1, with p = t²/(t² + ‖x‖²).
     """
     turn, encoding = 2 * qp.math.arccos(1 / guess), embedding.oracle.encoding
     layout, change = _Layout(turn, embedding, wires, control), encoding.basis(encoding.place(wires[2:]))

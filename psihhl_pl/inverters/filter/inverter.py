@@ -39,7 +39,7 @@ class KernelFilter(BlockInverter):
 
     @property
     def guesses(self) -> tuple[float, float]:
-        """The range of ‖x‖, and so of a useful t."""
+        """The least and greatest useful guess of ‖x‖, for a unit b and A divided by its encoding's normalisation."""
         return _LEAST_GUESS, max(1 / self.gap, _LEAST_GUESS)
 
     @cached_property
@@ -90,7 +90,7 @@ class KernelFilter(BlockInverter):
         return np.abs(self.embedding.in_eigenbasis(self.start)) ** 2
 
     def modelled_guess(self) -> float:
-        """Return the t that keeps half the shots, according to the model."""
+        """Return ‖x‖ from the classical model, for a unit b and the encoded A. That guess keeps half the shots."""
         return length(self.embedding.modelled_solution) * self.encoding.normalisation / self.embedding.spectrum.high
 
     def check(self) -> None:
@@ -109,7 +109,11 @@ class KernelFilter(BlockInverter):
         return filtering(self.parameter, self.embedding, self.projection, list(wires), control)
 
     def response(self, ratios: np.ndarray, order: int = 0) -> Array:
-        """Return the factors of |w⟩ and |r⟩. `ratios` must hold all the eigenvalues, which the filter couples by b."""
+        """Return the factors that multiply b's component on each eigenvector at ancilla 0 and 1, as two rows.
+
+        `ratios` must hold all the eigenvalues, over the upper bound, since each factor depends on them all. A positive
+        `order` gives that derivative in the guess of ‖x‖.
+        """
         return self.multipliers(self.in_block(ratios), self._weights, order)
 
     def multipliers(self, values: np.ndarray, weights: np.ndarray, order: int) -> Array:
@@ -123,9 +127,9 @@ class KernelFilter(BlockInverter):
         return None
 
     def error(self, share: float = 0.0) -> float:
-        """Return a bound on the relative error of |r⟩, given that at least that `share` of the shots is kept.
+        """Return a bound on the solution's relative error, if at least that `share` of the shots is post-selected.
 
-        The share matters because the projection's residue is relative to the whole state, not to its kept part.
+        The share matters because the projection's error is relative to the whole state, not to its post-selected part.
         """
         residue = self.projection.residue + (EPS * self.queries if self.simulable else 0)
         least = max(share - residue**2, 1 / (1 + (self.guesses[1] / self.parameter) ** 2))

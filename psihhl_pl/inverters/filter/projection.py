@@ -26,7 +26,7 @@ class Projection:
 
     @classmethod
     def within(cls, gap: float, residue: float) -> "Projection":
-        """Return the projection with the fewest rounds that leaves at most `residue`."""
+        """Return the shortest kernel projection that leaves at most `residue` of each singular vector above `gap`."""
         gap = min(gap, 1 - 1e-15)
         return cls(gap, math.ceil((math.acosh(1 / residue) / math.atanh(gap) - 1) / 2))
 
@@ -43,10 +43,10 @@ class Projection:
         return np.stack(_phases(np.arange(self.rounds), self.rounds, self.gap), axis=1)
 
     def response(self, values: np.ndarray, weights: np.ndarray, guess: Array, order: int = 0) -> Array:
-        """Return the factors that multiply b's component at each eigenvalue: a row for flag 0 (e) and one for flag 1.
+        """Return the factors that multiply b's component on each eigenvector, with a row each for ancilla 0 and 1.
 
-        `values` holds the block's eigenvalues, and `weights` the squared lengths of b's components. A positive `order`
-        gives that derivative in t, the `guess`. Call it in float64.
+        `values` holds the eigenvalues of the block-encoded matrix, and `weights` b's squared components. A positive
+        `order` gives that derivative in `guess`, the guess of ‖x‖. Call it in float64.
         """
         # e comes first. The rest is padded to a power of two, so that few sizes are compiled.
         padding = 1, max(8, 1 << len(values).bit_length()) - len(values) - 1
@@ -57,7 +57,11 @@ class Projection:
 
 
 def exact_projection(values: np.ndarray, weights: np.ndarray, guess: Array, order: int = 0) -> Array:
-    """Return what `Projection.response` would give for a perfect projection, which leaves no residue."""
+    """Return the factors on each eigenvector after an exact kernel projection: p at ancilla 0 and p/(tλ) at ancilla 1.
+
+    Here t is the `guess` of ‖x‖, p = t²/(t² + ‖x‖²), λ runs over the eigenvalues `values`, and `weights` holds b's
+    squared components. A positive `order` gives that derivative in t.
+    """
     inverses = 1 / np.where(values == 0, np.inf, values)
 
     def run(guess: Array) -> Array:
@@ -74,9 +78,11 @@ def _phases(step: Array, rounds: Array, gap: Array) -> tuple[Array, Array]:
 
 @partial(jax.jit, static_argnums=0)
 def _response(order: int, values: Array, weights: Array, rounds: Array, gap: Array, guess: Array) -> Array:
-    """Simulate the filter's gates on the only states that they reach, which are a plane for each eigenvector.
+    """Return the factor on each eigenvector after `rounds` of the filter, or its `order`th derivative in `guess`.
 
-    `inside` is the part with the ancillas at 0. `outside` is the rest over √(1 − value²), which keeps roots away.
+    `values` holds the eigenvalues, at least `gap` in size, and `weights` b's squared components. Entry 0 is the added
+    state, of eigenvalue 1/guess. Each eigenvector stays in a plane: `inside` is its part with the ancillas at 0, and
+    `outside` the rest over √(1 − value²), which avoids square roots.
     """
 
     def run(guess: Array) -> Array:

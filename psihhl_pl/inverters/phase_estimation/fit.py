@@ -68,7 +68,7 @@ class TableFit(Generic[Kind]):
         self._projected = orthogonal.T @ np.r_[emphasis * self._wanted, pull @ np.r_[ideal, np.zeros(len(tail))]]
 
     def solve(self, share: float) -> FittedTable:
-        """Return the most accurate table whose C_max is at least `share` times the lower bound."""
+        """Return the most accurate rotation amplitudes that allow HHL's C to be `share` times the least eigenvalue."""
         count = self._count
         limit = np.r_[np.full(count, 1 / share), np.full(self._rows.shape[1] - count, _MOST_CORRECTION)]
         x = lsq_linear(self._triangle, self._projected, (-limit, limit), "bvls", tol=1e-30, max_iter=200).x
@@ -81,9 +81,10 @@ class TableFit(Generic[Kind]):
         )
 
     def largest_constant(self, share: float, error: float) -> FittedTable:
-        """Return the table with the largest C_max whose ε is within `error`, by bisection upwards from `share`.
+        """Return the rotation amplitudes with the largest HHL constant C and a relative error within `error`.
 
-        If the table at `share` times the lower bound misses `error` already, return that table.
+        The bisection starts from C = `share` times the least eigenvalue, and returns that table if it misses `error`
+        already.
         """
         low, high, best = share, 1.0, self.solve(share)
         for _ in range(6 if best.error <= error else 0):
@@ -107,7 +108,11 @@ class FittedSchedule(Schedule):
     tail: tuple[float, ...] = ()
 
     def locate(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return each bin's sign, its index in `values` (or −1), and 1/k if it lies in the tail (or 0)."""
+        """Return three arrays that say how the rotation table is read at the clock values `bins`.
+
+        They hold the eigenvalue's sign, the index among the fitted `values` or −1, and 1/|k| for a bin k past those or
+        else 0.
+        """
         k = self.signed_bins(bins)
         sign = np.sign(k) * (bins != self.size / 2) if self.signed else np.ones_like(k)
         k = np.abs(k)
@@ -140,9 +145,10 @@ def least_qubits(kappa: float, signed: bool) -> int:
 
 @lru_cache(maxsize=512)
 def fit(qubits: int, kappa: float, signed: bool, singular: bool, tolerance: float) -> tuple[FittedSchedule, float]:
-    """Return the fitted schedule of a `Clock`, and its relative error ε over the whole range of the spectrum.
+    """Fit the eigenvalue rotation for a clock of `qubits`, and return its schedule and worst relative error in 1/λ.
 
-    C_max is raised for as long as ε stays under a quarter of `tolerance`.
+    The spectrum has the condition number `kappa`, both signs if `signed`, and the eigenvalue 0 if `singular`. HHL's
+    constant C is raised for as long as the error stays under a quarter of `tolerance`.
     """
     # The kernel's tails fall as exp(−2β).
     beta = float(np.clip(5 + 0.55 * np.log(1e-3 / tolerance), 2, None))

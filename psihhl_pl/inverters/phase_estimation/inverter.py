@@ -119,7 +119,7 @@ class PhaseEstimation(Inverter):
         return simulation.remembered(key, lambda: Shortcut(self.embedding, self.schedule, self._evolution, simulation))
 
     def _kernel(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the bins that each eigenvalue is found in, the probability of each for b, and the table there."""
+        """Return the clock values that each eigenvalue can give, their probabilities for b, and the rotation there."""
         embedding = self.embedding
         bins, weights, entries = self.schedule.response(embedding.modes.ratios)
         return bins, np.abs(embedding.in_eigenbasis(self.start)[:, None]) ** 2 * weights, entries
@@ -158,7 +158,11 @@ class PhaseEstimation(Inverter):
         return float((weights * np.abs(np.sin(angle) * wrong + np.cos(angle) * right) ** 2).sum())
 
     def _clock_error(self) -> float:
-        """Return ε at A's eigenvalues, or over the whole range if bounds were given or are all that is known."""
+        """Return the largest relative error in 1/λ that the finite clock causes.
+
+        It is taken at A's eigenvalues if all are known, and over the whole range of the bounds if not or if the user
+        gave them.
+        """
         if not (self.embedding.model and self.embedding.model.complete):
             return self.schedule.error(self.parameter)
         whole = self.schedule.error(self.parameter) if self.embedding.spectrum.source == "user" else 0.0

@@ -108,7 +108,11 @@ def inversion(
     control: Sequence[Wire] = (),
     inverted: bool = False,
 ) -> list[Gate]:
-    """Return HHL on ancilla, clock and system. Only the rotation needs the `control`: without it the rest cancels."""
+    """Return HHL's gates: phase estimation, the rotation with C = `gamma`·C_max, and the inverse of phase estimation.
+
+    `wires` are the ancilla, the clock and the system. With `inverted`, the gates are the adjoint. Only the rotation
+    needs the `control`, since without it the rest cancels.
+    """
     times = wires[1 : 1 + schedule_of(clock, embedding).qubits]
     forth = FillClock(wires=wires[1:], embedding=embedding, clock=clock)
     rotation = EigenvalueRotation(gamma, wires=[*control, *times, wires[0]], embedding=embedding, clock=clock)

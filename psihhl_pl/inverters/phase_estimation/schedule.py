@@ -102,7 +102,11 @@ class Schedule:
         return ratios * self.top
 
     def spread(self, positions: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Return the bins that phase estimation finds each of the `positions` in, and their weights, a row for each."""
+        """Return the clock values that phase estimation gives and their weights, a row per eigenvalue in `positions`.
+
+        `positions` are in clock units. The weights average the rotation at C = `gamma`·C_max, or at any C if it is
+        None.
+        """
         return kernel_weights(positions, self.qubits, self.beta, self.rough(gamma))
 
     def response(self, ratios: np.ndarray, gamma: float | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -110,7 +114,11 @@ class Schedule:
         return _response(self, ratios.tobytes(), None if self.rough(gamma) == self.rough(None) else gamma)
 
     def mean_tables(self, ratios: np.ndarray, gamma: Array, order: int = 0) -> Array:
-        """Return w̄ and r̄ as two rows: `rotation_tables`, averaged over the bins that each eigenvalue is found in."""
+        """Return the ancilla's |0⟩ and |1⟩ amplitudes for each eigenvalue, averaged over phase estimation's outcomes.
+
+        `ratios` holds the eigenvalues over the upper bound, and `gamma` is C/C_max. A positive `order` gives that
+        derivative in `gamma`.
+        """
         xp = namespace(gamma)
         weights, entries = _merged(self, ratios.tobytes())
 
@@ -137,14 +145,18 @@ class Schedule:
         return np.r_[ratios, -ratios] if self.signed else ratios
 
     def error(self, gamma: float, ratios: np.ndarray | None = None) -> float:
-        """Return ε, the largest |r̄λ/C − 1| over the nonzero `ratios`, or over the whole range if they are None."""
+        """Return the largest relative error of the ancilla's mean |1⟩ amplitude against C/λ, at C = `gamma`·C_max.
+
+        λ runs over the nonzero `ratios`, the eigenvalues over the upper bound, or over the whole range if they are
+        None.
+        """
         margin = 1.0
         if ratios is None:
             ratios, margin = self.sample_ratios(), RIPPLE if self.bottom < self.top else 1.0
         return margin * _error(self, float(gamma), ratios.tobytes())
 
     def leak(self, gamma: float) -> float:
-        """Return |r̄(0)|, the amplitude with which the null space of A enters the kept state."""
+        """Return the size of the ancilla's mean |1⟩ amplitude for the eigenvalue 0, at C = `gamma`·C_max."""
         bins, weights = self.spread(self.positions(np.zeros(1)), gamma)
         return abs(float((weights * self.rotations(bins, gamma)).sum()))
 
@@ -165,9 +177,10 @@ def _response(schedule: Schedule, ratios: bytes, gamma: float | None) -> tuple[n
 
 @lru_cache(maxsize=6)
 def _merged(schedule: Schedule, ratios: bytes) -> tuple[np.ndarray, np.ndarray]:
-    """Return the kernel's weights and the table's entries, with one row of entries for all eigenvalues if that pays.
+    """Return each eigenvalue's probabilities of the clock's values, and the rotation amplitudes at those values.
 
-    Eigenvalues share most of their bins, so a common row saves taking the same square roots many times.
+    `ratios` holds the bytes of the eigenvalues over the upper bound. If the eigenvalues share most amplitudes, one
+    common row of them is returned, which saves taking the same square roots many times.
     """
     _, weights, entries = _response(schedule, ratios, None)
     shared, index = np.unique(entries, return_inverse=True)
@@ -204,9 +217,10 @@ def kaiser_window(qubits: int, beta: float) -> np.ndarray:
 def kernel_weights(
     positions: np.ndarray, qubits: int, beta: float, rough: tuple[tuple[int, int], ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return bins in [0, 2^q) and their weights, with a row for each eigenvalue at `positions` (in bins).
+    """Return the clock values that phase estimation gives and their weights, with a row for each eigenvalue.
 
-    `Σ weights·f(bins)` is the mean of any `f` that is smooth outside the ranges `rough`.
+    `positions` holds the eigenvalues in clock units, and `beta` is the Kaiser window's shape. A clock of many `qubits`
+    gets a quadrature: `Σ weights·f(bins)` is the mean of any f that is smooth outside the (start, stop) ranges `rough`.
     """
     size = 2**qubits
     if qubits <= _ALL_BINS_UP_TO:
@@ -226,10 +240,11 @@ def kernel_weights(
 
 
 def _amplitude(fraction: np.ndarray, distance: np.ndarray, size: int, beta: float) -> np.ndarray:
-    """Return the window's Fourier transform, less a constant factor and the sign (−1)^distance, which is not smooth.
+    """Return the amplitude, up to a factor and sign, that phase estimation gives a bin `distance` from the nearest.
 
-    I₀(β√(1 − u²)) is the mean of cosh(β cos θ)·exp(iβu sin θ) over θ. The midpoint rule gives that to
-    rounding, and makes the transform a short sum of Dirichlet kernels.
+    The eigenvalue lies `fraction` of a bin above that nearest one, on a clock of `size` bins with a Kaiser window of
+    shape `beta`. The window I₀(β√(1 − u²)) is the mean of cosh(β cos θ)·exp(iβu sin θ) over θ, so the midpoint rule
+    makes its Fourier transform a short sum of Dirichlet kernels.
     """
     terms = int(2 * beta) + 7 if beta else 1
     total = np.zeros_like(distance)

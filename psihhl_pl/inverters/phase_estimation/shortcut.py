@@ -137,7 +137,10 @@ class Shortcut:
         return self._simulation.run(state, gates).reshape(2, self._schedule.size, -1)
 
     def amplitudes(self, gamma: float, order: int) -> np.ndarray:
-        """Return |w⟩ and |r⟩ as two rows, or their derivative of that `order` in γ = C/C_max."""
+        """Return the system's states after HHL where the ancilla is 0 and 1 and the clock is back at 0, as two rows.
+
+        `gamma` is C/C_max, and a positive `order` gives the derivative of that order in it.
+        """
         modes = self._evolution.modes
         if self.is_large:
             rows = np.array(rotation_tables(self._schedule.table(), gamma, order)) @ self._kernel * self._start

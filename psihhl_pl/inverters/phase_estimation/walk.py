@@ -94,7 +94,11 @@ class WalkSchedule(Schedule):
         return np.concatenate(found)
 
     def locate(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each bin's index in `values` (or −1), and for bins in the tail 1/λ times each correction term."""
+        """Return each clock value's index among the fitted amplitudes, or −1, and the terms that give the others.
+
+        The terms are 1/λ times powers of its relative derivatives along the clock, and are 0 in and between the fitted
+        ranges.
+        """
         k, index, first = np.minimum(bins, float(self.size) - bins), np.full(bins.shape, -1), 0
         for start, stop in self.ranges:
             index = np.where(
@@ -123,9 +127,10 @@ class WalkSchedule(Schedule):
 
 @lru_cache(maxsize=512)
 def fit_walk(qubits: int, spectrum: Spectrum, edge: float, radius: float, tolerance: float) -> tuple[Schedule, float]:
-    """Return the fitted schedule of a `WalkClock`, and its relative error ε.
+    """Fit the eigenvalue rotation for a `WalkClock` of `qubits`; return its schedule and worst relative error in 1/λ.
 
-    Up to three windows are tried, since a narrow one is best on a short clock, and the tails count most on a long one.
+    The block encoding allows eigenvalues from `edge` to `edge + 2·radius`, in units of the `spectrum`'s upper bound. Up
+    to three Kaiser windows are tried to meet the `tolerance`, since the best depends on the clock's length.
     """
     widest = float(np.clip(6 + 0.55 * np.log(1e-3 / tolerance), 2, None))
     tries = [_fitted(qubits, widest, spectrum, edge, radius, tolerance)]
@@ -139,7 +144,11 @@ def fit_walk(qubits: int, spectrum: Spectrum, edge: float, radius: float, tolera
 def _fitted(
     qubits: int, beta: float, spectrum: Spectrum, edge: float, radius: float, tolerance: float
 ) -> tuple[TableFit[WalkSchedule], FittedTable]:
-    """Return the least-squares problem for a window of shape `beta`, and its solution at the least C_max allowed."""
+    """Return the least-squares problem for a walk clock's rotation table, and its solution at the least HHL constant C.
+
+    The clock has that many `qubits` and a Kaiser window of shape `beta`. The block encoding allows eigenvalues from
+    `edge` to `edge + 2·radius`, in units of the `spectrum`'s upper bound.
+    """
     low = 1 / spectrum.kappa
     blank = WalkSchedule(qubits, beta, spectrum.signed, low, 1.0, low, edge, radius)
     half, own, inside = blank.size // 2 + 1, set[int](), int(8 + beta)
@@ -163,9 +172,10 @@ def _fitted(
 
 
 def fewest_qubits(spectrum: Spectrum, edge: float, radius: float) -> int:
-    """Return the smallest walk clock worth fitting.
+    """Return the fewest clock qubits with which phase estimation of the walk can tell the least eigenvalue from 0.
 
-    On a smaller one, the lower bound lies within a bin or two of the phase where λ is 0, which may be complex.
+    The block encoding allows eigenvalues from `edge` to `edge + 2·radius`. With fewer qubits, the two phases lie within
+    a bin or two of each other.
     """
     at_zero, at_bound = 2 * np.arcsin(np.sqrt((np.array([0, spectrum.low]) - edge + 0j) / (2 * radius)))
     return max(2, int(np.log2(3 * np.pi / max(abs(at_bound - at_zero), 1e-300))))
@@ -204,6 +214,10 @@ class Walk(Evolution):
 
 
 def most_qubits(spectrum: Spectrum, edge: float, radius: float) -> int:
-    """Return the longest clock that can be fitted. Past 40 qubits, the least eigenvalues must lie in its low bins."""
+    """Return the most clock qubits for which the walk's rotation table can be fitted to this `spectrum`.
+
+    The block encoding allows eigenvalues from `edge` to `edge + 2·radius`. Past 40 qubits, the least eigenvalues must
+    lie in the clock's low bins.
+    """
     turns = np.arcsin(np.sqrt(np.clip((spectrum.low - edge) / (2 * radius), 1e-300, 1))) / np.pi
     return int(np.clip(np.log2(_FAR / 4 / turns), MAX_CLOCK_QUBITS, MAX_WALK_QUBITS))

@@ -27,7 +27,11 @@ _LEAST_GAIN = 0.25
 
 
 def polynomial_inverter(system: LinearSystem, tolerance: float) -> PolynomialInverter:
-    """Return QSVT's inverter: on the walk if the system has one and that is shorter, and otherwise the odd one."""
+    """Return the QSVT inverter that solves the `system` to `tolerance`, by an odd polynomial or on the quantum walk.
+
+    The walk is chosen for a definite operator that has one, if it takes fewer queries and its success amplitude at the
+    least eigenvalue is at least 1/4.
+    """
     odd, oracle = OddPolynomial(system, tolerance=tolerance), embedding_of(system).oracle
     if not oracle.walks or oracle.spectrum.signed or oracle.shifted_encoding.shift.real <= 0:
         return odd

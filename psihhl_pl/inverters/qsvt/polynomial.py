@@ -33,7 +33,7 @@ class InversePolynomial:
 
     @property
     def error(self) -> float:
-        """The largest relative error on [gap, 1], which is 1/T_n(y(0))."""
+        """The polynomial's largest relative error against a multiple of 1/x, for x from `gap` to 1."""
         return 1 / math.cosh(2 * self.order * math.atanh(self.gap))
 
     @cached_property
@@ -47,7 +47,7 @@ class InversePolynomial:
     at = __call__
 
     def residual(self, squares: np.ndarray) -> np.ndarray:
-        """Return the relative error T_n(y(x))/T_n(y(0)) at the points whose x² are `squares`."""
+        """Return the fraction by which the polynomial falls short of its multiple of 1/x, at each x² in `squares`."""
         # y is within rounding of 1 where x is small, so its angle is found from x² directly.
         squares, least = np.minimum(squares, 1), self.gap**2
         beyond, inside = np.sqrt(np.abs(squares - least)), squares < least

@@ -31,7 +31,7 @@ class WalkPolynomial(PolynomialInverter):
 
     @cached_property
     def polynomial(self) -> EdgePolynomial:
-        """The `EdgePolynomial` whose power, 1 or 2, takes the fewest queries for each kept shot."""
+        """The approximation to 1/λ that meets the tolerance with the fewest queries for each post-selected shot."""
         edge = self.encoding.edge / self.encoding.total_normalisation
         powers = (2,) if self.embedding.spectrum.singular else (1, 2)
         options = [EdgePolynomial.within(self.gap, edge, self.tolerance / 2, power) for power in powers]
