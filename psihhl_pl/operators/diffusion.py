@@ -96,6 +96,8 @@ class Diffusion(Operator):
 
 
 def _as_coefficient(given: Any, shape: tuple[int, ...]) -> Field:
+    if callable(given):
+        raise InputError(f"the coefficient is a function. Give its values: an array, or ops.Field(values, {shape}).")
     found = given.shape if isinstance(given, Field) else shape_of(given)
     if found not in ((), shape):
         raise InputError(

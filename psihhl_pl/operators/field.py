@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import numbers
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -154,6 +155,19 @@ class Field(Recipe):
             )
         return self.values[np.ix_(*(blocks.of(np.arange(blocks.size)) for blocks in self.blocks))]
 
+    def __mul__(self, factor: complex) -> "Field":
+        if not isinstance(factor, numbers.Number):
+            return NotImplemented
+        field = Field.__new__(Field)
+        values = as_array(self.values * factor, "the field's values")
+        field._place(values, self.shape, [blocks.period for blocks in self.blocks], self.blocks)
+        return field
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> "Field":
+        return self * (1 / divisor)
+
     def __repr__(self) -> str:
         periods = tuple(blocks.period for blocks in self.blocks)
         repeat = "" if periods == self.shape else f", period={periods[0] if len(set(periods)) == 1 else periods}"
@@ -214,9 +228,11 @@ class Field(Recipe):
         They first choose a block on each axis, then spread over its points, and last clear the block's number.
         """
         (values, axes), spare = self._segments, iter(ancillas)
-        numbers = [[*(next(spare) for _ in range(x.needs_division)), *own] for x, own in zip(axes, digits, strict=True)]
+        coordinates = [
+            [*(next(spare) for _ in range(x.needs_division)), *own] for x, own in zip(axes, digits, strict=True)
+        ]
         indices, spreads = [], []
-        for axis, (blocks, number) in enumerate(zip(axes, numbers, strict=True)):
+        for axis, (blocks, number) in enumerate(zip(axes, coordinates, strict=True)):
             place, step = blocks.place_wires(number), _even_step(blocks)
             if step:
                 low = step.bit_length() - 1

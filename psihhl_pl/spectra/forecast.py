@@ -22,7 +22,7 @@ from .multilevel import FramedAnalysis, coarser, frame_measure, original_of
 from .preconditioning import analyse
 from .spectrum import Model, Modes, Spectrum
 
-_MOST_POINTS = 2**16
+_POINTS = 2**16, 2**18, 2**21  # The coarse grid has the first of these sizes on which every field's blocks fit.
 _LONGEST_SIDE = 1023
 _SINGULAR_POINTS = 1600  # since only a dense model takes a singular matrix
 # Each block of a field that repeats keeps this many points, if the coarse grid has room for that many periods.
@@ -39,27 +39,26 @@ def forecast_model(given: Analysis, solved: Analysis, states: tuple[State, ...])
     if not (grid and grid.axes and (in_frame or solved is given)) or grid.sign * grid.shift < 0:
         return None
     grid = grid.times(grid.sign)
-    try:
-        coarse, factor = (
-            (coarser(grid, _MOST_POINTS), 1.0) if in_frame else _same_domain(grid, solved.spectrum.singular)
-        )
-    except TooLargeError:
-        return None
-    fields = [field_of(original_of(state), grid.shape) for state in states]
-    fields.insert(0, grid.coefficient or Field(1, grid.shape))
-    found = [moved for field in fields if field and (moved := _on(field, coarse.shape))]
-    if len(found) < len(fields):
-        return None
-    coefficient, *resampled = found
-    coarse = coarse._replace(coefficient=coefficient)
-    find = partial(_modes, coarse, in_frame, factor, resampled, solved.spectrum, states)
-    return Model(find, states=states, forecast_from=coarse.shape)
+    fields = [grid.coefficient or Field(1, grid.shape), *(field_of(original_of(x), grid.shape) for x in states)]
+    for points in [_SINGULAR_POINTS] if solved.spectrum.singular else _POINTS:
+        if points >= math.prod(grid.shape):
+            break
+        try:
+            coarse, factor = (coarser(grid, points), 1.0) if in_frame else _same_domain(grid, points)
+        except TooLargeError:
+            continue
+        found = [moved for field in fields if field and (moved := _on(field, coarse.shape))]
+        if len(found) == len(fields):
+            coarse = coarse._replace(coefficient=found[0])
+            find = partial(_modes, coarse, in_frame, factor, found[1:], solved.spectrum, states)
+            return Model(find, states=states, forecast_from=coarse.shape)
+    return None
 
 
-def _same_domain(grid: Grid, singular: bool) -> tuple[Grid, float]:
+def _same_domain(grid: Grid, most_points: int) -> tuple[Grid, float]:
     """Return the same domain with fewer points, and what its eigenvalues are multiplied by to be the fine grid's."""
     longest = _LONGEST_SIDE
-    while math.prod(min(side, longest) for side in grid.shape) > (_SINGULAR_POINTS if singular else _MOST_POINTS):
+    while math.prod(min(side, longest) for side in grid.shape) > most_points:
         longest -= 1
     axes = []
     for axis in grid.axes:

@@ -193,7 +193,10 @@ def count_entries(value: object, name: str) -> int:
     """Return a vector's length without converting it to an array, and refuse any other shape."""
     shape = shape_of(value)
     if sum(size > 1 for size in shape) > 1:
-        raise InputError(f"{name} has shape {shape}, which is not a vector. Give one row or one column.")
+        raise InputError(
+            f"{name} has shape {shape}, which is not a vector. Give one row or one column. For values on a grid, give "
+            "their ravel(), or ops.Field(values, shape)."
+        )
     return math.prod(shape)
 
 

@@ -198,7 +198,8 @@ def _starting_estimators(
             key = (type(start), estimator.formula) if methods is None else (start, estimator.clock)
             starts.setdefault(key, estimator)
     if not starts:
-        raise refusals[0]
+        # Of the default methods some never answer, so it is the size that stopped the others.
+        raise next((each for each in refusals if methods is None and isinstance(each, TooLargeError)), refusals[0])
     # Of the default methods, only one that is too large for the device gets a warning, and only the first.
     for refusal in refusals if methods else [each for each in refusals[:1] if isinstance(each, TooLargeError)]:
         warn(f"a method is left out: {refusal}")

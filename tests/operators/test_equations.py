@@ -206,6 +206,15 @@ def test_the_closed_form_model_is_within_its_own_error_for_any_fields(seed, ends
     assert embedding.model.states and error <= embedding.modes.rounding * np.linalg.norm(x)
 
 
+def test_a_small_source_in_3d_is_forecast_from_a_grid_that_holds_it():
+    shape, well = (4095,) * 3, np.zeros((16,) * 3)
+    well[5, 6, 7] = 1
+    source = ops.Field(well, shape)
+    assert (source / source.norm).norm == pytest.approx(1)
+    system = ph.LinearSystem(ops.Laplacian(shape), source).preconditioned("multilevel")
+    assert any("63×63×63" in note for note in ph.resources(system, ph.Overlap(), ph.HHL()).notes)
+
+
 def test_a_checkerboard_takes_the_root_of_kappa_in_queries_and_no_more_rotations_on_a_finer_grid():
     def counted(side):
         system = ph.LinearSystem(ops.Diffusion((side, side), ops.Field(CHECKS, (side, side), period=8)))

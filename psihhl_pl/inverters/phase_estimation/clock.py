@@ -115,7 +115,7 @@ class WalkClock(FittedClock):
 class TextbookClock:
     """The clock of arXiv:2407.21641: Hadamards, ``r_k = clip(C/λ_k)``, ``r_0 = 0`` and ``C_max = λ_min``.
 
-    It is exact only for eigenvalues that fall on its bins, and warns when its bias passes 1%.
+    It is exact only for eigenvalues that fall on its bins. ``estimate`` warns when its bias passes 1%.
 
     Args:
         qubits: the clock's size. It has ``T = 2**qubits`` bins.
