@@ -5,6 +5,7 @@ import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from unittest.mock import patch
 
 import numpy as np
 from speed import _peak
@@ -66,16 +67,22 @@ def cheapest():
 
 def forecasts():
     """The shots that a coarser grid forecasts, over those from the grid's own model."""
-    shape = (511, 511)
-    for quantity in ph.Overlap(), ph.Overlap(ops.Field(REGION, shape)):
-        for system in checkerboard(shape), checkerboard(shape).preconditioned("multilevel"):
+    well = np.zeros((15, 15, 15))
+    well[5, 5, 5] = 1  # two points wide on the coarser grid, which is the least that it allows
+    small_source = ph.LinearSystem(ops.Laplacian((63, 63, 63)), ops.Field(well, (63, 63, 63)))
+    for plain, framed, region in (
+        (checkerboard((511, 511)), False, ops.Field(REGION, (511, 511))),
+        (checkerboard((511, 511)), True, ops.Field(REGION, (511, 511))),
+        (small_source, True, ops.Field([[[0]], [[1]]], (63, 63, 63))),
+    ):
+        for quantity in ph.Overlap(), ph.Overlap(region):
+            system = plain.preconditioned("multilevel") if framed else plain
             own, method = problem_of(system, quantity), ph.PsiHHL(0.4)
             shots = ph.resources(system, quantity, method).shots
             states = (own.rhs,) if own.reference is own.rhs else (own.rhs, own.reference)
             model = forecast_model(system._given, system._solved, states)
-            system._embeddings.clear()
-            system._solved.model = lambda b, others, model=model: model
-            forecast = ph.resources(system, quantity, method)
+            with patch.object(system._solved, "model", return_value=model), patch.dict(system._embeddings, clear=True):
+                forecast = ph.resources(system, quantity, method)
             assert forecast.shots_are_forecast
             print(f"{system}, {len(states)} states: {shots:.3g} shots, forecast {forecast.shots / shots:.2f} times")
 
