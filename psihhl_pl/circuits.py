@@ -32,7 +32,7 @@ def hhl1(
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> qp.QNode:
-    """Return the QNode of HHL₁, whose kept shots have ancilla 0 and clock 0.
+    """Return the QNode of HHL₁, Psi-HHL's first circuit: plain HHL, whose kept shots have ancilla 0 and clock 0.
 
     Args:
         system: the ``LinearSystem``.
@@ -65,7 +65,9 @@ def hhl2(
     clock: AnyClock | None = None,
     device: DeviceLike = None,
 ) -> qp.QNode:
-    """Return the QNode of HHL₂, whose kept shots have ancilla 1 and clock 0.
+    """Return the QNode of HHL₂, Psi-HHL's second circuit: HHL, then ``RY(2α)`` on the ancilla.
+
+    Its kept shots have ancilla 1 and clock 0.
 
     It takes the arguments of :func:`hhl1`, and raises the same errors.
 

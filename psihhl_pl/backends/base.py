@@ -217,9 +217,9 @@ class Backend:
         raise NotImplementedError
 
     def path(self, experiment: Experiment, order: int) -> Curve:
-        """Return the experiment's exact moments as a function of a change in its inverter's parameter, such as γ.
+        """Return the experiment's exact averages over shots as a function of a change in its inverter's parameter.
 
-        The `Curve` has the step and the stencil for a finite difference of this `order`.
+        That parameter is γ for HHL. The `Curve` has the step and the stencil for a finite difference of this `order`.
         """
         return self._real_path(lambda moved: moments_of(moved, self.probabilities(moved)), experiment, order)
 
@@ -227,7 +227,10 @@ class Backend:
         return real_path(experiment, order, run, max(self.rounding, self.jitter))
 
     def moments(self, experiments: Sequence[Experiment]) -> list[Array]:
-        """Return each experiment's exact moments, which JAX can differentiate in its parameters to any order."""
+        """Return each experiment's exact moments, which JAX can differentiate in its parameters to any order.
+
+        The moments are the means and mean products of the numbers that the readout assigns to a shot.
+        """
         return self.shifted_moments(experiments)
 
     def shifted_moments(self, experiments: Sequence[Experiment]) -> list[Array]:

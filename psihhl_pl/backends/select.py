@@ -48,8 +48,8 @@ def chip_for(device: DeviceLike) -> "Chip | None":
 def _has_shortcut(experiment: Experiment) -> bool:
     """Return whether a noiseless simulator may run only the experiment's inverter, and compute the readout by formula.
 
-    The readout must be the library's and untransformed. The inverter must be the library's, or define its own
-    `simulate`.
+    The readout must be one of the library's, and the experiment must have no PennyLane transforms. The inverter must be
+    `simulable`, and either be the library's or define its own `simulate`.
     """
     inverter = experiment.inverter
     vouched = is_ours(type(inverter)) or not is_ours(inverter.simulate)

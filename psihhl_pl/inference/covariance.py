@@ -109,6 +109,9 @@ def _slopes(posterior: Posterior) -> np.ndarray:
 
     The part is real or imaginary. An entry depends only on its own averages, and derivatives that are not finite become
     0.
+
+    A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot. The axis
+    `entry` runs over the components of the estimated quantity, of which a scalar has one.
     """
     moments = stacked([each.moments(smoothed=True) for each in posterior.histograms])[..., 0]
 

@@ -45,7 +45,7 @@ def _means(histograms: list[Histogram]) -> np.ndarray:
 
 
 def _variances(histogram: Histogram) -> np.ndarray:
-    """Return the variance of each of the circuit's moments."""
+    """Return the variance, from shot noise, of the mean of each value that the circuit's readout assigns to a shot."""
     table = histogram.moments(smoothed=True)
     return np.maximum(np.diagonal(table[..., 2:], axis1=1, axis2=2) - table[..., 0] ** 2, 0).ravel() / histogram.total
 

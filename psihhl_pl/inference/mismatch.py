@@ -28,7 +28,10 @@ def other_bit_order(measured: Summary, reversed_: Summary, expected: Summary, ot
 
 
 def _misfit(measured: Summary, expected: Summary) -> float:
-    """Return the squared distance between the moments and the model's, in units of the most that shot noise gives."""
+    """Return the squared distance between the measured and the ideal averages over shots, summed over the circuits.
+
+    It is in units of the most that shot noise gives.
+    """
     return sum(
         found.total * np.square(found.weights @ found.scores / found.total - ideal.weights @ ideal.scores).sum()
         for found, ideal in zip(measured.histograms, expected.histograms, strict=True)

@@ -217,7 +217,10 @@ def side_by_side(columns: Sequence[Estimate | None]) -> Estimate:
 
 
 def _as_user_value(parts: Array, vector: bool) -> Array:
-    """Convert `parts[entry, part]` into the user's real or complex number, or into a vector of them."""
+    """Convert `parts[entry, part]` into the user's real or complex number, or into a vector of them.
+
+    The axis `entry` runs over the components of the estimated quantity, and `part` over the real and imaginary parts.
+    """
     values = np.ascontiguousarray(parts).view(complex if parts.shape[1] == 2 else float)[:, 0]
     return values.copy() if vector else values[0].item()
 
@@ -334,6 +337,9 @@ class Posterior:
         """Return how far the interval at this `level` extends below and above the value, as `[2, entry, part]`.
 
         Each distance is at least `sigmas` standard errors.
+
+        The axis `entry` runs over the components of the estimated quantity, and `part` over the real and imaginary
+        parts.
         """
         # Where each entry is a sum of many, or there are very many, the normal interval serves.
         if (self.mixing is not None and self.mixing.ndim == 2) or len(self.value) > MAX_DIMENSION:

@@ -1,4 +1,7 @@
-"""A plan's outputs and their variances: the formula's Jacobian against the covariance of the moments."""
+"""A plan's outputs and their variances, propagated from the covariance of its circuits' averages over shots.
+
+Those averages are called moments, and the propagation uses the Jacobian of the method's formula.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -25,6 +28,8 @@ _FEW_MOMENTS = 8  # With at most this many moments, elementwise products are qui
 
 class Propagated(NamedTuple):
     """A formula's outputs with their errors. Each attribute is a dictionary by the output's name.
+
+    The axis `entry` runs over the components of the estimated quantity, and `part` over the real and imaginary parts.
 
     Attributes:
         outputs: the outputs, as `[entry, part]`.
@@ -53,6 +58,8 @@ def propagate(
     It is evaluated at the measured moments `raw`, and linearised at `smooth`, which have a prior added. `method` and
     `gains` are passed on to it. `shots` holds each circuit's shots, `rounding` is the relative rounding error of the
     probabilities, and `mixing` is any right preconditioner to apply to the value.
+
+    A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot.
     """
     means, sizes = smooth[..., 0], smooth[..., 1]
     covariances = smooth[..., 2:] - means[..., None] * means[..., None, :]
@@ -163,7 +170,10 @@ class Summary:
         return self.estimator.core.error(self.estimator.inverters, self)
 
     def errors(self, output: str) -> np.ndarray:
-        """Return the standard errors of the formula's result named `output`, as `[entry, real or imaginary part]`."""
+        """Return the standard errors of the formula's result named `output`, as `[entry, real or imaginary part]`.
+
+        The axis `entry` runs over the components of the estimated quantity, of which a scalar has one.
+        """
         return np.sqrt(np.tensordot(1 / self.shots, self.variances[output], 1))
 
     def limit(self, output: str, side: int) -> float:

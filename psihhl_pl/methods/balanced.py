@@ -19,7 +19,7 @@ from .signals import Signals
 
 @dataclass(frozen=True)
 class Balanced(Method):
-    """Psi-HHL in one circuit: HHL₂ alone, keeping both outcomes of the ancilla.
+    """Psi-HHL in one circuit: HHL and then ``RY(2α)`` on the ancilla, keeping both outcomes of the ancilla.
 
     Outcome 1 gives the mixed signal ``m``, and outcome 0 gives ``n = W cos α − s sin α``, where ``W`` is the wrong
     signal. The right signal is then ``s = m cos α − n sin α``.

@@ -27,12 +27,18 @@ Kind = TypeVar("Kind", bound="Method")
 
 
 class Outputs(Protocol):
-    """The outputs of a method's formula for one run, indexed as `outputs[name][entry, part]`."""
+    """The outputs of a method's formula for one run, indexed as `outputs[name][entry, part]`.
+
+    The axis `entry` runs over the components of the estimated quantity, and `part` over the real and imaginary parts.
+    """
 
     outputs: dict[str, np.ndarray]
 
     def errors(self, output: str) -> np.ndarray:
-        """Return the standard errors of the formula's result named `output`, as `[entry, real or imaginary part]`."""
+        """Return the standard errors of the formula's result named `output`, as `[entry, real or imaginary part]`.
+
+        The axis `entry` runs over the components of the estimated quantity, of which a scalar has one.
+        """
 
     def limit(self, output: str, side: int) -> float:
         """Return the upper (`side` +1) or lower (−1) confidence limit of the formula's scalar result named `output`.

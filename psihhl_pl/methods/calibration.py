@@ -25,10 +25,10 @@ _STEP = 1e-3
 
 
 class Calibrated(Pool):
-    """A pool of one inner pool, followed by two calibration circuits for each of the inner pool's plain circuits.
+    """A group of circuits, followed by the circuits that measure how often their bits are misread.
 
-    The calibration circuits add nothing to the moments, except the covariance that their shot noise gives to the
-    correction.
+    There are two calibration circuits for each plain circuit of the inner `Pool`. They add nothing to the averages over
+    shots, except the covariance that their shot noise gives to the correction.
     """
 
 
@@ -118,6 +118,9 @@ class Correction:
         """Return the averages corrected for readout error, as `[entry, moment]`, with some error rates perturbed.
 
         `change` is added to each wire's rate as measured by the calibration circuit at index `place`.
+
+        A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot. The axis
+        `entry` runs over the components of the estimated quantity, of which a scalar has one.
         """
         rates = [each + change if i == place else each for i, each in enumerate(self._rates)]
         tables = []
@@ -141,6 +144,9 @@ def _score_table(readout: Readout) -> np.ndarray:
     """Return what a shot of each bitstring adds to each of the readout's averages, as `[bitstring, entry, moment]`.
 
     A bitstring that fails post-selection adds 0.
+
+    A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot. The axis
+    `entry` runs over the components of the estimated quantity, of which a scalar has one.
     """
     size = 2 ** sum(readout.widths)
     signs, places, kept, *_ = readout.from_probabilities(np.arange(size))

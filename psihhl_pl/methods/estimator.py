@@ -1,4 +1,4 @@
-"""A method applied to a problem: its experiments, their histograms, and one formula from their moments to the value."""
+"""A method applied to a problem: its circuits, and one formula from their averages over shots to the value."""
 
 import itertools
 import math
@@ -46,6 +46,9 @@ class Measured(Outputs, Protocol):
 @dataclass(frozen=True, eq=False)
 class Estimator:
     """A method's plan for one problem. Sampling, error bars, tuning and costs are all written against it.
+
+    A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot. A pool is a
+    group of circuits that together stand for one.
 
     Attributes:
         problem: the system and the quantity that are asked for.
@@ -155,6 +158,8 @@ class Estimator:
 
         `raw` holds them as measured, and `smooth` with a prior added. `shots` holds each circuit's shots, and is None
         for exact probabilities.
+
+        A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot.
         """
         planned = np.maximum(self.within_stages.sum(axis=0), TINY) if shots is None else shots
         found = pooled_tables(self.pools, Tables(raw, smooth, planned, np.eye(len(planned))), shots is not None)

@@ -1,4 +1,7 @@
-"""An experiment is one circuit with the scores of its outcomes. A stage is the experiments that give one signal."""
+"""An experiment is one circuit with the scores of its outcomes. A stage is the experiments that give one signal.
+
+A score is a number that the readout assigns to a shot, such as the swap test's ±1.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -108,7 +111,10 @@ class Experiment:
 
     @property
     def closed_form_tested(self) -> bool:
-        """Whether the readout is the library's own and untransformed, so that tests vouch for its closed form."""
+        """Whether tests vouch for the formula that gives this circuit's probabilities without running its readout.
+
+        They do if the readout is one of the library's and no PennyLane transform is applied to the gates.
+        """
         return self.readout._ours and not self.transforms
 
     @property

@@ -1,4 +1,4 @@
-"""Extrapolation of a circuit's moments from several scales of noise to zero noise."""
+"""Extrapolation of a circuit's averages over shots (its moments) from several scales of noise to zero noise."""
 
 from dataclasses import replace
 from functools import partial
@@ -19,7 +19,7 @@ _WIDEST = 22  # On more wires than this, random bits almost never pass the post-
 
 
 class Extrapolation(Pool):
-    """A pool whose members are one circuit's pool at each scale of noise."""
+    """The copies of one circuit at each scale of noise, which together stand for the noiseless circuit."""
 
 
 def extrapolation(pool: Pool, scales: tuple[float, ...]) -> Extrapolation:
@@ -40,6 +40,8 @@ def at_zero(scales: Array, weights: Array, limit: Array, moments: Array) -> Arra
     Their distance from the limit falls about exponentially, at a rate that the first two scales show. That decay is
     divided out, and Richardson extrapolation with the `weights` takes up the rest. It also corrects a wrong rate, so
     shot noise in the rate matters little.
+
+    A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot.
     """
     limit = jnp.pad(limit, (0, moments.shape[1] - len(limit)))
     signal, slack = moments - limit, _FAINT**2 * limit @ limit + TINY

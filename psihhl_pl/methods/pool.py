@@ -1,4 +1,7 @@
-"""Pools: the circuits that a wrapper runs in place of one circuit, and how their moments give that circuit's."""
+"""Pools: the circuits that a wrapper runs in place of one circuit, and how their moments give that circuit's.
+
+A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,7 @@ Member: TypeAlias = "Pool | Experiment | int"
 
 
 class Tables(NamedTuple):
-    """The moments of several circuits, as `stacked` gives them.
+    """The means and mean products of several circuits' per-shot values (their moments), as `stacked` gives them.
 
     Attributes:
         raw: the moments as they were measured.
@@ -109,7 +112,7 @@ class Pool:
 
     @property
     def _is_identity(self) -> bool:
-        """Whether the pool has one member, whose moments it leaves unchanged."""
+        """Whether the pool has one member, whose averages over shots it leaves unchanged."""
         return type(self) is Pool and len(self.members) == 1 and self.combine is None
 
     @property
@@ -123,7 +126,11 @@ class Pool:
         return self.combine if isinstance(self.combine, Partial) else Partial(self.combine)
 
     def _mean(self, moments: Array) -> Array:
-        """Return the pool's moments, from its members' `moments[…, entry, member, moment]`."""
+        """Return the pool's moments, from its members' `moments[…, entry, member, moment]`.
+
+        A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot. The axis
+        `entry` runs over the components of the estimated quantity, of which a scalar has one.
+        """
         return _call_in_float64(_combined, self._function, moments)
 
     def _table(self, members: Tables, sampled: bool) -> tuple[Array, Array, float]:
@@ -137,7 +144,11 @@ class Pool:
         return raw, smooth, 1.0
 
     def _draws(self, histograms: Sequence[Histogram], rng: np.random.Generator) -> np.ndarray:
-        """Draw the pool's moments as `[draw, entry, moment]` from their posterior, given all circuits' counts."""
+        """Draw the pool's moments as `[draw, entry, moment]` from their posterior, given all circuits' counts.
+
+        A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot. The axis
+        `entry` runs over the components of the estimated quantity, of which a scalar has one.
+        """
         return self._mean(drawn_moments(self.members, histograms, rng))
 
     def _worst_variance(self, width: int) -> float:
@@ -175,6 +186,9 @@ def pooled_moments(members: Sequence[Member], moments: Array) -> Array:
     """Return the averages of the `members`, as `[entry, member, moment]`, from `moments[entry, circuit, moment]`.
 
     A member is a circuit's index, or a `Pool`, which combines the averages of its circuits.
+
+    A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot. The axis
+    `entry` runs over the components of the estimated quantity, of which a scalar has one.
     """
     return _stack_members(
         [
@@ -185,7 +199,11 @@ def pooled_moments(members: Sequence[Member], moments: Array) -> Array:
 
 
 def drawn_moments(members: Sequence[Member], histograms: Sequence[Histogram], rng: np.random.Generator) -> np.ndarray:
-    """Draw the members' moments as `[draw, entry, member, moment]` from their posterior, given the counts."""
+    """Draw the members' moments as `[draw, entry, member, moment]` from their posterior, given the counts.
+
+    A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot. The axis
+    `entry` runs over the components of the estimated quantity, of which a scalar has one.
+    """
     return _stack_members(
         [x._draws(histograms, rng) if isinstance(x, Pool) else histograms[x].draws(rng) for x in _unwrapped(members)]
     )
@@ -229,7 +247,7 @@ def _unwrapped(members: Sequence[Member]) -> list[Any]:
 
 
 def _stack_members(moments: Sequence[Array]) -> Array:
-    """Stack arrays of moments along a new axis of members, padding them with zeros to one width."""
+    """Stack the members' averages over shots along a new axis, padding them with zeros to one width."""
     xp, width = namespace(moments), max(x.shape[-1] for x in moments)
     padded = [xp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, width - x.shape[-1])]) for x in moments]
     return xp.stack(xp.broadcast_arrays(*padded), axis=-2)

@@ -21,6 +21,9 @@ from .signals import Signals
 class PsiHHL(Method):
     """Psi-HHL (arXiv:2407.21641): measure the wrong signal ``W`` and the mixed one ``m``, and subtract.
 
+    ``W`` comes from HHL₁, which is plain HHL post-selected on ancilla 0. ``m`` comes from HHL₂, which adds ``RY(2α)``
+    on the ancilla and is post-selected on 1.
+
     An overlap is ``(m − W sin α)/cos α``. An expectation value is
     ``(⟨m|op|m⟩ + sin²α ⟨w|op|w⟩ − 2 sin α Re⟨w|op|m⟩)/cos²α``. At α = 0 only HHL₂ runs, and is plain HHL.
 
@@ -50,7 +53,7 @@ class PsiHHL(Method):
         return stages if mixes(self.alpha) else {"hhl2": Stage(stages["hhl2"].inverter, self.readout)}
 
     def all_stages(self, problem: Problem, clock: AnyClock) -> dict[str, Stage]:
-        """Return all the paper's circuits, even at α = 0, where ``stages`` keeps only HHL₂.
+        """Return all Psi-HHL's circuits, even at α = 0, where ``stages`` keeps only the one post-selected on 1.
 
         Args:
             problem: the system and the quantity that are asked for.

@@ -1,4 +1,4 @@
-"""The pure JAX function from a plan's moments to its value."""
+"""The pure JAX function from the averages over shots of a plan's circuits (their moments) to its value."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,6 +19,9 @@ _JUST_POSITIVE = 1e-30
 
 class Layout(NamedTuple):
     """The description of one stage that a formula needs to read its moments.
+
+    A stage is the circuits that give one signal. A score is a number that the readout assigns to a shot, and a moment
+    is its mean over all shots.
 
     Attributes:
         name: the stage's name.
@@ -158,7 +161,7 @@ class Combiner(Protocol):
 
 @dataclass(frozen=True)
 class Formula:
-    """The function from the moments of a plan's circuits to its outputs.
+    """The function from the averages over shots of a plan's circuits to its outputs.
 
     It is small and hashable, so JAX compiles it once for all systems. The method is passed to it as a pytree.
     """

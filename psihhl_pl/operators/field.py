@@ -22,7 +22,10 @@ from ..tools.limits import MAX_FIELD_VALUES, MAX_ROWS, MAX_SPARSE_DIMENSION
 
 
 class Blocks(NamedTuple):
-    """How a field divides one axis of `size` points: each `period` into blocks, which begin at `starts`."""
+    """The intervals, or blocks, on which a piecewise constant array is constant along one axis of `size` points.
+
+    The pattern repeats every `period` points, and `starts` holds the first point of each block within a period.
+    """
 
     size: int
     period: int
@@ -125,10 +128,12 @@ class Field(Recipe):
     def _place(
         self, values: np.ndarray, shape: tuple[int, ...], periods: Sequence[int], patterns: Sequence[Blocks]
     ) -> None:
-        """Set this field to `values` on a grid of that `shape`, with each axis's intervals stretched to its new period.
+        """Store in this `Field` a piecewise constant array of that `shape`, rescaled from a repeating pattern.
 
-        `patterns` holds the intervals and `periods` the new periods. Values that no point then takes are dropped, and
-        an axis along which nothing varies gets one interval.
+        On each axis, `patterns` divides one period into intervals, and `values` has one entry for each interval. The
+        intervals are stretched in proportion, so that the pattern repeats after that axis's number of grid points in
+        `periods`. Intervals left with no grid point are dropped, and an axis along which nothing varies gets one
+        interval.
         """
         axes = []
         for axis, (size, period, pattern) in enumerate(zip(shape, periods, patterns, strict=True)):

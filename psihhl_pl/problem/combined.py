@@ -163,7 +163,10 @@ class Member:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CombinedProblem(Problem):
-    """The `function` of the `members`. Its formula has one entry, whose parts are all the real numbers of the value."""
+    """The problem of estimating the `function` of several quantities, the `members`.
+
+    Its formula returns all the real numbers of the value as the parts of a single component.
+    """
 
     function: Function
     members: tuple[Member, ...]

@@ -243,7 +243,7 @@ class SolutionProblem(Problem):
 
 
 class FlatSolutionProblem(SolutionProblem):
-    """The solution as one signal with a score for each entry, so that the scores' covariance holds the entries'."""
+    """The solution x as one signal, with a per-shot value for each component, so that their covariance gives x's."""
 
     vector = False
 

@@ -1,6 +1,7 @@
-"""What a circuit gave, and the moments of its scores.
+"""The outcomes of a circuit, and the averages that are taken from them.
 
-A moment is the mean of a score over all shots, where a discarded shot scores 0.
+A score is a number that the readout assigns to a shot, such as the swap test's ±1. A moment is the mean of a score over
+all shots, where a discarded shot scores 0. An entry is one component of the estimated quantity.
 """
 
 from collections.abc import Sequence
@@ -65,6 +66,9 @@ class Histogram(NamedTuple):
     The prior is half a shot at each end of the scores' range and among the discarded, so that an outcome which
     was never seen still counts as possible. `scatter[entry, moment, moment]` is any covariance of one shot beyond
     that of drawing from the weights, which a correction may have left a little below 0.
+
+    A class is a group of shots to which the readout assigns the same numbers, or scores. A moment is a score's mean
+    over all shots. The axis `entry` runs over the components of the estimated quantity, of which a scalar has one.
     """
 
     scores: np.ndarray
@@ -84,6 +88,8 @@ class Histogram(NamedTuple):
 
         The statistics are a value's mean, the mean of its magnitude, and the mean of its product with each value.
         `smoothed` adds the prior: half a shot at each extreme and among the discarded shots.
+
+        The axis `entry` runs over the components of the estimated quantity, of which a scalar has one.
         """
         shares = (
             (self.weights + self.prior) / (self.total + self.prior.sum()) if smoothed else self.weights / self.total
@@ -101,7 +107,10 @@ class Histogram(NamedTuple):
         return found + namespace(self.scatter).pad(self.scatter, [(0, 0), (0, 0), (2, 0)])
 
     def draws(self, rng: np.random.Generator) -> np.ndarray:
-        """Return samples of the moments from their Dirichlet posterior, indexed `[draw, entry, moment]`."""
+        """Return Dirichlet posterior draws of the mean of each per-shot value, indexed `[draw, entry, value]`.
+
+        The axis `entry` runs over the components of the estimated quantity, of which a scalar has one.
+        """
         scores, index = np.unique(self.scores, axis=0, return_inverse=True)
         counts = np.array([np.bincount(index.ravel(), row, len(scores)) for row in self.weights + self.prior])
         scored, total = np.zeros((DRAWS, len(counts), scores.shape[1])), np.zeros((DRAWS, len(counts), 1))
@@ -118,9 +127,11 @@ class Histogram(NamedTuple):
 
 
 def stacked(moments: list[Array]) -> Array:
-    """Stack several circuits' moments as `[entry, circuit, moment, ·]`, with zeros where a circuit has fewer moments.
+    """Stack the arrays that `Histogram.moments` gives for several circuits, as `[entry, circuit, value, statistic]`.
 
-    The moments of a circuit with one entry are repeated for every entry.
+    Each holds the means and mean products of the values that the readout assigns to a shot. A circuit with fewer values
+    is padded with zeros. The axis `entry` runs over the components of the estimated quantity, and a circuit with only
+    one is repeated along it.
     """
     xp = namespace(moments)
     entries, width = (max(x.shape[axis] for x in moments) for axis in (0, 1))

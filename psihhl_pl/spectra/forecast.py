@@ -69,7 +69,10 @@ def _same_domain(grid: Grid, most_points: int) -> tuple[Grid, float]:
 
 
 def _on(field: Field, shape: tuple[int, ...]) -> Field | None:
-    """Return the field on a coarser grid, where it may repeat less often, or None if its blocks do not fit there."""
+    """Return the field on a coarser grid, where it may repeat less often, or None if its blocks do not fit there.
+
+    A `Field` is a piecewise constant array on a grid, and its blocks are the intervals on which it is constant.
+    """
     periods = []
     for blocks, side in zip(field.blocks, shape, strict=True):
         count, scaled = len(blocks.starts), round(blocks.period * side / blocks.size)

@@ -1,8 +1,10 @@
-"""The spectrum of a Laplacian plus a multiple of the identity, as fields see it, with no vector of the grid's size.
+"""The spectrum of a Laplacian plus a multiple of the identity, as piecewise constant vectors (fields) see it.
 
 An eigenvalue is a sum of one from each axis, which is counted here from that axis's least. The lowest sums are listed.
 For all others, each axis's eigenvalues are shared out between the two nearest nodes of a geometric scale, and so is
 each sum of two nodes. Weights stay positive, and no node lies under the least sum.
+
+No vector of the grid's size is formed.
 """
 
 import functools

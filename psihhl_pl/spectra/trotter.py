@@ -91,7 +91,11 @@ class Trotter(Evolution):
 
 
 def pauli_spectrum(words: PauliSum, bounds: Bounds, definite: str | None) -> Spectrum:
-    """Return the spectrum that the user has stated, unless the traces of the words show it to be wrong."""
+    """Return the `Spectrum` that the user's `bounds` and `definite` state for the sum of Pauli `words`.
+
+    Raise `InputError` if the mean or the root mean square of the eigenvalues, which the coefficients give, contradicts
+    it.
+    """
     (low, high), sign = bounds, -1 if definite == "negative" else 1
     mean, spread = np.real(words.terms.get(qp.pauli.PauliWord({}), 0)), length(np.array(list(words.terms.values())))
     if not low * (1 - 1e-9) <= spread <= high * (1 + 1e-9):

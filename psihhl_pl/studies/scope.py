@@ -20,7 +20,7 @@ _OVERLAP_SHOTS, _OVERLAP_REPEATS = 1000, 20
 
 
 def singular(report: Report) -> None:
-    """Write each method's ancilla probability and estimate on singular matrices."""
+    """Tabulate and plot each method's probability of ancilla 1 and estimate of b†x, on singular matrices."""
     small, large = examples.singular()
     # At this time the eigenvalues 2 and 5 fall on bins.
     clock = TextbookClock(4, time=2 * math.pi / 16)
@@ -48,7 +48,10 @@ def _two_by_two(n: int, b: tuple[float, float]) -> Case:
 
 
 def scope(report: Report) -> None:
-    """Write each method's error when b lies on an extreme eigenvector or κ is near 1, and the worst growth with κ."""
+    """Tabulate and plot each method's error when b lies on an extreme eigenvector or κ is near 1.
+
+    A second figure shows the worst growth of the shots with κ.
+    """
     cases = {
         "κ = 1024, b on the largest λ": _two_by_two(11, (0, 1)),
         "κ = 1024, b on the smallest λ": _two_by_two(11, (1, 0)),
@@ -66,7 +69,7 @@ def scope(report: Report) -> None:
 
 
 def overlap(report: Report) -> None:
-    """Write how the error grows as the overlap shrinks, for the swap test alone and for each method."""
+    """Tabulate and plot how the error grows as the overlap shrinks, for the swap test alone and for each method."""
     rng = np.random.default_rng(0)
     bare = [_bare_test(a, rng) for a in _OVERLAPS]
     report.table("overlap-bare", bare)

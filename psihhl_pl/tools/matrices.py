@@ -29,7 +29,7 @@ def largest(matrix: Entries, axis: int) -> np.ndarray:
 
 
 def norm_bound(matrix: Entries) -> float:
-    """Return an upper bound on the 2-norm: the geometric mean of the largest row sum and the largest column sum."""
+    """Return an upper bound on the 2-norm: the geometric mean of the largest absolute row and column sums."""
     with np.errstate(over="ignore"):
         rows, columns = (float(abs(matrix).sum(axis=axis).max()) for axis in (1, 0))
     return rows**0.5 * columns**0.5

@@ -59,7 +59,7 @@ def by_pilot(start: Estimator, pilot: PilotRuns, fixed: Collection[str], descend
 
 
 def _fits_two_vectors(estimator: Estimator) -> bool:
-    """Return whether counts from HHL₁ and HHL₂ at one mixing angle predict the plan's variance at every angle.
+    """Return whether counts from Psi-HHL's two circuits at one mixing angle predict the variance at every angle.
 
     That needs one group of circuits, no wrapper, one phase-estimation inverter, and readouts that measure a squared
     overlap.
@@ -70,7 +70,10 @@ def _fits_two_vectors(estimator: Estimator) -> bool:
 
 
 class Reading(NamedTuple):
-    """The totals that HHL₁ and HHL₂ gave at one γ.
+    """The totals that Psi-HHL's two circuits gave at one scaling γ = C/C_max of the eigenvalue rotation.
+
+    Circuit 0 is plain HHL, and circuit 1 adds a rotation of the ancilla. A score is the number that the readout assigns
+    to a shot.
 
     Attributes:
         scores: the sum of the scores, as `[circuit, ancilla]`.
@@ -119,7 +122,11 @@ def two_vectors(readings: dict[float, Reading], gamma: float) -> TwoVectors:
 
 
 def _read(pilot: PilotRuns, experiment: Experiment, shots: int) -> Reading:
-    """Run HHL₁ and HHL₂ with the experiment's inverter and readout, counting both outcomes of the ancilla."""
+    """Run Psi-HHL's two circuits for tuning, and return their totals for each outcome of the ancilla.
+
+    One is plain HHL, and the other adds RY(2α) on the ancilla at α = `_ALPHA`. They use the experiment's inverter and
+    readout, and share the `shots` equally. The shots and queries spent are added to `pilot`.
+    """
     scores, kept, counts = [], [], allocate(np.full(2, 0.5), shots)
     for alpha, count in zip((0.0, _ALPHA), counts, strict=True):
         readout = replace(experiment.readout, preparation=Preparation(experiment.inverter, alpha, (0, 1)))

@@ -118,7 +118,7 @@ def measure(estimator: Estimator, backend: Backend, shifted: bool = False) -> tu
 def from_moments(
     estimator: Estimator, moments: Array, rounding: float, outside_jit: bool = False
 ) -> tuple[Array, Array]:
-    """Return the value, and the variance for one shot of each stage, from the circuits' exact moments.
+    """Return the value, and the variance for one shot of each stage, from the circuits' exact averages over shots.
 
     `outside_jit` says that no `jit` encloses the call, which allows a quicker compilation.
     """

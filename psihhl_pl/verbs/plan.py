@@ -386,7 +386,10 @@ class Plan:
         return backend.noisy or None, NoiseReport()
 
     def _moments(self, probabilities: Sequence[Array], taker: str) -> Array:
-        """Check a user's probabilities, and return the circuits' moments. Errors name the caller as `taker`."""
+        """Check a user's probabilities, and return the circuits' averages over shots (their moments).
+
+        Errors name the caller as `taker`.
+        """
         estimator, outcomes = self._estimator, []
         for each, found in self._paired_with_experiments(probabilities, "arrays of probabilities"):
             check_jax_only(found, "the probabilities", taker)
@@ -417,7 +420,7 @@ class Plan:
         return zip(self._estimator.experiments, items, strict=True)
 
     def _paper_stages(self) -> list[str]:
-        """Return the stage of each of Psi-HHL's circuits, of which a plan at α = 0 keeps only HHL₂'s."""
+        """Return the stage of each of Psi-HHL's circuits, of which a plan at α = 0 keeps only ``"hhl2"``, plain HHL."""
         method, problem = self._estimator.method, self._estimator.problem
         stages = (
             method.all_stages(problem, self._estimator.clock)

@@ -19,6 +19,8 @@ from .arguments import MethodLike, as_method, clock_for, system_to_run
 class Postselection(NamedTuple):
     """The probabilities that ``postselection`` returns.
 
+    HHL₁ is plain HHL post-selected on ancilla 0. HHL₂ adds ``RY(2α)`` on the ancilla, and is post-selected on 1.
+
     Attributes:
         p0, p1: the probabilities that the ancilla reads 0 and 1 after HHL, the paper's ``P(0)`` and ``P(1)``.
         p0_mixed, p1_mixed: the same after HHL₂, the paper's ``P′(0)`` and ``P′(1)``.
@@ -46,6 +48,8 @@ def postselection(
     """Return the exact post-selection probabilities of HHL, HHL₁ and HHL₂ at the method's α and γ.
 
     α is Psi-HHL's mixing angle, and γ = C/C_max scales the eigenvalue rotation.
+
+    HHL₁ is plain HHL post-selected on ancilla 0. HHL₂ adds ``RY(2α)`` on the ancilla, and is post-selected on 1.
 
     Args:
         system: the ``LinearSystem``.

@@ -72,6 +72,8 @@ def variance_of(estimator: Estimator, moments: Array) -> jax.Array:
     """Return the variance per shot from the exact moments of the estimator's circuits.
 
     If JAX is tracing the moments, the arithmetic is in JAX's own precision.
+
+    The moments are the means and mean products of the numbers that the readout assigns to a shot.
     """
     dtype, unit = jax.dtypes.canonicalize_dtype(float), estimator.problem.unit
     rounding = float(np.finfo(dtype).eps) if is_traced(moments) else EPS

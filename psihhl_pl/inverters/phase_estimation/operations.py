@@ -1,4 +1,7 @@
-"""HHL and the paper's HHL₁ and HHL₂ as PennyLane operations, and the layout of their wires."""
+"""HHL and Psi-HHL's two circuits as PennyLane operations, and the layout of their wires.
+
+HHL₁ is plain HHL post-selected on ancilla 0. HHL₂ adds RY(2α) on the ancilla, and is post-selected on 1.
+"""
 
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -118,7 +121,7 @@ def _control_the_rotations(
 class VariedHHL(_Template):
     """A controlled or `inverted` HHL template. Any wires before the template's own are controls.
 
-    With the one parameter γ it is HHL, and with α and γ it is HHL₂.
+    With the one parameter γ it is HHL. With α and γ it is HHL₂, which adds RY(2α) on the ancilla.
     """
 
     @staticmethod

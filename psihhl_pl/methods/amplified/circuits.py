@@ -1,4 +1,7 @@
-"""The circuits of a ladder's rungs. Each is another readout's, with rounds of amplification and a spare work wire."""
+"""The circuits of amplitude estimation, which are called rungs.
+
+Each is another readout's circuit, with some rounds of amplification and a spare work wire.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -144,10 +147,10 @@ class Rung(Readout):
 
 @dataclass(frozen=True, kw_only=True)
 class MarkedRung(Rung):
-    """A rung that amplifies the whole circuit, readout included. It marks the outcomes of one `sign`.
+    """An amplified circuit whose rounds include the readout. It marks the outcomes of one `sign`.
 
-    Those are the post-selected outcomes that count towards the signal with that sign, +1 or −1. Its first moment is
-    their share of the shots, and the others are the plain readout's.
+    Those are the post-selected outcomes that count towards the signal with that sign, +1 or −1. Its first average over
+    shots is their share of the shots, and the others are the unamplified readout's.
     """
 
     sign: int

@@ -86,10 +86,12 @@ def _folded(angles: np.ndarray | float, multiples: np.ndarray) -> np.ndarray:
 
 
 class AnglePosterior:
-    """The posterior of θ, given the share of marked outcomes on each rung and a uniform prior on [0, π/2].
+    """The posterior of θ, given the share of marked outcomes at each depth of amplification.
 
     `angle` is the most likely θ. `stderr` is the posterior's root mean square distance from it, so a rival branch
     widens it. `shots` is None for exact probabilities.
+
+    The probability of a marked outcome without amplification is sin²θ, and the prior is uniform on [0, π/2].
     """
 
     def __init__(self, rounds: int, frequencies: ArrayLike, shots: ArrayLike | None = None) -> None:

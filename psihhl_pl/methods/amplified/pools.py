@@ -3,6 +3,9 @@
 A pool is the circuits that stand for one plain circuit: one or more ladders, and then any others. It gives the plain
 moments and their covariance, so the wrapped method's own formula does the rest. Its arrays are NumPy's or JAX's,
 and are indexed `[…, circuit, moment]`. A circuit's last moment is the share of its shots that were kept.
+
+A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot. A ladder is a
+series of circuits with ever more rounds of amplification, which together estimate one probability.
 """
 
 from collections.abc import Sequence
@@ -20,7 +23,7 @@ from .ladder import AnglePosterior, angle_variance, factors, likeliest_angle, po
 
 
 class Ladder(NamedTuple):
-    """What one ladder measures.
+    """The probability that one amplitude estimation measures, and its place among the averages over shots (moments).
 
     Attributes:
         column: the index of the moment that is the share of marked outcomes.
@@ -37,7 +40,11 @@ def _outer(vectors: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Ladders(Pool):
-    """The base class of pools whose members are one or more `ladders` of up to `rounds` rounds, and then any others."""
+    """The base class of groups of amplified circuits that together stand for one unamplified circuit.
+
+    The members are one or more `ladders` of up to `rounds` rounds, and then any others. A ladder is a series of
+    circuits with ever more rounds of amplification, which together estimate one probability.
+    """
 
     rounds: int
     width: int  # the number of the plain circuit's moments
@@ -72,7 +79,7 @@ class Ladders(Pool):
         return 1 / self._fractions[0]  # The circuit with no rounds would give this variance by itself.
 
     def posteriors(self, histograms: Sequence[Histogram], sampled: bool) -> list[AnglePosterior]:
-        """Return the posterior of each ladder's angle, from the histograms of all circuits."""
+        """Return the posterior of the angle θ of each estimated probability sin²θ, from all circuits' histograms."""
         found = [histograms[i] for i in self.circuits]
         return [
             posterior_of(
@@ -107,10 +114,10 @@ class Ladders(Pool):
         raise NotImplementedError
 
     def draws(self, histograms: Sequence[Histogram], angles: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Return posterior draws of the unamplified circuit's averages, as `[draw, entry, moment]`.
+        """Return posterior draws of the means of the per-shot values that the unamplified circuit would give.
 
-        `histograms` holds the amplified circuits' counts, and `angles` holds draws of the amplitude estimations'
-        angles.
+        They are indexed `[draw, component of the estimated quantity, value]`. `histograms` holds the amplified
+        circuits' counts, and `angles` holds draws of the angle θ of each estimated probability sin²θ.
         """
         raise NotImplementedError
 
@@ -131,9 +138,10 @@ class Ladders(Pool):
 
 @dataclass(frozen=True, kw_only=True)
 class Estimation(Ladders):
-    """Amplitude estimation: a pool in which each plain moment is a weighted sum of the ladders' probabilities.
+    """Amplified circuits that give the unamplified circuit's averages as weighted sums of estimated probabilities.
 
-    The moments that no ladder measures, such as ‖x‖² for the bias bound, come from the first circuit: it has no rounds.
+    The averages that no amplitude estimation measures, such as ‖x‖² for the bias bound, come from the first circuit,
+    which has no rounds of amplification.
     """
 
     start: int  # the index at which the plain moments begin among those of the first circuit
@@ -273,6 +281,8 @@ def _tables(
 
     `raw` and `smooth` hold their moments without and with the prior, and `shots` their shots. `sampled` says whether
     they come from counts. The covariance in both results is multiplied by `pooled`.
+
+    A moment is the mean, over all of a circuit's shots, of a number that the readout assigns to each shot.
     """
     means, sizes, products = smooth[..., 0], pool.sizes(smooth[..., 1]), smooth[..., 2:]
     angles, variances, inside = _angles_and_variances(pool, raw[0, :, :, 0], shots, sampled)
