@@ -21,7 +21,7 @@ BOUND, FORECAST = "upper bound", "forecast"  # the caveats on a number of shots 
 # The chance that a shot fails, through error correction, magic states or the rotations' precision.
 _FAILURE_PROBABILITY = 1e-3
 _DISTANCES = list(range(3, 52, 2))  # code distances. The estimator's defaults stop at 25, or about 10⁸ Toffolis.
-_MOST_T_GATES = 44  # for one rotation. The estimator's defaults stop at 20.
+_T_GATES = list(range(5, 45))  # T gates for one rotation. The estimator's defaults stop at 20.
 _SLOWDOWNS = [1.0, 1.25, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 16.0]  # A slower machine needs fewer factories.
 # Near an error rate of 2e-3 almost every distillation fails, and the estimator's search for a factory never ends.
 _MAX_ERROR_RATE = 1.5e-3
@@ -103,7 +103,7 @@ def frontier_of(qubits: int, counts: Counter[str], rotation_depth: int, hardware
     require("qdk.qre")
     toffolis, t_gates, rotations = count_toffolis(counts), count_bare_t_gates(counts), counts["rotation"]
     # The estimator's run time overflows at 2⁶⁴ ns. A step takes a cycle of the code for each unit of distance.
-    steps = qubits + t_gates + 4 * toffolis + (1 + _MOST_T_GATES) * rotations
+    steps = qubits + t_gates + 4 * toffolis + (1 + _T_GATES[-1]) * rotations
     longest = steps * _DISTANCES[-1] * (5 * hardware.gate_time + hardware.measurement_time)
     if longest >= 2**64:
         raise TooLargeError(
@@ -148,8 +148,7 @@ def _machines(
     factories = {"distillation": models.RoundBasedFactory.q(code_query=code, cache_dir=Path(_folder().name))}
     if hardware.error_rate <= _MAX_ERROR_RATE_FOR_NEWER_FACTORIES:
         factories |= {"Litinski's distillation": models.Litinski19Factory.q(), "cultivation": models.GSJ24Factory.q()}
-    t_gates = _t_gates_to_try(dict(logical)["rotationCount"])
-    traces = qre.PSSPC.q(num_ts_per_rotation=t_gates) * qre.LatticeSurgery.q(slow_down_factor=list(slowdowns))
+    traces = qre.PSSPC.q(num_ts_per_rotation=_T_GATES) * qre.LatticeSurgery.q(slow_down_factor=list(slowdowns))
     qubits = models.GateBased(**hardware._asdict())
     with contextlib.redirect_stdout(io.StringIO()):  # The estimator prints a report if it finds no machine.
         return tuple(
@@ -157,12 +156,6 @@ def _machines(
             for name, factory in factories.items()
             for entry in qre.estimate(application, qubits, code * factory, traces, max_error=_FAILURE_PROBABILITY)
         )
-
-
-def _t_gates_to_try(rotations: int) -> list[int]:
-    """Return the numbers of T gates for one rotation that may be best: a few, from the least that is precise enough."""
-    least = math.ceil(0.53 * math.log2(max(rotations, 1) / _FAILURE_PROBABILITY) + 4.86)  # the estimator's own rule
-    return list(range(least - 1, min(least + 5, _MOST_T_GATES) + 1))
 
 
 def _distance(entry: Any) -> int:

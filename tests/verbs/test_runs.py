@@ -102,7 +102,10 @@ def test_a_job_that_cannot_be_fetched_just_now_is_not_run_again(error, path):
     assert finishes(backend, path)
 
 
-def test_ctrl_c_waits_until_a_job_that_is_being_sent_has_been_recorded(path):
+def test_ctrl_c_waits_until_a_job_that_is_being_sent_has_been_recorded(path, request):
+    # A process that was started in the background ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     backend = service()
     backend.edit = lambda _: signal.raise_signal(signal.SIGINT)
     with pytest.raises(KeyboardInterrupt, match="job-0-"):
