@@ -41,6 +41,10 @@ def pytest_configure(config):
         jax.config.update("jax_compilation_cache_dir", folder.name)
 
 
+def pytest_collection_finish():
+    gc.freeze()  # what has been imported stays, so the collector need not search it
+
+
 @pytest.fixture(autouse=True)
 def _doctest_names(doctest_namespace):
     doctest_namespace.update(ph=ph, np=np, qp=qp, jax=jax, math=math)

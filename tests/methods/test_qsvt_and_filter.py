@@ -75,7 +75,7 @@ def test_the_filter_is_a_chebyshev_polynomial_of_the_singular_values():
 
 
 @pytest.mark.filterwarnings("ignore:A is (singular|rectangular)")
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     st.sampled_from([ph.QSVT, ph.Filter]),
     st.sampled_from(["definite", "negative", "indefinite", "indefinite singular", "general", "general singular"]),

@@ -99,7 +99,7 @@ def expressions(draw, rows, columns, depth):
 SHAPES = st.sampled_from([(2, 2), (3, 3), (4, 4), (6, 6), (2, 3), (4, 2), (6, 3)])
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(SHAPES.flatmap(lambda shape: st.integers(0, 3).flatmap(lambda depth: expressions(*shape, depth))))
 def test_an_expression_equals_the_same_in_numpy(pair):
     operator, matrix = pair

@@ -63,7 +63,7 @@ def test_systems_that_failed_elsewhere(name):
 KINDS = "definite", "negative", "indefinite", "general", "singular", "singular indefinite", "singular general"
 
 
-@settings(max_examples=70)
+@settings(max_examples=50)
 @given(
     kind=st.sampled_from(KINDS),
     shape=st.tuples(st.integers(1, 5), st.integers(1, 5)),

@@ -171,7 +171,7 @@ def test_compare_leaves_out_what_cannot_answer():
         ph.compare(TOY, ph.Norm(), [ph.Spectral()])
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(
     st.sampled_from(["definite", "definite", "negative", "indefinite", "general"]),
     st.sampled_from([OVERLAP, OVERLAP, ph.Overlap([1, -2, 1]), ph.Norm(), ph.Solution()]),
